@@ -1,0 +1,52 @@
+"""Array types and small array helpers."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from measval._errors import TooLargeError
+
+Array: TypeAlias = NDArray[Any]
+Shape: TypeAlias = tuple[int, ...]
+Figure: TypeAlias = Any  # a float for a scalar, an array for an array
+
+MAX_DERIVATIVES = 200_000_000
+
+
+def check_size(count: float, what: str, limit: int = MAX_DERIVATIVES) -> None:
+    if count > limit:
+        raise TooLargeError(
+            f"{what} needs {int(count):,} entries, above the limit of {limit:,}: "
+            "work on a slice, or on one element at a time"
+        )
+
+
+def compact(array: Array) -> Array:
+    """Undo broadcasting: axes that only repeat shrink to length one."""
+    if 0 not in array.strides or not array.size:
+        return array
+    return array[tuple(slice(None) if stride else slice(1) for stride in array.strides)]
+
+
+def flat(array: Figure, shape: Shape) -> Array:
+    """Broadcast to `shape` and flatten, without copying a constant."""
+    return np.broadcast_to(array, shape).reshape(-1)
+
+
+def ragged_range(lengths: Array) -> Array:
+    """0..n-1 for each n in `lengths`, end to end."""
+    starts: Array = np.repeat(np.cumsum(lengths) - lengths, lengths)
+    return np.arange(len(starts)) - starts
+
+
+def times(weight: Figure, values: Figure) -> Figure:
+    """A product in which a zero weight wins over an infinite or NaN value."""
+    result = weight * values
+    return np.where(weight == 0, 0.0, result) if np.isnan(result).any() else result
+
+
+def read_only(array: Array) -> Array:
+    view = array.view()
+    view.flags.writeable = False
+    return view
