@@ -1,0 +1,138 @@
+"""Conversions, and the ones that pint would get silently wrong."""
+
+import math
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from measval._errors import InputError, UnitError
+from measval._units.registry import own_names
+from measval._units.unit import Kind, Unit, as_quantity, as_unit, combined, interned
+
+
+class Conversion(NamedTuple):
+    """new = old * factor + shift. Errors convert by the factor alone."""
+
+    factor: float = 1.0
+    shift: float = 0.0
+
+    def __call__(self, nominal: Any) -> Any:
+        if self.factor != 1:
+            nominal = nominal * self.factor
+        return nominal + self.shift if self.shift else nominal
+
+
+SAME = Conversion()
+
+
+def in_one_registry(first: Unit, second: Unit) -> tuple[Unit, Unit]:
+    """pint refuses arithmetic across registries, so one unit moves to the other's."""
+    if first.registry is second.registry:
+        return first, second
+    if second.registry is None:
+        return first, interned(first.registry, {})
+    if first.registry is None:
+        return interned(second.registry, {}), second
+    # A user's own registry wins, so that results go on working with their Quantities.
+    for stays in sorted((first, second), key=lambda unit: unit.registry is as_unit("").registry):
+        moved = _moved(second if stays is first else first, stays)
+        if moved is not None:
+            return (first, moved) if stays is first else (moved, second)
+    raise UnitError(
+        f"{first} and {second} come from pint registries that define them differently: "
+        "convert one to units that both know"
+    )
+
+
+def _moved(unit: Unit, near: Unit) -> Unit | None:
+    try:
+        moved = as_unit(unit.text, near)
+    except InputError:
+        return None
+    same = moved.registry is near.registry and moved.dimensions == unit.dimensions
+    if same and moved.kind is unit.kind and math.isclose(_root(moved), _root(unit), rel_tol=1e-9):
+        return moved
+    return None
+
+
+def _root(unit: Unit) -> float:
+    return float(unit.home.get_root_units(unit.pint)[0])
+
+
+def renamed(unit: Unit, last_letter: str) -> Unit:
+    """psig, psia or psid from any of the three; likewise for bar."""
+    (word,) = unit.words
+    return interned(unit.registry, {own_names(unit.registry)[word[:-1] + last_letter]: 1})
+
+
+def difference_unit(unit: Unit) -> Unit:
+    """The unit of a difference between two values in `unit`, and so of their errors."""
+    if unit.kind in (Kind.OFFSET, Kind.OFFSET_SUM):
+        return interned(unit.registry, {f"delta_{name}": 1 for name in unit.powers})
+    if unit.kind in (Kind.GAUGE, Kind.ABSOLUTE):
+        return renamed(unit, "d")
+    return unit
+
+
+def size_factor(source: Unit, target: Unit) -> float:
+    """The factor for an error or a difference: 0.5 °C is 0.5 K."""
+    return conversion(difference_unit(source), difference_unit(target)).factor
+
+
+@lru_cache(maxsize=1024)
+def conversion(source: Unit, target: Unit) -> Conversion:
+    units = source.pint, target.pint
+    source, target = in_one_registry(source, target)
+    if source.powers == target.powers:
+        return SAME
+    reason = _obstacle(source, target)
+    if reason:
+        raise UnitError(f"cannot convert {source} to {target}: {reason}", *units)
+    if Kind.OFFSET in (source.kind, target.kind):
+        return _between_scales(source, target)
+    ratio = interned(source.registry, combined(source.powers, target.powers, -1))
+    try:
+        factor = _root(ratio)
+    except OverflowError:
+        factor = math.inf
+    if not 0 < abs(factor) < math.inf:
+        raise UnitError(f"the factor from {source} to {target} is beyond a float's range", *units)
+    return Conversion(_tidy(factor))
+
+
+def _tidy(number: float) -> float:
+    """pint goes by way of base units, and makes 12.000000000000002 of ft to in."""
+    short = float(f"{number:.10g}")
+    return short if math.isclose(short, number, rel_tol=1e-15) else number
+
+
+def _between_scales(source: Unit, target: Unit) -> Conversion:
+    shift = float(as_quantity(0.0, source).m_as(target.pint))
+    short = round(shift, 6)
+    return Conversion(size_factor(source, target), short if abs(short - shift) < 1e-12 else shift)
+
+
+def _obstacle(source: Unit, target: Unit) -> str | None:
+    if source.dimensions != target.dimensions:
+        if source.has_gauge or target.has_gauge:
+            return (
+                "a gauge pressure is counted from the barometer. Add the barometer to get an "
+                'absolute pressure, or subtract Measured(0, "psig") to get a difference'
+            )
+        return "their dimensions differ"
+    kinds = {source.kind, target.kind}
+    if Kind.DIFFERENCE in kinds and kinds & {Kind.OFFSET, Kind.ABSOLUTE}:
+        return "one is a level and the other a difference: add or subtract the level it is from"
+    if source.angle != target.angle:
+        turning = source if source.angle else target
+        cycles = any("hertz" in name for name in (*source.powers, *target.powers))
+        bare_rate = source.dimensions == {"[time]": -1} and not is_in_radians(turning)
+        if cycles or bare_rate:
+            return (
+                "pint counts a cycle as one radian, which is off by 2π. Use rev/s for turns "
+                'and rad/s for angles: frequency * Measured(1, "rev") is a shaft speed'
+            )
+    return None
+
+
+def is_in_radians(unit: Unit) -> bool:
+    return unit.powers.get("radian", 0) == unit.angle
