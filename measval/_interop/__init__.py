@@ -1,0 +1,1 @@
+"""Files, text, black-box functions and pandas."""

@@ -1,0 +1,1 @@
+"""Operations on values: derivative rules, and the numpy functions built from them."""

@@ -1,0 +1,180 @@
+"""numpy functions that choose or compare by nominal value."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from measval._core.arrays import Array
+from measval._errors import InputError
+from measval._ops.arithmetic import chosen, subtract
+from measval._ops.coercion import as_value, in_common_unit, plain_array
+from measval._ops.elementary import UFUNCS, rounded
+from measval._ops.reductions import axes_of, lanes
+from measval._ops.shapes import along, raveled
+from measval._ops.value import Value, build, exact
+from measval._units.conversion import size_factor
+from measval._units.unit import NUMBER
+
+
+def _extreme(
+    largest: bool, skip_nan: bool, a: Any, axis: Any = None, *, keepdims: bool = False
+) -> Value:
+    value = as_value(a)
+    function = ((np.min, np.nanmin), (np.max, np.nanmax))[largest][skip_nan]
+    nominal = function(value.array, axis=axis, keepdims=keepdims)
+    value = lanes(value, axes_of(value, axis))
+    first = np.argmax(value.array == np.reshape(nominal, (*value.shape[:-1], 1)), axis=-1)
+    picked = along(value, np.asarray(first)[..., None], -1)
+    return build(nominal, value.unit, picked.jacobian.reshaped(np.shape(nominal)))
+
+
+def _ptp(a: Any, axis: Any = None, *, keepdims: bool = False) -> Value:
+    return subtract(*(_extreme(side, False, a, axis, keepdims=keepdims) for side in (True, False)))
+
+
+def _sort(a: Any, axis: int | None = -1, kind: str | None = None, *, stable: Any = None) -> Value:
+    """Always stable, so that ties keep their own errors in order."""
+    value = as_value(a)
+    if axis is None:
+        value, axis = raveled(value), 0
+    return along(value, np.argsort(value.array, axis, kind="stable"), axis)
+
+
+def _between_ranks(value: Value, axis: Any, nominal: Any, fractions: Array, method: str) -> Value:
+    """The derivatives of quantiles: a blend of the two readings on either side."""
+    value = lanes(value, axes_of(value, axis))
+    if not value.array.size:
+        return exact(nominal, value.unit)
+    counts = (~np.isnan(value.array)).sum(axis=-1)
+    ranks = np.zeros((*value.shape[:-1], fractions.size))
+    for count in np.unique(counts):
+        every_rank = np.arange(max(count, 1), dtype=float)
+        ranks[counts == count] = np.quantile(every_rank, fractions.reshape(-1), method=method)  # type: ignore[call-overload]
+    order = np.argsort(value.array, axis=-1, kind="stable")
+    lower = np.floor(ranks).astype(np.intp)
+    share = ranks - lower
+    sides = [
+        along(value, np.take_along_axis(order, rank, -1), -1).jacobian.times(w).masked(w != 0)
+        for rank, w in ((lower, 1 - share), (lower + (share > 0), share))
+    ]
+    jacobian = (sides[0] + sides[1]).rearranged(
+        lambda array: np.moveaxis(array, -1, 0).reshape(np.shape(nominal)), np.shape(nominal)
+    )
+    return build(nominal, value.unit, jacobian)
+
+
+def _quantile(
+    function: Callable[..., Any],
+    whole: float,
+    a: Any,
+    q: Any,
+    axis: Any = None,
+    *,
+    method: str = "linear",
+    keepdims: bool = False,
+) -> Value:
+    value, q = as_value(a), np.asarray(plain_array(q, "q"))
+    nominal = function(value.array, q, axis=axis, method=method, keepdims=keepdims)
+    return _between_ranks(value, axis, nominal, q / whole, method)
+
+
+def _median(
+    function: Callable[..., Any], a: Any, axis: Any = None, *, keepdims: bool = False
+) -> Value:
+    value = as_value(a)
+    nominal = function(value.array, axis=axis, keepdims=keepdims)
+    return _between_ranks(value, axis, nominal, np.array(0.5), "linear")
+
+
+def _condition(thing: Any) -> Array:
+    if isinstance(thing, np.ndarray) and type(thing) is np.ndarray and thing.dtype == bool:
+        return thing
+    if np.ma.is_masked(thing):
+        raise InputError("the condition has masked entries: fill them with .filled(False) first")
+    return np.asarray(as_value(thing, "condition").nominal != 0)
+
+
+def _where(condition: Any, *branches: Any) -> Any:
+    if not branches:
+        return np.nonzero(_condition(condition))
+    if len(branches) != 2:
+        raise InputError("np.where needs both branches, or neither")
+    return chosen(_condition(condition), as_value(branches[0]), as_value(branches[1]))
+
+
+def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Value:
+    if len(condlist) != len(choicelist):
+        raise InputError("np.select needs as many choices as conditions")
+    conditions = [_condition(condition) for condition in condlist]
+    covered = np.any(np.broadcast_arrays(*conditions), axis=0).all()
+    choices = [as_value(choice) for choice in choicelist]
+    # A default that is never chosen need not fit the units.
+    *choices, result = in_common_unit([*choices, exact(np.nan) if covered else as_value(default)])
+    for condition, choice in zip(reversed(conditions), reversed(choices), strict=True):
+        result = chosen(condition, choice, result)
+    return result
+
+
+def _clip(
+    a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None
+) -> Value:
+    value = as_value(a)
+    for ufunc, bounds in ((np.maximum, (a_min, min)), (np.minimum, (a_max, max))):
+        for bound in bounds:
+            if bound is not None:
+                value = UFUNCS[ufunc](value, as_value(bound, "a bound"))
+    return value
+
+
+def _nan_to_num(x: Any, copy: bool = True, nan: Any = 0.0) -> Value:
+    if not copy:
+        raise InputError("np.nan_to_num cannot work in place here: assign its result")
+    value = as_value(x)
+    value = chosen(np.isnan(value.nominal), as_value(nan), value)
+    return chosen(np.isinf(value.nominal), exact(np.nan_to_num(value.nominal), value.unit), value)
+
+
+def _close(
+    function: Callable[..., Any],
+    a: Any,
+    b: Any,
+    rtol: float = 1e-5,
+    atol: Any = 1e-8,
+    equal_nan: bool = False,
+) -> Any:
+    """A bare `atol` is in the units of the first value."""
+    first, second = in_common_unit([as_value(a), as_value(b)])
+    tolerance = as_value(atol, "atol")
+    factor = 1.0 if tolerance.unit is NUMBER else size_factor(tolerance.unit, first.unit)
+    return function(first.nominal, second.nominal, rtol, tolerance.nominal * factor, equal_nan)
+
+
+def _on_nominals(function: Callable[..., Any], a: Any, b: Any, *args: Any, **kwargs: Any) -> Any:
+    first, second = in_common_unit([as_value(a), as_value(b)])
+    return function(first.nominal, second.nominal, *args, **kwargs)
+
+
+def _round(a: Any, decimals: int = 0) -> Value:
+    return rounded(as_value(a), decimals)
+
+
+FUNCTIONS: dict[Any, Callable[..., Any]] = {
+    **dict.fromkeys((np.min, np.amin), partial(_extreme, False, False)),
+    **dict.fromkeys((np.max, np.amax), partial(_extreme, True, False)),
+    np.nanmin: partial(_extreme, False, True),
+    np.nanmax: partial(_extreme, True, True),
+    np.ptp: _ptp,
+    np.sort: _sort,
+    **{f: partial(_median, f) for f in (np.median, np.nanmedian)},
+    **{f: partial(_quantile, f, 1.0) for f in (np.quantile, np.nanquantile)},
+    **{f: partial(_quantile, f, 100.0) for f in (np.percentile, np.nanpercentile)},
+    np.where: _where,
+    np.select: _select,
+    np.clip: _clip,
+    np.nan_to_num: _nan_to_num,
+    **{f: partial(_close, f) for f in (np.isclose, np.allclose)},
+    **{f: partial(_on_nominals, f) for f in (np.searchsorted, np.digitize, np.array_equal)},
+    **dict.fromkeys((np.round, np.around), _round),
+}

@@ -1,0 +1,1 @@
+"""Formatting, budgets and tables."""

@@ -1,0 +1,1 @@
+"""Error terms from data, and checks by simulation."""
