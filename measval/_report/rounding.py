@@ -1,0 +1,54 @@
+"""Decimal rounding of a value and its limits, exact at every size of float."""
+
+import math
+from decimal import ROUND_HALF_EVEN, Context, Decimal
+
+# Wide enough for any float, and independent of the caller's decimal context.
+_WIDE = Context(prec=5000, rounding=ROUND_HALF_EVEN, Emin=-9999, Emax=9999, traps=[])
+
+
+def exactly(number: float, shift: int = 0) -> Decimal:
+    """number * 10**shift."""
+    return Decimal.from_float(number).scaleb(shift, _WIDE)
+
+
+def rounded(number: Decimal, place: int) -> Decimal:
+    """To a multiple of 10**place. A zero has no sign."""
+    result = number.quantize(Decimal((0, (1,), place)), context=_WIDE)
+    return result if result else result.copy_abs()
+
+
+def last_place(number: Decimal, digits: int) -> int:
+    """The power of ten of the last significant digit, once 0.0996 has become 0.10."""
+    place = number.adjusted() - digits + 1
+    return max(place, rounded(number, place).adjusted() - digits + 1)
+
+
+def needs_exponent(lead: int, place: int) -> bool:
+    """Whether digits from 10**lead down to 10**place would be lost among zeros."""
+    return lead < -4 or lead >= 16 or (lead >= 6 and place > 0)
+
+
+def written(number: Decimal, exponent: int = 0, sign: str = "", grouping: str = "") -> str:
+    """number / 10**exponent, with all its digits."""
+    text = format(number.scaleb(-exponent, _WIDE), f"{sign}{',' if grouping else ''}f")
+    return text.replace(",", grouping)
+
+
+def significant(number: float, digits: int, sign: str = "") -> str:
+    """One figure on its own, keeping trailing zeros."""
+    if not number or not math.isfinite(number):
+        return format(number + 0.0, f"{sign}g")
+    exact = exactly(number)
+    place = last_place(exact, digits)
+    exact = rounded(exact, place)
+    lead = exact.adjusted()
+    if needs_exponent(lead, place):
+        return f"{written(exact, lead, sign)}e{lead:+03d}"
+    return written(exact, 0, sign)
+
+
+def dof_text(dof: float) -> str:
+    if dof < 1 or not dof < 1e6:
+        return f"{dof:.2g}"
+    return f"{dof:.1f}".removesuffix(".0") if dof < 100 else f"{dof:.0f}"
