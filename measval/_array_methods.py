@@ -20,6 +20,18 @@ def _one_element(key: Any, ndim: int) -> tuple[Any, ...] | None:
     return parts if whole and len(parts) == ndim else None
 
 
+class _OnClassOnly:
+    """numpy finds `__array_ufunc__` on the class. Masked arrays look on the instance, and leave
+    an operator to us only if they find None there; otherwise they box every element.
+    """
+
+    def __init__(self, method: Any) -> None:
+        self.method = method
+
+    def __get__(self, instance: Any, owner: Any = None) -> Any:
+        return self.method if instance is None else None
+
+
 class ArrayMethods(Operators[M]):
     __slots__ = ()
 
@@ -82,6 +94,7 @@ class ArrayMethods(Operators[M]):
         else:
             self._derivatives.put(key, value.jacobian)
 
+    @_OnClassOnly
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **kwargs: Any) -> Any:
         if any(map(defers, inputs)):
             return NotImplemented
@@ -129,9 +142,7 @@ class ArrayMethods(Operators[M]):
 
     def transpose(self, *axes: Any) -> M:
         """As `ndarray.transpose`."""
-        return self._call(
-            np.transpose, axes[0] if len(axes) == 1 and np.ndim(axes[0]) else axes or None
-        )
+        return wrapped(moved(self._measval_value(), lambda array: array.transpose(*axes)))
 
     def reshape(self, *shape: Any, order: str = "C") -> M:
         """As `ndarray.reshape`."""

@@ -12,7 +12,7 @@ from measval._errors import InputError, UnsupportedError
 from measval._ops.coercion import as_value, plain_array
 from measval._ops.value import Value, build, of_input
 from measval._sizes import Reading, Size, factor_for, fitted, read_size, resolve
-from measval._units.unit import NUMBER, Unit, as_unit
+from measval._units.unit import NUMBER, Unit, as_quantity, as_unit
 
 
 def checked_text(text: Any, argument: str) -> str | None:
@@ -153,12 +153,15 @@ def _whole(scale: float, profile: Array | None) -> Figure:
     return scale if profile is None else scale * profile
 
 
-def _size_text(size: Size) -> str:
+def _as_given(size: Size) -> Any:
     if size.of != "units":
-        return f"'{size.amount * 100:.12g}%{'FS' if size.of == 'full scale' else ''}'"
-    if size.unit is None:
-        return repr(size.amount)
-    return f"'{size.amount} {size.unit.label}'"
+        return f"{size.amount * 100:.15g}%{'FS' if size.of == 'full scale' else ''}"
+    amount = size.amount if type(size.amount) is float else read_only(size.amount)
+    return amount if size.unit is None else as_quantity(amount, size.unit)
+
+
+def _size_text(size: Size) -> str:
+    return repr(_as_given(size) if size.unit is None else f"{size.amount} {size.unit.label}")
 
 
 def _check_order(lower: Figure, upper: Figure, argument: str) -> None:
@@ -242,6 +245,12 @@ class Bias(ErrorSource):
         return bias
 
     @property
+    def limit(self) -> Any:
+        """The limit, or `(lower, upper)`: a number or array, a Quantity, or a percentage's text."""
+        sizes = tuple(map(_as_given, self._sizes))
+        return sizes if len(sizes) > 1 else sizes[0]
+
+    @property
     def distribution(self) -> str:
         """The shape of the error between its limits."""
         return self._source.distribution
@@ -278,6 +287,11 @@ class Precision(ErrorSource):
         self._define(
             "precision", (read_size(index, "precision index"),), dof, shared, name, category
         )
+
+    @property
+    def index(self) -> Any:
+        """The precision index: a number or array, a Quantity, or a percentage's text."""
+        return _as_given(self._sizes[0])
 
 
 def checked_sources(sources: Any) -> tuple[ErrorSource, ...]:

@@ -20,7 +20,7 @@ DIVISORS = {
 
 
 def _random_ids() -> "itertools.count[int]":
-    # The step leaves room after each id for an input's two shorthand sources.
+    # The step leaves room after an input's id for its two shorthand sources and its stand-in.
     return itertools.count(int.from_bytes(os.urandom(15)) * 4, 4)
 
 
@@ -139,6 +139,14 @@ class Input:
             )
             self._errors = tuple(error for error in both if error.half)
         return self._errors
+
+    @property
+    def origin(self) -> int:
+        """The id of the reading itself.
+
+        A fit replaces an input by a stand-in, id + 3, that lacks its per-reading scatter.
+        """
+        return self.id - self.id % 4
 
     @property
     def shape(self) -> Shape:

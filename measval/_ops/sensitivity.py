@@ -3,8 +3,9 @@
 import numpy as np
 
 from measval._core import chain
-from measval._core.arrays import Figure, flat
+from measval._core.arrays import Array, Figure, flat
 from measval._core.basis import Space
+from measval._core.chain import Chain
 from measval._core.gram import NotFactorableError, inner
 from measval._core.rows import Rows
 from measval._core.scalar import flatten
@@ -43,7 +44,7 @@ def _between_scalars(result: Value, x: Value) -> float | None:
     ((reading, unit_slope),) = own.items()
     if not unit_slope * x.scale:
         raise InputError(_NOT_AN_INPUT)
-    slope = sum(slope for key, slope in slopes.items() if key.id == reading.id)
+    slope = sum(slope for key, slope in slopes.items() if key.origin == reading.origin)
     return slope and result.scale * slope / (unit_slope * x.scale)
 
 
@@ -56,18 +57,36 @@ def _between_arrays(result: Value, x: Value) -> Figure:
     own = Rows.of(terms, x.shape, space).matrix()
     if (chain.row_lengths(own) != 1).any():
         raise InputError(_NOT_AN_INPUT)
-    columns, unit_slopes = (flat(part.reshape(x.shape), shape) for part in (own.indices, own.data))
-    slopes = np.zeros(len(columns))
-    for term in result.jacobian.terms:
-        factors, picks = term.basis.within(space, term.rows)
-        picks = flat(picks, shape)
-        try:
-            entries = inner(factors, picks, (), columns) if factors else picks == columns
-        except NotFactorableError:
-            rows = chain.selection(np.ones(len(picks)), picks, factors[0].shape[0])
-            entries = inner(
-                (chain.multiply_out(rows, factors),), np.arange(len(picks)), (), columns
-            )
-        coefficient = flat(term.coefficient, shape)
-        slopes += np.where((entries == 0) | (coefficient == 0), 0.0, coefficient * entries)
-    return (slopes / unit_slopes).reshape(shape)
+    slopes = np.zeros(shape)
+    for columns in _with_stand_ins(space, own.indices):
+        paired = flat(columns.reshape(x.shape), shape)
+        for term in result.jacobian.terms:
+            factors, picks = term.basis.within(space, term.rows)
+            entries = _entries(factors, flat(picks, shape), np.maximum(paired, 0))
+            coefficient = flat(term.coefficient, shape)
+            unrelated = (entries == 0) | (coefficient == 0) | (paired < 0)
+            slopes += np.where(unrelated, 0.0, coefficient * entries).reshape(shape)
+    return slopes / own.data.reshape(x.shape)
+
+
+def _with_stand_ins(space: Space, columns: Array) -> list[Array]:
+    """The columns, and those of the same readings in stand-in inputs (-1 where there is none)."""
+    inputs = space.inputs
+    shifts = np.zeros(len(inputs), np.intp)
+    for at in range(1, len(inputs)):  # a space is in order of id, so such pairs are neighbours
+        if inputs[at].origin == inputs[at - 1].origin:
+            shifts[at - 1], shifts[at] = inputs[at].size, -inputs[at].size
+    if not shifts.any():
+        return [columns]
+    shift = shifts[np.searchsorted(space.starts, columns, "right") - 1]
+    return [columns, np.where(shift == 0, -1, columns + shift)]
+
+
+def _entries(factors: Chain, rows: Array, columns: Array) -> Array:
+    if not factors:
+        return np.asarray(rows == columns)
+    try:
+        return inner(factors, rows, (), columns)
+    except NotFactorableError:
+        picked = chain.selection(np.ones(len(rows)), rows, factors[0].shape[0])
+        return inner((chain.multiply_out(picked, factors),), np.arange(len(rows)), (), columns)
