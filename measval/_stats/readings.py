@@ -1,5 +1,6 @@
 """Raw readings: checking them, and their spread, at any magnitude."""
 
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,6 +44,14 @@ def listed(things: Any, argument: str) -> list[Any]:
     except TypeError:
         pass
     raise UnsupportedError(f"{argument} must be a sequence, not {type(things).__name__}")
+
+
+def checked_significance(significance: Any) -> float:
+    if not isinstance(significance, Real) or not 0 < float(significance) < 0.5:
+        raise InputError(
+            f"significance is the chance of a false alarm, such as 0.05, not {significance!r}"
+        )
+    return float(significance)
 
 
 def length(vectors: Array, axis: int = -1) -> Figure:

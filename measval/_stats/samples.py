@@ -143,8 +143,8 @@ def joint_samples(
         for value, without, sample in zip(values, carried, samples, strict=True)
     ]
     # Factoring the deviations, not their covariance, keeps the digits of close correlations.
-    factor = np.linalg.qr(np.transpose([sample.deviations for sample in samples]), mode="r").T
-    return _bound(means, factor / math.sqrt(count * (count - 1)), count - 1.0, names, "samples")
+    triangle: Any = np.linalg.qr(np.transpose([sample.deviations for sample in samples]), mode="r")
+    return _bound(means, triangle.T / math.sqrt(count * (count - 1)), count - 1.0, names, "samples")
 
 
 def correlated(

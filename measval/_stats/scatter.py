@@ -36,7 +36,7 @@ def without_scatter(values: Sequence[Value]) -> list[Value]:
 
 def _is_common(term: Term, jacobian: Jacobian) -> bool:
     """One quantity that enters many points, such as a tare, a gain or a mean."""
-    return term.rows.size == 1 and np.count_nonzero(flat(term.coefficient, jacobian.shape)) > 1
+    return term.rows.size == 1 and int(np.count_nonzero(flat(term.coefficient, jacobian.shape))) > 1
 
 
 class _Split(NamedTuple):
