@@ -97,7 +97,10 @@ class ArrayMethods(Operators[M]):
     @_OnClassOnly
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **kwargs: Any) -> Any:
         if any(map(defers, inputs)):
-            return NotImplemented
+            # A Series declines any operand that has this method, so the answer falls to us.
+            from measval._interop.pandas_arithmetic import ufunc_on_series
+
+            return ufunc_on_series(ufunc, method, inputs, kwargs)
         return wrapped(call_ufunc(ufunc, method, inputs, kwargs))
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:

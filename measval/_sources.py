@@ -31,7 +31,7 @@ def checked_dof(dof: Any) -> Figure:
 class ErrorSource:
     """What `Bias` and `Precision` have in common. A copy is the same source."""
 
-    __slots__ = ("_sizes", "_source")
+    __slots__ = ("__weakref__", "_sizes", "_source")
     _source: Source
     _sizes: tuple[Size, ...]  # one size, or the lower and the upper limit
 

@@ -39,7 +39,7 @@ def new_id() -> int:
     return next(_ids)
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, slots=True, weakref_slot=True, eq=False)
 class Source:
     """An elemental error source. Compare by `id`: copies arrive from files and other processes."""
 
@@ -98,6 +98,7 @@ class Input:
     """
 
     __slots__ = (
+        "__weakref__",
         "_errors",
         "_shorthand",
         "description",

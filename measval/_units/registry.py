@@ -24,6 +24,7 @@ _DEFINED = {
     "bara": "bar",
     "bard": "bar",
     "barg": "{bar_in_psi!r} * {psig}",
+    "inH2O_68F": "998.207 * kilogram / meter**3 * standard_gravity * inch",
     "lbmol": "453.59237 * mole",
 }
 _SYNONYMS = {

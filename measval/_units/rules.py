@@ -30,7 +30,10 @@ class Sum(NamedTuple):
 def require_true_zero(unit: Unit, action: str, name: str | None = None) -> None:
     """Refuse products, roots and powers of a scale whose zero is arbitrary."""
     if unit.kind in _OFFSETS:
-        fix = 'convert it first with .to("K")'
+        fix = (
+            'convert it first with .to("K") or .to("°R"); if it is a difference, make it in '
+            f'"{difference_unit(unit).ascii_label}"'
+        )
     elif unit.kind is Kind.GAUGE:
         fix = 'add the barometer first, or subtract Measured(0, "psig") for a difference'
     else:
@@ -155,7 +158,8 @@ def _with_temperature(first: Unit, second: Unit, sign: int) -> Sum:
         if sign < 0 and second.kind is not Kind.DIFFERENCE:
             raise UnitError(
                 f"{first} - {second} is ambiguous: if both are temperatures, convert the first "
-                'with .to("K"); if the second is a difference, convert it with .to("delta_degC")'
+                'with .to("K") or .to("°R"); if the second is a difference, convert it with '
+                f'.to("{difference_unit(first).ascii_label}")'
             )
         return Sum(first, second=change)
     if sign > 0:
