@@ -18,8 +18,9 @@ from measval._report.effects import (
     paths_through,
     together,
 )
+from measval._report.formatting import document_text
 from measval._report.grouping import GROUPINGS, InputLabels, distinct, share_a_source
-from measval._report.table import Cell, Number, Table, figure, with_unit
+from measval._report.table import Cell, Number, Table, figure, limit_columns, with_unit
 from measval._units.conversion import difference_unit
 
 # A budget of more than MOST_ROWS rows keeps the largest KEPT_ROWS and pools the rest.
@@ -67,32 +68,29 @@ class Budget(Table):
     """
 
     def __init__(
-        self, value: Measured, by: str, model: str, rows: list[Row], notes: list[str]
+        self, value: Measured, symbol: str | None, by: str, rows: list[Row], notes: list[str]
     ) -> None:
-        self.rows, self.model = tuple(rows), model
-        self._by = by
-        self._statement = f"{value.name + ' = ' if value.name else ''}{value} ({model})"
-        shares = (1.0 if rows and math.isfinite(rows[0].share) else math.nan), 0.0
-        total = Row(
-            "total", shares[0], *shares, value.bias_limits, value.systematic, value.precision
-        )
+        self.rows = tuple(rows)
+        self.model = model = chosen_model(None)
+        self._statement = f"{symbol + ' = ' if symbol else ''}{document_text(value)} ({model})"
+        self._has_shares = bool(rows) and math.isfinite(rows[0].share)
+        share = 1.0 if self._has_shares else math.nan
+        total = Row("total", share, share, 0, value.bias_limits, value.systematic, value.precision)
         listed = [*rows, total]
-        columns: dict[str, list[float]] = {}
         if model in ("ptc", "gum"):
-            columns["b"] = [row.systematic for row in listed]
-        elif any(abs(lower + upper) > 0 for lower, upper in (row.bias_limits for row in listed)):
-            columns["B⁻"] = [row.bias_limits[0] for row in listed]
-            columns["B⁺"] = [row.bias_limits[1] for row in listed]
+            sizes: dict[str, list[Cell]] = {"b": [figure(row.systematic) for row in listed]}
         else:
-            columns["B"] = [row.bias for row in listed]
-        columns["S"] = [row.precision for row in listed]
-        cells: list[list[Cell]] = [
-            [row.name, *(None if x != x else figure(x) for x in figures), _percent(row.share)]
-            for row, *figures in zip(listed, *columns.values(), strict=True)
-        ]
+            sizes = limit_columns("B", [row.bias_limits for row in listed])
+        sizes["s" if "b" in sizes else "S"] = [figure(row.precision) for row in listed]
         unit = difference_unit(value._unit).label
-        headings = [by.capitalize(), *(with_unit(name, unit) for name in columns), "Share (%)"]
-        super().__init__(f"Budget of {self._statement}", headings, cells, notes)
+        columns: dict[str, list[Cell]] = {by.capitalize(): [row.name for row in listed]}
+        for size, cells in sizes.items():
+            columns[with_unit(size, unit)] = [
+                None if math.isnan(row.precision) else cell
+                for row, cell in zip(listed, cells, strict=True)
+            ]
+        columns["Share (%)"] = [_percent(row.share) for row in listed]
+        super().__init__(f"Budget of {self._statement}", columns, notes)
 
 
 def _percent(share: float) -> Cell:
@@ -101,12 +99,13 @@ def _percent(share: float) -> Cell:
     return Number(100 * share, f"{100 * share:z.1f}" if abs(share) < 1e4 else f"{100 * share:.2e}")
 
 
-def make_budget(value: Measured, by: str = "input") -> Budget:
+def make_budget(value: Measured, by: str = "input", symbol: str | None = None) -> Budget:
     if not isinstance(by, str) or by not in GROUPINGS:
         raise InputError(f"by must be one of {', '.join(map(repr, GROUPINGS))}, not {by!r}")
     value, model = checked_scalar(value, "a budget"), chosen_model(None)
+    symbol = symbol or value.name
     if math.isnan(value.nominal):
-        return Budget(value, by, model, [], ["The value is missing."])
+        return Budget(value, symbol, by, [], ["The value is missing."])
     partials = partials_of(value)
     paths = [path for partial in partials for path in paths_through(partial)]
     groups, label = GROUPINGS[by](paths, InputLabels(partial.input for partial in partials))
@@ -115,7 +114,7 @@ def make_budget(value: Measured, by: str = "input") -> Budget:
     whole = effect_of(paths) if correlated else together(list(effects.values()))
     allocation = Allocation(whole, model, coverage_factor(value, model))
     if allocation.uncertainty == 0:
-        return Budget(value, by, model, [], ["No error reaches the value, or all of them cancel."])
+        return Budget(value, symbol, by, [], ["No error reaches the value, or all of them cancel."])
 
     def size(key: Any) -> float:
         share = sum(allocation.shares(effects[key]))
@@ -149,4 +148,4 @@ def make_budget(value: Measured, by: str = "input") -> Budget:
         notes.append("U is not finite, so there are no shares.")
     elif whole.offset or whole.centre or whole.below != whole.above:
         notes.append(f"Shares are of the {'upper' if allocation.sign > 0 else 'lower'} limit.")
-    return Budget(value, by, model, rows, notes)
+    return Budget(value, symbol, by, rows, notes)

@@ -17,6 +17,7 @@ _ASCII = {
     "μ": "u",
     "Ω": "ohm",
     "√": "sqrt",
+    "≤": "<=",
     "−": "-",
     "§": "section ",
     "∞": "inf",
@@ -83,6 +84,10 @@ def as_ascii(text: str) -> str:
     text = unicodedata.normalize("NFKD", _SUPERSCRIPT.sub(power, text).translate(_TO_ASCII))
     bare = "".join(char for char in text if not unicodedata.combining(char))
     return bare.encode("ascii", "backslashreplace").decode()
+
+
+def for_console(text: str) -> str:
+    return text if console_shows(text) else as_ascii(text)
 
 
 def as_html(text: str) -> str:

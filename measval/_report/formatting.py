@@ -32,8 +32,9 @@ from measval._core.arrays import Array
 from measval._errors import InputError, TooLargeError
 from measval._measured import Measured
 from measval._options import current_options
-from measval._report.escaping import as_ascii, console_shows, one_line
+from measval._report.escaping import console_shows, for_console, one_line
 from measval._report.rounding import (
+    FLOAT_DIGITS,
     dof_text,
     exactly,
     last_place,
@@ -49,7 +50,6 @@ _SPEC = re.compile(
     r"(?P<grouping>[,_]?)(?:\.(?P<precision>\d{1,3}))?(?P<kind>[eEfFgGnu%]?)(?P<flags>[SRA]*)",
     re.DOTALL,
 )
-_FLOAT_DIGITS = 17
 _UNKNOWN = "?"
 
 
@@ -101,7 +101,7 @@ def _pieces(nominal: float, lower: float, upper: float, style: Style) -> Pieces:
     if all(map(math.isfinite, (nominal, lower, upper))):
         x, low, high = (exactly(number, shift) for number in (nominal, lower, upper))
         place, exponent = _layout(x, max(low.copy_abs(), high.copy_abs()), style)
-        if style.precision is not None or not x or x.adjusted() - place < _FLOAT_DIGITS:
+        if style.precision is not None or not x or x.adjusted() - place < FLOAT_DIGITS:
             x, low, high = (rounded(number, place) for number in (x, low, high))
             power = exponent or 0
             limits = tuple(written(side, power, "+", style.grouping) for side in (high, low))
@@ -228,6 +228,11 @@ class _Shown:
         return self.text(element, list(found) if type(found) is tuple else [found], prefix)
 
 
+def document_text(value: Measured) -> str:
+    """As `str`, but for a file or a figure, which the console's encoding does not limit."""
+    return _Shown(value).with_limits(Style(current_options().digits))
+
+
 def format_value(value: Measured, spec: str) -> str:
     style, match = _read_spec(spec, value._unit)
     shown = _Shown(value)
@@ -253,4 +258,4 @@ def repr_value(value: Measured) -> str:
     for symbol, attribute, element in figures:
         lead = f"  {symbol} " if value.shape else f" {symbol} "
         text += (",\n" if value.shape else ",") + lead + shown.figure(attribute, element, lead)
-    return f"{text if console_shows(text) else as_ascii(text)}>"
+    return for_console(f"{text}>")

@@ -29,14 +29,14 @@ def distinct(labels: Iterable[str]) -> list[str]:
 
 def input_key(reading: Input) -> InputKey:
     """Inputs with one name, such as the readings of one instrument, go together."""
-    return reading.name or reading.id
+    return reading.name or reading.origin
 
 
 class InputLabels:
     """An input's name, or else its place among the unnamed ones and what it read."""
 
     def __init__(self, inputs: Iterable[Input]) -> None:
-        self._unnamed = {each.id: each for each in inputs if not each.name}
+        self._unnamed = {each.origin: each for each in inputs if not each.name}
         self._numbers = {key: number for number, key in enumerate(self._unnamed, 1)}
 
     def short(self, key: InputKey) -> str:

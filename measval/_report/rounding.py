@@ -3,8 +3,10 @@
 import math
 from decimal import ROUND_HALF_EVEN, Context, Decimal
 
+FLOAT_DIGITS = 17
 # Wide enough for any float, and independent of the caller's decimal context.
 _WIDE = Context(prec=5000, rounding=ROUND_HALF_EVEN, Emin=-9999, Emax=9999, traps=[])
+_SHORT = Context(prec=FLOAT_DIGITS, rounding=ROUND_HALF_EVEN, Emin=-9999, Emax=9999, traps=[])
 
 
 def exactly(number: float, shift: int = 0) -> Decimal:
@@ -35,17 +37,38 @@ def written(number: Decimal, exponent: int = 0, sign: str = "", grouping: str = 
     return text.replace(",", grouping)
 
 
-def significant(number: float, digits: int, sign: str = "") -> str:
-    """One figure on its own, keeping trailing zeros."""
-    if not number or not math.isfinite(number):
-        return format(number + 0.0, f"{sign}g")
-    exact = exactly(number)
-    place = last_place(exact, digits)
-    exact = rounded(exact, place)
-    lead = exact.adjusted()
+def squared(number: float) -> Decimal:
+    """A square that neither underflows nor overflows."""
+    return _SHORT.multiply(exactly(number), exactly(number))
+
+
+def difference(first: Decimal, second: Decimal) -> Decimal:
+    return _SHORT.subtract(first, second)
+
+
+def _to_place(number: Decimal, place: int, sign: str = "") -> str:
+    number = rounded(number, place)
+    lead = number.adjusted()
     if needs_exponent(lead, place):
-        return f"{written(exact, lead, sign)}e{lead:+03d}"
-    return written(exact, 0, sign)
+        return f"{written(number, lead, sign)}e{lead:+03d}"
+    return written(number, 0, sign)
+
+
+def significant(number: float | Decimal, digits: int, sign: str = "") -> str:
+    """One figure on its own, keeping trailing zeros."""
+    exact = number if isinstance(number, Decimal) else exactly(number)
+    if not exact or not exact.is_finite():
+        return format(float(number) + 0.0, f"{sign}g")
+    return _to_place(exact, last_place(exact, digits), sign)
+
+
+def to_match(number: float, size: float, digits: int) -> str:
+    """Rounded to the last place that `size` has at so many digits."""
+    if math.isfinite(number) and 0 < size < math.inf:
+        place = last_place(exactly(size), digits)
+        if not number or exactly(number).adjusted() - place < FLOAT_DIGITS:
+            return _to_place(exactly(number), place)
+    return repr(number)
 
 
 def dof_text(dof: float) -> str:

@@ -2,26 +2,47 @@
 
 import csv
 import io
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from decimal import Decimal
 from typing import Any, NamedTuple
 
+from measval._options import current_options
 from measval._report import escaping
 from measval._report.extras import require
-from measval._report.rounding import significant
+from measval._report.rounding import dof_text, significant
 
 
 class Number(NamedTuple):
     """People are shown `text`; CSV and DataFrames get `value` in full."""
 
-    value: float
+    value: float | Decimal
     text: str
 
 
 Cell = str | Number | None
 
 
-def figure(value: float, digits: int = 3, sign: str = "") -> Number:
-    return Number(float(value), significant(value, digits, sign if value else ""))
+def table_digits() -> int:
+    """Tables feed further calculation, so they have a digit more than a printed value."""
+    return max(3, current_options().digits)
+
+
+def figure(value: float | Decimal, sign: str = "") -> Number:
+    return Number(value, significant(value, table_digits(), sign if value else ""))
+
+
+def limit_columns(symbol: str, limits: list[tuple[float, float]]) -> dict[str, list[Cell]]:
+    """One column, or two where any limits are nonsymmetric."""
+    if not any(abs(lower + upper) > 0 for lower, upper in limits):
+        return {symbol: [figure(upper) for _, upper in limits]}
+    return {
+        f"{symbol}⁻": [figure(lower, "+") for lower, _ in limits],
+        f"{symbol}⁺": [figure(upper, "+") for _, upper in limits],
+    }
+
+
+def dof_cell(dof: float) -> Number:
+    return Number(dof, dof_text(dof))
 
 
 def with_unit(heading: str, label: str) -> str:
@@ -36,17 +57,12 @@ class Table:
     """
 
     def __init__(
-        self,
-        title: str,
-        headings: Sequence[str],
-        cells: Iterable[Sequence[Cell]],
-        notes: Iterable[str] = (),
+        self, title: str, columns: Mapping[str, Sequence[Cell]], notes: Iterable[str] = ()
     ) -> None:
-        self._title, self._headings, self._notes = title, tuple(headings), tuple(notes)
-        self._cells = [tuple(row) for row in cells]
+        self._title, self._headings, self._notes = title, tuple(columns), tuple(notes)
+        self._cells = list(zip(*columns.values(), strict=True))
         self._numeric = [
-            not any(isinstance(row[column], str) for row in self._cells)
-            for column in range(len(self._headings))
+            not any(isinstance(cell, str) for cell in column) for column in columns.values()
         ]
 
     def _texts(self, escape: Callable[[str], str], number: Callable[[str], str] = str) -> Any:
