@@ -18,11 +18,11 @@ def parameter(name, description, nominal, units, b, s):
 C = parameter("C", "Discharge coefficient", 0.984, None, 0.00375, 0.0)
 d = parameter("d", "Throat diameter", 3.999, "in", 0.0005, 0.0)
 D = parameter("D", "Inlet diameter", 6.001, "in", 0.001, 0.0)
-rho = parameter("ρ", "Water density", 62.4, "lbm/ft**3", 0.002, 0.002)
-h = parameter("h", "Differential pressure head", 100.0, "inH2O", 0.15, 0.4)
+rho = parameter("ρ", "Water density at 60 °F", 62.4, "lbm/ft**3", 0.002, 0.002)
+h = parameter("h", "Differential pressure head", 100.0, "inH2O_68F", 0.15, 0.4)
 
 # The equation's constant carries the units that it was worked out for.
-k = Measured(0.099702, "lbm/s/in**2") / sqrt(Measured(1.0, "lbm/ft**3*inH2O"))
+k = Measured(0.099702, "lbm/s/in**2") / sqrt(Measured(1.0, "lbm/ft**3*inH2O_68F"))
 m = (k * C * d**2 * sqrt(rho * h / (1 - (d / D) ** 4))).to("lbm/s")
 
 

@@ -56,9 +56,9 @@ def statement(results: _Any, *, model: str = "additive") -> Table:
     >>> from measval import Measured, report
     >>> thrust = Measured(500.0, "N", bias=(-5, 15), precision=1.0, name="F")
     >>> print(*report.statement(thrust).to_text().splitlines()[1:4], sep="\\n")
-    Symbol  Units  Result     S  dof     B⁻     B⁺     t     U⁻     U⁺
-    ------  -----  ------  ----  ---  -----  -----  ----  -----  -----
-    F       N       500.0  1.00  inf  -5.00  +15.0  2.00  -7.00  +17.0
+    Symbol  Units  Result     S  dof     B⁻     B⁺     t  U⁻ (additive)  U⁺ (additive)
+    ------  -----  ------  ----  ---  -----  -----  ----  -------------  -------------
+    F       N       500.0  1.00  inf  -5.00  +15.0  2.00          -7.00          +17.0
     """
     return _statement_table(results, model)
 

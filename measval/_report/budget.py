@@ -59,7 +59,8 @@ class Budget(Table):
 
     `rows` have `.name` and `.share`, and the shares sum to 1. A share is the percentage by which
     U grows when the row's errors grow by one percent, with t held: for symmetric limits under
-    "rss", "ptc" and "gum" that is the row's part of U². `model` is the model that was in force.
+    "rss", "ptc" and "gum" that is the row's part of U². Inputs are taken as independent, and a last
+    row, "correlation", has what their shared errors add or cancel. `model` is the model used.
 
     >>> from measval import Measured
     >>> a, b = Measured(10.0, "m", bias=0.3, name="a"), Measured(5.0, "m", precision=0.2, name="b")
@@ -68,11 +69,18 @@ class Budget(Table):
     """
 
     def __init__(
-        self, value: Measured, symbol: str | None, by: str, rows: list[Row], notes: list[str]
+        self,
+        value: Measured,
+        symbol: str | None,
+        by: str,
+        model: str,
+        rows: list[Row],
+        notes: list[str],
     ) -> None:
-        self.rows = tuple(rows)
-        self.model = model = chosen_model(None)
-        self._statement = f"{symbol + ' = ' if symbol else ''}{document_text(value)} ({model})"
+        self.rows, self.model = tuple(rows), model
+        self._statement = (
+            f"{symbol + ' = ' if symbol else ''}{document_text(value, model)} ({model})"
+        )
         self._has_shares = bool(rows) and math.isfinite(rows[0].share)
         share = 1.0 if self._has_shares else math.nan
         total = Row("total", share, share, 0, value.bias_limits, value.systematic, value.precision)
@@ -99,25 +107,30 @@ def _percent(share: float) -> Cell:
     return Number(100 * share, f"{100 * share:z.1f}" if abs(share) < 1e4 else f"{100 * share:.2e}")
 
 
-def make_budget(value: Measured, by: str = "input", symbol: str | None = None) -> Budget:
+def make_budget(
+    value: Measured, by: str = "input", model: str | None = None, symbol: str | None = None
+) -> Budget:
     if not isinstance(by, str) or by not in GROUPINGS:
         raise InputError(f"by must be one of {', '.join(map(repr, GROUPINGS))}, not {by!r}")
-    value, model = checked_scalar(value, "a budget"), chosen_model(None)
+    value, model = checked_scalar(value, "a budget"), chosen_model(model)
     symbol = symbol or value.name
     if math.isnan(value.nominal):
-        return Budget(value, symbol, by, [], ["The value is missing."])
+        return Budget(value, symbol, by, model, [], ["The value is missing."])
     partials = partials_of(value)
     paths = [path for partial in partials for path in paths_through(partial)]
     groups, label = GROUPINGS[by](paths, InputLabels(partial.input for partial in partials))
     effects = {key: effect_of(group) for key, group in groups.items()}
     correlated = share_a_source(groups.values())
-    whole = effect_of(paths) if correlated else together(list(effects.values()))
+    apart = together(list(effects.values()))
+    whole = effect_of(paths) if correlated else apart
     allocation = Allocation(whole, model, coverage_factor(value, model))
     if allocation.uncertainty == 0:
-        return Budget(value, symbol, by, [], ["No error reaches the value, or all of them cancel."])
+        return Budget(
+            value, symbol, by, model, [], ["No error reaches the value, or all of them cancel."]
+        )
 
     def size(key: Any) -> float:
-        share = sum(allocation.shares(effects[key]))
+        share = sum(allocation.shares(effects[key], apart))
         if share == share:
             return share
         # With no shares to go by, the errors that made U infinite come first.
@@ -132,9 +145,10 @@ def make_budget(value: Measured, by: str = "input", symbol: str | None = None) -
     listed = [(label(key), effects[key]) for key in order]
     if rest:
         listed.append((f"{len(rest):,} others", together([effects[key] for key in rest])))
-    names = distinct([*[CORRELATION][:correlated], *(name for name, _ in listed)])[correlated:]
+    reserved = [CORRELATION] if correlated else []
+    names = distinct([*reserved, *(name for name, _ in listed)])[len(reserved) :]
     rows = [
-        _row(name, allocation.shares(effect), effect)
+        _row(name, allocation.shares(effect, apart), effect)
         for name, (_, effect) in zip(names, listed, strict=True)
     ]
     notes = []
@@ -148,4 +162,4 @@ def make_budget(value: Measured, by: str = "input", symbol: str | None = None) -
         notes.append("U is not finite, so there are no shares.")
     elif whole.offset or whole.centre or whole.below != whole.above:
         notes.append(f"Shares are of the {'upper' if allocation.sign > 0 else 'lower'} limit.")
-    return Budget(value, symbol, by, rows, notes)
+    return Budget(value, symbol, by, model, rows, notes)

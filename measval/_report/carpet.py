@@ -108,6 +108,6 @@ def draw_carpet(
     _family(ax, x, z, a, names[0], _steeper_end(z), "C0")
     _family(ax, x.T, z.T, b, names[1], _steeper_end(z.T), "C3")
     ax.set_xticks([])  # the abscissa of a carpet has no scale
-    ax.margins(x=0.22, y=0.08)
+    ax.margins(x=0.3, y=0.08)
     ax.grid(axis="y", color="0.9")
     return ax

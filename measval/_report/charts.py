@@ -1,6 +1,7 @@
 """Error bars, bands, a simulation's histogram and a calibration curve."""
 
 import math
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -84,6 +85,8 @@ def draw_band(x: Any, y: Any, ax: Any, model: str | None, style: dict[str, Any])
 def draw_histogram(run: Any, ax: Any, bins: int) -> Any:
     if not hasattr(run, "validates_linear"):
         raise UnsupportedError(f"run must come from monte_carlo, not be a {type(run).__name__}")
+    if not isinstance(bins, Integral) or bins < 1:
+        raise InputError(f"bins must be a whole number from 1 up, not {bins!r}")
     if run.linear.shape:
         raise InputError("a histogram is for one result: have the function return one element")
     ax = axes_or_new(ax)

@@ -176,14 +176,19 @@ class Allocation:
             return self.sign * effect.centre, bias, scatter
         return self.sign * effect.offset, effect.above if self.sign > 0 else effect.below, scatter
 
-    def shares(self, effect: Effect) -> tuple[float, float]:
-        """Through bias, and through precision."""
+    def shares(self, effect: Effect, among: Effect | None = None) -> tuple[float, float]:
+        """Through bias, and through precision.
+
+        `among` is the total of the rows as if they shared no error. Under "additive" they divide
+        its B and S, since a B that has all but cancelled would give them boundless shares.
+        """
+        roots = self._terms(among)[1:] if among and self._additive else self._roots
         whole = self.uncertainty
         if not 0 < whole < math.inf:
             return math.nan, math.nan
         shift, *terms = self._terms(effect)
         bias, precision = (
             (term / root) * (term / whole) if root else 0.0
-            for term, root in zip(terms, self._roots, strict=True)
+            for term, root in zip(terms, roots, strict=True)
         )
         return shift / whole + bias, precision

@@ -31,7 +31,7 @@ import numpy as np
 from measval._core.arrays import Array
 from measval._errors import InputError, TooLargeError
 from measval._measured import Measured
-from measval._options import current_options
+from measval._options import current_options, options
 from measval._report.escaping import console_shows, for_console, one_line
 from measval._report.rounding import (
     FLOAT_DIGITS,
@@ -135,7 +135,8 @@ def scalar_text(nominal: float, lower: float, upper: float, label: str, style: S
     """A number with its signed limits and its unit's label."""
     x, limits, exponent, aligned = _pieces(nominal, lower, upper, style)
     unit = "%" if style.kind == "%" else f" {label}" if label else ""
-    if "R" in style.flags and limits and nominal and math.isfinite(nominal):
+    in_percent = unit.strip().startswith(("%", "percent"))
+    if "R" in style.flags and limits and nominal and math.isfinite(nominal) and not in_percent:
         shares = _apart(lower / abs(nominal) * 100, upper / abs(nominal) * 100, style)
         return x + exponent + unit + _limits_text(tuple(f"{share}%" for share in shares), style)
     if "S" in style.flags and aligned and len(limits) == 1:
@@ -143,7 +144,7 @@ def scalar_text(nominal: float, lower: float, upper: float, label: str, style: S
         return f"{x}({size}){exponent}{unit}"
     text = x + _limits_text(limits, style)
     # Without brackets, "50 ± 1 %" would read as one percent of 50.
-    if exponent or (limits and unit.strip().startswith(("%", "percent"))):
+    if exponent or (limits and in_percent):
         text = f"({text})"
     return text + exponent + unit
 
@@ -165,7 +166,8 @@ def _read_spec(spec: str, unit: Unit) -> tuple[Style, re.Match[str]]:
         if not 1 <= precision <= 15:
             raise InputError(f"the format spec {spec!r} must ask for 1 to 15 digits of U")
         digits, precision = precision, None
-    if not unit.adds:  # a percentage of a temperature in °C means nothing
+    # A percentage of a temperature in °C means nothing, and one of a percentage misleads.
+    if not unit.adds or "percent" in unit.powers:
         flags = flags.replace("R", "")
     return Style(digits, kind, precision, match["sign"], match["grouping"], flags), match
 
@@ -228,9 +230,10 @@ class _Shown:
         return self.text(element, list(found) if type(found) is tuple else [found], prefix)
 
 
-def document_text(value: Measured) -> str:
+def document_text(value: Measured, model: str | None = None) -> str:
     """As `str`, but for a file or a figure, which the console's encoding does not limit."""
-    return _Shown(value).with_limits(Style(current_options().digits))
+    with options(model=model):
+        return _Shown(value).with_limits(Style(current_options().digits))
 
 
 def format_value(value: Measured, spec: str) -> str:

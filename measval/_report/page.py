@@ -47,7 +47,8 @@ _METHOD = (
     "each bias's half-width over 2 (normal), √3 (rectangular), √6 (triangular) or √2 (arcsine), "
     "and u = √(b² + s²). Degrees of freedom follow the Welch-Satterthwaite formula.",
     "A share in a budget is the percentage by which U grows when that row's errors grow by one "
-    "percent, with t held. The shares sum to 100 %.",
+    "percent, with t held. By input, each row is taken as independent of the rest, and a "
+    "correlation row has what shared errors add or cancel. The shares sum to 100 %.",
 )
 _MODELS = {
     "rss": f"U = √(B² + (tS)²), where t is {_HANDBOOK_T}, at the degrees of freedom of S.",
@@ -92,13 +93,13 @@ def _extra(item: Any) -> str:
 
 
 def _section(symbol: str, value: Measured, plots: bool) -> list[str]:
-    by_input = make_budget(value, "input", symbol)
+    by_input = make_budget(value, "input", symbol=symbol)
     parts = [f"<h2>Uncertainty of {as_html(symbol)}</h2>", details_table({symbol: value}).to_html()]
     parts.append(by_input.to_html())
     if plots and by_input._has_shares:
         parts.append(_chart(by_input))
     for by in ("source", "category"):
-        budget = make_budget(value, by, symbol)
+        budget = make_budget(value, by, symbol=symbol)
         if len(budget.rows) > 1:
             parts.append(budget.to_html())
     return parts

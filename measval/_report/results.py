@@ -82,11 +82,19 @@ def _nominals(values: list[Measured], model: str, confidence: float = 0.95) -> l
     ]
 
 
+def _limits(values: list[Measured], model: str, confidence: float = 0.95) -> dict[str, list[Cell]]:
+    """The headings name the model, since CSV has no notes."""
+    columns = limit_columns("U", [value.limits(model, confidence) for value in values])
+    level = "" if confidence == 0.95 else f", {100 * confidence:g} %"
+    return {f"{symbol} ({model}{level})": cells for symbol, cells in columns.items()}
+
+
 def _notes(values: list[Measured], model: str, confidence: float, columns: Any) -> list[str]:
     level = f" at {100 * confidence:g} %" if model in ("ptc", "gum") else ""
-    notes = [f"{DEFINITIONS[model]}{level} ({model} model)."]
-    if "U⁺" in columns:
-        notes.append("Signed limits bound true minus stated value, and are combined side by side.")
+    notes = [f"{DEFINITIONS[model]}{level}."]
+    if any(heading.startswith("U⁺") for heading in columns):
+        how = "shifted by the centres of the bias limits" if level else "worked out for each side"
+        notes.append(f"Nonsymmetric limits bound true minus stated value, and are {how}.")
     if any(math.isnan(value.nominal) for value in values):
         notes.append("nan marks a missing value.")
     return notes
@@ -110,7 +118,7 @@ def summary_table(results: Any, descriptions: Any, model: str, confidence: float
         "u": _figures(values, "standard"),
         "dof": [dof_cell(value.effective_dof) for value in values],
         "t": [_t_cell(value, model, confidence) for value in values],
-        **limit_columns("U", [value.limits(model, confidence) for value in values]),
+        **_limits(values, model, confidence),
     }
     key = "b, s and u are the systematic, random and combined standard uncertainties."
     notes = [key, *_notes(values, model, confidence, columns)]
@@ -139,7 +147,7 @@ def statement_table(results: Any, model: str) -> Table:
         "dof": [dof_cell(value.dof) for value in values],
         **limit_columns("B", [value.bias_limits for value in values]),
         "t": [_t_cell(value, model) for value in values],
-        **limit_columns("U", [value.limits(model) for value in values]),
+        **_limits(values, model),
     }
     key = "S is the precision index, with its degrees of freedom, and B is the bias limit."
     notes = [key, *_notes(values, model, 0.95, columns)]

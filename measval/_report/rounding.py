@@ -58,7 +58,7 @@ def significant(number: float | Decimal, digits: int, sign: str = "") -> str:
     """One figure on its own, keeping trailing zeros."""
     exact = number if isinstance(number, Decimal) else exactly(number)
     if not exact or not exact.is_finite():
-        return format(float(number) + 0.0, f"{sign}g")
+        return "nan" if exact.is_nan() else format(float(number) + 0.0, f"{sign}g")
     return _to_place(exact, last_place(exact, digits), sign)
 
 

@@ -170,7 +170,8 @@ def find_allowance(result: Any, target: Any, of: Any, model: str) -> Allowance:
         return Allowance(None, None, None, floor, text)
     if factor == math.inf:
         return Allowance(factor, factor, factor, floor, f"Any size of {errors} gives {goal}.")
-    text = f"For {goal}, {errors} may be at most {significant(factor, table_digits())} times their size"
+    times = significant(factor, table_digits())
+    text = f"For {goal}, {errors} may be at most {times} times their size"
     reading = rescaler.changed_input(selection, scaling(factor))
     if reading is None:
         return Allowance(factor, None, None, floor, f"{text}.")
