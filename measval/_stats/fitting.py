@@ -1,5 +1,6 @@
 """Calibration curves by least squares."""
 
+import inspect
 from collections.abc import Callable
 from functools import cached_property
 from numbers import Integral
@@ -228,6 +229,17 @@ def fit_polynomial(
     return Fit(Polynomial(x, y, int(degree)), x, y, weighted, name)
 
 
+def _check_arguments(model: Callable[..., Any], count: int) -> None:
+    try:
+        inspect.signature(model).bind(*range(count + 1))
+    except ValueError:
+        pass  # some compiled functions have no signature
+    except TypeError as error:
+        raise UnsupportedError(
+            f"the model is called as model(x, *coefficients), and guess has {count}: {error}"
+        ) from None
+
+
 def fit(
     model: Callable[..., Any],
     x: Any,
@@ -256,6 +268,7 @@ def fit(
     start = [as_value(each, "guess") for each in entries]
     if not start or not all(each.is_scalar and np.isfinite(each.nominal) for each in start):
         raise InputError("guess must be one finite number for each coefficient")
+    _check_arguments(model, len(start))
     x, y = _points(x, y, len(start))
     curve = Model(model, x, y, start)
     result = Fit(curve, x, y, weighted, name)

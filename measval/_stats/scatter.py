@@ -17,8 +17,9 @@ from measval._core.jacobian import Jacobian, Term, mapped_terms
 from measval._core.partials import written_out
 from measval._ops.value import Value
 
-# Ids come in fours. The last is for the input's stand-in, so that all its stand-ins are one.
-_STAND_IN = 3
+# Ids come in fours, and stand-ins take spare ones, so that they keep their reading's `origin`.
+# The third is spare wherever it is needed, as an input with shared precision has no shorthand.
+_WITHOUT_ANY_PRECISION, _WITHOUT_UNSHARED_PRECISION = 2, 3
 
 
 def without_scatter(values: Sequence[Value]) -> list[Value]:
@@ -113,5 +114,9 @@ class _Reach:
         if not dropped or not (first == last).any():
             return None
         kept = tuple(error for error in reading.errors if not self._is_scatter(error))
-        key = None if any(source.shared for source in dropped) else reading.id + _STAND_IN
+        key = None
+        if not any(source.shared for source in dropped):
+            key = reading.origin + _WITHOUT_UNSHARED_PRECISION
+        elif all(error.source.kind == "bias" for error in kept):
+            key = reading.origin + _WITHOUT_ANY_PRECISION
         return Input(reading.nominal, reading.unit, kept, reading.name, reading.description, key)

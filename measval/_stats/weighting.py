@@ -106,14 +106,17 @@ def _at_common_value(shared: Array, nominal: Array) -> Array:
     Otherwise the values' scatter passes for knowledge of that error, and the mean is pulled
     towards zero (Peelle's pertinent puzzle).
     """
-    common = np.median(nominal)
+    common, acts = np.median(nominal), shared != 0
+
+    def alike(entries: Array) -> Array:
+        highest = entries.max(0, where=acts, initial=-np.inf)
+        lowest = entries.min(0, where=acts, initial=np.inf)
+        return np.asarray(np.isfinite(highest) & (highest - lowest <= _ALIKE * np.abs(highest)))
+
     for readings, level in ((nominal, common), (np.abs(nominal), abs(common))):
         with np.errstate(all="ignore"):
             shares = shared / readings[:, None]
-            highest = shares.max(0, where=shared != 0, initial=-np.inf)
-            lowest = shares.min(0, where=shared != 0, initial=np.inf)
-            alike = np.isfinite(highest) & (highest - lowest <= _ALIKE * np.abs(highest))
-            shared = np.where(alike & (shared != 0), highest * level, shared)
+            shared = np.where(acts & alike(shares) & ~alike(shared), shares * level, shared)
     return shared
 
 
