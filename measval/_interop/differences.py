@@ -16,6 +16,7 @@ from measval._core.arrays import Array
 _TOLERANCE = 2e-4
 _ROUGH = 0.05
 _SHRINKS = 16
+_BETWEEN = 0.382
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -34,6 +35,10 @@ class Slopes(NamedTuple):
     @property
     def rough(self) -> Array:
         return np.asarray(self.error > _ROUGH * self.scale + 8 * self.rounding)
+
+    @property
+    def has_trend(self) -> Array:
+        return np.asarray(self.error < self.scale / 2)
 
     def updated(self, where: Array, other: "Slopes") -> "Slopes":
         if not where.any():
@@ -90,7 +95,7 @@ class Differences:
             new = self._central(steps, wanted)
             # Small steps see the grain of a rounded or iterated result, and not its trend.
             grain = (new.scale == 0) & ~best.level_side & np.isfinite(best.error)
-            noise = ~best.rough & (~best.admits(new) | (new.error > 8 * best.error))
+            noise = best.has_trend & (~best.admits(new) | (new.error > 8 * best.error))
             wanted &= ~(grain | noise)
             best = best.updated(wanted & (new.converged | (new.error < best.error)), new)
             wanted &= ~best.converged
@@ -106,8 +111,9 @@ class Differences:
             if wanted.any():
                 new = self._central(wide, wanted)
                 finer = new.error + new.rounding < best.error + best.rounding
-                better = np.where(level, new.scale > 0, finer & (best.rough | best.admits(new)))
-                best = best.updated(wanted & better & ~new.rough, new)
+                finer &= ~new.rough & (best.rough | best.admits(new))
+                # A trend beyond a level place is that of a rounded result; a kink is no trend.
+                best = best.updated(wanted & np.where(level, new.has_trend, finer), new)
         return best
 
     def _at_kinks(self, best: Slopes, steps: Array) -> Slopes:
@@ -123,24 +129,16 @@ class Differences:
         steeper = above.updated(np.abs(below.slope) > (1 + 1e-6) * np.abs(above.slope), below)
         return best.updated(kink, steeper)
 
-    def _quarters(self, steps: Array, wanted: Array) -> Array:
-        """A quarter of each step, exact when added to x; zero for readings that are done."""
+    def _offsets(self, steps: Array, wanted: Array) -> Array:
+        """Steps that are exact when added to x; zero for readings that are done."""
         moved = np.zeros(len(steps), bool)
         moved[self._owner[wanted]] = True
         size = np.copysign(self._x, steps)
-        return np.where(moved, (size + steps / 4) - size, 0.0)
-
-    def _changes(self, quarters: Array, *multiples: int) -> list[Array]:
-        return [self._evaluate(multiple * quarters) - self._y for multiple in multiples]
+        return np.where(moved, (size + steps) - size, 0.0)
 
     def _central(self, steps: Array, wanted: Array) -> Slopes:
-        quarters = self._quarters(steps, wanted)
-        a, b, c, d = changes = self._changes(quarters, -4, -2, 2, 4)
-        spacing = 2 * quarters[self._owner]
-        third, fourth = (d - a) - 2 * (c - b), (a + d) - 4 * (b + c)
-        level_side = (a == 0) & (b == 0) | (c == 0) & (d == 0)
-        found = self._rated((8 * (c - b) - (d - a)) / 12, third, fourth, changes, spacing)
-        found = found._replace(level_side=level_side)
+        found, (a, b, _, c, d) = self._stencil(steps / 2, wanted, -2)
+        found = found._replace(level_side=(a == 0) & (b == 0) | (c == 0) & (d == 0))
         below, above = np.isfinite(a) & np.isfinite(b), np.isfinite(c) & np.isfinite(d)
         for sign, edge in ((1, wanted & above & ~below), (-1, wanted & below & ~above)):
             if edge.any():
@@ -148,24 +146,32 @@ class Differences:
         return found
 
     def _one_sided(self, steps: Array, wanted: Array) -> Slopes:
-        quarters = self._quarters(steps, wanted)
-        a, b, c, d = changes = self._changes(quarters, 1, 2, 3, 4)
-        rise = (48 * a - 36 * b + 16 * c - 3 * d) / 12
-        third, fourth = 3 * (a - b) + c, 6 * b - 4 * (a + c) + d
-        return self._rated(rise, 2 * third, 2 * fourth, changes, quarters[self._owner])
+        return self._stencil(steps / 4, wanted, 0)[0]
 
-    def _rated(
-        self, rise: Array, third: Array, fourth: Array, changes: list[Array], spacing: Array
-    ) -> Slopes:
-        width = np.abs(spacing)
-        slope, error = rise / spacing, (np.abs(third) + np.abs(fourth)) / (2 * width)
-        scale = np.max(np.abs(changes), axis=0) / (2 * width)
+    def _stencil(self, spacings: Array, wanted: Array, start: int) -> tuple[Slopes, list[Array]]:
+        """From the quartic through five points, the first of them `start` spacings from x."""
+        spacings, between = (self._offsets(k * spacings, wanted) for k in (1, _BETWEEN))
+        a, b, middle, c, d = changes = [
+            self._evaluate(k * spacings) - self._y if k else np.zeros(len(self._y))
+            for k in range(start, start + 5)
+        ]
+        third, fourth = (d - a) - 2 * (c - b), (a + d) - 4 * (b + c) + 6 * middle
+        rise, bend = (8 * (c - b) - (d - a)) / 12, (16 * (b + c) - (a + d) - 30 * middle) / 24
+        spacing, t = spacings[self._owner], -2 - start
+        slope = (rise + t * (2 * bend + t * (third / 4 + t * fourth / 6))) / spacing
+        # Evenly spaced points on a staircase can fall in line. One between them does not.
+        off = t + between[self._owner] / spacing
+        expected = middle + off * (rise + off * (bend + off * (third / 12 + off * fourth / 24)))
+        miss = self._evaluate(between) - self._y - expected
+        width = 2 * np.abs(spacing)
+        error = (np.abs(third) + np.abs(fourth) + 4 * np.abs(miss)) / width
         found = np.isfinite(slope) & np.isfinite(error)
-        return Slopes(
+        slopes = Slopes(
             np.where(found, slope, np.nan),
-            np.where(found, error, np.inf),
-            np.where(found, _EPSILON * np.abs(self._y) / width, 0.0),
-            np.where(found, scale, np.finfo(float).tiny),
+            np.where(found, error * (1 if start else 2), np.inf),
+            np.where(found, 2 * _EPSILON * np.abs(self._y) / width, 0.0),
+            np.where(found, np.max(np.abs(changes), axis=0) / width, np.finfo(float).tiny),
             np.zeros(len(slope), bool),
-            2 * width,
+            width,
         )
+        return slopes, changes

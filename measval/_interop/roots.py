@@ -130,6 +130,8 @@ def _fault(equations: Equations, x: Array, slopes: Array, typical: Array) -> str
     if (near & regular).all():
         # At a double root or a pole the slopes change altogether within the root's own error.
         reach = np.maximum(1e-7 * np.abs(x), 8 * step)
+        if slopes.ndim == 2:
+            reach = _least_determined(slopes, inverse, reach)
         regular = _is_steady(equations.slopes(x + reach), slopes, inverse)
         if not regular.all():  # one side will do, on a table's knot or a domain's edge
             regular |= _is_steady(equations.slopes(x - reach), slopes, inverse)
@@ -161,3 +163,11 @@ def _is_steady(others: Array, slopes: Array, inverse: Array) -> Array:
     change = inverse @ (others - slopes)
     steady = np.isfinite(change).all() and np.abs(np.linalg.eigvals(change)).max() < 0.25
     return np.full(len(slopes), steady)
+
+
+def _least_determined(slopes: Array, inverse: Array, reach: Array) -> Array:
+    """The move within `reach` that the equations resist least, such as along a common tangent."""
+    push = np.random.default_rng(0).uniform(-1, 1, len(reach)) * (np.abs(slopes) @ reach)
+    move = inverse @ push
+    most = np.max(np.abs(move) / reach, where=reach > 0, initial=0.0)
+    return np.asarray(move / most if most else move)

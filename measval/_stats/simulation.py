@@ -123,7 +123,8 @@ class Simulation:
 
     @cached_property
     def _tolerance(self) -> Array:
-        digit = np.vectorize(_half_of_second_digit, otypes=[float])(self.linear.standard)
+        standards = np.ravel(self.linear.standard).tolist()
+        digit = np.reshape([_half_of_second_digit(u) for u in standards], self._linear.shape)
         return np.asarray(np.maximum(digit, 1e-14 * np.abs(self._linear.nominal)))
 
     @cached_property
