@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from measval._array_methods import ArrayMethods
 from measval._core import models
 from measval._core.arrays import read_only
@@ -25,7 +27,7 @@ if TYPE_CHECKING:
     from measval._report.budget import Budget
 
 _INF = math.inf
-_NUMBERS = (float, int)
+_NUMBERS = (float, int, np.float64)
 
 
 class Measured(ArrayMethods["Measured"]):

@@ -69,6 +69,8 @@ def _places(matrix: Sparse, rows: Array, columns: Array) -> Array:
 
 
 def _lookup(matrix: Sparse, rows: Array, columns: Array) -> Array:
+    if len(rows) > matrix.nnz // 8:  # with fewer, scipy scans each row and does not bisect it
+        return np.asarray(matrix[rows, columns]).reshape(-1)
     places = _places(matrix, rows, columns)
     found = (places < matrix.indptr[rows + 1]) & (np.append(matrix.indices, -1)[places] == columns)
     return np.where(found, np.append(matrix.data, 0.0)[places], 0.0)

@@ -1,6 +1,7 @@
 """pint's registries, and the test-cell words that pint lacks or reads another way."""
 
 import re
+from threading import RLock
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -50,6 +51,7 @@ _POWER = re.compile(
 # With words as "u" and powers as "p": no other number or operator may be left for pint to work out.
 _SKELETON = re.compile(r"(?:[u%‰)] ?p|[u%‰()/· ]|\*(?! ?\*)|1(?= ?/))*")
 
+_defining = RLock()
 _names: WeakKeyDictionary[Any, dict[str, str]] = WeakKeyDictionary()
 
 
@@ -69,9 +71,10 @@ def own_names(registry: Any) -> dict[str, str]:
 
 def _define_words(registry: Any) -> dict[str, str]:
     if registry not in _names:
+        # This comes first because it wakes pint's lazy registry, which `in` does not.
+        bar_in_psi = registry.Quantity(1.0, "bar").m_as("psi")
         # A word that the user has defined keeps its meaning in pint; ours gets another name.
         names = {word: f"measval_{word}" if word in registry else word for word in _DEFINED}
-        bar_in_psi = registry.Quantity(1.0, "bar").m_as("psi")
         for word, definition in _DEFINED.items():
             meaning = definition.format(bar_in_psi=bar_in_psi, **names)
             registry.define(f"{names[word]} = {meaning}")
@@ -95,7 +98,10 @@ def read_unit(text: str, registry: Any) -> Any:
         word = match[0]
         if word in _REFUSED:
             raise InputError(f"units: {word!r} is refused because {_REFUSED[word]}")
-        return _define_words(registry)[word] if word in _DEFINED else _SYNONYMS.get(word, word)
+        if word not in _DEFINED:
+            return _SYNONYMS.get(word, word)
+        with _defining:
+            return _define_words(registry)[word]
 
     translated = _WORD.sub(translate, tidy)
     try:

@@ -46,8 +46,11 @@ def _reduced(like: Unit, powers: Powers) -> tuple[Unit, float]:
     unit = interned(like.registry, powers)
     if unit.plain or unit.dimensions or unit.is_angle:
         return unit, 1.0
-    number = interned(like.registry, {})
-    return number, conversion(unit, number).factor
+    # A shaft speed times a time is an angle, and must not pass for a count of turns.
+    named = (interned(like.registry, {name: 1}) for name in powers)
+    turning = unit.angle and all(each.dimensions.keys() <= {"[time]"} for each in named)
+    target = interned(like.registry, combined({}, {"radian": unit.angle} if turning else {}, 1))
+    return target, conversion(unit, target).factor
 
 
 def product(

@@ -86,6 +86,12 @@ def test_a_users_own_psig_keeps_its_meaning_in_pint():
     assert done.stdout.split() == ["2.0", "15.0", "psia"]
 
 
+def test_an_extra_word_can_be_the_first_unit_of_a_program():
+    code = "from measval import Measured; print(Measured(1.0, 'barg').to('psig').nominal)"
+    command = [sys.executable, "-W", "error", "-c", code]
+    assert float(subprocess.check_output(command)) == approx(14.503773773)
+
+
 def test_quantities_and_units_work_on_either_side():
     x, registry = Measured(2.0, "m", bias=0.2), pint.get_application_registry()
     for result in (
@@ -246,6 +252,8 @@ def test_shaft_speed_is_never_taken_for_hertz():
         lambda: speed / frequency,
     ):
         refused(work, "rev/s.*rad/s")
+    assert (speed * Measured(2, "s")).units == pint.Unit("radian")
+    assert (speed * Measured(2, "s")).to("rev").nominal == approx(20)
     assert (frequency * Measured(1, "rev")).to("rpm").nominal == approx(600)
     assert (Measured(2.0, "N*m") * speed).to("W").nominal == approx(40 * math.pi)
     assert (speed * Measured(1, "m") / Measured(1, "m/s")).nominal == approx(20 * math.pi)
