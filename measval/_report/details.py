@@ -99,6 +99,8 @@ def _row(parameter: _Parameter, labels: InputLabels) -> _Row:
 
 
 def _rows(value: Measured) -> list[_Row]:
+    if math.isnan(value.nominal):
+        return [{"Symbol": "", "Description": "The value is missing"}]
     partials = partials_of(value)
     labels, parameters = InputLabels(each.input for each in partials), _parameters(partials)
     kept, rest = parameters, []

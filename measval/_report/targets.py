@@ -1,6 +1,7 @@
 """Searching for the size of error, or the number of repeats, that meets a target U."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache, partial
@@ -18,8 +19,7 @@ from measval._sizes import Reading, read_size, resolve
 from measval._units.conversion import difference_unit
 from measval._units.unit import Unit
 
-# Powers of two to try. U is not monotonic: errors can cancel, and t moves with the dof.
-_OCTAVES = 40
+_OCTAVES = 18  # down to where the scaled errors are too small to move U
 _MOST_REPEATS = 2**53
 
 
@@ -42,48 +42,50 @@ def _meets(uncertainty: float, target: float) -> bool:
     return uncertainty <= target * (1 + 1e-13)
 
 
-def _bisected(good: Any, bad: Any, middle: Callable[..., Any], test: Callable[..., bool]) -> Any:
-    while (between := middle(good, bad)) not in (good, bad):
-        good, bad = (between, bad) if test(between) else (good, between)
-    return good
-
-
 def _largest_factor(
     uncertainty: Callable[[float], float], target: float, alone: float
 ) -> tuple[float | None, float]:
     """The largest factor that meets the target, if any, and the least U that was found.
 
-    `alone` is the U of the scaled errors by themselves, at a factor of 1.
+    `alone` is the U of the scaled errors by themselves, at a factor of 1. U is not monotonic, as
+    errors can cancel and t moves with the dof, so the whole range is scanned before it is solved.
     """
+    from scipy.optimize import brentq, minimize_scalar
+
     without = uncertainty(0.0)
     if not alone:
         return math.inf if _meets(without, target) else None, without
-    top = 4 * (target + without) / alone
-    if not top:
+    span = target + without
+    if not span:
         return 0.0, 0.0
-    while uncertainty(top) < 2 * (target + without):
-        top *= 2
-    found = {top / 2**octave: uncertainty(top / 2**octave) for octave in range(_OCTAVES)}
-    best, floor = min(found, key=found.__getitem__), without
-    if found[best] < without * (1 - 1e-12):
-        from scipy.optimize import minimize_scalar
+    found = {0.0: without}
 
-        ratio = minimize_scalar(
-            lambda ratio: uncertainty(best * float(ratio)) / without,
-            bounds=(0.5, 2.0),
-            options={"xatol": 1e-12},
-        ).x
-        found[best * float(ratio)] = uncertainty(best * float(ratio))
-        floor = min(found.values())
+    def excess(factor: float) -> float:
+        factor = float(factor)
+        if factor not in found:
+            found[factor] = uncertainty(factor)
+        return (found[factor] - target) / span
+
+    top = 4 * span / alone
+    while excess(top) < 1:
+        top *= 2
+    for octave in range(_OCTAVES):
+        excess(top / 2**octave)
+    best = min(found, key=found.__getitem__)
+    if found[best] < without * (1 - 1e-12):
+        minimize_scalar(lambda k: excess(best * k), bounds=(0.5, 2.0), options={"xatol": 1e-12})
     elif without >= target:
-        return 0.0 if _meets(without, target) else None, floor
-    found[0.0] = without
-    good = max((factor for factor in found if _meets(found[factor], target)), default=None)
-    if good is None:
-        return None, floor
-    bad = min((factor for factor in found if factor > good), default=good)
-    factor = _bisected(good, bad, lambda a, b: a / 2 + b / 2, lambda f: uncertainty(f) <= target)
-    return factor, floor
+        return 0.0 if _meets(without, target) else None, without
+
+    def largest_good() -> float | None:
+        return max((factor for factor in found if _meets(found[factor], target)), default=None)
+
+    good = largest_good()
+    if good is not None and found[good] < target:
+        bad = min(factor for factor in found if factor > good)
+        # Where t jumps there is no root, so the answer is the last trial that met the target.
+        brentq(excess, good, bad, xtol=1e-15 * bad, disp=False)
+    return largest_good(), min(found.values())
 
 
 def _fewest_repeats(uncertainty: Callable[[float], float], target: float) -> int | None:
@@ -94,10 +96,8 @@ def _fewest_repeats(uncertainty: Callable[[float], float], target: float) -> int
             return None
     if count > 1 and uncertainty(count) >= floor and _meets(target, floor):
         return None  # a target at the floor is approached, and never reached
-    fewest: int = _bisected(
-        count, count // 2, lambda a, b: (a + b) // 2, lambda n: _meets(uncertainty(n), target)
-    )
-    return fewest
+    counts = range(count // 2 + 1, count + 1)
+    return counts[bisect_left(counts, True, key=lambda n: _meets(uncertainty(n), target))]
 
 
 def _size(size: float, unit: Unit) -> str:

@@ -147,3 +147,11 @@ def test_only_some_readings_may_be_repeated():
 def test_bad_requests_are_refused(call, words):
     with pytest.raises(MeasvalError, match=words):
         call(Measured(1.0, "m", bias=1, name="x"))
+
+
+def test_an_allowance_stops_short_of_a_jump_in_t():
+    x = Measured(1, precision=1, dof=7.5, name="a") + Measured(1, precision=1)
+    # At a factor of 1 there are 30 dof: U jumps from 2√2 = 2.83 to 2.042√2 = 2.89.
+    factor = allowable(x, 2.85, "a").factor
+    assert factor == approx(1)
+    assert what_if(x, {"a": factor}).uncertainty() <= 2.85

@@ -215,3 +215,9 @@ def test_the_page_is_self_contained_and_keeps_names_as_text(venturi, tmp_path):
 def test_bad_requests_are_refused(call, words):
     with pytest.raises(MeasvalError, match=words):
         call(Measured(1.0, bias=1))
+
+
+def test_a_missing_result_has_no_contributions():
+    found = columns(report.details(Measured([1, math.nan], bias="2%", name="y")))
+    assert found["(θb)²"] == [approx(1e-4), ""]
+    assert found["Description"][1] == "The value is missing"
