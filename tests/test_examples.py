@@ -112,9 +112,11 @@ def test_example_runs_with_only_the_extras_it_declares(name, tmp_path):
         if find_spec(package) is None:
             pytest.skip(f"{name}.py needs {package}")
     path = str(ROOT / "examples" / f"{name}.py")
-    # Dask's workers import the main module again, so it must really be the main module.
     absent = [package for package in EXTRAS if package not in needs]
-    command = [path] if "dask" in needs else ["-W", "error", "-c", RUNNER, path, *absent]
+    # Older matplotlib draws deprecation warnings from its own dependencies.
+    strict = ["-Werror", "-Wignore::DeprecationWarning"] if needs else ["-Werror"]
+    # Dask's workers import the main module again, so it must really be the main module.
+    command = [path] if "dask" in needs else [*strict, "-c", RUNNER, path, *absent]
     run = subprocess.run(
         [sys.executable, *command],
         cwd=tmp_path,
