@@ -1,16 +1,18 @@
-"""Finding the values inside a call's arguments or results, and putting others in their place."""
+"""Calling a user's function at other values: replacing its arguments, and reading failures."""
 
 import copy
 import dataclasses
 import inspect
+import warnings
 from collections import namedtuple
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from measval._errors import MeasvalError, UnitError, UnsupportedError
+from measval._errors import LinearizationWarning, MeasvalError, UnitError, UnsupportedError
 from measval._measured import Measured, wrap
 from measval._operators import defers
 from measval._ops.coercion import as_value
@@ -34,6 +36,14 @@ def is_outside_domain(error: Exception) -> bool:
     if isinstance(error, MeasvalError) and isinstance(error, TypeError):
         return False
     return isinstance(error, ValueError | ArithmeticError | RuntimeError) and not wrong
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """For trial points, where an awkward slope or a NaN is an answer and no cause for alarm."""
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore", LinearizationWarning)
+        yield
 
 
 def checked_function(f: Any) -> None:

@@ -2,7 +2,6 @@
 
 import functools
 import inspect
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -16,6 +15,7 @@ from measval._arguments import (
     is_measured,
     is_outside_domain,
     positional_names,
+    quietly,
 )
 from measval._core.arrays import Array
 from measval._errors import InputError, LinearizationWarning, UnitError, warn
@@ -122,15 +122,22 @@ class _BlackBox:
         if not given.leaves:
             return self._on_plain_numbers(args, kwargs)
         arguments = list(map(self._argument, given.leaves, given.paths))
-        returned = self._run(given, arguments, {})
+        try:
+            returned = self._run(given, arguments, {})
+        except (TypeError, ValueError) as error:
+            if any(argument.shape for argument in arguments):
+                error.add_note(
+                    "If the function takes scalars only, use propagate(np.vectorize(f))."
+                )
+            raise
         results = self._results(returned)
 
         def evaluate(changes: dict[int, Array]) -> Array | None:
             try:
                 others = self._results(self._run(given, arguments, changes))
             except Exception as error:
-                # A root of a negative float is complex.
-                if is_outside_domain(error) or isinstance(error, NotNumericError):
+                # A root of a negative float is complex, and a warning may be set to raise.
+                if is_outside_domain(error) or isinstance(error, NotNumericError | Warning):
                     return None
                 raise
             if [other.shape for other in others] != [result.shape for result in results]:
@@ -141,8 +148,7 @@ class _BlackBox:
         # A result has errors of its own where f uses a Measured that is not an argument.
         jacobians = [result.jacobian for result in results]
         if not all(argument.is_exact for argument in arguments):
-            with np.errstate(all="ignore"), warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # the call at the nominal values has had its say
+            with quietly():
                 probe = Probe(evaluate, arguments, results)
             jacobians = [a + b for a, b in zip(jacobians, probe.jacobians, strict=True)]
             self._warn_of([given.paths[number] for number in sorted(probe.doubtful)])

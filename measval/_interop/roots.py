@@ -8,6 +8,7 @@ import numpy as np
 from measval._core.arrays import Array
 from measval._errors import MeasvalError
 
+_FEW = 30
 _STEPS = 200
 _HALVINGS = 40
 _WORST_CONDITION = 1e10
@@ -62,7 +63,8 @@ def _starts(equations: Equations, guess: Array, typical: Array) -> Iterator[Arra
     slopes = equations.slopes(guess)
     if slopes.ndim == 1 and len(guess) > 1:
         yield guess  # separate equations, perhaps a million: a dense solver is of no use
-        return
+        if len(guess) > _FEW:  # a few may only seem separate, at a guess of zero
+            return
     sizes = np.nan_to_num(_times(np.abs(slopes), typical), posinf=0.0)
     sizes = np.maximum(sizes, np.abs(equations.residuals(guess)))
     sizes = np.where(sizes > 0, sizes, 1.0)

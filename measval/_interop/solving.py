@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from measval._arguments import Nest, checked_function, is_measured, is_outside_domain
+from measval._arguments import Nest, checked_function, is_measured, is_outside_domain, quietly
 from measval._core import chain
 from measval._core.arrays import Array, check_size
 from measval._core.inputs import Input
@@ -18,7 +18,6 @@ from measval._interop.roots import Equations, find_root
 from measval._measured import wrap
 from measval._ops.coercion import as_value, in_unit
 from measval._ops.value import Value, build, exact, of_input
-from measval._stats.perturbing import quietly
 from measval._units.unit import NUMBER
 
 _MAX_COUPLED = 2000

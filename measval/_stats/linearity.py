@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from measval._arguments import is_outside_domain
+from measval._arguments import is_outside_domain, quietly
 from measval._core.arrays import Array, Figure
 from measval._core.basis import Space
 from measval._core.figures import figures_of_array
 from measval._core.models import handbook_t
 from measval._core.rows import Rows
 from measval._errors import InputError
-from measval._stats.perturbing import Acting, Dependence, Model, inputs_of, quietly
+from measval._stats.perturbing import Acting, Dependence, Model, inputs_of
 
 _TOGETHER = "the inputs together"
 _SINGLY = 32  # an input with more readings than this has them all moved at once

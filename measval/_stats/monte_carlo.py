@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from measval._arguments import is_outside_domain
+from measval._arguments import is_outside_domain, quietly
 from measval._core.arrays import Array, check_size
 from measval._errors import InputError, LinearizationWarning, warn
 from measval._stats.drawing import Sampler
-from measval._stats.perturbing import Dependence, Model, quietly
+from measval._stats.perturbing import Dependence, Model
 from measval._stats.simulation import Simulation, batch_size
 
 _MAX_SAMPLES = 100_000_000

@@ -1,9 +1,7 @@
 """A user's function with its arguments, ready to be run at other values of their errors."""
 
 import math
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +14,7 @@ from measval._core.inputs import Input, Source
 from measval._core.joining import concatenated
 from measval._core.partials import written_out
 from measval._core.scalar import flatten
-from measval._errors import InputError, LinearizationWarning, UnsupportedError
+from measval._errors import InputError, UnsupportedError
 from measval._measured import wrap
 from measval._ops.coercion import as_value, in_unit
 from measval._ops.value import Value, exact
@@ -63,14 +61,6 @@ def inputs_of(value: Value) -> Iterator[Input]:
         return
     for key in flatten(value.derivatives):
         yield from key[0].space.inputs if type(key) is tuple else (key,)
-
-
-@contextmanager
-def quietly() -> Iterator[None]:
-    """For trial points, where an awkward slope or a NaN is an answer and no cause for alarm."""
-    with np.errstate(all="ignore"), warnings.catch_warnings():
-        warnings.simplefilter("ignore", LinearizationWarning)
-        yield
 
 
 def _is_uncertain(thing: Any) -> bool:

@@ -77,6 +77,11 @@ def test_linear_system_matches_linalg():
     assert same(x, np.linalg.solve(matrix, right))
 
 
+def test_equations_that_only_seem_separate_at_the_guess():
+    a = Measured(2.0, bias=0.1)
+    assert same(solve(lambda x: [x[0] - a, x[0] * x[1] - 1], [0, 0])[1], 1 / a)
+
+
 def colebrook(x, reynolds, roughness):
     return 1 / np.sqrt(x) + 2 * np.log10(roughness / 3.7 + 2.51 / (reynolds * np.sqrt(x)))
 
