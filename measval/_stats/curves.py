@@ -17,9 +17,8 @@ from measval._ops.coercion import as_value, in_unit
 from measval._ops.sensitivity import sensitivity
 from measval._ops.shapes import indexed
 from measval._ops.value import Value, build, exact, of_input
-from measval._units import rules
-from measval._units.conversion import difference_unit
-from measval._units.unit import Unit
+from measval._units.conversion import difference_unit, in_one_registry
+from measval._units.unit import Unit, combined, interned
 
 
 def mixed(matrix: Array, jacobian: Jacobian) -> Jacobian:
@@ -69,15 +68,18 @@ class Polynomial:
     def coefficients(self, parameters: Value) -> list[Value]:
         """Of powers of x itself, counted from the zero of its own scale."""
         count, shift = len(self.guess), -self.centre / self.half
-        per, unit = (each._unit for each in self._units)
-        units, matrix = [unit], np.zeros((count, count))
+        x_unit, y_unit = (each._unit for each in self._units)
+        run, rise = in_one_registry(difference_unit(x_unit), difference_unit(y_unit))
+        # mV per V stays in mV/V, so that the numbers are those that plain floats would give.
+        units = [
+            interned(rise.registry, combined(rise.powers, run.powers, -k)) for k in range(count)
+        ]
+        units[0], matrix = y_unit, np.zeros((count, count))
         for row, column in zip(*np.triu_indices(count), strict=True):
             matrix[row, column] = math.comb(column, row) * shift ** (column - row)
         with np.errstate(all="ignore"):
             for power in range(1, count):
-                unit, factor = rules.product(difference_unit(unit), difference_unit(per), -1)
-                matrix[power:] *= factor / self.half
-                units.append(unit)
+                matrix[power:] /= self.half
             nominal = matrix @ parameters.nominal
         if not np.isfinite(nominal).all() or np.abs(np.diag(matrix)).min() < np.finfo(float).tiny:
             raise RangeError("a coefficient is beyond a float's range: give x in other units")

@@ -49,11 +49,13 @@ class Fit:
         self._curve, self._name = curve, checked_text(name, "name") or "fit"
         solution = solved(curve, x.nominal, y.nominal, np.ones(x.shape))
         rest = [x, y] if x.is_exact and y.is_exact else without_scatter([x, y])
-        stated = _stated_scatter(curve, solution, [x, y], rest)
+        stated, stated_dof = _stated_scatter(curve, solution, [x, y], rest)
         if weighted:
             solution = solved(curve, x.nominal, y.nominal, _weights(stated))
-        if solution.is_exact:
-            rest = [x, y]  # there is no scatter to stand for the stated precision
+        self._point_scatter = solution.scatter / solution.weights, float(solution.dof)
+        if stated.any() and solution.is_exact:
+            # There is no scatter to stand for the stated precision.
+            rest, self._point_scatter = [x, y], (stated, stated_dof)
         elif stated.any():
             _compare_scatter(solution, stated * solution.weights)
 
@@ -62,29 +64,32 @@ class Fit:
         self.standard_error = float(length(solution.residuals) / np.sqrt(self.dof))
         # The fit's own errors are independent along the basis, and predictions go through it:
         # the coefficients' covariance matrix would lose twice the digits.
-        own = self._scatter(np.zeros(len(solution.parameters)), solution.scatter, self._name)
+        own = self._scatter(
+            solution.parameters, solution.scatter, self._name, self._point_scatter[1]
+        )
         jacobian = mixed(solution.basis, own) + parameter_errors(curve, solution, *rest)
         parameters = build(solution.parameters, NUMBER, jacobian)
         self._parameters = wrap(parameters)
         self.coefficients = tuple(map(wrap, curve.coefficients(parameters)))
 
-    def _scatter(self, like: Figure, index: Figure, name: str) -> Jacobian:
+    def _scatter(self, like: Array, index: Figure, name: str, dof: float) -> Jacobian:
         """New, independent errors in y that rest on this fit's estimate of the scatter."""
-        source = Source(new_id(), "precision", False, self._estimate, float(self.dof), name)
+        source = Source(new_id(), "precision", False, self._estimate, float(dof), name)
         if np.ndim(index):
             error = Error(source, 1.0, 0.0, np.ravel(index))
         else:
             error = Error(source, float(index))
-        zeros = np.zeros(np.shape(like)) if np.ndim(like) else 0.0
+        zeros = np.zeros(like.shape) if like.ndim else 0.0
         return of_input(Input(zeros, difference_unit(self.y._unit), (error,), name)).jacobian
 
     def _new_reading(self, x: Array) -> Jacobian:
-        index, weights = self._solution.scatter, self._solution.weights
-        if (weights != 1).any():
+        indices, dof = self._point_scatter
+        index = indices.max()
+        if indices.min() < index:
             levels, level = np.unique(self.x.nominal, return_inverse=True)
-            variances = np.bincount(level, weights**-2.0) / np.bincount(level)
-            index = index * np.interp(np.nan_to_num(x), levels, np.sqrt(variances))
-        return self._scatter(x, index, f"{self._name}, new reading")
+            shares = np.bincount(level, (indices / index) ** 2) / np.bincount(level)
+            index = index * np.interp(np.nan_to_num(x), levels, np.sqrt(shares))
+        return self._scatter(x, index, f"{self._name}, new reading", dof)
 
     @cached_property
     def residuals(self) -> Measured:
@@ -149,12 +154,13 @@ def _given(thing: Any, unit: Unit, argument: str) -> Value:
 
 def _stated_scatter(
     curve: Curve, solution: Solution, given: list[Value], rest: list[Value]
-) -> Array:
-    """The precision index of each point that x and y were given with, as an error in y."""
+) -> tuple[Array, float]:
+    """Each point's own precision index as an error in y, and the least of their dof."""
     if given[0] is rest[0] and given[1] is rest[1]:
-        return np.zeros(given[0].shape)
+        return np.zeros(given[0].shape), np.inf
     whole, part = (misfit_errors(curve, solution, *pair) for pair in (given, rest))
-    return figures_of_array(solution.residuals, whole + part.times(-1.0)).precision
+    own = figures_of_array(solution.residuals, whole + part.times(-1.0))
+    return own.precision, float(own.dof.min())
 
 
 def _weights(stated: Array) -> Array:

@@ -83,7 +83,8 @@ def _searched(curve: Curve, x: Array, y: Array, weights: Array) -> Array:
             return np.full(len(y), np.nan)
 
     def slopes(scaled: Array) -> Array:
-        return np.nan_to_num(curve.design(x, scaled * scales) * scales * weights[:, None])
+        design = curve.design(x, scaled * scales) * scales * weights[:, None]
+        return np.asarray(np.nan_to_num(design))
 
     found = least_squares(
         misfit, curve.guess / scales, slopes, x_scale="jac", ftol=1e-14, xtol=1e-14, gtol=1e-15

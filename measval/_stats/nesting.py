@@ -139,6 +139,12 @@ def _analysis(readings: Array, places: Array) -> tuple[Array, Array, Array]:
     return squares, dofs, -np.diff(sums, axis=0) / dofs[:, None]
 
 
+def _net(terms: Array) -> float:
+    """The sum, or zero if that is only what rounding left."""
+    total = float(terms.sum())
+    return total if abs(total) > 1e-12 * np.abs(terms).sum() else 0.0
+
+
 def nested(
     first: Any,
     second: Any = None,
@@ -175,13 +181,13 @@ def nested(
 
     def source(terms: Array, fallback: int, name: str, shared: bool) -> Precision:
         """From a sum of multiples of the mean squares, with Satterthwaite's dof."""
-        variance = max(terms.sum(), 0.0)
-        dof = variance**2 / (terms**2 / dofs).sum() if variance else fallback
+        variance = max(_net(terms), 0.0)
+        dof = 1 / ((terms / variance) ** 2 / dofs).sum() if variance else fallback
         index = size_in(scale * math.sqrt(variance), value.unit)
-        return precision_of(index, round(float(dof), 12) or 1e-12, name, category, shared)
+        return precision_of(index, float(f"{dof:.14g}"), name, category, shared)
 
     terms = np.linalg.inv(expected) * squares
-    variances = terms.sum(1)
+    variances = np.array([_net(row) for row in terms])
     found = [
         source(row, dof, level.replace("_", "-"), level != "within_run")
         for row, dof, level in zip(terms, dofs, _LEVELS, strict=False)

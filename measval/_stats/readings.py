@@ -35,7 +35,9 @@ def along_axis(value: Value, axis: Any) -> Value:
 
 
 def listed(things: Any, argument: str) -> list[Any]:
-    """The items of a sequence, the values of a dict, or the columns of a DataFrame."""
+    """The items of a sequence, the values of a dict, or pandas's columns or groups."""
+    if hasattr(type(things), "ngroups"):
+        return [group for _, group in things]
     if isinstance(things, dict) or hasattr(type(things), "columns"):
         return [column for _, column in things.items()]
     try:

@@ -42,6 +42,8 @@ def from_samples(
         raise _too_few(1)
     if autocorrelated and value.ndim > 1 and (axis is None or np.size(axis) != 1):
         raise InputError("autocorrelated readings need one axis: say which is time, with axis=")
+    if name is None and value.name is not None:
+        name = f"{value.name}, scatter"
     value = along_axis(value, axis)
     samples = spread(value.nominal)
     enough = samples.size >= 2

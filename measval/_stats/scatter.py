@@ -60,13 +60,17 @@ class _Split(NamedTuple):
 
     def rerouted(self, stand_ins: dict[int, Input | None], reach: "_Reach") -> Jacobian:
         """With stand-ins in place of the readings that reach one point."""
-        inputs = self.space.inputs
-        wider = Space.of([*inputs, *filter(None, (stand_ins[each.id] for each in inputs))])
-        columns = []
-        for reading in inputs:
-            own, other = (wider.start_of[r.id] for r in (reading, stand_ins[reading.id] or reading))
+        routes = []
+        for reading in self.space.inputs:
             first, last = reach.points[reading.id]
-            columns.append(np.where(first == last, other, own) + np.arange(reading.size))
+            other = stand_ins[reading.id] or reading
+            # An input that nothing rests on any more would only slow every figure down.
+            routes.append((first == last, other, reading if (first < last).any() else other))
+        wider = Space.of(each for _, *pair in routes for each in pair)
+        columns = [
+            np.where(alone, wider.start_of[other.id], wider.start_of[own.id]) + np.arange(own.size)
+            for alone, other, own in routes
+        ]
         rows, moved = chain.entry_rows(self.matrix), np.concatenate(columns)[self.matrix.indices]
         count = self.matrix.shape[0]
         left = chain.from_entries(self.matrix.data, rows, moved, (count, wider.size))

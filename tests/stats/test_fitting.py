@@ -187,7 +187,9 @@ def test_unshared_biases_average_and_two_fits_agree_on_them():
 
 
 def test_exact_fit_keeps_the_stated_precision():
-    at_7 = fit_polynomial(X, Measured(1 + 0.3 * X, precision=0.1, dof=20), 1)(7.0)
+    line = fit_polynomial(X, Measured(1 + 0.3 * X, precision=0.1, dof=20), 1)
+    at_7 = line(7.0)
+    assert line(7.0, new_reading=True).precision == near(math.hypot(at_7.precision, 0.1))
     assert (at_7.precision, at_7.dof) == near((BAND(7.0) * 0.1 / SCATTER, 20))
     assert fit_polynomial(X, 0 * X, 1)(7.0).precision == 0
     exact = fit(decay, X, Measured(decay(X, 5, 4), precision=0.1), [1, 1])
@@ -433,3 +435,12 @@ def test_extrapolation_warns_at_the_callers_line():
 def test_bad_input_is_refused(call, words):
     with pytest.raises(MeasvalError, match=words):
         call()
+
+
+@pytest.mark.parametrize(("run", "rise"), [("V", "mV"), ("deg", "percent"), ("°C", "°F")])
+def test_coefficients_are_the_numbers_that_plain_floats_give(run, rise):
+    curve = fit_polynomial(Measured(X, run), Measured(Y, rise), 2)
+    assert [c.nominal for c in curve.coefficients] == near(np.polyfit(X, Y, 2)[::-1])
+    a, b, c = curve.coefficients
+    step = Measured(5, run) - Measured(0, run)
+    assert (a + b * step + c * step**2).to(rise).nominal == near(curve(Measured(5, run)).nominal)

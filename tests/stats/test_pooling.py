@@ -32,6 +32,11 @@ def test_readings_in_percent_give_an_index_in_points():
     assert Measured(50, "percent", sources=[scatter]).precision == near(1)
 
 
+def test_pandas_groups_are_pooled():
+    frame = pytest.importorskip("pandas").DataFrame({"run": list("aabbb"), "x": [1, 3, 7, 8, 9]})
+    assert stats.pooled(frame.groupby("run")["x"]).index == near(math.sqrt(4 / 3))
+
+
 def test_indices_can_be_pooled():
     scatter = stats.pooled([Precision("1%", dof=3), Precision("2%", dof=1)])
     assert Measured(100, sources=[scatter]).precision == near(math.sqrt(7 / 4))
@@ -146,6 +151,11 @@ def test_negative_component_is_zero_and_flagged():
     parts = stats.nested([[[1, 3], [3, 1]], [[11, 13], [13, 11]]])
     assert (parts.run_to_run.index, parts.negative) == (0, ("run_to_run",))
     assert Measured(1.0, sources=parts.sources).precision == near(math.sqrt(2 + 50))
+
+
+def test_component_that_is_only_rounding_is_zero():
+    parts = stats.nested([[0, 0], [0, 0], [9 - 9, 9.5 - 9.6]])
+    assert (parts.run_to_run.index, parts.run_to_run.dof, parts.negative) == (0, 2, ())
 
 
 def test_components_are_shared_within_their_own_level():
