@@ -50,6 +50,14 @@ class ArrayMethods(Operators[M]):
         """The number of elements."""
         return 1 if type(self._nominal) is float else self._nominal.size
 
+    @property
+    def dtype(self) -> Any:
+        """There is none: `np.mean` of a list would cast its result to it."""
+        raise AttributeError(
+            "a Measured has no dtype. In pandas, wrap the float column first: "
+            "measval.pandas.series(column)"
+        )
+
     def __len__(self) -> int:
         if type(self._nominal) is float:
             raise UnsupportedError("a scalar Measured has no length and cannot be iterated")

@@ -250,11 +250,11 @@ class Measured(ArrayMethods["Measured"]):
 
         return from_samples(readings, units, axis, bias, sources, name, description, autocorrelated)
 
-    def budget(self, by: str = "input") -> "Budget":
+    def budget(self, by: str = "input", model: str | None = None) -> "Budget":
         """Where a scalar's uncertainty comes from, by "input", "source" or "category"."""
         from measval._report.budget import make_budget
 
-        return make_budget(self, by)
+        return make_budget(self, by, model=model)
 
     def __format__(self, spec: str) -> str:
         from measval._report.formatting import format_value

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from measval._core.arrays import Array, Shape
-from measval._core.chain import Chain, Running, identity, stacked, with_columns
+from measval._core.chain import Chain, Running, identity, only_rows, stacked, with_columns
 from measval._core.inputs import Input, new_id
 
 
@@ -93,14 +93,32 @@ def stack(bases: Sequence[Basis], rows: Sequence[Array]) -> tuple[Basis, list[Ar
     if len(distinct) == 1:
         return distinct[0], list(rows)
     space = Space.union(basis.space for basis in distinct)
-    pairs = list(zip(bases, rows, strict=True))
     if not any(basis.chain for basis in distinct):
+        pairs = zip(bases, rows, strict=True)
         moved = [basis.space.columns_in(space, picked) for basis, picked in pairs]
         return Basis(space, (), (space.size,)), moved
-    *starts, size = accumulate((basis.size for basis in distinct), initial=0)
-    start_of = {basis.id: start for basis, start in zip(distinct, starts, strict=True)}
-    moved = [picked + start_of[basis.id] for basis, picked in pairs]
-    return Basis(space, _side_by_side(distinct, space), (size,)), moved
+    members: dict[int, list[int]] = {}
+    for number, basis in enumerate(bases):
+        members.setdefault(basis.id, []).append(number)
+    parts, moved, size = [], list(rows), 0
+    for numbers in members.values():
+        part, renumbered = _cut_down(bases[numbers[0]], [rows[number] for number in numbers])
+        for number, picked in zip(numbers, renumbered, strict=True):
+            moved[number] = picked + size
+        parts.append(part)
+        size += part.size
+    return Basis(space, _side_by_side(parts, space), (size,)), moved
+
+
+def _cut_down(basis: Basis, rows: list[Array]) -> tuple[Basis, list[Array]]:
+    """Rows that nothing picks are dropped, or stacks of stacks would double at every step."""
+    if not basis.chain or isinstance(basis.chain[0], Running):
+        return basis, rows
+    used = np.unique(np.concatenate([np.reshape(picked, -1) for picked in rows]))
+    if len(used) == basis.size:
+        return basis, rows
+    smaller = Basis(basis.space, only_rows(basis.chain, used), used.shape)
+    return smaller, [np.searchsorted(used, picked) for picked in rows]
 
 
 def _side_by_side(bases: list[Basis], space: Space) -> Chain:

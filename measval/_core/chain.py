@@ -180,6 +180,17 @@ def prepended(left: Sparse, chain: Chain) -> Chain:
     return (left, *chain)
 
 
+def only_rows(chain: Chain, rows: Array) -> Chain:
+    """The chain for these rows alone, without the rows of later factors that they do not use."""
+    first, *rest = prepended(selection(np.ones(len(rows)), rows, chain[0].shape[0]), chain)
+    factors = [first]
+    while rest and not isinstance(rest[0], Running):
+        used, columns = np.unique(factors[-1].indices, return_inverse=True)
+        factors[-1] = with_columns(factors[-1], columns, len(used))
+        factors.append(rest.pop(0)[used])
+    return (*factors, *rest)
+
+
 def with_columns(matrix: Sparse, columns: Array, width: int) -> Sparse:
     return csr(matrix.data, columns, matrix.indptr, width)
 

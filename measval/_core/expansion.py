@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from measval._core.arrays import Array, Figure, Shape
+from measval._core.arrays import Array, Figure, Shape, times
 from measval._core.basis import Space
 from measval._core.inputs import Error, Input, Source
 from measval._core.jacobian import Term
@@ -146,7 +146,7 @@ class _Expansion:
             if not size:
                 return 0.0, None
             if profile is not None and id(profile) not in products:
-                products[id(profile)] = multiplied(term.product, product_of(picked(profile)))
+                products[id(profile)] = _with_sizes(term.product, picked(profile))
             return term.scale * size, products[id(profile)]
 
         for source, half, centre, half_profile, centre_profile in reading.errors:
@@ -233,6 +233,12 @@ class _Expansion:
             self._signed(rows, pool.halves, pool.centres)
         elif kind == "bias":
             self.found.limits.append(Part(1.0, product_of(norm(rows, pool.halves).reshape(shape))))
+
+
+def _with_sizes(product: Product | None, sizes: Array) -> Product | None:
+    if product is None or sizes.all():
+        return multiplied(product, product_of(sizes))
+    return product_of(times(sizes, product.dense()))  # no error, even at an infinite slope
 
 
 def _poolable(uses: Uses) -> bool:

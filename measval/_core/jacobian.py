@@ -197,25 +197,31 @@ class Jacobian:
                 values = matrix @ flat(term.coefficient, self.shape)
                 terms.append(Term(term.basis, term.rows.reshape(()), *scaled(values)))
             else:
-                maps.append((chain.multiply(matrix, _selection(term, self.shape)), term.basis))
+                slopes = flat(term.coefficient, self.shape)[matrix.indices]
+                rows = flat(term.rows, self.shape)[matrix.indices]
+                with np.errstate(all="ignore"):
+                    left = chain.csr(matrix.data * slopes, rows, matrix.indptr, term.basis.size)
+                maps.append((left, term.basis))
         return merged(shape, terms + mapped_terms(maps, shape))
 
-    def accumulated(self) -> "Jacobian":
-        """Running sums along the last axis."""
-        terms, maps = [], []
+    def accumulated(self, starts: Array | None = None) -> "Jacobian":
+        """Running sums along the last axis, or from each element's flat position in `starts`."""
+        if not self.terms:
+            return self
+        length = self.shape[-1]
+        if starts is None:
+            starts = np.repeat(np.arange(0, math.prod(self.shape), length), length)
+        running, terms, maps = Running(starts), [], []
         for term in self.terms:
             if self._padded(term.rows).shape[-1] == 1:
                 with np.errstate(all="ignore"):
-                    values = np.cumsum(np.broadcast_to(term.coefficient, self.shape), axis=-1)
-                terms.append(Term(term.basis, term.picks, *scaled(values)))
+                    sums = running @ flat(term.coefficient, self.shape)
+                terms.append(Term(term.basis, term.picks, *scaled(sums.reshape(self.shape))))
             else:
                 maps.append((_selection(term, self.shape), term.basis))
-        if maps:
-            length = self.shape[-1]
-            running = Running(np.repeat(np.arange(0, math.prod(self.shape), length), length))
-            for term in mapped_terms(maps, self.shape):
-                basis = Basis(term.basis.space, (running, *term.basis.chain), self.shape)
-                terms.append(Term(basis, None, 1.0, None))
+        for term in mapped_terms(maps, self.shape):
+            basis = Basis(term.basis.space, (running, *term.basis.chain), self.shape)
+            terms.append(Term(basis, None, 1.0, None))
         return Jacobian(self.shape, terms)
 
     def _padded(self, array: Figure) -> Array:

@@ -124,7 +124,7 @@ def _obstacle(source: Unit, target: Unit) -> str | None:
         return "one is a level and the other a difference: add or subtract the level it is from"
     if source.angle != target.angle:
         turning = source if source.angle else target
-        cycles = any("hertz" in name for name in (*source.powers, *target.powers))
+        cycles = counts_cycles(source) or counts_cycles(target)
         bare_rate = source.dimensions == {"[time]": -1} and not is_in_radians(turning)
         if cycles or bare_rate:
             return (
@@ -132,6 +132,10 @@ def _obstacle(source: Unit, target: Unit) -> str | None:
                 'and rad/s for angles: frequency * Measured(1, "rev") is a shaft speed'
             )
     return None
+
+
+def counts_cycles(unit: Unit) -> bool:
+    return any("hertz" in name for name in unit.powers)
 
 
 def is_in_radians(unit: Unit) -> bool:

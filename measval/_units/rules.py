@@ -8,6 +8,7 @@ from measval._units.conversion import (
     SAME,
     Conversion,
     conversion,
+    counts_cycles,
     difference_unit,
     in_one_registry,
     is_in_radians,
@@ -48,7 +49,8 @@ def _reduced(like: Unit, powers: Powers) -> tuple[Unit, float]:
         return unit, 1.0
     # A shaft speed times a time is an angle, and must not pass for a count of turns.
     named = (interned(like.registry, {name: 1}) for name in powers)
-    turning = unit.angle and all(each.dimensions.keys() <= {"[time]"} for each in named)
+    timed = all(each.dimensions.keys() <= {"[time]"} for each in named)
+    turning = unit.angle and timed and not counts_cycles(unit)
     target = interned(like.registry, combined({}, {"radian": unit.angle} if turning else {}, 1))
     return target, conversion(unit, target).factor
 
@@ -109,6 +111,9 @@ def comparable(source: Unit, target: Unit) -> Conversion:
                 f"a plain number beside an angle in {angle} could mean {angle} or radians: "
                 'give the number its unit, or convert the angle with .to("rad")'
             )
+    if source.count == target.count > 1:
+        factor, shift = conversion(source.single, target.single)
+        return Conversion(factor, shift * source.count)
     return SAME if source is target else conversion(source, target)
 
 

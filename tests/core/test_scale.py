@@ -202,3 +202,12 @@ def test_memory_stays_flat_as_values_are_made_and_dropped():
     tracemalloc.stop()
     assert second - first < 300_000
     assert running.bias == approx(2 * 50**0.5)
+
+
+def test_assignment_between_whole_array_uses_does_not_pile_up_rows():
+    x, matrix = Measured(np.arange(100.0), precision=1.0), np.eye(100)
+    for i in range(1, 100):
+        for each in (x, matrix):
+            each[i] = each[i - 1] / 2 + each[i] / 2 + each.mean(axis=0) / 10
+        assert sum(term.basis.size for term in x._measval_value().derivatives.terms) < 3000
+    close(x.precision, np.linalg.norm(matrix, axis=1))

@@ -161,6 +161,12 @@ def test_an_infinite_or_undefined_slope_warns_once_and_is_never_zero(make, funct
     assert np.all((0 * result).uncertainty() == 0)
 
 
+def test_a_zero_size_among_others_contributes_nothing_at_an_infinite_slope():
+    with pytest.warns(LinearizationWarning):
+        roots = np.sqrt(Measured([0.0, 4.0], bias=0.1, precision=[0, 0.1]))
+    assert roots.precision == approx([0, 0.025])
+
+
 def test_abs_at_zero_has_slope_one(make):
     assert np.all(abs(make(-0.0, bias=(0, 1))).bias_limits[1] == 1)
 

@@ -177,6 +177,7 @@ def test_celsius_and_fahrenheit_differences_means_and_conversions():
     for warmer in (a + rise, rise + a, a + (b - a), (b - a) + a, a - (a - b)):
         assert warmer.to("°C").nominal == approx(30)
     assert (Measured(300, "K") - a).nominal == approx(6.85)
+    assert a + a < b + a < b + b
     assert a < b and a > Measured(290, "K")
     assert np.std(Measured([a, b])).to("K").nominal == approx(5)
 
