@@ -65,7 +65,7 @@ class MeasuredArray(ColumnArithmetic):
     def _from_sequence_of_strings(cls, strings: Any, *, dtype: Any, copy: bool = False) -> Self:
         raise UnsupportedError(
             "text does not say which errors its rows share: read plain numbers and pass them to "
-            "an Instrument, or keep columns with measval.dump or pickle"
+            "an Instrument, or pickle the frame, or give .measval.array to measval.dump"
         )
 
     @classmethod
@@ -122,6 +122,9 @@ class MeasuredArray(ColumnArithmetic):
             )
         return check_array_indexer(self, key)
 
+    def _spans(self, key: Any) -> bool:
+        return isinstance(key, slice) and key.indices(len(self)) == (0, len(self), 1)
+
     def __getitem__(self, key: Any) -> Any:
         key = self._key(key)
         if is_integer(key):
@@ -131,7 +134,7 @@ class MeasuredArray(ColumnArithmetic):
             raise IndexError("too many indices for array: a column has one dimension")
         if not isinstance(key, slice):
             return self._like(self._data[key]._measval_value())
-        if key.indices(len(self)) == (0, len(self), 1):
+        if self._spans(key):
             part = object.__new__(type(self))
             part._data, part._dtype = self._data, self._dtype
         else:
@@ -142,7 +145,10 @@ class MeasuredArray(ColumnArithmetic):
     def __setitem__(self, key: Any, new: Any) -> None:
         if self._readonly:
             raise InputError("Cannot modify read-only array")
-        self._data[self._key(key)] = read_cells(new, "the assigned value")
+        key = self._key(key)
+        # After `frame.loc[row, name] = x` pandas writes the whole column over itself.
+        if not (isinstance(new, MeasuredArray) and new._data is self._data and self._spans(key)):
+            self._data[key] = read_cells(new, "the assigned value")
 
     def __iter__(self) -> Iterator[Any]:
         return (np.nan if is_missing(item) else item for item in self._data)

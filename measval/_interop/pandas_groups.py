@@ -11,10 +11,8 @@ from typing import Any
 import numpy as np
 
 from measval._core import chain
-from measval._core.arrays import Array, flat
-from measval._core.basis import Basis
-from measval._core.jacobian import Jacobian, Term, mapped_terms
-from measval._core.product import scaled
+from measval._core.arrays import Array
+from measval._core.jacobian import Jacobian
 from measval._errors import UnitError, UnsupportedError
 from measval._interop.pandas_rows import blended, picked, places
 from measval._ops.arithmetic import with_factor
@@ -169,21 +167,8 @@ def _running_sum(groups: Groups, nominal: Array) -> Value:
     unit = groups.value.unit
     if not unit.adds:
         raise UnitError(f'cannot accumulate values in {unit}: convert first with .measval.to("K")')
-    in_order, running = picked(groups.jacobian, groups.order), chain.Running(groups.starts)
-    shape = in_order.shape
-    terms, maps = [], []
-    for term in in_order.terms:
-        slopes = flat(term.coefficient, shape)
-        if term.rows.size == 1:
-            with np.errstate(all="ignore"):
-                terms.append(Term(term.basis, term.rows.reshape(()), *scaled(running @ slopes)))
-        else:
-            rows = flat(term.rows, shape)
-            maps.append((chain.selection(slopes, rows, term.basis.size), term.basis))
-    for term in mapped_terms(maps, shape):
-        basis = Basis(term.basis.space, (running, *term.basis.chain), shape)
-        terms.append(Term(basis, None, 1.0, None))
-    return Value(nominal, unit, groups.by_row(Jacobian(shape, terms)))
+    sums = picked(groups.jacobian, groups.order).accumulated(groups.starts)
+    return Value(nominal, unit, groups.by_row(sums))
 
 
 _SPREADS = ("var", "std", "sem")

@@ -27,49 +27,17 @@ def wide(s):
     return pd.DataFrame({i: s.iloc[4 * i : 4 * i + 4].array for i in range(3)})
 
 
+STATISTICS = ["sum", "mean", "median", "min", "max", "std", "var", "sem"]
+TRANSFORMS = ["cumsum", "cummin", "cummax", "diff", "shift", "ffill", "bfill"]
 OPERATIONS = {
-    **{
-        f"{how}": lambda s, how=how: getattr(s, how)()
-        for how in [
-            "sum",
-            "mean",
-            "median",
-            "min",
-            "max",
-            "std",
-            "var",
-            "sem",
-            "cumsum",
-            "cummin",
-            "cummax",
-            "diff",
-            "ffill",
-        ]
-    },
+    **{how: lambda s, how=how: getattr(s, how)() for how in STATISTICS + TRANSFORMS},
     **{
         f"groupby {how}": lambda s, how=how: getattr(by_key(s), how)()
-        for how in [
-            "sum",
-            "mean",
-            "median",
-            "min",
-            "max",
-            "first",
-            "last",
-            "std",
-            "var",
-            "sem",
-            "cumsum",
-            "cummin",
-            "cummax",
-            "diff",
-            "shift",
-            "bfill",
-        ]
+        for how in [*STATISTICS, *TRANSFORMS, "first", "last"]
     },
     **{
         f"across columns {how}": lambda s, how=how: getattr(wide(s), how)(axis=1)
-        for how in ["sum", "mean", "median", "max", "std"]
+        for how in STATISTICS
     },
     **{
         f"quantile {how}": lambda s, how=how: s.quantile([0, 0.3, 0.5, 1], how)
@@ -102,7 +70,7 @@ OPERATIONS = {
     "transpose": lambda s: wide(s).T[1],
     "melt": lambda s: wide(s).melt()["value"],
     "pivot": lambda s: wide(s).melt().pivot_table("value", "variable")["value"],
-    "shift": lambda s: s * s.shift(-2),
+    "lagged product": lambda s: s * s.shift(-2),
     "fillna": lambda s: s.fillna(s.mean()),
     "where": lambda s: s.where(EVEN, 2 * s.shift()),
     "mask": lambda s: s.mask(s > s.median() * 1.01, s.min()),
@@ -271,3 +239,12 @@ def test_long_columns_are_reduced_and_printed_without_boxing_their_rows(monkeypa
     frame[["p", "q"]].mean(axis=1).measval.to_frame()
     assert "40000 rows" in repr(frame)
     assert len(boxed) < 200
+
+
+def test_a_row_by_row_filter_propagates_as_its_closed_form():
+    frame = pd.DataFrame({"run": 1, "p": series(Measured(np.ones(24), bias=0.3, precision=0.6))})
+    for row in range(1, 24):
+        frame.loc[row, "p"] = (frame.loc[row - 1, "p"] + frame.loc[row, "p"]) / 2
+    # The weights halve from row to row, so their squares sum to 1/3.
+    assert frame["p"].measval.precision.iloc[-1] == pytest.approx(0.6 / 3**0.5)
+    assert frame["p"].measval.bias.tolist() == pytest.approx([0.3] * 24)
