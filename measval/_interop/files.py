@@ -309,7 +309,7 @@ class _Reader:
         if depth >= MAX_DEPTH:
             raise FormatError(f"the saved data is nested more than {MAX_DEPTH} deep")
         pairs = item.mapping(tag).items() if tag == "dict" else enumerate(item.items(tag))
-        parts = {key: self._data(part, f"{place}[{brief(key)}]", depth + 1) for key, part in pairs}
+        parts = {key: self._data(part, f"{place}[{key!r:.60}]", depth + 1) for key, part in pairs}
         if tag == "dict":
             return parts
         return tuple(parts.values()) if tag == "tuple" else list(parts.values())
