@@ -91,6 +91,7 @@ class ArrayMethods(Operators[M]):
         if type(self._derivatives) is not Draft:
             # Other values may share this array, so the first write takes a copy.
             self._nominal, self._derivatives = self._nominal.copy(), Draft(self._derivatives)
+        self._nominal = self._derivatives.writable(self._nominal)
         try:
             self._nominal[key] = value.nominal
         except ValueError as error:

@@ -102,7 +102,8 @@ class Measured(ArrayMethods["Measured"]):
         nominal = self._nominal
         if type(nominal) is float:
             return nominal
-        return read_only(nominal.copy() if type(self._derivatives) is Draft else nominal)
+        draft = self._derivatives
+        return draft.lend(nominal) if type(draft) is Draft else read_only(nominal)
 
     @property
     def units(self) -> Any:

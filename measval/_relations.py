@@ -63,9 +63,12 @@ def correlation(a: Any, b: Any) -> Any:
     return _plain(_correlation(as_value(a, "a"), as_value(b, "b"))[0])
 
 
-def _difference(a: Any, b: Any) -> Value:
-    first, second = in_common_unit([as_value(a, "a"), as_value(b, "b")])
-    return subtract(first.bare, second.bare)
+def _rounding(first: Value, second: Value) -> Figure:
+    """How far apart conversions and arithmetic may leave two nominals that are the same."""
+    # °C and °F are rounded at the size of the absolute temperature.
+    zero = 0.0 if first.unit.adds else 500.0
+    size = np.maximum(np.abs(first.nominal), np.abs(second.nominal)) + zero
+    return np.where(np.isfinite(size), 2e-15 * size, 0.0)
 
 
 def agree(a: Any, b: Any, model: str | None = None, confidence: float = 0.95) -> Any:
@@ -75,9 +78,10 @@ def agree(a: Any, b: Any, model: str | None = None, confidence: float = 0.95) ->
     >>> agree(Measured(10.0, "m", bias=0.3), Measured(1040, "cm", bias=40))
     True
     """
-    difference = _difference(a, b)
+    first, second = in_common_unit([as_value(a, "a"), as_value(b, "b")])
+    difference, slack = subtract(first.bare, second.bare), _rounding(first, second)
     lower, upper = models.limits(difference.figures(), chosen_model(model), confidence)
-    return _plain((difference.nominal + lower <= 0) & (difference.nominal + upper >= 0))
+    return _plain((difference.nominal + lower <= slack) & (difference.nominal + upper >= -slack))
 
 
 def identical(a: Any, b: Any) -> bool:
@@ -95,7 +99,7 @@ def identical(a: Any, b: Any) -> bool:
         return False
     if first.shape != second.shape:
         return False
-    if not np.allclose(first.nominal, second.nominal, rtol=1e-14, atol=0, equal_nan=True):
+    if not np.allclose(first.nominal, second.nominal, 1e-14, _rounding(first, second), True):
         return False
     with np.errstate(all="ignore"):
         apart = subtract(first.bare, second.bare).jacobian

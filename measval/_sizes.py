@@ -101,6 +101,11 @@ def factor_for(size: Size, reading: Reading, argument: str) -> float:
         return reading.full_scale
     if size.unit is None:
         return 1.0
+    if reading.unit.plain and size.unit.powers.keys() & {"ppm", "permille"}:
+        raise InputError(
+            f"{argument} in {size.unit} is ambiguous: write a share of the reading in percent, "
+            'as "0.01%", or an absolute size as a plain number'
+        )
     try:
         return size_factor(size.unit, reading.unit)
     except UnitError:

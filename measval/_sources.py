@@ -333,7 +333,11 @@ def as_reading(nominal: Any, units: Any, argument: str = "nominal") -> Value:
     if units is None:
         return value
     unit: Unit = as_unit(units, value.unit)
-    return value.labelled(unit) if value.unit is NUMBER else value.to(unit)
+    # A calculated 0.75 is 75 %, whether or not the values that it came from had units.
+    fraction = not (unit.dimensions or unit.is_angle) and (
+        hasattr(nominal, "_measval_value") or not value.is_exact
+    )
+    return value.labelled(unit) if value.unit is NUMBER and not fraction else value.to(unit)
 
 
 def new_input(

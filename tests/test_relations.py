@@ -74,3 +74,10 @@ def test_sensitivity_to_something_that_is_no_input_is_refused():
 def test_sensitivity_reaches_through_a_mean_of_samples():
     y = Measured([1.0, 2.0, 4.0], bias=0.1, precision=0.1)
     assert (Measured.from_samples(y) + y[0]).sensitivity(y) == approx([4 / 3, 1 / 3, 1 / 3])
+
+
+@pytest.mark.parametrize(("units", "other"), [("m", "ft"), ("°C", "K"), ("°F", "°C")])
+def test_a_value_agrees_with_itself_in_other_units(units, other):
+    x = Measured(np.linspace(0, 40, 401), units, bias=0.1)
+    assert agree(x, x.to(other)).all()
+    assert identical(x, x.to(other))

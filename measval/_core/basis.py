@@ -59,6 +59,8 @@ class Basis:
         self.chain = chain
         self.shape = shape
         self.size = math.prod(shape)
+        self.scalar_reads = 0
+        self.summaries: dict[int, Any] = {}
 
     @staticmethod
     def of(reading: Input) -> "Basis":

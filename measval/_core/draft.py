@@ -1,5 +1,7 @@
 """An array under assignment. Writes are noted and joined later, so a loop of them is linear."""
 
+import weakref
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,22 @@ class Draft:
         self._pieces: list[Jacobian | tuple[float, Gradient]] = [original]
         self._piece = np.zeros(original.shape, np.intp)
         self._position = np.arange(self._piece.size).reshape(original.shape)
+        self._lent: Callable[[], Array | None] = lambda: None
+
+    def lend(self, nominal: Array) -> Array:
+        """A read-only view. Through a memoryview, so that views of it keep it alive."""
+        view = self._lent()
+        if view is None:
+            view = np.asarray(nominal.data.toreadonly())
+            self._lent = weakref.ref(view)
+        return view
+
+    def writable(self, nominal: Array) -> Array:
+        """The array to write into: a copy, if someone still holds a view of it."""
+        if self._lent() is None:
+            return nominal
+        self._lent = lambda: None
+        return nominal.copy()
 
     def put_scalar(self, key: Any, scale: float, gradient: Gradient) -> None:
         """Assign to one element."""

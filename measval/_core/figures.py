@@ -1,23 +1,28 @@
 """The figures of any value: picks the route that suits its derivatives."""
 
 import math
+from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from measval._core.array_figures import ArrayFigures
 from measval._core.arrays import Array
+from measval._core.basis import Basis
 from measval._core.inputs import Input
 from measval._core.jacobian import Element, Jacobian
 from measval._core.joining import lifted
 from measval._core.scalar import Gradient, flatten
 from measval._core.scalar_figures import MISSING, ScalarFigures, scalar_figures
+from measval._core.summaries import Row, Slopes, summarised_figures
 from measval._errors import TooLargeError
 
 Figures: TypeAlias = ScalarFigures | ArrayFigures
 
-# After this many of an array's elements were read singly, the rest come from its own figures.
+# After this many scalars from one array or reduction, the rest share what is worked out for it.
 _SINGLE_READS = 8
+_SHORT_ROW = 32
+_FEW = 24
 
 
 def figures_of_array(nominal: Array, jacobian: Jacobian) -> ArrayFigures:
@@ -28,21 +33,41 @@ def figures_of_array(nominal: Array, jacobian: Jacobian) -> ArrayFigures:
 def figures_of_scalar(nominal: float, scale: float, gradient: Gradient) -> ScalarFigures:
     if nominal != nominal:
         return MISSING
-    slopes: dict[tuple[int, int], tuple[Input, int, float]] = {}
-    for key, slope in flatten(gradient).items():
-        reading, position = key, 0
-        if type(key) is tuple:
-            if key[0].chain:
-                return _figures_of_reduction(gradient).scaled(scale)
-            reading, position = key[0].space.reading(key[1])
+    slopes: Slopes = {}
+    rows: list[Row] = []
+
+    def add(reading: Input, position: int, slope: float) -> None:
         earlier = slopes.get((reading.id, position))
         slopes[reading.id, position] = reading, position, slope + (earlier[2] if earlier else 0.0)
+
+    for key, slope in flatten(gradient).items():
+        if type(key) is not tuple:
+            add(key, 0, slope)
+        elif (entries := _short_row(*key)) is None:
+            rows.append((key[0], key[1], slope))
+        elif slope:
+            for column, weight in entries:
+                reading, position = key[0].space.reading(column)
+                add(reading, position, slope * weight)
+    if rows:
+        return _figures_of_reduction(gradient, slopes, rows).scaled(scale)
     if scale == 1:
         return scalar_figures(slopes.values())
     return scalar_figures((r, at, slope and scale * slope) for r, at, slope in slopes.values())
 
 
-def _figures_of_reduction(gradient: Gradient) -> ScalarFigures:
+def _short_row(basis: Basis, row: int) -> Iterable[tuple[int, float]] | None:
+    """A row's columns and weights, if they are few enough to go through one by one."""
+    if not basis.chain:
+        return ((row, 1.0),)
+    matrix = basis.chain[-1]
+    if len(basis.chain) > 1 or matrix.indptr[row + 1] - matrix.indptr[row] > _SHORT_ROW:
+        return None
+    span = slice(*matrix.indptr[row : row + 2])
+    return zip(matrix.indices[span].tolist(), matrix.data[span].tolist(), strict=True)
+
+
+def _figures_of_reduction(gradient: Gradient, slopes: Slopes, rows: list[Row]) -> ScalarFigures:
     if isinstance(gradient, Element) and gradient.parent.shape:
         parent = gradient.parent
         parent.element_reads += 1
@@ -53,6 +78,13 @@ def _figures_of_reduction(gradient: Gradient) -> ScalarFigures:
                 return _picked(parent.figures, gradient.position)
             except TooLargeError:
                 parent.element_reads = -math.prod(parent.shape)
+    for basis, _, _ in rows:
+        basis.scalar_reads += 1
+    few = len(slopes) <= _FEW and sum(len(basis.space.inputs) for basis, _, _ in rows) <= _FEW
+    if few and any(basis.scalar_reads > _SINGLE_READS for basis, _, _ in rows):
+        figures = summarised_figures(slopes, rows)
+        if figures is not None:
+            return figures
     return _picked(ArrayFigures(lifted(1.0, gradient).terms, ()), ())
 
 

@@ -20,7 +20,7 @@ DIVISORS = {
 
 
 def _random_ids() -> "itertools.count[int]":
-    # The step leaves room after an input's id for its two shorthand sources and its stand-in.
+    # The step leaves room after an input's id for its shorthand sources and its stand-ins.
     return itertools.count(int.from_bytes(os.urandom(15)) * 4, 4)
 
 
@@ -145,7 +145,7 @@ class Input:
     def origin(self) -> int:
         """The id of the reading itself.
 
-        A fit replaces an input by a stand-in, id + 3, that lacks its per-reading scatter.
+        A fit replaces an input by a stand-in, id + 2 or + 3, that lacks its per-reading scatter.
         """
         return self.id - self.id % 4
 

@@ -21,6 +21,8 @@ from measval._core.product import Product, Scaled, evaluated, multiplied, scaled
 # More terms than this over the same inputs are folded into one matrix.
 _MAX_TERMS = 24
 _MAX_CHAINS = 4
+# In arrays up to this size, the number of terms costs more than their length.
+_SHORT = 2000
 
 
 class Term(NamedTuple):
@@ -265,7 +267,25 @@ def merged(shape: Shape, terms: Iterable[Term]) -> Jacobian:
             kept += mapped_terms([(_selection(t, shape), t.basis) for t in group], shape)
         else:
             kept += [term for term in group if term.scale]
+    if len(kept) > _MAX_TERMS and math.prod(shape) <= _SHORT:
+        kept = _gathered(kept, shape)
     return Jacobian(shape, kept)
+
+
+def _gathered(terms: list[Term], shape: Shape) -> list[Term]:
+    """Terms over like numbers of inputs folded together, so a long sum of arrays is n log n."""
+    classes: dict[tuple[int, int], list[Term]] = {}
+    for term in terms:
+        like = len(term.basis.space.inputs).bit_length() // 4, min(len(term.basis.chain), 2)
+        classes.setdefault(like, []).append(term)
+    kept = []
+    for group in classes.values():
+        if len(group) > _MAX_TERMS:
+            whole, rows = stack([term.basis for term in group], [term.rows for term in group])
+            moved = [t._replace(basis=whole, picks=p) for t, p in zip(group, rows, strict=True)]
+            group = mapped_terms([(_selection(term, shape), whole) for term in moved], shape)
+        kept += group
+    return kept
 
 
 def mapped_terms(maps: list[tuple[Sparse, Basis]], shape: Shape) -> list[Term]:

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterable
 from math import hypot, inf, nan
 from typing import Any, NamedTuple
 
-from measval._core.inputs import Input
+from measval._core.inputs import Input, Source
 
 
 class ScalarFigures(NamedTuple):
@@ -45,25 +45,35 @@ MISSING = ScalarFigures(*[nan] * 9)
 _Standards = list[tuple[float, Hashable, float]]  # standard uncertainty, estimate, dof
 
 
-def scalar_figures(slopes: Iterable[tuple[Input, int, float]]) -> ScalarFigures:
-    """From (input, flat position, θ), with each reading listed once."""
+def scalar_figures(
+    slopes: Iterable[tuple[Input, int, float]], summed: Iterable[tuple[Source, float, float]] = ()
+) -> ScalarFigures:
+    """From (input, flat position, θ), with each reading listed once.
+
+    `summed` gives (source, half-width, centre) for readings that were added up beforehand.
+    """
     errors: list[list[Any]] = []
     shared: dict[int, list[Any]] = {}
+
+    def add(source: Source, half: float, centre: float) -> None:
+        if source.id in shared:
+            shared[source.id][1] += half
+            shared[source.id][2] += centre
+            return
+        errors.append([source, half, centre, source.estimate, source.dof])
+        if source.shared:
+            shared[source.id] = errors[-1]
+
+    for entry in summed:
+        add(*entry)
     for reading, position, slope in slopes:
         if not slope:
             continue
         for error in reading.errors:
             source = error.source
-            half, centre = error.at(position)
-            half, centre = half and slope * float(half), centre and slope * float(centre)
-            if source.id in shared:
-                shared[source.id][1] += half
-                shared[source.id][2] += centre
-                continue
-            errors.append([source, half, centre, source.estimate, source.dof])
-            if source.shared:
-                shared[source.id] = errors[-1]
-            elif source.estimate_shape:
+            half, centre = map(float, error.at(position))
+            add(source, half and slope * half, centre and slope * centre)
+            if source.estimate_shape:
                 number = _estimate_number(position, reading.shape, source.estimate_shape)
                 dof = source.dof if type(source.dof) is float else source.dof.item(number)
                 errors[-1][3:] = (source.estimate, number), dof

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from measval._errors import InputError
+from measval._errors import InputError, UnsupportedError
 from measval._measured import Measured
 from measval._operators import defers, scalar, wrapped
 from measval._ops import arithmetic
@@ -94,7 +94,7 @@ def _bell(x: Any) -> Any:
 
 def _log(a: Value, base: Value | None = None) -> Value:
     log = UFUNCS[np.log]
-    return log(a) if base is None else arithmetic.divide(log(a), log(base))  # type: ignore[no-any-return]
+    return log(a) if base is None else arithmetic.divide(log(a), log(base))
 
 
 def _pow(a: Value, b: Value) -> Value:
@@ -112,7 +112,10 @@ def _hypot(*values: Value) -> Value:
 
 def _remainder(a: Value, b: Value) -> Value:
     a, b = arithmetic.like_pair(a, b)
-    rule = Rule("remainder", math.remainder, np.vectorize(math.remainder), arithmetic.FMOD.slopes)
+    each = np.vectorize(
+        lambda x, y: math.remainder(x, y) if y and math.isfinite(x) else math.nan, otypes=[float]
+    )
+    rule = Rule("remainder", math.remainder, each, arithmetic.FMOD.slopes)
     return apply(rule, a.unit, a, b)
 
 
@@ -156,7 +159,7 @@ def fsum(items: Iterable[Any], /) -> Any:
     if not isinstance(items, Measured) and all(map(_is_plain, items)):
         return math.fsum(items)
     whole = Measured(items)
-    return wrapped(whole.sum()._measval_value()._replace(nominal=math.fsum(whole.nominal)))
+    return wrapped(whole.sum()._measval_value()._replace(nominal=math.fsum(whole.nominal.flat)))
 
 
 def dist(p: Iterable[Any], q: Iterable[Any], /) -> Any:
@@ -175,6 +178,8 @@ def isclose(a: Any, b: Any, *, rel_tol: float = 1e-9, abs_tol: Any = 0.0) -> boo
         return math.isclose(a, b, rel_tol=rel_tol, abs_tol=abs_tol)
     (first, second), margin = in_common_unit([as_value(a), as_value(b)]), as_value(abs_tol)
     factor = 1.0 if margin.unit is NUMBER else size_factor(margin.unit, first.unit)
+    if first.shape or second.shape:
+        raise UnsupportedError("math.isclose takes scalars: use np.isclose for arrays")
     return math.isclose(
         first.nominal, second.nominal, rel_tol=rel_tol, abs_tol=margin.nominal * factor
     )

@@ -19,7 +19,7 @@ from measval._ops.chain_rule import (
     joint_shape,
     scalar_chain,
 )
-from measval._ops.coercion import fits_any_unit, in_common_unit
+from measval._ops.coercion import check_percent, fits_any_unit, in_common_unit
 from measval._ops.value import Value, build, exact
 from measval._units import rules
 from measval._units.conversion import Conversion, difference_unit
@@ -41,6 +41,8 @@ def _added(a: Value, b: Value, sign: int) -> Value:
     elif b.unit is not a.unit and fits_any_unit(a, difference_unit(b.unit)):
         unit = b.unit if sign > 0 else negative(b).unit
     else:
+        check_percent(a, b.unit)
+        check_percent(b, a.unit)
         unit, first, second = rules.addition(a.unit, b.unit, sign)
         a, b = a.changed(first, unit), b.changed(second, unit)
     shape = joint_shape(a.shape, b.shape)

@@ -10,14 +10,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 from measval._core.arrays import check_size
 from measval._errors import InputError, UnitError
 from measval._ops.arithmetic import add, chosen, divide, multiply, subtract, with_factor
-from measval._ops.chain_rule import checked_chain
-from measval._ops.coercion import as_value, in_common_unit, in_unit
+from measval._ops.chain_rule import checked_chain, scalar_chain
+from measval._ops.coercion import as_value, fits_any_unit, in_common_unit, in_unit
 from measval._ops.reductions import axes_of, reduced, total
 from measval._ops.shapes import indexed, joined, moved, pad, raveled
 from measval._ops.value import Value, build, exact
 from measval._units import rules
 from measval._units.conversion import difference_unit
-from measval._units.unit import Kind, Unit
+from measval._units.unit import NUMBER, Kind, Unit
 
 
 def _cut(a: Value, axis: int, start: int | None, stop: int | None) -> Value:
@@ -171,9 +171,14 @@ def _interp(
         return below + column.jacobian.taken(np.asarray(upper)).times(share).masked(share != 0)
 
     nominal = np.interp(at, knots, table.array)
-    shift = build(at, points.unit, points.jacobian + blend(grid).times(-1.0))
+    # A scalar goes by the scalar kernel, so that a time-stepping loop stays linear.
+    apart = points.is_scalar and bool(inside and np.isfinite(slope))
+    moving = exact(at) if apart else points
+    shift = build(at, points.unit, moving.jacobian + blend(grid).times(-1.0))
     along = checked_chain("interp", nominal, [(shift, np.where(inside, slope, 0.0))])
     result = build(nominal, table.unit, blend(table) + along.masked(inside))
+    if apart:
+        result = scalar_chain(result.nominal, table.unit, (result, points), (1.0, slope))
     for fill, beyond in ((left, at < knots[0]), (right, at > knots[-1])):
         if fill is not None:
             result = chosen(~beyond, result, in_unit(as_value(fill), table.unit))
@@ -205,8 +210,10 @@ def _polyval(p: Any, x: Any) -> Value:
         coefficients = [indexed(whole, number) for number in range(len(whole.array))]
     at = as_value(x, "x")
     result = exact(np.zeros(at.shape))
-    for number, coefficient in enumerate(coefficients):
-        result = add(multiply(result, at) if number else result, coefficient)
+    started = False  # leading bare zeros must not take on powers of the units of x
+    for coefficient in coefficients:
+        result = add(multiply(result, at) if started else result, coefficient)
+        started = started or not fits_any_unit(coefficient, NUMBER)
     return result
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from measval._core.jacobian import Jacobian
 from measval._core.joining import concatenated, packed
 from measval._core.scalar import EXACT
-from measval._errors import InputError, UnsupportedError
+from measval._errors import InputError, UnitError, UnsupportedError
 from measval._ops.value import Value, exact
 from measval._units.registry import QUANTITY_TYPE, UNIT_TYPE
 from measval._units.rules import comparable
@@ -77,6 +77,8 @@ def _from_pandas(column: Any, argument: str) -> Value:
         return as_value(values)
     if hasattr(values, "quantity"):  # pint-pandas
         return as_value(values.quantity, argument)
+    if values.dtype.kind in "mM":
+        raise NotNumericError(f"{argument} holds times: give numbers, as from .dt.total_seconds()")
     if values.dtype.kind in "biuf":
         return exact(values.to_numpy(dtype=float, na_value=np.nan, copy=True))
     return _from_array(values, argument)
@@ -141,7 +143,18 @@ def in_unit(value: Value, unit: Unit) -> Value:
         return value
     if fits_any_unit(value, unit):
         return value.labelled(unit)
+    check_percent(value, unit)
     return value.changed(comparable(value.unit, unit), unit)
+
+
+def check_percent(value: Value, unit: Unit) -> None:
+    """A bare number beside a value in % is a fraction, which 80 or 100 was not meant to be."""
+    bare = value.unit is NUMBER and value.is_exact and unit.powers == {"percent": 1}
+    if bare and np.any((np.abs(value.nominal) > 1) & np.isfinite(value.nominal)):
+        raise UnitError(
+            "a plain number beside a value in % counts as a fraction, so 80 would be 8000 %: "
+            'write Measured(80, "%"), or convert the value with .to("")'
+        )
 
 
 def in_common_unit(values: Sequence[Value]) -> list[Value]:
@@ -155,4 +168,6 @@ def plain_array(thing: Any, argument: str) -> Any:
     value = as_value(thing, argument)
     if not value.is_exact:
         raise UnsupportedError(f"{argument} cannot carry uncertainty: pass its .nominal")
-    return value.to(NUMBER).nominal
+    if not value.unit.plain:
+        raise UnitError(f"{argument} must be a plain number, not a value in {value.unit}")
+    return value.nominal

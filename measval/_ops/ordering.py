@@ -148,7 +148,8 @@ def _close(
     first, second = in_common_unit([as_value(a), as_value(b)])
     tolerance = as_value(atol, "atol")
     factor = 1.0 if tolerance.unit is NUMBER else size_factor(tolerance.unit, first.unit)
-    return function(first.nominal, second.nominal, rtol, tolerance.nominal * factor, equal_nan)
+    margins = plain_array(rtol, "rtol"), tolerance.nominal * factor
+    return function(first.nominal, second.nominal, *margins, equal_nan)
 
 
 def _on_nominals(function: Callable[..., Any], a: Any, b: Any, *args: Any, **kwargs: Any) -> Any:

@@ -107,15 +107,18 @@ def _spread(
     axes, keep = axes_of(value, axis), _present(value, skip_nan)
     function = ((np.var, np.nanvar), (np.std, np.nanstd))[root][skip_nan]
     nominal = function(value.array, axis=axis, ddof=ddof, keepdims=True)
+    count, slopes = _count(value, keep, axes), value.array
+    summed = partial(np.sum, axis=axes, keepdims=True, where=True if keep is None else keep)
     with np.errstate(all="ignore"):
-        slopes = value.nominal - (np.nanmean if skip_nan else np.mean)(
-            value.array, axis=axis, keepdims=True
-        )
-        slopes = slopes / (_count(value, keep, axes) - ddof) / (nominal if root else 0.5)
+        # Twice, because the mean of equal readings can be one rounding away from all of them.
+        for _ in range(2):
+            slopes = slopes - summed(slopes) / count
+        spread = np.sqrt(summed(slopes**2) / (count - ddof))
+        slopes = slopes / (count - ddof) / (spread if root else 0.5)
     # The slopes sum to zero, so the mean's own errors drop out, unless the spread is zero.
     operand = value.bare
-    if root and np.any(nominal == 0):
-        operand = subtract(operand, mean(operand, axis, keepdims=True, skip_nan=skip_nan))
+    if root and np.any(spread == 0):
+        operand = _deviations(operand, axes, keep)
     if keep is not None:
         slopes = np.where(keep, slopes, 0.0)
     jacobian = _kept(checked_chain("std", nominal, [(operand, slopes)]), keep)
@@ -124,6 +127,15 @@ def _spread(
     if not root:
         unit, factor = rules.raised(unit, 2, "square")
     return with_factor(reduced(nominal, unit, jacobian, axes), unit, factor)
+
+
+def _deviations(a: Value, axes: Shape, keep: Array | None) -> Value:
+    """From each lane's first reading, as that cancels a shared error exactly."""
+    lane = lanes(exact(np.arange(a.array.size).reshape(a.shape)), axes).array.astype(np.intp)
+    first = np.zeros(lane.shape[:-1], np.intp) if keep is None else keep.take(lane).argmax(-1)
+    positions = np.take_along_axis(lane, np.expand_dims(first, -1), -1)
+    positions = positions.reshape([1 if at in axes else n for at, n in enumerate(a.shape)])
+    return subtract(a, moved(a, lambda array: array.take(positions)))
 
 
 def lanes(a: Value, axes: Shape) -> Value:

@@ -72,14 +72,12 @@ def _between_arrays(result: Value, x: Value) -> Figure:
 def _with_stand_ins(space: Space, columns: Array) -> list[Array]:
     """The columns, and those of the same readings in stand-in inputs (-1 where there is none)."""
     inputs = space.inputs
-    shifts = np.zeros(len(inputs), np.intp)
-    for at in range(1, len(inputs)):  # a space is in order of id, so such pairs are neighbours
-        if inputs[at].origin == inputs[at - 1].origin:
-            shifts[at - 1], shifts[at] = inputs[at].size, -inputs[at].size
-    if not shifts.any():
+    if len({each.origin for each in inputs}) == len(inputs):
         return [columns]
-    shift = shifts[np.searchsorted(space.starts, columns, "right") - 1]
-    return [columns, np.where(shift == 0, -1, columns + shift)]
+    owners = np.searchsorted(space.starts, columns, "right") - 1
+    positions = columns - np.array(space.starts)[owners]
+    starts = np.array([[space.start_of.get(r.origin + k, -1) for r in inputs] for k in range(4)])
+    return [np.where(row < 0, -1, row + positions) for row in starts[:, owners] if row.max() >= 0]
 
 
 def _entries(factors: Chain, rows: Array, columns: Array) -> Array:

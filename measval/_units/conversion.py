@@ -16,6 +16,9 @@ class Conversion(NamedTuple):
     shift: float = 0.0
 
     def __call__(self, nominal: Any) -> Any:
+        if self.shift and self.factor < 1:
+            # Shifting first makes 32 °F exactly 0 °C.
+            return (nominal + _tidy(self.shift / self.factor, 1e-14)) * self.factor
         if self.factor != 1:
             nominal = nominal * self.factor
         return nominal + self.shift if self.shift else nominal
@@ -99,16 +102,19 @@ def conversion(source: Unit, target: Unit) -> Conversion:
     return Conversion(_tidy(factor))
 
 
-def _tidy(number: float) -> float:
+def _tidy(number: float, within: float = 1e-15) -> float:
     """pint goes by way of base units, and makes 12.000000000000002 of ft to in."""
     short = float(f"{number:.10g}")
-    return short if math.isclose(short, number, rel_tol=1e-15) else number
+    return short if math.isclose(short, number, rel_tol=within) else number
 
 
 def _between_scales(source: Unit, target: Unit) -> Conversion:
-    shift = float(as_quantity(0.0, source).m_as(target.pint))
-    short = round(shift, 6)
-    return Conversion(size_factor(source, target), short if abs(short - shift) < 1e-12 else shift)
+    zeros = [
+        as_quantity(0.0, unit).to_root_units().magnitude if unit.kind is Kind.OFFSET else 0.0
+        for unit in (source, target)
+    ]
+    shift = (zeros[0] - zeros[1]) / _root(difference_unit(target))
+    return Conversion(size_factor(source, target), _tidy(float(shift), 1e-14))
 
 
 def _obstacle(source: Unit, target: Unit) -> str | None:
@@ -120,12 +126,16 @@ def _obstacle(source: Unit, target: Unit) -> str | None:
             )
         return "their dimensions differ"
     kinds = {source.kind, target.kind}
+    if Kind.OFFSET in kinds and any("delta_" in name for name in (*source.powers, *target.powers)):
+        kinds.add(Kind.DIFFERENCE)
     if Kind.DIFFERENCE in kinds and kinds & {Kind.OFFSET, Kind.ABSOLUTE}:
         return "one is a level and the other a difference: add or subtract the level it is from"
     if source.angle != target.angle:
         turning = source if source.angle else target
         cycles = counts_cycles(source) or counts_cycles(target)
-        bare_rate = source.dimensions == {"[time]": -1} and not is_in_radians(turning)
+        # 1/min is how some standards write rpm.
+        in_turns = not is_in_radians(turning) or {"minute": -1} in (source.powers, target.powers)
+        bare_rate = in_turns and source.dimensions.keys() == {"[time]"}
         if cycles or bare_rate:
             return (
                 "pint counts a cycle as one radian, which is off by 2π. Use rev/s for turns "

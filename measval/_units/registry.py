@@ -25,6 +25,9 @@ _DEFINED = {
     "bara": "bar",
     "bard": "bar",
     "barg": "{bar_in_psi!r} * {psig}",
+    "mbara": "millibar",
+    "mbard": "millibar",
+    "mbarg": "0.001 * {barg}",
     "inH2O_68F": "998.207 * kilogram / meter**3 * standard_gravity * inch",
     "lbmol": "453.59237 * mole",
 }
@@ -50,6 +53,8 @@ _POWER = re.compile(
 )
 # With words as "u" and powers as "p": no other number or operator may be left for pint to work out.
 _SKELETON = re.compile(r"(?:[u%‰)] ?p|[u%‰()/· ]|\*(?! ?\*)|1(?= ?/))*")
+# "W/m K" is meant as W/(m·K), and pint reads it as W·K/m.
+_LOOSE_DENOMINATOR = re.compile(r"/ ?u(?: ?p)?(?: ?· ?| )[u(]")
 
 _defining = RLock()
 _names: WeakKeyDictionary[Any, dict[str, str]] = WeakKeyDictionary()
@@ -87,8 +92,14 @@ def read_unit(text: str, registry: Any) -> Any:
     if len(text) > MAX_LENGTH:
         raise InputError(f"units: the text has {len(text)} characters; the limit is {MAX_LENGTH}")
     tidy = " ".join(text.translate(_SPELLINGS).split())
-    tidy = re.sub(r"° (?=[CFR]\b)", "°", tidy)
-    if not _SKELETON.fullmatch(_POWER.sub("p", _WORD.sub("u", tidy))) and tidy != "1":
+    tidy = re.sub(r"(°|\bdeg) (?=[CFRK]\b)", r"\1", tidy)
+    skeleton = _POWER.sub("p", _WORD.sub("u", tidy))
+    if _LOOSE_DENOMINATOR.search(skeleton):
+        raise InputError(
+            f"units: {text!r} does not show where the denominator ends: "
+            'use brackets, as in "J/(kg·K)"'
+        )
+    if not _SKELETON.fullmatch(skeleton) and tidy != "1":
         raise InputError(
             f"units: cannot read {text!r}: write names joined by * and /, with small plain "
             'exponents, such as "kg/m**3"'

@@ -15,7 +15,7 @@ from measval._units.conversion import (
     renamed,
     size_factor,
 )
-from measval._units.unit import Kind, Powers, Unit, combined, interned, remember
+from measval._units.unit import Kind, Powers, Unit, as_unit, combined, interned, remember
 
 _OFFSETS = (Kind.OFFSET, Kind.OFFSET_SUM)
 
@@ -43,16 +43,28 @@ def require_true_zero(unit: Unit, action: str, name: str | None = None) -> None:
 
 
 def _reduced(like: Unit, powers: Powers) -> tuple[Unit, float]:
-    """A ratio of like dimensions becomes a plain number; an angle stays an angle."""
+    """A ratio of like dimensions becomes a plain number, unless it is an angle."""
     unit = interned(like.registry, powers)
-    if unit.plain or unit.dimensions or unit.is_angle:
-        return unit, 1.0
-    # A shaft speed times a time is an angle, and must not pass for a count of turns.
-    named = (interned(like.registry, {name: 1}) for name in powers)
-    timed = all(each.dimensions.keys() <= {"[time]"} for each in named)
-    turning = unit.angle and timed and not counts_cycles(unit)
-    target = interned(like.registry, combined({}, {"radian": unit.angle} if turning else {}, 1))
+    target = _marked_part(unit)
+    if target is None:
+        if unit.plain or unit.dimensions or unit.is_angle:
+            return unit, 1.0
+        # A shaft speed times a time is an angle, and must not pass for a count of turns.
+        named = (interned(like.registry, {name: 1}) for name in powers)
+        timed = all(each.dimensions.keys() <= {"[time]"} for each in named)
+        turning = unit.angle and timed and not counts_cycles(unit)
+        target = interned(like.registry, combined({}, {"radian": unit.angle} if turning else {}, 1))
     return target, conversion(unit, target).factor
+
+
+def _marked_part(unit: Unit) -> Unit | None:
+    """deg, psid or Δ°F, if all else cancels: psig/V times mV must still be a gauge pressure."""
+    for name, power in unit.powers.items():
+        part = interned(unit.registry, {name: 1})
+        marked = part.is_angle or part.kind is not Kind.ORDINARY
+        if marked and power == 1 and (part.dimensions, part.angle) == (unit.dimensions, unit.angle):
+            return part
+    return None
 
 
 def product(
@@ -149,6 +161,11 @@ def _with_gauge(first: Unit, second: Unit, sign: int) -> Sum:
         raise UnitError(
             f"cannot subtract {second} from {first}: add the barometer to the gauge pressure first"
         )
+    if sign > 0 and len(other.powers) > 2 and other.dimensions == difference_unit(gauge).dimensions:
+        raise UnitError(
+            f"a pressure in {other} added to {gauge} could be a head or the barometer: convert it "
+            'with .to("psid") for a head, or .to("psia") for the barometer'
+        )
     unit = gauge if sign < 0 or other.kind is Kind.DIFFERENCE else renamed(gauge, "a")
     return Sum(unit, Conversion(size_factor(first, gauge)), Conversion(size_factor(second, gauge)))
 
@@ -172,4 +189,8 @@ def _with_temperature(first: Unit, second: Unit, sign: int) -> Sum:
         return Sum(first, second=change)
     if sign > 0:
         return Sum(second, first=Conversion(size_factor(first, second)))
-    return Sum(first, second=conversion(second, first))
+    # Both are levels here, so the result must not pass for one.
+    unit = as_unit("delta_degF" if "degree_Rankine" in first.powers else "delta_degC", first)
+    factor, shift = conversion(second, first)
+    scale = size_factor(first, unit)
+    return Sum(unit, Conversion(scale), Conversion(factor * scale, shift * scale))

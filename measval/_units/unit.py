@@ -20,6 +20,7 @@ from measval._units.registry import (
 Powers = dict[str, float]
 _CACHE_SIZE = 512
 _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+_PREFIXES = {"nano", "micro", "milli", "centi", "deci", "deca", "hecto", "kilo", "mega", "giga"}
 _SYMBOLS = {"turn": "rev", "pound": "lbm"}
 _ASCII_SYMBOLS = {"°": "deg", "Δ": "delta_", "µ": "u", "μ": "u", "Ω": "ohm"}
 
@@ -179,6 +180,8 @@ def _kind(registry: Any, powers: Powers) -> Kind:
         for word, own in own_names(registry).items():
             if alone and name == own:
                 return _PRESSURE_KINDS.get(word[-1], Kind.ORDINARY)
+            if name.endswith(own) and name.removesuffix(own) in _PREFIXES:
+                raise InputError(f"units: {word} takes no prefix: scale the number instead")
     return Kind.ORDINARY
 
 

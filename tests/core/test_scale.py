@@ -211,3 +211,22 @@ def test_assignment_between_whole_array_uses_does_not_pile_up_rows():
             each[i] = each[i - 1] / 2 + each[i] / 2 + each.mean(axis=0) / 10
         assert sum(term.basis.size for term in x._measval_value().derivatives.terms) < 3000
     close(x.precision, np.linalg.norm(matrix, axis=1))
+
+
+def test_a_long_sum_of_separate_arrays_keeps_few_terms():
+    total = sum(Measured(np.ones(3), bias=1.0, precision=2.0, dof=4) for _ in range(900))
+    assert (*total.bias, *total.dof, total.sum().precision) == approx(
+        (30, 30, 30, 3600, 3600, 3600, 60 * 3**0.5)
+    )
+    assert len(total._measval_value().derivatives.terms) < 100
+
+
+def test_a_nominal_taken_between_assignments_stays_as_it_was():
+    x = Measured(np.zeros(4), bias=1)
+    x[0] = 1.0
+    whole = x.nominal
+    x[1] = 2.0
+    tail = x.nominal[1:]
+    x[2] = 3.0
+    assert (whole.tolist(), tail.tolist()) == ([1, 0, 0, 0], [2, 0, 0])
+    assert x.nominal.tolist() == [1, 2, 3, 0]

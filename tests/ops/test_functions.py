@@ -116,6 +116,7 @@ def test_nan_functions_skip_missing_readings(call):
         ("np.convolve(x[0], y[0])", "m*s"),
         ("np.interp(y.to('ms'), np.sort(y[0]), x[0])", "m"),
         ("np.polyval([x[0] / y[0], x[1].to('ft')], y)", "m"),
+        ("np.polyval([0, x[0] / y[0], x[1]], y)", "m"),
         ("np.cross(x[0, :3], y[0, :3])", "m*s"),
         ("np.linalg.solve(x, y)", "s/m"),
         ("np.linalg.inv(x)", "1/m"),
@@ -148,8 +149,10 @@ def test_questions_about_nominal_values_give_plain_answers():
 
 
 def test_a_spread_of_zero_has_no_slope():
-    assert np.std(Measured([2.0, 2.0], bias=1)).uncertainty() == 0
-    for function, readings in ((np.std, [2.0, 2.0]), (np.linalg.norm, [0.0, 0.0])):
+    steady = Measured(np.outer(np.arange(1, 100) / 10 + 101, np.ones(7)), bias=1)
+    assert not np.std(steady, 1).uncertainty().any()
+    assert np.nanstd(Measured([np.nan, 0.1, 0.1, 0.1], bias=1)).uncertainty() == 0
+    for function, readings in ((np.std, [0.1] * 3), (np.linalg.norm, [0.0, 0.0])):
         with pytest.warns(LinearizationWarning):
             assert np.isnan(function(Measured(readings, precision=1)).precision)
 

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from measval import Bias, Measured, Precision
-from measval._core import chain, expansion, jacobian, joining, rows
+from measval._core import chain, expansion, figures, jacobian, joining, rows
 from tests.dense import Lab, every_kind, figures_of
 
 SHAPE = (3, 4)
@@ -113,6 +113,8 @@ def route(request):
         mock.patch.object(chain, "SMALL", 0 if request.param == "large" else -(10**9)),
         mock.patch.object(rows, "_GROWTH", 0),
         mock.patch.object(rows, "_BLOCK", 40),
+        mock.patch.object(figures, "_SHORT_ROW", 2),
+        mock.patch.object(figures, "_SINGLE_READS", 1),
         mock.patch.object(expansion, "_MANY", 2),
         mock.patch.object(joining, "_FEW_TERMS", 2),
         mock.patch.object(joining, "_FEW_KEYS", 3),
@@ -138,3 +140,10 @@ def test_sequences_match_the_dense_jacobian(route, names, first, second, seed):
     lab.check(lambda *values: run(names)(*values).mean())
     whole, one = figures_of(result), figures_of(result[1, 2])
     assert one[:5] == pytest.approx([figure[1, 2] for figure in whole[:5]], rel=1e-8, abs=1e-9)
+
+
+@given(kinds, kinds, st.integers(0, 99))
+def test_scalars_that_mix_elements_and_reductions_in_a_loop(route, first, second, seed):
+    lab = lab_for(seed, first, second)
+    for i in range(3):
+        lab.check(lambda x, y, c, i=i: c * x[i, 1] - x.mean() * x.sum(1)[i] + y[0, i] / y.sum())

@@ -26,6 +26,9 @@ def refused(work, words):
         ("bara", "Pa", 1e5),
         ("barg", "psig", 14.503773773),
         ("inH2O_68F", "Pa", 998.207 * 9.80665 * 0.0254),
+        ("mbarg", "barg", 1e-3),
+        ("mbara", "Pa", 100),
+        ("1/deg F", "1/K", 1.8),
         ("lbm", "kg", 0.45359237),
         ("lbmol", "mol", 453.59237),
         ("pph", "kg/s", 0.45359237 / 3600),
@@ -53,6 +56,9 @@ def test_test_cell_units(word, other, factor):
         ("ft*lbf/lbm/R", "°R"),
         ("mil", "thou"),
         ("dB", "logarithmic"),
+        ("J/kg·K", "brackets"),
+        ("W/m² K", "brackets"),
+        ("psia*kpsig", "prefix"),
         ("9**9**9**9", "cannot read"),
         ("m**9**9**9", "cannot read"),
         ("m**1e9", "units"),
@@ -249,6 +255,8 @@ def test_shaft_speed_is_never_taken_for_hertz():
         lambda: frequency.to("rpm"),
         lambda: frequency.to("rad/s"),
         lambda: speed.to("1/min"),
+        lambda: (1 / speed).to("s"),
+        lambda: Measured(600, "1/min").to("rad/s"),
         lambda: speed + frequency,
         lambda: speed / frequency,
     ):
@@ -258,3 +266,34 @@ def test_shaft_speed_is_never_taken_for_hertz():
     assert (frequency * Measured(1, "rev")).to("rpm").nominal == approx(600)
     assert (Measured(2.0, "N*m") * speed).to("W").nominal == approx(40 * math.pi)
     assert (speed * Measured(1, "m") / Measured(1, "m/s")).nominal == approx(20 * math.pi)
+
+
+@pytest.mark.parametrize("word", ["psig", "psid", "psia", "mbarg", "deg", "delta_degF"])
+def test_a_unit_with_a_meaning_keeps_it_when_all_else_cancels(word):
+    result = Measured(2.0, f"{word}/V", bias=0.1) * Measured(3000.0, "mV")
+    assert (result.nominal, result.bias, result.units) == (6, approx(0.3), Measured(1, word).units)
+    assert (Measured(2.0, word) * Measured(50, "%")).units == result.units
+
+
+def test_a_head_is_not_taken_for_the_barometer():
+    head = Measured(1000, "kg/m**3") * Measured(9.81, "m/s**2") * Measured(2, "m")
+    refused(lambda: Measured(1.0, "barg") + head, "head")
+    assert (Measured(1.0, "barg") + head.to("bard")).to("mbarg").nominal == approx(1196.2)
+
+
+def test_a_bare_number_beside_a_percentage_is_a_fraction_or_refused():
+    efficiency = Measured([85.0], "%", bias=1)
+    assert (1 - efficiency).nominal == approx([0.15])
+    for work in (lambda: efficiency > 80, lambda: 100 - efficiency, lambda: efficiency.clip(0, 99)):
+        refused(work, "fraction")
+    assert Measured(Measured(3.0, bias=0.1) / 4, "%").nominal == approx(75)
+    with pytest.raises(ValueError, match="ambiguous"):
+        Measured(1000.0, bias="100 ppm")
+
+
+def test_fixed_points_convert_exactly_and_differences_stay_differences():
+    for celsius, fahrenheit in ((0, 32), (100, 212), (-40, -40)):
+        assert Measured(celsius, "°C") == Measured(fahrenheit, "°F") == Measured(celsius, "°C")
+    assert (Measured(540, "°R") - Measured(20, "°C")).nominal == approx(12.33)
+    refused(lambda: (Measured(300, "K") - Measured(20, "°C")).to("°C"), "difference")
+    refused(lambda: Measured(1, "delta_degC*mV/V").to("°C"), "difference")
