@@ -3,11 +3,14 @@
 import os
 import sys
 import warnings
+from contextvars import ContextVar
 from typing import Any
 
 import pint
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
+# Set while a function runs at trial points. `warnings.catch_warnings` is not safe across threads.
+muted = ContextVar("measval_muted", default=False)
 
 
 class MeasvalError(Exception):
@@ -54,6 +57,8 @@ class UnitError(MeasvalError, pint.DimensionalityError, ValueError):
 
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the caller's line, however deep in the package the cause was found."""
+    if muted.get():
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
