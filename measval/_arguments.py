@@ -3,7 +3,6 @@
 import copy
 import dataclasses
 import inspect
-import warnings
 from collections import namedtuple
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -12,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from measval._errors import LinearizationWarning, MeasvalError, UnitError, UnsupportedError
+from measval._errors import MeasvalError, UnitError, UnsupportedError, muted
 from measval._measured import Measured, wrap
 from measval._operators import defers
 from measval._ops.coercion import as_value
@@ -41,9 +40,12 @@ def is_outside_domain(error: Exception) -> bool:
 @contextmanager
 def quietly() -> Iterator[None]:
     """For trial points, where an awkward slope or a NaN is an answer and no cause for alarm."""
-    with np.errstate(all="ignore"), warnings.catch_warnings():
-        warnings.simplefilter("ignore", LinearizationWarning)
-        yield
+    token = muted.set(True)
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    finally:
+        muted.reset(token)
 
 
 def checked_function(f: Any) -> None:

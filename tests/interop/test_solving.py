@@ -1,10 +1,20 @@
 import math
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from scipy import optimize, special
 
-from measval import Measured, MeasvalError, correlation, monte_carlo, pi, propagate, solve
+from measval import (
+    LinearizationWarning,
+    Measured,
+    MeasvalError,
+    correlation,
+    monte_carlo,
+    pi,
+    propagate,
+    solve,
+)
 
 
 def same(a, b, rel=1e-8):
@@ -185,3 +195,14 @@ def test_monte_carlo_runs_through_it():
     a = Measured(3.0, precision=0.3)
     solved, direct = (monte_carlo(f, a, draws=20_000) for f in (root, np.log))
     assert solved.samples == pytest.approx(direct.samples, rel=1e-12)
+
+
+def test_a_search_in_one_thread_mutes_no_warning_in_another():
+    def f(x, a):
+        with pytest.raises(LinearizationWarning):
+            other.submit(np.sqrt, Measured(0.0, bias=1.0)).result()
+        return x - a
+
+    with ThreadPoolExecutor(1) as other:
+        other.submit(int).result()  # started here, so that it inherits nothing from the search
+        assert solve(f, 1.0, (Measured(2.0, bias=0.1),)).bias == pytest.approx(0.1)
