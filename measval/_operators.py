@@ -1,7 +1,8 @@
 """The state of a Measured and its operators, with short cuts for scalars.
 
 Each short cut handles the case that needs no unit work and has no awkward point, and leaves
-everything else to the general rule in `_ops`.
+everything else to the general rule in `_ops`. Both round alike, because which of them runs depends
+on the units seen so far.
 """
 
 import operator
@@ -134,6 +135,8 @@ class Operators(Generic[M]):
                     mine, theirs = self._derivatives, other._derivatives
                     if theirs is EXACT:
                         return scalar(x * y, unit, mine, self._scale * y)
+                    if mine is EXACT:
+                        return scalar(x * y, unit, theirs, other._scale * x)
                     both = combine(mine, self._scale * y, theirs, other._scale * x)
                     return scalar(x * y, unit, both, 1.0)
             elif (kind is float or kind is int) and other and self._unit.scales:
@@ -156,18 +159,20 @@ class Operators(Generic[M]):
                 if type(y) is float and unit is not None and x and y:
                     ratio, mine, theirs = x / y, self._derivatives, other._derivatives
                     if theirs is EXACT:
-                        return scalar(ratio, unit, mine, self._scale / y)
-                    both = combine(mine, self._scale / y, theirs, -ratio * other._scale / y)
+                        return scalar(ratio, unit, mine, 1 / y * self._scale)
+                    if mine is EXACT:
+                        return scalar(ratio, unit, theirs, -ratio / y * other._scale)
+                    both = combine(mine, 1 / y * self._scale, theirs, -ratio / y * other._scale)
                     return scalar(ratio, unit, both, 1.0)
             elif (kind is float or kind is int) and other and self._unit.scales:
-                return scalar(x / other, self._unit, self._derivatives, self._scale / other)
+                return scalar(x / other, self._unit, self._derivatives, 1 / other * self._scale)
         return self._general(arithmetic.divide, other)
 
     def __rtruediv__(self, other: Any) -> M:
         x = self._nominal
         if type(x) is float and type(other) in (float, int) and x and other and self._unit.plain:
             ratio = other / x
-            return scalar(ratio, self._unit, self._derivatives, -ratio * self._scale / x)
+            return scalar(ratio, self._unit, self._derivatives, -ratio / x * self._scale)
         return self._general(arithmetic.divide, other, True)
 
     def __pow__(self, other: Any) -> M:
@@ -176,8 +181,8 @@ class Operators(Generic[M]):
         if type(x) is float and (kind is int or kind is float) and 1e-15 < x < 1e15:
             unit = self._unit if self._unit.plain else self._unit.raised.get(other)
             if unit is not None and -16 < other < 16:
-                y = x**other
-                return scalar(y, unit, self._derivatives, self._scale * other * y / x)
+                slope = other * x ** (other - 1)
+                return scalar(x**other, unit, self._derivatives, slope * self._scale)
         return self._general(arithmetic.power, other)
 
     def __rpow__(self, other: Any) -> M:

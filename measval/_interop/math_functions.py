@@ -149,7 +149,7 @@ def sqrt(x: Any, /) -> Any:
             root = unit if unit.plain else unit.raised.get(0.5)
             if root is not None:
                 y = math.sqrt(nominal)
-                return scalar(y, root, x._derivatives, x._scale * 0.5 / y)
+                return scalar(y, root, x._derivatives, 0.5 / y * x._scale)
     return _root(x)
 
 
