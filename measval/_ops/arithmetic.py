@@ -22,8 +22,10 @@ from measval._ops.chain_rule import (
 from measval._ops.coercion import check_percent, fits_any_unit, in_common_unit
 from measval._ops.value import Value, build, exact
 from measval._units import rules
-from measval._units.conversion import Conversion, difference_unit
-from measval._units.unit import NUMBER, Kind, Unit, interned
+from measval._units.conversion import Conversion, difference_unit, size_factor
+from measval._units.unit import NUMBER, Kind, Unit, as_unit, interned
+
+_BAROMETER = (50.0, 115.0)  # kPa, from a high mountain to a deep mine
 
 
 def add(a: Value, b: Value) -> Value:
@@ -44,12 +46,28 @@ def _added(a: Value, b: Value, sign: int) -> Value:
         check_percent(a, b.unit)
         check_percent(b, a.unit)
         unit, first, second = rules.addition(a.unit, b.unit, sign)
+        if sign > 0 and Kind.GAUGE in (a.unit.kind, b.unit.kind):
+            _check_barometer(b if a.unit.kind is Kind.GAUGE else a)
         a, b = a.changed(first, unit), b.changed(second, unit)
     shape = joint_shape(a.shape, b.shape)
     result = a.nominal + b.nominal if sign > 0 else a.nominal - b.nominal
     if not shape:
         return scalar_chain(result, unit, (a, b), (1.0, sign))
     return Value(result, unit, array_chain(shape, [(a, (1.0, None)), (b, (float(sign), None))]))
+
+
+def _check_barometer(other: Value) -> None:
+    """Beside a gauge pressure, a plain unit is taken for the barometer only if it could be one."""
+    if other.unit.kind is not Kind.ORDINARY:
+        return
+    kilopascals = other.array * size_factor(other.unit, as_unit("kPa", other.unit))
+    derived = len(other.unit.powers) > 2  # as from rho * g * h
+    if derived or np.any((kilopascals < _BAROMETER[0]) | (kilopascals > _BAROMETER[1])):
+        raise UnitError(
+            f"a pressure in {other.unit} added to a gauge pressure is taken for the barometer, "
+            'and this does not look like one: convert it with .to("psid") if it is a head or '
+            'a correction, or .to("psia") if it is the ambient pressure'
+        )
 
 
 def _names(a: Value, b: Value) -> tuple[str | None, str | None]:

@@ -22,7 +22,7 @@ def _extreme(
     largest: bool, skip_nan: bool, a: Any, axis: Any = None, *, keepdims: bool = False
 ) -> Value:
     value = as_value(a)
-    function = ((np.min, np.nanmin), (np.max, np.nanmax))[largest][skip_nan]
+    function: Any = ((np.min, np.nanmin), (np.max, np.nanmax))[largest][skip_nan]
     nominal = function(value.array, axis=axis, keepdims=keepdims)
     value = lanes(value, axes_of(value, axis))
     first = np.argmax(value.array == np.reshape(nominal, (*value.shape[:-1], 1)), axis=-1)

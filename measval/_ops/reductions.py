@@ -59,7 +59,7 @@ def total(
     axes, keep = axes_of(value, axis), _present(value, skip_nan, where)
     if keep is not None and not value.unit.adds:
         rules.require_true_zero(value.unit, "sum part of", value.name)
-    function = np.nansum if skip_nan else np.sum
+    function: Any = np.nansum if skip_nan else np.sum
     nominal = function(value.nominal, axis=axis, keepdims=keepdims, where=where)
     unit = rules.total_of(value.unit, _length(value, axes))
     return reduced(nominal, unit, _kept(value.jacobian, keep), axes)
@@ -70,7 +70,7 @@ def mean(
 ) -> Value:
     value = as_value(a)
     axes, keep = axes_of(value, axis), _present(value, skip_nan, where)
-    function = np.nanmean if skip_nan else np.mean
+    function: Any = np.nanmean if skip_nan else np.mean
     nominal = function(value.array, axis=axis, keepdims=keepdims, where=where)
     share = 1 / np.maximum(_count(value, keep, axes), 1)
     jacobian = _kept(value.jacobian, keep).summed(axes).times(share)
@@ -153,7 +153,8 @@ def _prod(skip_nan: bool, a: Any, axis: Any = None, *, keepdims: bool = False) -
     if _present(value, skip_nan) is not None:
         value = as_number(value, "take the nanprod of")
     unit, factor = rules.raised(value.unit, _length(value, axes), "take the product of")
-    nominal = (np.nanprod if skip_nan else np.prod)(value.array, axis=axis, keepdims=keepdims)
+    function: Any = np.nanprod if skip_nan else np.prod
+    nominal = function(value.array, axis=axis, keepdims=keepdims)
     value = lanes(value, axes)
     keep = _present(value, skip_nan)
     numbers = value.array if keep is None else np.where(keep, value.array, 1.0)

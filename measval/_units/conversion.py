@@ -119,7 +119,12 @@ def _between_scales(source: Unit, target: Unit) -> Conversion:
 
 def _obstacle(source: Unit, target: Unit) -> str | None:
     if source.dimensions != target.dimensions:
-        if source.has_gauge or target.has_gauge:
+        if target.has_gauge and not source.has_gauge:
+            return (
+                "a gauge pressure is counted from the barometer. Subtract the barometer from an "
+                'absolute pressure, then add Measured(0, "psig") to the difference, in psid'
+            )
+        if source.has_gauge:
             return (
                 "a gauge pressure is counted from the barometer. Add the barometer to get an "
                 'absolute pressure, or subtract Measured(0, "psig") to get a difference'

@@ -28,6 +28,9 @@ _DEFINED = {
     "mbara": "millibar",
     "mbard": "millibar",
     "mbarg": "0.001 * {barg}",
+    "kPaa": "kilopascal",
+    "kPad": "kilopascal",
+    "kPag": "0.01 * {barg}",
     "inH2O_68F": "998.207 * kilogram / meter**3 * standard_gravity * inch",
     "lbmol": "453.59237 * mole",
 }
@@ -37,7 +40,9 @@ _SYNONYMS = {
     "gpm": "(gallon/minute)",
     "cfm": "(foot**3/minute)",
     "rev": "revolution",
+    "RPM": "rpm",
 }
+_SYNONYMS |= {word.upper(): _SYNONYMS[word] for word in ("gpm", "cfm")}
 _ANGLE_OR_LENGTH = 'pint reads it as an angle: write "thou" for 0.001 in'
 _REFUSED = {
     "R": 'pint reads it as the gas constant: write "°R" or "degR" for Rankine',

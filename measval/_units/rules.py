@@ -151,6 +151,10 @@ def _addition(first: Unit, second: Unit, sign: int) -> Sum:
     if not first.dimensions and first.powers != second.powers and not first.is_angle:
         number = interned(first.registry, {})
         return Sum(number, comparable(first, number), comparable(second, number))
+    if sign < 0 and kinds == (Kind.ABSOLUTE, Kind.ORDINARY):
+        # The second may be a level or a difference, so the result claims to be neither.
+        (word,) = first.words
+        return Sum(as_unit(word[:-1], first), second=change)
     levels = sign < 0 and first.kind is second.kind
     return Sum(difference_unit(first) if levels else first, second=change)
 
@@ -160,11 +164,6 @@ def _with_gauge(first: Unit, second: Unit, sign: int) -> Sum:
     if sign < 0 and (gauge is second or other.kind is Kind.ABSOLUTE):
         raise UnitError(
             f"cannot subtract {second} from {first}: add the barometer to the gauge pressure first"
-        )
-    if sign > 0 and len(other.powers) > 2 and other.dimensions == difference_unit(gauge).dimensions:
-        raise UnitError(
-            f"a pressure in {other} added to {gauge} could be a head or the barometer: convert it "
-            'with .to("psid") for a head, or .to("psia") for the barometer'
         )
     unit = gauge if sign < 0 or other.kind is Kind.DIFFERENCE else renamed(gauge, "a")
     return Sum(unit, Conversion(size_factor(first, gauge)), Conversion(size_factor(second, gauge)))

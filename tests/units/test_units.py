@@ -28,6 +28,8 @@ def refused(work, words):
         ("inH2O_68F", "Pa", 998.207 * 9.80665 * 0.0254),
         ("mbarg", "barg", 1e-3),
         ("mbara", "Pa", 100),
+        ("kPag", "mbarg", 10),
+        ("GPM/RPM", "gal/rev", 1),
         ("1/deg F", "1/K", 1.8),
         ("lbm", "kg", 0.45359237),
         ("lbmol", "mol", 453.59237),
@@ -278,6 +280,11 @@ def test_a_unit_with_a_meaning_keeps_it_when_all_else_cancels(word):
 def test_a_head_is_not_taken_for_the_barometer():
     head = Measured(1000, "kg/m**3") * Measured(9.81, "m/s**2") * Measured(2, "m")
     refused(lambda: Measured(1.0, "barg") + head, "head")
+    refused(lambda: Measured(-3.0, "psig") + Measured(0.87, "psi"), "head")
+    assert (Measured(3.0, "psig") + Measured(0.87, "psia")).nominal == approx(3.87)
+    above = Measured(11.0, "psia") - Measured(14.0, "psi")
+    assert above.units == pint.Unit("psi")
+    assert above.to("psid") + Measured(0, "psig") == Measured(-3, "psig")
     assert (Measured(1.0, "barg") + head.to("bard")).to("mbarg").nominal == approx(1196.2)
 
 
