@@ -88,7 +88,7 @@ def test_a_users_own_psig_keeps_its_meaning_in_pint():
         pint.get_application_registry().define("psig = 2 * psi")
         from measval import Measured
         p = Measured(1.0, "psig") + Measured(14.0, "psia")
-        print(pint.Quantity(1.0, "psig").m_as("psi"), p.nominal, p._unit.label)
+        print(round(pint.Quantity(1.0, "psig").m_as("psi"), 9), p.nominal, p._unit.label)
     """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert done.stdout.split() == ["2.0", "15.0", "psia"]
