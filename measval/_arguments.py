@@ -31,10 +31,16 @@ def is_measured(thing: Any) -> bool:
 
 def is_outside_domain(error: Exception) -> bool:
     """Whether the error says "not at this value", rather than that the code is wrong."""
-    wrong = isinstance(error, UnitError | NotImplementedError | RecursionError | MemoryError)
+    if isinstance(error, UnitError | NotImplementedError | RecursionError | MemoryError):
+        return False
     if isinstance(error, MeasvalError) and isinstance(error, TypeError):
         return False
-    return isinstance(error, ValueError | ArithmeticError | RuntimeError) and not wrong
+    # A table runs off its end, a range is asserted, or the code has an exception of its own.
+    built_in = next(kind for kind in type(error).__mro__ if kind.__module__ == "builtins")
+    usual = ValueError | ArithmeticError | RuntimeError | IndexError | AssertionError
+    return isinstance(error, usual) or (
+        built_in is Exception and not isinstance(error, MeasvalError)
+    )
 
 
 @contextmanager
@@ -66,12 +72,15 @@ def positional_names(f: Callable[..., Any]) -> list[str]:
 
 
 class Nest:
-    """The wanted leaves of nested lists, tuples, dicts, dataclasses and pandas tables."""
+    """The wanted leaves of nested lists, tuples, dicts, dataclasses and pandas tables.
 
-    def __init__(self, whole: Any, wanted: Callable[[Any], bool]) -> None:
+    With `curves`, a fitted curve is a container too, of its parameters.
+    """
+
+    def __init__(self, whole: Any, wanted: Callable[[Any], bool], curves: bool = False) -> None:
         self.leaves: list[Any] = []
         self.paths: list[Path] = []
-        self._wanted = wanted
+        self._wanted, self._curves = wanted, curves
         self._make = self._plan(whole, (), ()) or _constant(whole)
 
     def filled(self, leaves: Sequence[Any]) -> Any:
@@ -80,6 +89,8 @@ class Nest:
 
     def _plan(self, thing: Any, path: Path, within: tuple[int, ...]) -> _Maker | None:
         parts = _parts(thing)
+        if self._curves and hasattr(type(thing), "_measval_moved"):
+            parts = [(None, thing._parameters)], lambda moved: thing._measval_moved(*moved)
         if parts is None:
             if not self._wanted(thing):
                 return None

@@ -1,5 +1,6 @@
 """Calibration curves by least squares."""
 
+import copy
 import inspect
 from collections.abc import Callable
 from functools import cached_property
@@ -8,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from measval._arguments import Nest, is_measured, positional_names
 from measval._core.arrays import Array, Figure
 from measval._core.figures import figures_of_array
 from measval._core.inputs import Error, Input, Source, new_id
@@ -21,6 +23,7 @@ from measval._ops.value import Value, build, exact, of_input
 from measval._sources import checked_text
 from measval._stats.curves import Curve, Model, Polynomial, mixed
 from measval._stats.inversion import Inverse
+from measval._stats.labels import check_same_rows, labels_of, places_of
 from measval._stats.least_squares import Solution, misfit_errors, parameter_errors, solved
 from measval._stats.readings import finite_readings, length, listed, series
 from measval._stats.scatter import without_scatter
@@ -64,13 +67,36 @@ class Fit:
         self.standard_error = float(length(solution.residuals) / np.sqrt(self.dof))
         # The fit's own errors are independent along the basis, and predictions go through it:
         # the coefficients' covariance matrix would lose twice the digits.
-        own = self._scatter(
-            solution.parameters, solution.scatter, self._name, self._point_scatter[1]
-        )
-        jacobian = mixed(solution.basis, own) + parameter_errors(curve, solution, *rest)
+        jacobian = mixed(solution.basis, self._frozen_scatter())
+        jacobian += parameter_errors(curve, solution, *rest)
         parameters = build(solution.parameters, NUMBER, jacobian)
         self._parameters = wrap(parameters)
         self.coefficients = tuple(map(wrap, curve.coefficients(parameters)))
+
+    def _frozen_scatter(self) -> Jacobian:
+        """The curve's own errors. They are shared, as every use of the curve has the same ones."""
+        count, dof = len(self._solution.parameters), float(self._point_scatter[1])
+        errors = tuple(
+            Error(
+                Source(new_id(), "precision", True, self._estimate, dof, self._name),
+                self._solution.scatter,
+                half_profile=profile,
+            )
+            for profile in np.eye(count)
+        )
+        unit = difference_unit(self.y._unit)
+        return of_input(Input(np.zeros(count), unit, errors, self._name)).jacobian
+
+    def _measval_moved(self, parameters: Measured) -> "Fit":
+        """The curve at other parameters, for a Monte Carlo draw or a check of linearity."""
+        if parameters.shape != self._parameters.shape:
+            raise UnsupportedError("a fitted curve takes one draw at a time")
+        moved = copy.copy(self)
+        vars(moved).pop("_inverse", None)
+        moved._parameters = parameters
+        moved._solution = self._solution._replace(parameters=parameters.nominal)
+        moved.coefficients = tuple(map(wrap, self._curve.coefficients(as_value(parameters))))
+        return moved
 
     def _scatter(self, like: Array, index: Figure, name: str, dof: float) -> Jacobian:
         """New, independent errors in y that rest on this fit's estimate of the scatter."""
@@ -146,6 +172,12 @@ class Fit:
 
 def _given(thing: Any, unit: Unit, argument: str) -> Value:
     value = finite_readings(thing, None, argument)
+    bare = value.unit is NUMBER and not Nest(thing, is_measured).leaves
+    if bare and not (unit.plain or unit.dimensions or unit.is_angle):
+        raise UnitError(
+            f"{argument} is a plain number, which could be in {unit} or be a fraction: "
+            f'write Measured({argument}, "{unit.label}")'
+        )
     try:
         return in_unit(value, unit)
     except UnitError as error:
@@ -199,6 +231,7 @@ def _compare_scatter(solution: Solution, stated: Array) -> None:
 
 def _points(x: Any, y: Any, count: int) -> tuple[Value, Value]:
     """The pairs with neither reading missing."""
+    check_same_rows([x, y], "x and y")
     x, y = series(x, "x"), series(y, "y")
     if x.shape != y.shape:
         raise InputError(f"x and y have unequal lengths, {x.shape[0]} and {y.shape[0]}")
@@ -271,6 +304,9 @@ def fit(
         entries = listed(guess, "guess")
     except UnsupportedError:
         entries = [guess]
+    keys, names = labels_of(guess), positional_names(model)[1 : len(entries) + 1]
+    if keys is not None and len(names) == len(keys):
+        entries = [entries[place] for place in places_of(names, keys, "guess")]
     start = [as_value(each, "guess") for each in entries]
     if not start or not all(each.is_scalar and np.isfinite(each.nominal) for each in start):
         raise InputError("guess must be one finite number for each coefficient")

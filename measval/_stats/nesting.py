@@ -13,6 +13,7 @@ from measval._errors import InputError
 from measval._ops.coercion import in_common_unit
 from measval._ops.value import Value
 from measval._sources import Precision
+from measval._stats.labels import check_same_rows, labels_of, places_of
 from measval._stats.pooling import precision_of, size_in
 from measval._stats.readings import listed, series, spread
 
@@ -59,7 +60,21 @@ def _another(source: Precision) -> Precision:
 def _is_row(thing: Any) -> bool:
     if isinstance(thing, list | tuple | dict):
         return not any(isinstance(i, list | tuple | dict) or np.ndim(i) for i in listed(thing, ""))
-    return np.ndim(thing) < 2
+    return not hasattr(type(thing), "ngroups") and np.ndim(thing) < 2
+
+
+def _matched(first: Any, second: Any) -> Any:
+    """The second instrument's runs, in the order of the first's where both have labels."""
+    if _is_row(first) or _is_row(second):
+        check_same_rows([first, second], "first and second")
+        return second
+    ones, others = listed(first, "first"), listed(second, "second")
+    labels, keys = labels_of(first), labels_of(second)
+    if len(ones) != len(others):
+        return second
+    if labels is not None and keys is not None and set(labels) == set(keys):
+        others = [others[place] for place in places_of(labels, keys, "second")]
+    return list(map(_matched, ones, others))
 
 
 def _runs(readings: Any, units: Any, path: tuple[int, ...] = ()) -> Iterator[tuple[Any, Value]]:
@@ -172,6 +187,9 @@ def nested(
     """
     if average and second is None:
         raise InputError("average is the mean of two instruments, so it needs second")
+    check_same_rows([first, runs, calibrations], "the readings and their labels")
+    if second is not None:
+        second = _matched(first, second)
     value, places = _table(first, second, units, runs, calibrations)
     deviations = spread(value.nominal).deviations
     scale = np.abs(deviations).max(initial=0.0) or 1.0

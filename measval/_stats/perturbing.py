@@ -74,7 +74,7 @@ class Model:
     def __init__(self, f: Callable[..., Any], args: Any, kwargs: Any) -> None:
         checked_function(f)
         self._f = f
-        self._nest = Nest((args, kwargs), _is_uncertain)
+        self._nest = Nest((args, kwargs), _is_uncertain, curves=True)
         self.values = [as_value(leaf) for leaf in self._nest.leaves]
         names = positional_names(f)
         self.names = [argument_name(path, names) for path in self._nest.paths]
@@ -143,6 +143,6 @@ def _refuse_captured(result: Value) -> None:
             which = f" ({reading.name})" if reading.name else ""
             raise UnsupportedError(
                 f"f uses an uncertain value{which} that is not among its arguments, so its errors "
-                "cannot be varied: pass it as an argument, alone or in a list, tuple, dict or "
-                "dataclass"
+                "cannot be varied: pass it (or the fit that it comes from) as an argument, alone "
+                "or in a list, tuple, dict or dataclass"
             )

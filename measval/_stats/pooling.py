@@ -11,6 +11,7 @@ from measval._errors import InputError, UnitError, UnsupportedError
 from measval._ops.coercion import in_common_unit
 from measval._sizes import Size, read_size
 from measval._sources import Precision
+from measval._stats.labels import check_same_rows
 from measval._stats.readings import (
     checked_significance,
     finite_readings,
@@ -100,6 +101,7 @@ def paired(
     >>> round(stats.paired([10.0, 20.3, 30.0], [10.1, 20.2, 30.3], average=True).index, 6)
     0.1
     """
+    check_same_rows([first, second], "first and second")
     a, b = in_common_unit([series(first, "first", units), series(second, "second", units)])
     if a.shape != b.shape:
         raise InputError(f"first and second have unequal lengths, {a.shape[0]} and {b.shape[0]}")

@@ -1,5 +1,6 @@
 """Raw readings: checking them, and their spread, at any magnitude."""
 
+from collections.abc import Mapping
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -38,7 +39,7 @@ def listed(things: Any, argument: str) -> list[Any]:
     """The items of a sequence, the values of a dict, or pandas's columns or groups."""
     if hasattr(type(things), "ngroups"):
         return [group for _, group in things]
-    if isinstance(things, dict) or hasattr(type(things), "columns"):
+    if isinstance(things, Mapping) or hasattr(type(things), "columns"):
         return [column for _, column in things.items()]
     try:
         if not isinstance(things, str):

@@ -16,6 +16,7 @@ from measval._ops.shapes import indexed
 from measval._ops.value import Value, build, exact, of_input
 from measval._sources import all_sources, checked_dof, checked_text, new_input
 from measval._stats.autocorrelation import effective_size
+from measval._stats.labels import check_same_rows, labels_of, places_of
 from measval._stats.readings import Spread, along_axis, finite_readings, listed, series, spread
 from measval._stats.scatter import without_scatter
 from measval._units import rules
@@ -79,13 +80,24 @@ def _carried(value: Value, without: Value, samples: Spread) -> Jacobian:
     return jacobian.summed((value.ndim - 1,)).reshaped(shape).times(1 / np.maximum(samples.size, 1))
 
 
-def _one_each(given: Any, count: int, argument: str) -> list[Any]:
+def _one_each(given: Any, count: int, argument: str, labels: Any = None) -> list[Any]:
     if given is None or (argument == "units" and isinstance(given, str | UNIT_TYPE)):
         return [given] * count
-    each = listed(given, argument)
+    each, keys = listed(given, argument), labels_of(given)
+    if labels is not None and keys is not None:
+        return [each[place] for place in places_of(labels, keys, argument)]
     if len(each) != count:
         raise InputError(f"{argument} has {len(each)} entries for {count} values: give one each")
     return each
+
+
+def _labels_and_names(things: Any, count: int, names: Any) -> tuple[Any, list[Any]]:
+    """The values' own keys, or else their names; and their names, or else their keys."""
+    labels = labels_of(things)
+    if names is None:
+        return labels, [None] * count if labels is None else list(map(str, labels))
+    names = _one_each(names, count, "names", labels)
+    return names if labels is None else labels, names
 
 
 def _bound(
@@ -95,9 +107,7 @@ def _bound(
     estimate = new_id()
     sources = [Source(new_id(), "precision", True, estimate, dof, origin) for _ in factor.T]
     bound = []
-    for value, row, name in zip(
-        values, factor.tolist(), _one_each(names, len(values), "names"), strict=True
-    ):
+    for value, row, name in zip(values, factor.tolist(), names, strict=True):
         errors = tuple(Error(*pair) for pair in zip(sources, row, strict=True) if pair[1])
         fresh = of_input(Input(value.nominal, value.unit, errors, checked_text(name, "a name")))
         if not value.is_exact:
@@ -123,9 +133,9 @@ def joint_samples(
     given = listed(columns, "columns")
     if not given:
         raise InputError("columns is empty: give at least one column of readings")
-    if names is None and hasattr(type(columns), "keys"):
-        names = [str(key) for key in columns]
-    each = _one_each(units, len(given), "units")
+    labels, names = _labels_and_names(columns, len(given), names)
+    each = _one_each(units, len(given), "units", labels)
+    check_same_rows(given, "columns")
     values = [series(c, "each column", u) for c, u in zip(given, each, strict=True)]
     lengths = [value.shape[0] for value in values]
     if len(set(lengths)) > 1:
@@ -168,7 +178,11 @@ def correlated(
     (0.2, 7.0)
     """
     given = listed(nominals, "nominals")
-    each = _one_each(units, len(given), "units")
+    labels, names = _labels_and_names(nominals, len(given), names)
+    if hasattr(type(covariance), "columns"):
+        covariance = _in_order(covariance, labels)
+        labels = labels or labels_of(covariance)
+    each = _one_each(units, len(given), "units", labels)
     values = [finite_readings(n, u, "nominals") for n, u in zip(given, each, strict=True)]
     if not values or not all(value.is_scalar for value in values):
         raise InputError("nominals must be one row of numbers, with at least one in it")
@@ -176,6 +190,21 @@ def correlated(
     if np.ndim(dof):
         raise InputError("dof must be one number, as a covariance matrix is one estimate")
     return _bound(values, _factor(_matrix(covariance, values)), dof, names, "covariance")
+
+
+def _in_order(table: Any, labels: Any) -> Any:
+    """A DataFrame's rows and columns, in the order of the values where both have labels."""
+    columns, rows = labels_of(table), labels_of(table.T)
+    labels = labels or columns
+    if columns is not None:
+        across = places_of(labels, columns, "covariance")
+        # Rows without labels are in the order of the columns.
+        down = across if rows is None else places_of(labels, rows, "covariance")
+    elif labels is not None and rows is not None:
+        across = down = places_of(labels, rows, "covariance")
+    else:
+        return table
+    return table.iloc[down, across] if table.shape[0] == table.shape[1] else table
 
 
 def _matrix(covariance: Any, values: Sequence[Value]) -> Array:

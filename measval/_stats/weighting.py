@@ -1,5 +1,6 @@
 """The mean of least variance, by generalised least squares."""
 
+from collections.abc import Iterator, Mapping, ValuesView
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from measval._core.partials import written_out
 from measval._errors import InputError, warn
 from measval._measured import Measured, wrap
 from measval._ops.value import Value, build
-from measval._stats.readings import finite_readings, length
+from measval._stats.readings import finite_readings, length, listed
 
 _DENSE = 25_000_000
 _ALIKE = 1e-12
@@ -27,6 +28,8 @@ def weighted_mean(values: Any) -> Measured:
     >>> print(mean)
     10.18 ± 0.24 m
     """
+    if isinstance(values, Mapping | ValuesView | Iterator):
+        values = listed(values, "values")
     value = finite_readings(values, None, "values")
     present = ~np.isnan(value.array)
     if value.is_scalar or not present.any():
