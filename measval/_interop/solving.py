@@ -1,5 +1,6 @@
 """Roots of equations in measured values, by the implicit function theorem."""
 
+import inspect
 import math
 from collections.abc import Callable
 from typing import Any
@@ -37,7 +38,7 @@ def solve(f: Callable[..., Any], guess: Any, args: Any = ()) -> Any:
     2.000 ± 0.050 m
     """
     checked_function(f)
-    args = args if isinstance(args, tuple) else (args,)
+    args = _as_tuple(f, args)
     with quietly():
         problem = _Problem(f, guess, args)
         x = problem.guess.copy()
@@ -46,6 +47,18 @@ def solve(f: Callable[..., Any], guess: Any, args: Any = ()) -> Any:
             equations = Equations(problem.residuals, problem.slopes)
             x[problem.present], inverse = find_root(equations, x[problem.present])
     return problem.root(x, inverse)
+
+
+def _as_tuple(f: Callable[..., Any], args: Any) -> tuple[Any, ...]:
+    """Anything but a tuple is one argument, as it is to scipy, unless f needs a list's items."""
+    if isinstance(args, list):
+        try:
+            inspect.signature(f).bind(None, args)
+        except TypeError:
+            return tuple(args)
+        except ValueError:
+            pass  # a compiled function does not say
+    return args if isinstance(args, tuple) else (args,)
 
 
 def _packed(guess: Any) -> Any:

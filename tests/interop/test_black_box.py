@@ -428,3 +428,19 @@ class TestCoolProp:
         T = Measured(300.0, "K", sources=[Bias(0.5)])
         run = monte_carlo(density, "D", "T", T, "P", 1e5, "Nitrogen", draws=5000)
         assert run.std == pytest.approx(run.linear.standard, rel=0.04)
+
+
+class OffTheChartError(Exception):
+    pass
+
+
+@pytest.mark.parametrize("refusal", [IndexError, AssertionError, OffTheChartError])
+def test_a_table_may_refuse_what_is_past_its_end_in_its_own_way(refusal):
+    def table(x):
+        if x > 2:
+            raise refusal
+        return 3 * x
+
+    assert propagate(table)(Measured(2.0, bias=0.2)).bias == pytest.approx(0.6)
+    with pytest.raises(refusal):
+        propagate(table)(Measured(2.1, bias=0.2))

@@ -206,3 +206,8 @@ def test_a_search_in_one_thread_mutes_no_warning_in_another():
     with ThreadPoolExecutor(1) as other:
         other.submit(int).result()  # started here, so that it inherits nothing from the search
         assert solve(f, 1.0, (Measured(2.0, bias=0.1),)).bias == pytest.approx(0.1)
+
+
+def test_a_list_of_args_is_unpacked_where_f_needs_its_items():
+    root = solve(lambda x, a, b: x * a - b, 1.0, args=[2.0, Measured(3.0, bias=0.2)])
+    assert (root.nominal, root.bias) == pytest.approx((1.5, 0.1))
