@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from measval._core.arrays import Array
+from measval._core.figures import figures_of_array
 from measval._core.inputs import Error, Input, Source, new_id
 from measval._core.jacobian import Jacobian
-from measval._errors import InputError, UnitError, UnsupportedError
+from measval._errors import InputError, UnitError, UnsupportedError, warn
 from measval._measured import Measured, wrap
 from measval._ops.coercion import as_value
 from measval._ops.shapes import indexed
@@ -17,7 +18,15 @@ from measval._ops.value import Value, build, exact, of_input
 from measval._sources import all_sources, checked_dof, checked_text, new_input
 from measval._stats.autocorrelation import effective_size
 from measval._stats.labels import check_same_rows, labels_of, places_of
-from measval._stats.readings import Spread, along_axis, finite_readings, listed, series, spread
+from measval._stats.readings import (
+    Spread,
+    along_axis,
+    finite_readings,
+    length,
+    listed,
+    series,
+    spread,
+)
 from measval._stats.scatter import without_scatter
 from measval._units import rules
 from measval._units.conversion import conversion, difference_unit
@@ -74,10 +83,32 @@ def _carried(value: Value, without: Value, samples: Spread) -> Jacobian:
     shape = samples.mean.shape
     if value.is_exact:
         return Jacobian(shape)
+    _compare_scatter(value, without, samples)
     present = ~np.isnan(value.nominal)
     varies = samples.deviations.any(-1, keepdims=True)
     jacobian = without.jacobian.masked(present & varies) + value.jacobian.masked(present & ~varies)
     return jacobian.summed((value.ndim - 1,)).reshaped(shape).times(1 / np.maximum(samples.size, 1))
+
+
+def _compare_scatter(value: Value, without: Value, samples: Spread) -> None:
+    """Warn where the scatter is far too small to stand for the stated precision."""
+    from scipy.special import chdtr
+
+    if without is value:
+        return
+    own = figures_of_array(value.nominal, value.jacobian + without.jacobian.times(-1.0)).precision
+    with np.errstate(all="ignore"):
+        stated = length(np.where(np.isnan(value.nominal), 0.0, own)) / np.sqrt(samples.size)
+        ratio, dof = np.asarray(samples.standard_deviation / stated), samples.size - 1
+        unlikely = chdtr(dof, dof * ratio**2) < 1e-6 / ratio.size
+    low = (ratio > 0) & (ratio < 1 / 3) & unlikely
+    if low.any():
+        warn(
+            f"the readings scatter by only {ratio[low].min():.2g} times their stated precision, "
+            "and the mean's precision comes from their scatter. If they share that error, give "
+            "it as Precision(..., shared=True); to keep it as stated, use .mean()",
+            UserWarning,
+        )
 
 
 def _one_each(given: Any, count: int, argument: str, labels: Any = None) -> list[Any]:

@@ -203,3 +203,18 @@ def test_covariance_as_a_quantity():
 def test_bad_input_is_refused(call, words):
     with pytest.raises(MeasvalError, match=words):
         call()
+
+
+@pytest.mark.parametrize("mean_of", [Measured.from_samples, lambda x: joint_samples([x])[0]])
+def test_scatter_far_below_the_stated_precision_does_not_replace_it_silently(mean_of):
+    readings = [10.0, 10.001, 10.002, np.nan] * 5
+    with pytest.warns(UserWarning, match="only 0.0017 times their stated precision"):
+        mean_of(Measured(readings, precision=0.5))
+    shared = mean_of(Measured(readings, sources=[Precision(0.5, shared=True)]))
+    assert shared.precision == pytest.approx(0.5)
+
+
+def test_scatter_that_is_small_by_chance_raises_no_alarm():
+    pairs = np.random.default_rng(0).normal(size=(20_000, 2))
+    means = Measured.from_samples(Measured(pairs, precision=1.0), axis=1)
+    assert means.precision == pytest.approx(np.abs(pairs[:, 0] - pairs[:, 1]) / 2)
