@@ -1,8 +1,8 @@
 """Pretest analysis: what would make a result good enough (AEDC-TR-73-5 §8.6, PTC 19.1 §9-1).
 
-Errors are named by an input, a `Bias` or `Precision`, a name from any of the result's budgets, or
-a list of these. A target is a U: a number in the result's units, a Quantity, or text such as
-"0.2 kg/s" or "0.5%".
+Errors are named by an input, a `Bias`, `Precision` or `Instrument`, a name from any of the result's
+budgets, or a list of these. A target is a U: a number in the result's units, a Quantity, or
+text such as "0.2 kg/s" or "0.5%".
 """
 
 from typing import Any as _Any

@@ -73,7 +73,18 @@ def test_sensitivity_to_something_that_is_no_input_is_refused():
 
 def test_sensitivity_reaches_through_a_mean_of_samples():
     y = Measured([1.0, 2.0, 4.0], bias=0.1, precision=0.1)
-    assert (Measured.from_samples(y) + y[0]).sensitivity(y) == approx([4 / 3, 1 / 3, 1 / 3])
+    assert (Measured.from_samples(2 * y) + y[0]).sensitivity(y) == approx([5 / 3, 2 / 3, 2 / 3])
+
+
+def test_the_mean_of_an_instruments_readings_is_one_input():
+    y = Measured([1.0, 2.0, 6.0], "m", bias=("-1%", "10%"), precision=0.1, name="gauge")
+    mean = Measured.from_samples(y, "cm")
+    assert (mean.name, (2 * mean).sensitivity(mean), mean.dof) == ("gauge", 2, 2)
+    assert (*mean.bias_limits, mean.precision) == approx((-3, 30, 100 * (7 / 3) ** 0.5))
+    assert (mean - y[1] * 1.5).bias == approx(0, abs=1e-12)
+    assert [row.name for row in mean.budget().rows] == ["gauge"]
+    with pytest.raises(ValueError, match="their mean"):
+        mean.sensitivity(y)
 
 
 @pytest.mark.parametrize(("units", "other"), [("m", "ft"), ("°C", "K"), ("°F", "°C")])

@@ -103,6 +103,7 @@ class Input:
         "_shorthand",
         "description",
         "id",
+        "mean_of",
         "name",
         "nominal",
         "standard",
@@ -125,6 +126,7 @@ class Input:
         self.unit = unit
         self.name = name
         self.description = description
+        self.mean_of: int | None = None  # the origin of the readings, for a mean of samples
         self._errors = errors
         self._shorthand = shorthand
         # Known in advance only when no other input can share these sources.

@@ -112,7 +112,7 @@ class ColumnArithmetic(ExtensionArray):  # type: ignore[misc]
 
     def _product(self, skipna: bool, min_count: int = 0) -> Self:
         factors = self.dropna() if skipna else self
-        product = np.prod(factors._data, keepdims=True)._measval_value()
+        product = factors._data.prod(keepdims=True)._measval_value()
         return self._like(product if len(factors) >= min_count else taken(product, np.array([-1])))
 
     def _reduce(

@@ -57,6 +57,9 @@ def _between_arrays(result: Value, x: Value) -> Figure:
     own = Rows.of(terms, x.shape, space).matrix()
     if (chain.row_lengths(own) != 1).any():
         raise InputError(_NOT_AN_INPUT)
+    origins = {each.origin for term in terms for each in term.basis.space.inputs}
+    if any(each.mean_of in origins for each in space.inputs):
+        raise InputError("from_samples has replaced these readings: pass their mean as x")
     slopes = np.zeros(shape)
     for columns in _with_stand_ins(space, own.indices):
         paired = flat(columns.reshape(x.shape), shape)

@@ -158,6 +158,8 @@ def make_budget(
         precision -= sum(row.precision_share for row in rows)
         rows.append(_row(CORRELATION, (bias, precision), Effect(*[math.nan] * 6)))
         notes.append("Correlation is what the errors that several inputs share add, or cancel.")
+        if precision + bias < 0 and by == "input":
+            notes.append('The rows above overstate what cancels: by="source" shows what is left.')
     if not math.isfinite(allocation.uncertainty):
         notes.append("U is not finite, so there are no shares.")
     elif whole.offset or whole.centre or whole.below != whole.above:

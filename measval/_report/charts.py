@@ -38,7 +38,7 @@ def _points(x: Any, y: Any, ax: Any) -> tuple[Any, Any, Measured]:
     return ax, on_axis(x, ax.xaxis) if isinstance(x, Measured) else x, on_axis(y, ax.yaxis)
 
 
-def _nominal(points: Any) -> Array:
+def _nominal(points: Any) -> Any:
     return np.atleast_1d(points.nominal) if isinstance(points, Measured) else points
 
 

@@ -142,6 +142,8 @@ def details_table(results: Any) -> Table:
         f"θ is the sensitivity, in {unit} per unit of the parameter.",
         "The last two columns add up to b² and s² of the result.",
     ]
+    if any(" readings)" in str(row["Symbol"]) for row in rows):
+        notes.append("For a row of many readings, b, s and θ are of each, and the squares of all.")
     if "B⁻" in columns:
         notes.append("B⁻ and B⁺ are given where the bias limits are nonsymmetric.")
     return Table(title, columns, notes)

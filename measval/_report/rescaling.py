@@ -10,6 +10,7 @@ from measval._core.inputs import Error, Input
 from measval._core.jacobian import Jacobian
 from measval._core.partials import Partials
 from measval._errors import InputError, UnsupportedError
+from measval._instrument import Instrument
 from measval._measured import Measured, wrap
 from measval._ops.value import Value, of_input
 from measval._report.effects import checked_scalar, known_offset, partials_of, paths_through
@@ -64,11 +65,12 @@ class Rescaler:
             return set().union(*map(self.select, of))
         if isinstance(of, str):
             return self._named(of)
-        if isinstance(of, ErrorSource):
-            found = self._where(lambda _, error: error.source.id == of._source.id)
+        if isinstance(of, ErrorSource | Instrument):
+            ids = {each._source.id for each in getattr(of, "sources", [of])}
+            found = self._where(lambda _, error: error.source.id in ids)
         elif isinstance(of, Measured):
             origin = _origin(of)
-            found = self._where(lambda reading, _: reading.origin == origin)
+            found = self._where(lambda reading, _: origin in (reading.origin, reading.mean_of))
         else:
             raise UnsupportedError(
                 "name the errors by an input, a Bias or Precision, or the name of an input, "

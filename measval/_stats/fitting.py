@@ -110,7 +110,7 @@ class Fit:
 
     def _new_reading(self, x: Array) -> Jacobian:
         indices, dof = self._point_scatter
-        index = indices.max()
+        index: Any = indices.max()
         if indices.min() < index:
             levels, level = np.unique(self.x.nominal, return_inverse=True)
             shares = np.bincount(level, (indices / index) ** 2) / np.bincount(level)
@@ -146,7 +146,9 @@ class Fit:
     @cached_property
     def _inverse(self) -> Inverse:
         parameters, label = self._solution.parameters, self.y._unit.label
-        return Inverse(self._curve, parameters, self.x.nominal, self.y.nominal, label)
+        return Inverse(
+            self._curve, parameters, self.x.nominal, self.y.nominal, self.standard_error, label
+        )
 
     def inverse(self, y: Any, *, new_reading: bool = False) -> Measured:
         """The x at which the curve gives the reading y, with the errors of both.

@@ -8,13 +8,16 @@ from measval._stats.curves import Curve
 
 _NODES = 1025
 _EPS = float(np.finfo(float).eps)
+_REACH = 4  # standard errors
 _NONE, _SEVERAL = 0, 2
 
 
 class Inverse:
     """A table of the curve brackets each root, and Newton's method finishes it."""
 
-    def __init__(self, curve: Curve, parameters: Array, x: Array, y: Array, unit: str) -> None:
+    def __init__(
+        self, curve: Curve, parameters: Array, x: Array, y: Array, scatter: float, unit: str
+    ) -> None:
         self.curve, self.parameters, self.unit = curve, parameters, unit
         low, high = x.min(), x.max()
         # Nodes follow the data too, in case they are spaced by decades.
@@ -23,7 +26,11 @@ class Inverse:
         self.table = self._table(nodes)
         values = self.table[1]
         self.rounding = 64 * _EPS * np.abs(y).max()
-        self.range = min(y.min(), np.nanmin(values)), max(y.max(), np.nanmax(values))
+        reach = _REACH * scatter
+        self.range = (
+            min(y.min(), np.nanmin(values) - reach),
+            max(y.max(), np.nanmax(values) + reach),
+        )
         self.margin = np.linspace(0, (high - low) / 4, _NODES // 4)
 
     def _table(self, nodes: Array) -> tuple[Array, Array]:
@@ -41,7 +48,7 @@ class Inverse:
             raise InputError("the inverse is not unique: the fitted curve is flat")
         count, ends = _brackets(nodes, values, y)
         low, high = self.range
-        # Scatter puts the calibration's own end readings just past the ends of the curve.
+        # Scatter puts a reading at either end of the range just past the curve.
         near = (count == _NONE) & (y >= low - self.rounding) & (y <= high + self.rounding)
         if near.any():
             for side in (nodes[0] - self.margin[::-1], nodes[-1] + self.margin):
@@ -66,8 +73,9 @@ class Inverse:
 
     def _refined(self, y: Array, under: Array, over: Array) -> Array:
         """The curve is at most y at `under`, and at least y at `over`."""
-        x, active = under / 2 + over / 2, np.arange(len(y))
-        tolerance = 4 * _EPS * np.abs(x) + 1e-9 * np.abs(over - under)
+        x = under / 2 + over / 2
+        active: Array = np.arange(len(y))
+        tolerance: Array = 4 * _EPS * np.abs(x) + 1e-9 * np.abs(over - under)
         for _ in range(100):
             at = x[active]
             miss = self.curve.values(at, self.parameters) - y[active]

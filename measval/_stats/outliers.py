@@ -34,7 +34,7 @@ def outliers(
     "aedc" makes one pass (AEDC-TR-73-5, Appendix D). "thompson" (Appendix E) and "grubbs"
     (two-sided) test the farthest reading at `significance`, 0.05 unless given, and then the rest
     without it, until one passes. Zero is a reading like any other. A missing reading is never
-    flagged, and an infinite one always is.
+    flagged, and an infinite one always is. Each column of a DataFrame is a sample of its own.
 
     >>> from measval import stats
     >>> stats.outliers([5.1, 4.9, 5.0, 5.2, 0.0, 4.8, 5.0, 5.1]).nonzero()[0].tolist()
@@ -45,6 +45,8 @@ def outliers(
     if method == "aedc" and significance is not None:
         raise InputError('the "aedc" limit is fixed: significance is for "thompson" and "grubbs"')
     level = checked_significance(0.05 if significance is None else significance)
+    if axis is None and hasattr(type(x), "columns"):
+        axis = 0
     readings = as_value(x, "x").array
     flags = np.isinf(readings).reshape(-1)
     places = along_axis(exact(np.arange(readings.size).reshape(readings.shape)), axis).array

@@ -10,6 +10,7 @@ from measval._core.arrays import Array
 from measval._core.figures import figures_of_array
 from measval._core.inputs import Error, Input, Source, new_id
 from measval._core.jacobian import Jacobian
+from measval._core.partials import partials
 from measval._errors import InputError, UnitError, UnsupportedError, warn
 from measval._measured import Measured, wrap
 from measval._ops.coercion import as_value
@@ -52,8 +53,7 @@ def from_samples(
         raise _too_few(1)
     if autocorrelated and value.ndim > 1 and (axis is None or np.size(axis) != 1):
         raise InputError("autocorrelated readings need one axis: say which is time, with axis=")
-    if name is None and value.name is not None:
-        name = f"{value.name}, scatter"
+    original = value.input
     value = along_axis(value, axis)
     samples = spread(value.nominal)
     enough = samples.size >= 2
@@ -66,7 +66,37 @@ def from_samples(
     mean = build(
         np.where(enough, samples.mean, np.nan), value.unit, _carried(value, carried, samples)
     )
-    return wrap(new_input(mean, all_sources(bias, index, dof, sources), name, description))
+    own = all_sources(bias, index, dof, sources)
+    if original is not None:
+        one = _as_one_input(
+            mean, original, new_input(exact(mean.nominal, mean.unit), own, name, description)
+        )
+        if one is not None:
+            return wrap(one)
+        if name is None and original.name is not None:
+            name = f"{original.name}, scatter"
+    return wrap(new_input(mean, own, name, description))
+
+
+def _as_one_input(mean: Value, readings: Input, scatter: Value) -> Value | None:
+    """One parameter for budgets and plans, where all that the mean carries is shared sources."""
+    fresh = scatter.input
+    if fresh is None or not mean.is_scalar:
+        return None
+    errors = {error.source.id: error for error in fresh.errors}
+    for reading, positions, slopes in partials(mean.scale, mean.derivatives):
+        for error in reading.errors:
+            if not error.source.shared:
+                return None
+            half, centre = (math.fsum(slopes * size) for size in error.at(positions))
+            before = errors.get(error.source.id, Error(error.source, 0.0))
+            errors[error.source.id] = Error(
+                error.source, before.half + half, before.centre + centre
+            )
+    name, description = fresh.name or readings.name, fresh.description or readings.description
+    one = Input(fresh.nominal, fresh.unit, tuple(errors.values()), name, description)
+    one.mean_of = readings.origin
+    return of_input(one)
 
 
 def _too_few(count: int) -> InputError:

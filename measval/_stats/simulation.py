@@ -184,6 +184,9 @@ class Simulation:
             for name, row in rows.items():
                 mean, u, lower, upper = (_to_match(x, self.std) for x in row)
                 lines.append(f"{name}: mean {mean}, u {u}, 95 % interval {lower} to {upper}")
+            if not self.validates_linear and math.isfinite(self._gap):
+                gap, allowed = float(self._gap), float(self._tolerance)
+                lines.append(f"The ends differ by up to {gap:.2g}; the test allows {allowed:.2g}.")
         lines.append(self.verdict)
         if self._least_dof <= 2:
             lines.append("A source has 2 dof or fewer, so u does not settle: use the interval.")

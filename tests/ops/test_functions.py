@@ -15,49 +15,66 @@ from tests.dense import Lab, every_kind
 MASK = np.arange(16).reshape(4, 4) % 3 == 0
 CALLS = """
     x[1:, ::-2] ; x[None, ..., 1] ; x[MASK] ; x[[0, 0], [1, 1]] ; x[np.int64(1), -1] ; x[()]
-    x.T ; x.transpose(1, 0) ; x.transpose((1, 0)) ; x.transpose(None) ; x.reshape(2, -1) ; x.flatten("F")
+    x.T ; x.transpose(1, 0) ; x.transpose((1, 0)) ; x.transpose(None) ; x.reshape(2, -1)
+    x.flatten("F")
     np.reshape(x, (8, 2), order="F") ; x[:1].squeeze() ; np.expand_dims(x, 1) ; x.swapaxes(0, 1)
-    np.moveaxis(x, 0, 1) ; np.broadcast_to(x[0], (2, 4)) ; np.tile(x[0, 0], 3) ; x.repeat([1, 0, 2, 1], 0)
+    np.moveaxis(x, 0, 1) ; np.broadcast_to(x[0], (2, 4)) ; np.tile(x[0, 0], 3)
+    x.repeat([1, 0, 2, 1], 0)
     np.rot90(x) ; np.fliplr(x) + np.flipud(y) ; x.take([1, 17], mode="wrap") ; np.delete(x, 1, 0)
-    np.diag(x) ; np.diag(x[0], 1) ; np.tril(x) - np.triu(y, 1) ; np.trace(x) ; np.copy(x) ; x.diagonal(1)
+    np.diag(x) ; np.diag(x[0], 1) ; np.tril(x) - np.triu(y, 1) ; np.trace(x) ; np.copy(x)
+    x.diagonal(1)
     np.pad(x, 1) ; np.pad(x[0], (1, 2), "reflect") ; np.append(x, y[0]) ; np.insert(x, 1, y[0], 1)
-    np.hstack([x, y]) ; np.vstack([x, np.ones(4)]) ; np.dstack([x, y]) ; np.column_stack([x[0], y[1]])
+    np.hstack([x, y]) ; np.vstack([x, np.ones(4)]) ; np.dstack([x, y])
+    np.column_stack([x[0], y[1]])
     np.concatenate([x, y], axis=None) ; np.stack([x, y], -1) ; np.concatenate(x) ; np.split(x, 2)[1]
     np.array_split(x, 3, 1)[0] ; np.atleast_2d(x[0, 0]) ; np.meshgrid(x[0], y[0])[1]
-    np.broadcast_arrays(x[0], y)[0] ; np.full_like(x, y[0, 0]) ; np.zeros_like(x) + np.ones_like(x) * y
+    np.broadcast_arrays(x[0], y)[0] ; np.full_like(x, y[0, 0])
+    np.zeros_like(x) + np.ones_like(x) * y
     np.lib.stride_tricks.sliding_window_view(x[0], 2).mean(-1)
     x.sum() ; x.sum((0, 1), keepdims=True) ; np.sum(x, where=MASK) ; np.mean(x, 0, where=MASK)
-    np.sum(x[0, 0]) ; np.mean(x[0, 0]) ; np.add.reduce(x) ; np.add.accumulate(x) ; np.multiply.outer(x[0], y)
+    np.sum(x[0, 0]) ; np.mean(x[0, 0]) ; np.add.reduce(x) ; np.add.accumulate(x)
+    np.multiply.outer(x[0], y)
     np.average(x) ; np.average(x, 0, y[0]) ; np.average(x, weights=y, keepdims=True)
     np.average(x, 1, y, returned=True)[1] ; x.prod() ; np.prod(x - x[0, 0], 1) ; np.cumsum(x, -1)
-    x.min() ; x.max(1, keepdims=True) ; np.ptp(x, 0) ; np.sort(x, None) ; np.median(x) ; np.median(x[:3], 0)
+    x.min() ; x.max(1, keepdims=True) ; np.ptp(x, 0) ; np.sort(x, None) ; np.median(x)
+    np.median(x[:3], 0)
     np.minimum(x, y) ; np.fmax(x, y[0]) ; np.clip(x, 1.3, y[0, 0] + 0.5) ; x.clip(max=1.5)
     np.select([MASK, MASK[::-1]], [x, y], x[0, 0]) ; np.where(MASK[0], x, 2.0)
     np.diff(x, 2, 0) ; np.diff(x[0], append=y[0, 0]) ; np.ediff1d(x) ; np.gradient(x)[0]
-    np.gradient(x, 0.5, axis=0, edge_order=2) ; np.gradient(x[0], y[0].cumsum()) ; np.gradient(x[0, :2])
+    np.gradient(x, 0.5, axis=0, edge_order=2) ; np.gradient(x[0], y[0].cumsum())
+    np.gradient(x[0, :2])
     np.trapezoid(x) ; np.trapezoid(x, y[0], axis=0) ; np.trapezoid(x[0], dx=y[0, 0])
-    np.convolve(x[0], y[0, :3]) ; np.convolve(x[0, :2], y[0], "same") ; np.convolve(x[0], [1, 2], "valid")
+    np.convolve(x[0], y[0, :3]) ; np.convolve(x[0, :2], y[0], "same")
+    np.convolve(x[0], [1, 2], "valid")
     np.polyval(x[0], y) ; np.polyval([x[0, 0], 2.0], y[0]) ; np.linspace(x[0, 0], y[0], 3)
     x @ y ; x[0] @ y ; x @ y[0] ; x[0] @ y[0] ; np.eye(4) @ x ; np.stack([x, y]) @ y ; x.dot(y)
-    np.dot(x[0], y[0]) ; np.dot(x, y[0]) ; np.dot(x[0], y) ; np.dot(x, np.stack([x, y])) ; np.dot(2, x)
-    np.inner(x, y[:2]) ; np.outer(x[0], y[:2]) ; np.cross(x[:, :3], y[0, :3]) ; np.cross(x[:3], y[:3], axis=0)
+    np.dot(x[0], y[0]) ; np.dot(x, y[0]) ; np.dot(x[0], y) ; np.dot(x, np.stack([x, y]))
+    np.dot(2, x)
+    np.inner(x, y[:2]) ; np.outer(x[0], y[:2]) ; np.cross(x[:, :3], y[0, :3])
+    np.cross(x[:3], y[:3], axis=0)
     np.linalg.solve(x + 4 * np.eye(4), y[0]) ; np.linalg.solve(np.stack([x, y]) + 4 * np.eye(4), y)
     np.linalg.inv(x + 4 * np.eye(4)) ; np.linalg.det(x) ; np.linalg.det(np.stack([x, y]))
 """
 # numpy's own complex versions of these are not analytic, so central differences stand in.
 REAL_CALLS = """
-    x.std() ; x.var(0, ddof=1) ; np.std(x, 1, keepdims=True) ; np.vdot(x, y) ; np.copysign(x, y - 1.5)
+    x.std() ; x.var(0, ddof=1) ; np.std(x, 1, keepdims=True) ; np.vdot(x, y)
+    np.copysign(x, y - 1.5)
     np.percentile(x, [10, 50, 100], 1) ; np.quantile(x, 0.3, method="nearest") ; np.fmod(x * 3, y)
-    np.percentile(x, 40, axis=(0, 1), keepdims=True) ; np.logaddexp(x, y) ; np.reciprocal(np.square(x))
-    np.linalg.norm(x) ; np.linalg.norm(x - y, axis=1) ; np.linalg.norm(x[0] - y[0], 1) ; np.linalg.norm(x, 1)
-    np.linalg.norm(x - y, np.inf) ; np.linalg.norm(x - y, -np.inf, 0) ; np.linalg.norm(x[0] - y[0], 3)
-    np.interp(x, np.sort(y[0]), y[1]) ; np.interp(1.5, [1, 2], y[1, :2]) ; np.interp(x[0], [1, 2], [3, 7])
+    np.percentile(x, 40, axis=(0, 1), keepdims=True) ; np.logaddexp(x, y)
+    np.reciprocal(np.square(x))
+    np.linalg.norm(x) ; np.linalg.norm(x - y, axis=1) ; np.linalg.norm(x[0] - y[0], 1)
+    np.linalg.norm(x, 1)
+    np.linalg.norm(x - y, np.inf) ; np.linalg.norm(x - y, -np.inf, 0)
+    np.linalg.norm(x[0] - y[0], 3)
+    np.interp(x, np.sort(y[0]), y[1]) ; np.interp(1.5, [1, 2], y[1, :2])
+    np.interp(x[0], [1, 2], [3, 7])
     np.interp(x, [1.3, 1.7], y[1, :2], y[2, 0], 5.0) ; np.interp(x * 3, y[0], y[1], period=1.7)
     np.linalg.det(np.stack([x[0, :2], y[0, :2] * 0 + x[0, :2]])) ; np.gradient(x[0], y[0, 0])
 """
 NAN_CALLS = """
     np.nansum(x, 0) ; np.nanmean(x) ; np.nanmean(x, 1) ; np.nanstd(x, 1) ; np.nanvar(x, ddof=1)
-    np.nanprod(x, 1) ; np.nanmin(x, 1) ; np.nanmax(x) ; np.nanmedian(x, 0) ; np.nanpercentile(x, [30, 60], 1)
+    np.nanprod(x, 1) ; np.nanmin(x, 1) ; np.nanmax(x) ; np.nanmedian(x, 0)
+    np.nanpercentile(x, [30, 60], 1)
     np.nanquantile(x, 0.7) ; np.nancumsum(x) ; np.nan_to_num(x) ; np.fmin(x, y) ; np.sort(x)[:, :2]
     np.gradient(x[1], 2.0)[2] ; np.nanmean(x - np.nanmean(x, 0))
 """

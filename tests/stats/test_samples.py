@@ -71,7 +71,7 @@ def test_scatter_of_measured_readings_is_counted_once():
         mean = Measured.from_samples(readings)
         assert (mean.bias, mean.precision) == near((0.3, math.hypot(S, 0.2)))
         assert (mean - gauge.read(1.0)).bias == pytest.approx(0, abs=1e-15)
-    assert Measured.from_samples(whole).sensitivity(whole) == near([0.2] * 5)
+    assert Measured.from_samples(2 * whole).sensitivity(whole) == near([0.4] * 5)
 
 
 def test_precision_of_a_tare_reaches_every_reading_and_is_kept():
