@@ -1,16 +1,24 @@
 """An instrument: units and error sources that all its readings share."""
 
 from collections.abc import Iterable
-from typing import Any, Self
+from typing import Any
 
 from measval._errors import InputError
 from measval._measured import Measured, wrap
 from measval._sizes import Reading, factor_for, read_size
-from measval._sources import Bias, Precision, as_reading, checked_sources, checked_text, new_input
+from measval._sources import (
+    Bias,
+    Identity,
+    Precision,
+    as_reading,
+    checked_sources,
+    checked_text,
+    new_input,
+)
 from measval._units.unit import as_unit
 
 
-class Instrument:
+class Instrument(Identity):
     """A channel with its error sources. Instruments that list one `Bias` are correlated.
 
     `full_scale` is the span that "%FS" sizes refer to: a number in `units`, a Quantity or text.
@@ -68,17 +76,6 @@ class Instrument:
         value = as_reading(nominal, self._unit)
         name = self._name if name is None else name
         return wrap(new_input(value, self._sources, name, description, self._full_scale))
-
-    def __copy__(self) -> Self:
-        return self
-
-    def __deepcopy__(self, memo: Any) -> Self:
-        return self
-
-    def __reduce__(self) -> Any:
-        from measval._interop.state import reduce_object  # the format knows every class
-
-        return reduce_object(self)
 
     def __repr__(self) -> str:
         span = "" if self._full_scale is None else f", full_scale={self._full_scale!r}"

@@ -28,8 +28,25 @@ def checked_dof(dof: Any) -> Figure:
     return dof if type(dof) is float else read_only(dof)
 
 
-class ErrorSource:
-    """What `Bias` and `Precision` have in common. A copy is the same source."""
+class Identity:
+    """Something whose copies, pickled ones too, are the same thing."""
+
+    __slots__ = ()
+
+    def __copy__(self) -> Self:
+        return self
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        return self
+
+    def __reduce__(self) -> Any:
+        from measval._interop.state import reduce_object  # the format knows every class
+
+        return reduce_object(self)
+
+
+class ErrorSource(Identity):
+    """What `Bias` and `Precision` have in common."""
 
     __slots__ = ("__weakref__", "_sizes", "_source")
     _source: Source
@@ -97,17 +114,6 @@ class ErrorSource:
 
     def __hash__(self) -> int:
         return hash(self._source.id)
-
-    def __copy__(self) -> Self:
-        return self
-
-    def __deepcopy__(self, memo: Any) -> Self:
-        return self
-
-    def __reduce__(self) -> Any:
-        from measval._interop.state import reduce_object  # the format knows every class
-
-        return reduce_object(self)
 
     def __repr__(self) -> str:
         sizes = ", ".join(map(_size_text, self._sizes))

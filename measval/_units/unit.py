@@ -164,6 +164,8 @@ def _base(registry: Any, name: str) -> tuple[Powers, float]:
 
 def _kind(registry: Any, powers: Powers) -> Kind:
     for name, power in powers.items():
+        if name not in registry:  # pint calls a dB inside a product delta_decibel, which is nothing
+            name = name.removeprefix("delta_")
         definition = registry._units[registry.get_name(name)]
         if definition.is_logarithmic:
             raise InputError(

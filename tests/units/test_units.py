@@ -58,6 +58,8 @@ def test_test_cell_units(word, other, factor):
         ("ft*lbf/lbm/R", "°R"),
         ("mil", "thou"),
         ("dB", "logarithmic"),
+        ("dB/m", "logarithmic"),
+        ("1/octave", "logarithmic"),
         ("J/kg·K", "brackets"),
         ("W/m² K", "brackets"),
         ("psia*kpsig", "prefix"),
