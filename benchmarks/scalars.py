@@ -41,6 +41,9 @@ def one_evaluation():
     def inputs(make):
         return [make(INPUTS[name][0], standard(name)) for name in INPUTS]
 
+    def from_parts(value):
+        return math.hypot(value.systematic, value.precision)
+
     ours = [*map(measured, INPUTS), Measured(PHI, "s*K**0.5/m")]
     plain, gtc, compiled = inputs(ufloat), inputs(GTC.ureal), inputs(gvar.gvar)
     dressed = [pint.Quantity(x, INPUTS[name][1]) for x, name in zip(plain, INPUTS, strict=True)]
@@ -48,6 +51,7 @@ def one_evaluation():
     works = {
         "measval, with units": lambda: venturi(*ours, sqrt).standard,
         'measval, with units and `.to("kg/s")`': lambda: venturi(*ours, sqrt).to("kg/s").standard,
+        "measval, reading b and S": lambda: from_parts(venturi(*ours, sqrt)),
         "uncertainties": lambda: venturi(*plain, PHI, umath.sqrt).std_dev,
         "pint over uncertainties": lambda: venturi(*dressed, lambda x: x**0.5).magnitude.std_dev,
         "GTC": lambda: venturi(*gtc, PHI, GTC.sqrt).u,

@@ -13,7 +13,7 @@ from measval._core.inputs import Input
 from measval._core.jacobian import Element, Jacobian
 from measval._core.joining import lifted
 from measval._core.scalar import Gradient, flatten
-from measval._core.scalar_figures import MISSING, ScalarFigures, scalar_figures
+from measval._core.scalar_figures import MISSING, ScalarFigures, independent_figures, scalar_figures
 from measval._core.summaries import Row, Slopes, summarised_figures
 from measval._errors import TooLargeError
 
@@ -33,6 +33,9 @@ def figures_of_array(nominal: Array, jacobian: Jacobian) -> ArrayFigures:
 def figures_of_scalar(nominal: float, scale: float, gradient: Gradient) -> ScalarFigures:
     if nominal != nominal:
         return MISSING
+    flat = flatten(gradient)
+    if (simple := independent_figures(flat, scale)) is not None:
+        return simple
     slopes: Slopes = {}
     rows: list[Row] = []
 
@@ -40,7 +43,7 @@ def figures_of_scalar(nominal: float, scale: float, gradient: Gradient) -> Scala
         earlier = slopes.get((reading.id, position))
         slopes[reading.id, position] = reading, position, slope + (earlier[2] if earlier else 0.0)
 
-    for key, slope in flatten(gradient).items():
+    for key, slope in flat.items():
         if type(key) is not tuple:
             add(key, 0, slope)
         elif (entries := _short_row(*key)) is None:

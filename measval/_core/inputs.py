@@ -100,12 +100,12 @@ class Input:
     __slots__ = (
         "__weakref__",
         "_errors",
-        "_shorthand",
         "description",
         "id",
         "mean_of",
         "name",
         "nominal",
+        "shorthand",
         "standard",
         "unit",
     )
@@ -128,14 +128,14 @@ class Input:
         self.description = description
         self.mean_of: int | None = None  # the origin of the readings, for a mean of samples
         self._errors = errors
-        self._shorthand = shorthand
+        self.shorthand = shorthand
         # Known in advance only when no other input can share these sources.
         self.standard = math.hypot(shorthand[0] / 2, shorthand[1]) if errors is None else math.nan
 
     @property
     def errors(self) -> tuple[Error, ...]:
         if self._errors is None:
-            bias, precision, dof = self._shorthand
+            bias, precision, dof = self.shorthand
             both = (
                 Error(Source(self.id + 1, "bias", True, self.id + 1), bias),
                 Error(Source(self.id + 2, "precision", False, self.id + 2, dof), precision),

@@ -102,6 +102,27 @@ def scalar_figures(
     )
 
 
+def independent_figures(slopes: dict[Any, float], scale: float) -> ScalarFigures | None:
+    """The short cut for inputs with only a bias and a precision of their own, and finite θ."""
+    limits, indices, dofs = [], [], []
+    for reading, slope in slopes.items():
+        if type(reading) is tuple or reading.standard != reading.standard:
+            return None
+        bias, precision, dof = reading.shorthand
+        limits.append(scale * slope * bias)
+        indices.append(scale * slope * precision)
+        dofs.append(dof)
+    limit, s = hypot(*limits), hypot(*indices)
+    u = hypot(limit / 2, s)
+    if not u < inf:
+        return None
+    dof = _dof([(index, number, dofs[number]) for number, index in enumerate(indices)], s)
+    share = (s / u) ** 4 if s else 0.0
+    return ScalarFigures(
+        0.0, 0.0, limit, limit, limit / 2, s, dof, u, dof / share if share else inf
+    )
+
+
 def _estimate_number(position: int, shape: tuple[int, ...], own: tuple[int, ...]) -> int:
     """Which element of an array of shape `own` is broadcast to this flat position."""
     number, stride = 0, 1

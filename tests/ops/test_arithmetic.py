@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from measval import LinearizationWarning, Measured, MeasvalError, identical, sqrt
+from measval import Bias, LinearizationWarning, Measured, MeasvalError, Precision, identical, sqrt
 from tests.dense import figures_of
 
 # Each is smooth and bounded enough for any nesting, and takes complex numbers.
@@ -236,3 +236,12 @@ def test_the_first_use_of_a_unit_rounds_like_every_later_one(point):
             for cache in (unit.products, unit.quotients, unit.raised):
                 cache.clear()
         assert (work() - work()).bias == 0
+
+
+@given(expressions, points)
+def test_shorthand_sizes_and_source_objects_give_the_same_figures(expression, point):
+    short = [Measured(x, bias=0.1, precision=0.05, dof=4 + n) for n, x in enumerate(point)]
+    long = [
+        Measured(x, sources=[Bias(0.1), Precision(0.05, dof=4 + n)]) for n, x in enumerate(point)
+    ]
+    assert figures_of(evaluate(expression, short)) == approx(figures_of(evaluate(expression, long)))
