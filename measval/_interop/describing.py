@@ -21,6 +21,7 @@ from measval._instrument import Instrument
 from measval._interop.fields import id_text
 from measval._measured import Measured
 from measval._sources import ErrorSource
+from measval._units.conversion import root_factor
 from measval._units.unit import NUMBER, Unit, as_unit
 
 Record = dict[str, Any]
@@ -32,9 +33,9 @@ _SAME_FACTOR = 1e-7
 
 @lru_cache(maxsize=512)
 def unit_factor(unit: Unit) -> float:
-    """The unit's size in pint's root units."""
+    """The size that is saved with a unit; infinite where a float cannot hold it."""
     try:
-        return float(unit.home.get_root_units(unit.single.pint)[0])
+        return root_factor(unit.single)
     except (ArithmeticError, TypeError):  # beyond a float's range, or a root of a negative constant
         return math.inf
 

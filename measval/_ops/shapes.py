@@ -11,6 +11,7 @@ from measval._core.joining import concatenated
 from measval._errors import UnsupportedError
 from measval._ops.coercion import as_value, in_common_unit, in_unit
 from measval._ops.value import Value, build, exact
+from measval._units.unit import NUMBER
 
 
 def moved(a: Value, move: Callable[[Array], Any]) -> Value:
@@ -109,7 +110,7 @@ def _like(fill: float, a: Any, *, shape: Any = None) -> Value:
 def _full_like(a: Any, fill_value: Any, *, shape: Any = None) -> Value:
     """The fill's own units if it has any; a plain number takes those of `a`."""
     value, fill = as_value(a), as_value(fill_value, "fill_value")
-    if fill.unit.registry is None and fill.is_exact:
+    if fill.unit is NUMBER and fill.is_exact:
         fill = fill.labelled(value.unit)
     return _mover(np.broadcast_to, fill, value.shape if shape is None else shape)
 

@@ -52,12 +52,17 @@ def _moved(unit: Unit, near: Unit) -> Unit | None:
     except InputError:
         return None
     same = moved.registry is near.registry and moved.dimensions == unit.dimensions
-    if same and moved.kind is unit.kind and math.isclose(_root(moved), _root(unit), rel_tol=1e-9):
+    if (
+        same
+        and moved.kind is unit.kind
+        and math.isclose(root_factor(moved), root_factor(unit), rel_tol=1e-9)
+    ):
         return moved
     return None
 
 
-def _root(unit: Unit) -> float:
+def root_factor(unit: Unit) -> float:
+    """The unit's size in pint's root units."""
     return float(unit.home.get_root_units(unit.pint)[0])
 
 
@@ -94,7 +99,7 @@ def conversion(source: Unit, target: Unit) -> Conversion:
         return _between_scales(source, target)
     ratio = interned(source.registry, combined(source.powers, target.powers, -1))
     try:
-        factor = _root(ratio)
+        factor = root_factor(ratio)
     except OverflowError:
         factor = math.inf
     if not 0 < abs(factor) < math.inf:
@@ -113,7 +118,7 @@ def _between_scales(source: Unit, target: Unit) -> Conversion:
         as_quantity(0.0, unit).to_root_units().magnitude if unit.kind is Kind.OFFSET else 0.0
         for unit in (source, target)
     ]
-    shift = (zeros[0] - zeros[1]) / _root(difference_unit(target))
+    shift = (zeros[0] - zeros[1]) / root_factor(difference_unit(target))
     return Conversion(size_factor(source, target), _tidy(float(shift), 1e-14))
 
 
