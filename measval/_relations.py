@@ -5,17 +5,13 @@ from typing import Any
 import numpy as np
 
 from measval._core import models
-from measval._core.arrays import Figure
+from measval._core.arrays import Figure, plain
 from measval._core.figures import figures_of_array
 from measval._ops.arithmetic import subtract
 from measval._ops.chain_rule import joint_shape
 from measval._ops.coercion import as_value, in_common_unit
 from measval._ops.value import Value
 from measval._options import chosen_model
-
-
-def _plain(figure: Figure) -> Any:
-    return figure if np.ndim(figure) else np.asarray(figure).item()
 
 
 def _correlation(a: Value, b: Value) -> tuple[Figure, Figure, Figure]:
@@ -49,7 +45,7 @@ def covariance(a: Any, b: Any) -> Any:
     """
     r, ua, ub = _correlation(as_value(a, "a"), as_value(b, "b"))
     with np.errstate(all="ignore"):
-        return _plain(r * ua * ub)
+        return plain(r * ua * ub)
 
 
 def correlation(a: Any, b: Any) -> Any:
@@ -60,7 +56,7 @@ def correlation(a: Any, b: Any) -> Any:
     >>> correlation(x, -x)
     -1.0
     """
-    return _plain(_correlation(as_value(a, "a"), as_value(b, "b"))[0])
+    return plain(_correlation(as_value(a, "a"), as_value(b, "b"))[0])
 
 
 def _rounding(first: Value, second: Value) -> Figure:
@@ -81,7 +77,7 @@ def agree(a: Any, b: Any, model: str | None = None, confidence: float = 0.95) ->
     first, second = in_common_unit([as_value(a, "a"), as_value(b, "b")])
     difference, slack = subtract(first.bare, second.bare), _rounding(first, second)
     lower, upper = models.limits(difference.figures(), chosen_model(model), confidence)
-    return _plain((difference.nominal + lower <= slack) & (difference.nominal + upper >= -slack))
+    return plain((difference.nominal + lower <= slack) & (difference.nominal + upper >= -slack))
 
 
 def identical(a: Any, b: Any) -> bool:

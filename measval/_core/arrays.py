@@ -46,6 +46,11 @@ def times(weight: Figure, values: Figure) -> Figure:
     return np.where(weight == 0, 0.0, result) if np.isnan(result).any() else result
 
 
+def plain(figure: Figure) -> Any:
+    """A Python number or bool in place of numpy's; an array stays as it is."""
+    return figure if np.ndim(figure) else np.asarray(figure).item()
+
+
 def read_only(array: Array) -> Array:
     view = array.view()
     view.flags.writeable = False

@@ -14,7 +14,7 @@ from measval._interop.pandas_dtype import MeasuredDtype
 from measval._interop.pandas_groups import Groups
 from measval._interop.pandas_rows import interpolated, read_cells, read_column, repeated, taken
 from measval._measured import Measured, wrap
-from measval._operators import wrapped
+from measval._operators import defers, wrapped
 from measval._ops.coercion import NotNumericError
 from measval._ops.dispatch import call_ufunc
 from measval._ops.elementary import rounded
@@ -179,7 +179,7 @@ def _plain(result: Any) -> Array:
 
 def ufunc_on_series(ufunc: np.ufunc, method: str, inputs: Any, kwargs: dict[str, Any]) -> Any:
     """np.maximum(series, x). pandas leaves it to x, and takes it back once x is a column."""
-    column = next(each for each in inputs if hasattr(each, "__pandas_priority__"))
+    column = next(filter(defers, inputs))
     if method != "__call__" or column.ndim != 1:
         raise UnsupportedError(
             f"np.{ufunc.__name__} cannot pair a Measured with pandas data in this way: "

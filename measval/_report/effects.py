@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from measval._core.arrays import Array, Figure, times
+from measval._core.expansion import split_limits
 from measval._core.inputs import Input, Source
 from measval._core.models import handbook_t, student_t
 from measval._core.partials import Partials, partials
@@ -99,11 +100,6 @@ class Effect(NamedTuple):
         return self.offset - self.below, self.offset + self.above
 
 
-def known_offset(half: Figure, centre: Figure) -> Figure:
-    """The limit nearer zero, where both limits have one sign."""
-    return np.clip(0.0, centre - abs(half), centre + abs(half))
-
-
 def _effect(source: Source, half: Figure, centre: Figure) -> Effect:
     size = abs(half) if type(half) is float else norm(half)
     if source.kind == "precision":
@@ -111,9 +107,9 @@ def _effect(source: Source, half: Figure, centre: Figure) -> Effect:
     if not (centre if type(centre) is float else centre.any()):
         return Effect(0.0, 0.0, size, size, size / source.divisor)
     with np.errstate(all="ignore"):
-        known = known_offset(half, centre)
-        below, above = norm(known - centre + abs(half)), norm(centre + abs(half) - known)
-        offset, centres = float(np.sum(known)), float(np.sum(centre))
+        sides = split_limits(half, centre)
+        below, above = norm(sides.below), norm(sides.above)
+        offset, centres = float(np.sum(sides.offset)), float(np.sum(centre))
     return Effect(offset, centres, below, above, size / source.divisor)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from measval._core import chain
+from measval._core.expansion import split_limits
 from measval._core.inputs import Error, Input
 from measval._core.jacobian import Jacobian
 from measval._core.partials import Partials
@@ -13,7 +14,7 @@ from measval._errors import InputError, UnsupportedError
 from measval._instrument import Instrument
 from measval._measured import Measured, wrap
 from measval._ops.value import Value, of_input
-from measval._report.effects import checked_scalar, known_offset, partials_of, paths_through
+from measval._report.effects import checked_scalar, partials_of, paths_through
 from measval._report.grouping import GROUPINGS, InputLabels
 from measval._sources import ErrorSource
 
@@ -40,7 +41,7 @@ def averaged_error(reading: Input, error: Error, shrink: float, model: str) -> E
     if not error.centre or model in ("ptc", "gum"):
         return error._replace(half=error.half * shrink)
     half, centre = error.at(slice(None))
-    known = known_offset(half, centre)
+    known = split_limits(half, centre).offset
     centres = np.broadcast_to(known + (centre - known) * shrink, reading.size)
     return Error(error.source, error.half * shrink, 1.0, error.half_profile, centres)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from measval._core.arrays import Array, Figure, read_only
+from measval._core.arrays import Array, Figure, plain, read_only
 from measval._core.models import check_confidence
 from measval._measured import Measured, wrap
 from measval._ops.value import Value
@@ -21,10 +21,6 @@ _ENDS = np.array([0.025, 0.975])
 def batch_size(width: int) -> int:
     """Draws to make at once: enough to hide the cost of a call, and few enough for the cache."""
     return max(1, min(2**15, 2**20 // width))
-
-
-def _plain(figure: Figure) -> Any:
-    return figure if np.ndim(figure) else np.asarray(figure).item()
 
 
 class Simulation:
@@ -69,7 +65,7 @@ class Simulation:
     @property
     def outside(self) -> Any:
         """How many of them fell outside the function's domain."""
-        return _plain(self._outside)
+        return plain(self._outside)
 
     @property
     def mean(self) -> Any:
@@ -99,7 +95,7 @@ class Simulation:
             samples = self._samples_at(position)
             if len(samples) > 1:
                 pairs[position] = pair_of(samples)
-        return _plain(pairs[..., 0]), _plain(pairs[..., 1])
+        return plain(pairs[..., 0]), plain(pairs[..., 1])
 
     def _samples_at(self, position: tuple[int, ...]) -> Array:
         samples: Array = np.moveaxis(self._samples, 0, -1)[position]
@@ -113,7 +109,7 @@ class Simulation:
         digit of this run's. `verdict` gives the cause of a failure.
         """
         inside = self._outside <= _MOST_OUTSIDE * self._draws
-        return _plain((self._gap <= self._tolerance) & inside)
+        return plain((self._gap <= self._tolerance) & inside)
 
     @cached_property
     def _gap(self) -> Array:
