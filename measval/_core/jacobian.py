@@ -109,6 +109,9 @@ class Jacobian:
             return (self if self.terms else other).broadcast(shape)
         return merged(shape, self.terms + other.terms)
 
+    def __sub__(self, other: "Jacobian") -> "Jacobian":
+        return self + other.times(-1.0)
+
     def rearranged(self, move: Callable[[Array], Array], shape: Shape) -> "Jacobian":
         """Follow a function that only picks and moves elements, and gives `shape`."""
 

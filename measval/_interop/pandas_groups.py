@@ -125,7 +125,7 @@ def _spread(groups: Groups, nominal: Array, how: str, ddof: float) -> Value:
     operand = value.bare
     if not np.isfinite(slopes).all():
         # A zero spread has no slope, which is harmless if the readings share all their errors.
-        centred = groups.jacobian + picked(groups.averaged(), groups.ids).times(-1.0)
+        centred = groups.jacobian - picked(groups.averaged(), groups.ids)
         operand = operand._replace(derivatives=centred)
     jacobian = checked_chain(how, results, [(operand, slopes)]).mapped(members)
     return with_factor(Value(nominal, unit, jacobian), unit, factor)

@@ -174,7 +174,7 @@ def _interp(
     # A scalar goes by the scalar kernel, so that a time-stepping loop stays linear.
     apart = points.is_scalar and bool(inside and np.isfinite(slope))
     moving = exact(at) if apart else points
-    shift = build(at, points.unit, moving.jacobian + blend(grid).times(-1.0))
+    shift = build(at, points.unit, moving.jacobian - blend(grid))
     along = checked_chain("interp", nominal, [(shift, np.where(inside, slope, 0.0))])
     result = build(nominal, table.unit, blend(table) + along.masked(inside))
     if apart:

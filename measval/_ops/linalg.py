@@ -118,7 +118,7 @@ def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> 
 def _through_inverse(a: Value, solution: Array, change: Jacobian) -> Jacobian:
     """d(solution) = a⁻¹ (db - da · solution), where `change` is db."""
     known = exact(solution)
-    residual = change + matmul(a.bare, known).jacobian.times(-1.0)
+    residual = change - matmul(a.bare, known).jacobian
     return matmul(exact(np.linalg.inv(a.array)), build(solution, known.unit, residual)).jacobian
 
 

@@ -122,7 +122,7 @@ class Fit:
         """y less the curve at each point, with the errors that x and y were given."""
         curve, solution, x, y = self._curve, self._solution, as_value(self.x), as_value(self.y)
         moved = build(solution.parameters, NUMBER, parameter_errors(curve, solution, x, y))
-        jacobian = y.jacobian + curve.evaluated(x, moved).jacobian.times(-1.0)
+        jacobian = y.jacobian - curve.evaluated(x, moved).jacobian
         return wrap(build(solution.residuals, difference_unit(y.unit), jacobian))
 
     def __call__(self, x: Any, *, new_reading: bool = False) -> Measured:
@@ -158,7 +158,7 @@ class Fit:
         reading = _given(y, self.y._unit, "y")
         x = self._inverse(reading.array)
         curve = self._curve.evaluated(exact(x, self.x._unit), as_value(self._parameters))
-        errors = reading.jacobian + curve.jacobian.times(-1.0)
+        errors = reading.jacobian - curve.jacobian
         if new_reading:
             errors += self._new_reading(x)
         with np.errstate(all="ignore"):
@@ -193,7 +193,7 @@ def _stated_scatter(
     if given[0] is rest[0] and given[1] is rest[1]:
         return np.zeros(given[0].shape), np.inf
     whole, part = (misfit_errors(curve, solution, *pair) for pair in (given, rest))
-    own = figures_of_array(solution.residuals, whole + part.times(-1.0))
+    own = figures_of_array(solution.residuals, whole - part)
     return own.precision, float(own.dof.min())
 
 

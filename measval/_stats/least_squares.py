@@ -116,7 +116,7 @@ def solved(curve: Curve, x: Array, y: Array, weights: Array) -> Solution:
 
 def misfit_errors(curve: Curve, solution: Solution, x: Value, y: Value) -> Jacobian:
     """The derivatives of y - f(x) with the curve held still."""
-    return y.jacobian + curve.evaluated(x, exact(solution.parameters)).jacobian.times(-1.0)
+    return y.jacobian - curve.evaluated(x, exact(solution.parameters)).jacobian
 
 
 def parameter_errors(curve: Curve, solution: Solution, x: Value, y: Value) -> Jacobian:
@@ -136,7 +136,7 @@ def parameter_errors(curve: Curve, solution: Solution, x: Value, y: Value) -> Ja
     for k in range(count):
         up, down = (parameters + sign * step * basis[:, k] for sign in (1, -1))
         above, below = (curve.evaluated(x, exact(each)).jacobian for each in (up, down))
-        turn = (above + below.times(-1.0)).times(pull).summed((0,))
+        turn = (above - below).times(pull).summed((0,))
         push += turn.times(np.eye(count)[k])
         if not curve.is_linear:
             hessian[k] -= pull @ (curve.design(x.array, up) - curve.design(x.array, down)) @ basis

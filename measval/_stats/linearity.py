@@ -204,7 +204,7 @@ class _Departure:
         whole = np.zeros(self._space.size)
         whole[self._columns] = move
         straight = linear.nominal + (self._slopes @ whole).reshape(linear.shape)
-        turned = (there.jacobian + linear.jacobian.times(-1.0)).broadcast(linear.shape)
+        turned = (there.jacobian - linear.jacobian).broadcast(linear.shape)
         change = figures_of_array(np.zeros(linear.shape), turned).standard
         limit = np.maximum(2 * figures.standard, figures.bias)
         # Twice the miss, so that on a parabola the two measures are equal.

@@ -126,7 +126,7 @@ def _compare_scatter(value: Value, without: Value, samples: Spread) -> None:
 
     if without is value:
         return
-    own = figures_of_array(value.nominal, value.jacobian + without.jacobian.times(-1.0)).precision
+    own = figures_of_array(value.nominal, value.jacobian - without.jacobian).precision
     with np.errstate(all="ignore"):
         stated = length(np.where(np.isnan(value.nominal), 0.0, own)) / np.sqrt(samples.size)
         ratio, dof = np.asarray(samples.standard_deviation / stated), samples.size - 1
