@@ -178,18 +178,11 @@ def _on_nominal(ufunc: np.ufunc, a: Value) -> Any:
     return ufunc(a.nominal)
 
 
-COMPARISONS = {
-    np.less: operator.lt,
-    np.less_equal: operator.le,
-    np.greater: operator.gt,
-    np.greater_equal: operator.ge,
-    np.equal: operator.eq,
-    np.not_equal: operator.ne,
-}
+_COMPARISONS = (np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal)
 
 UFUNCS: dict[Any, Function] = {
     **{rule.array: partial(units, rule) for units, rule in _RULES},
-    **{ufunc: partial(compare, ufunc) for ufunc in COMPARISONS},
+    **{ufunc: partial(compare, ufunc) for ufunc in _COMPARISONS},
     **{ufunc: partial(_step, ufunc) for ufunc in (np.floor, np.ceil, np.trunc)},
     **{ufunc: partial(_on_nominal, ufunc) for ufunc in (np.isnan, np.isfinite, np.isinf)},
     np.add: arithmetic.add,

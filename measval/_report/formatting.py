@@ -246,7 +246,7 @@ def format_value(value: Measured, spec: str) -> str:
 
 
 def repr_value(value: Measured) -> str:
-    model, digits = current_options()[:2]
+    model, digits = current_options()
     style, shown = Style(digits), _Shown(value)
     name = value.name
     start = f"<Measured {one_line(name)} = " if name else "<Measured "

@@ -33,12 +33,12 @@ class Linearity:
     """
 
     departures: dict[str, float]
-    tolerance: float
+    _tolerance: float
 
     @property
     def faults(self) -> tuple[str, ...]:
         """The names of the inputs that are beyond the tolerance, worst first."""
-        return tuple(name for name, size in self.departures.items() if size > self.tolerance)
+        return tuple(name for name, size in self.departures.items() if size > self._tolerance)
 
     @property
     def ok(self) -> bool:
@@ -50,7 +50,7 @@ class Linearity:
 
     def __repr__(self) -> str:
         if self.ok:
-            return f"First order holds to within {100 * self.tolerance:g} % at the inputs' limits."
+            return f"First order holds to within {100 * self._tolerance:g} % at the inputs' limits."
         sizes = {name: self.departures[name] for name in self.faults}
         listed = ", ".join(
             f"{name} ({f'off by {100 * size:,.0f} %' if size < 1e4 else 'altogether'})"
