@@ -1,4 +1,4 @@
-"""Every error and warning that measval raises."""
+"""The errors and warnings in general use. One that serves a single job is defined with it."""
 
 import os
 import sys

@@ -1,1 +1,1 @@
-"""Files, text, black-box functions and pandas."""
+"""Files, text, `math`, black-box functions, solvers and pandas."""

@@ -1,1 +1,1 @@
-"""Formatting, budgets and tables."""
+"""Formatting, budgets, tables, plots and planning."""

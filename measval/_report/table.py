@@ -23,7 +23,7 @@ Cell = str | Number | None
 
 
 def table_digits() -> int:
-    """Tables feed further calculation, so they have a digit more than a printed value."""
+    """Tables feed further calculation, so they keep at least three digits."""
     return max(3, current_options().digits)
 
 

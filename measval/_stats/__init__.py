@@ -1,1 +1,1 @@
-"""Error terms from data, and checks by simulation."""
+"""Error terms and fitted curves from data, and checks of first order."""

@@ -1,4 +1,4 @@
-"""Precision indices from groups of readings, pairs of instruments and uniform intervals."""
+"""Precision indices from groups, pairs of instruments and uniform intervals, and their F test."""
 
 import math
 from dataclasses import dataclass
