@@ -103,7 +103,9 @@ def _input(record: Fields) -> Input:
         errors.append(Error(source, part.number("half"), centre, *sizes))
     record.require(len({e.source.id for e in errors}) == len(errors), "it lists a source twice")
     name, description = record.text("name"), record.text("description")
-    return Input(nominal, _linked_unit(record), tuple(errors), name, description, record.id("id"))
+    made = Input(nominal, _linked_unit(record), tuple(errors), name, description, record.id("id"))
+    made.mean_of = None if record.is_null("mean_of") else record.id("mean_of")
+    return made
 
 
 def _layout(record: Fields) -> Space:
@@ -222,7 +224,7 @@ KINDS: dict[str, tuple[Callable[[Fields], Any], str]] = {
     "source": (_source, "id kind name category shared distribution estimate estimate_shape dof"),
     "definition": (_definition, "source sizes"),
     "instrument": (_instrument, "name unit full_scale definitions"),
-    "input": (_input, "id name description unit errors nominal profiles"),
+    "input": (_input, "id name description mean_of unit errors nominal profiles"),
     "layout": (_layout, "inputs"),
     "matrix": (_matrix, "width pointers columns entries"),
     "sums": (_sums, "starts"),

@@ -269,6 +269,9 @@ def test_version_1_gives_the_figures_worked_by_hand(suffix):
     np.testing.assert_equal(old["rake"].dof, [[4, 9], [math.nan, 9]])
     assert (old["sum_of_temperatures"] / 2).precision == pytest.approx(0.25)
     assert (old["rake"].name, old["run"].description) == ("Tₜ", "run 7")
+    assert old["sample_mean"].precision == pytest.approx(math.sqrt(47_500 / 3 / 4))
+    with pytest.raises(MeasvalError, match="their mean"):
+        old["sample_mean"].sensitivity(old["run"])
     assert old["notes"] == ["cell 4", 7, 1.5, True, None, math.inf]
 
 
