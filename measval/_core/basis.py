@@ -41,13 +41,17 @@ class Space:
         number = bisect_right(self.starts, column) - 1
         return self.inputs[number], column - self.starts[number]
 
+    def owners(self, columns: Array) -> Array:
+        """The number of the input that each column belongs to."""
+        return np.asarray(np.searchsorted(self.starts, columns, "right") - 1)
+
     def columns_in(self, wider: "Space", columns: Array) -> Array:
         if len(wider.inputs) == len(self.inputs):
             return columns
         shifts = np.array([wider.start_of[each.id] for each in self.inputs]) - self.starts
         if len(shifts) == 1:
             return np.asarray(columns + shifts[0])
-        return np.asarray(columns + shifts[np.searchsorted(self.starts, columns, "right") - 1])
+        return np.asarray(columns + shifts[self.owners(columns)])
 
 
 class Basis:

@@ -42,7 +42,11 @@ def partials(scale: float, gradient: Gradient) -> list[Partials]:
             by_id[key.id] = key, slope + (by_id[key.id][1] if key.id in by_id else 0.0)
         first = np.zeros(1, np.intp)
         return [Partials(key, first, np.array([s and scale * s])) for key, s in by_id.values()]
-    space, matrix = written_out(lifted(scale, gradient))
+    return by_input(*written_out(lifted(scale, gradient)))
+
+
+def by_input(space: Space, matrix: Sparse) -> list[Partials]:
+    """A matrix of one row, cut where each input's columns begin."""
     edges = np.searchsorted(matrix.indices, [*space.starts, space.size])
     return [
         Partials(reading, matrix.indices[first:end] - start, matrix.data[first:end])

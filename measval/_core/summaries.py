@@ -14,6 +14,7 @@ from measval._core import chain
 from measval._core.arrays import Array
 from measval._core.basis import Basis
 from measval._core.inputs import Error, Input, Source
+from measval._core.partials import by_input
 from measval._core.scalar_figures import ScalarFigures, scalar_figures
 
 _KEPT = 64
@@ -57,13 +58,7 @@ def _summaries(basis: Basis, row: int) -> list[_Summary]:
     if found is None:
         picked = chain.selection(np.ones(1), np.array([row]), basis.size)
         matrix, space = chain.multiply_out(picked, basis.chain), basis.space
-        edges = np.searchsorted(matrix.indices, [*space.starts, space.size])
-        found = [
-            _Summary(reading, matrix.indices[first:end] - start, matrix.data[first:end])
-            for reading, start, first, end in zip(
-                space.inputs, space.starts, edges, edges[1:], strict=False
-            )
-        ]
+        found = [_Summary(*each) for each in by_input(space, matrix)]
         if len(basis.summaries) >= max(1, min(_KEPT, 4 * space.size // max(matrix.nnz, 1))):
             basis.summaries.clear()
         basis.summaries[row] = found

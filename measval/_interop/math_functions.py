@@ -14,10 +14,9 @@ from measval._measured import Measured
 from measval._operators import defers, scalar, wrapped
 from measval._ops import arithmetic
 from measval._ops.chain_rule import Rule, apply, as_floats_do
-from measval._ops.coercion import as_value, in_common_unit, plain_array
+from measval._ops.coercion import as_value, in_common_unit, plain_array, tolerance_in
 from measval._ops.elementary import UFUNCS, number_to_number
 from measval._ops.value import Value, exact
-from measval._units.conversion import size_factor
 from measval._units.registry import QUANTITY_TYPE
 from measval._units.unit import NUMBER
 
@@ -176,13 +175,11 @@ def isclose(a: Any, b: Any, *, rel_tol: float = 1e-9, abs_tol: Any = 0.0) -> boo
     """As `math.isclose`, on nominal values. A bare `abs_tol` is in the units of `a`."""
     if all(map(_is_plain, (a, b, abs_tol))):
         return math.isclose(a, b, rel_tol=rel_tol, abs_tol=abs_tol)
-    (first, second), margin = in_common_unit([as_value(a), as_value(b)]), as_value(abs_tol)
-    factor = 1.0 if margin.unit is NUMBER else size_factor(margin.unit, first.unit)
+    first, second = in_common_unit([as_value(a), as_value(b)])
+    margin = tolerance_in(abs_tol, first.unit, "abs_tol")
     if first.shape or second.shape:
         raise UnsupportedError("math.isclose takes scalars: use np.isclose for arrays")
-    return math.isclose(
-        first.nominal, second.nominal, rel_tol=rel_tol, abs_tol=margin.nominal * factor
-    )
+    return math.isclose(first.nominal, second.nominal, rel_tol=rel_tol, abs_tol=margin)
 
 
 def sumprod(p: Iterable[Any], q: Iterable[Any], /) -> Any:

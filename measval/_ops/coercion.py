@@ -12,6 +12,7 @@ from measval._core.joining import concatenated, packed
 from measval._core.scalar import EXACT
 from measval._errors import InputError, UnitError, UnsupportedError
 from measval._ops.value import Value, exact
+from measval._units.conversion import size_factor
 from measval._units.registry import QUANTITY_TYPE, UNIT_TYPE
 from measval._units.rules import comparable
 from measval._units.unit import NUMBER, Kind, Unit, as_unit
@@ -161,6 +162,12 @@ def in_common_unit(values: Sequence[Value]) -> list[Value]:
     """All in the first one's unit, passing over bare numbers."""
     unit = next((value.unit for value in values if value.unit is not NUMBER), NUMBER)
     return [in_unit(value, unit) for value in values]
+
+
+def tolerance_in(thing: Any, unit: Unit, argument: str) -> Any:
+    """A margin in `unit`. A bare number is in it already; anything else converts by scale."""
+    margin = as_value(thing, argument)
+    return margin.nominal * (1.0 if margin.unit is NUMBER else size_factor(margin.unit, unit))
 
 
 def plain_array(thing: Any, argument: str) -> Any:

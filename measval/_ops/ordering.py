@@ -9,13 +9,11 @@ import numpy as np
 from measval._core.arrays import Array
 from measval._errors import InputError
 from measval._ops.arithmetic import chosen, subtract
-from measval._ops.coercion import as_value, in_common_unit, plain_array
+from measval._ops.coercion import as_value, in_common_unit, plain_array, tolerance_in
 from measval._ops.elementary import UFUNCS, rounded
 from measval._ops.reductions import axes_of, lanes
 from measval._ops.shapes import along, raveled
 from measval._ops.value import Value, build, exact
-from measval._units.conversion import size_factor
-from measval._units.unit import NUMBER
 
 
 def _extreme(
@@ -146,9 +144,7 @@ def _close(
 ) -> Any:
     """A bare `atol` is in the units of the first value."""
     first, second = in_common_unit([as_value(a), as_value(b)])
-    tolerance = as_value(atol, "atol")
-    factor = 1.0 if tolerance.unit is NUMBER else size_factor(tolerance.unit, first.unit)
-    margins = plain_array(rtol, "rtol"), tolerance.nominal * factor
+    margins = plain_array(rtol, "rtol"), tolerance_in(atol, first.unit, "atol")
     return function(first.nominal, second.nominal, *margins, equal_nan)
 
 

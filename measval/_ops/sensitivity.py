@@ -77,7 +77,7 @@ def _with_stand_ins(space: Space, columns: Array) -> list[Array]:
     inputs = space.inputs
     if len({each.origin for each in inputs}) == len(inputs):
         return [columns]
-    owners = np.searchsorted(space.starts, columns, "right") - 1
+    owners = space.owners(columns)
     positions = columns - np.array(space.starts)[owners]
     starts = np.array([[space.start_of.get(r.origin + k, -1) for r in inputs] for k in range(4)])
     return [np.where(row < 0, -1, row + positions) for row in starts[:, owners] if row.max() >= 0]
