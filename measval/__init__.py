@@ -3,12 +3,14 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
+from measval import _pickle as _pickle
 from measval._errors import LinearizationWarning, MeasvalError
-from measval._instrument import Instrument
-from measval._measured import Measured
-from measval._options import options
-from measval._relations import agree, correlation, covariance, identical
-from measval._sources import Bias, Precision
+from measval._figures.options import options
+from measval._number.instrument import Instrument
+from measval._number.measured import Measured
+from measval._number.relations import agree, correlation, covariance, identical
+from measval._number.sources import Bias, Precision
+from measval._version import __version__ as __version__
 from measval.math import (
     acos,
     asin,
@@ -32,18 +34,18 @@ from measval.math import (
 )
 
 if _TYPE_CHECKING:
-    from measval._interop.black_box import propagate
-    from measval._interop.condensing import condense
-    from measval._interop.files import dump, dumps, load, loads
-    from measval._interop.parsing import parse
-    from measval._interop.solving import solve
-    from measval._stats.fitting import fit, fit_polynomial
-    from measval._stats.linearity import check_linearity
-    from measval._stats.monte_carlo import monte_carlo
-    from measval._stats.samples import correlated, joint_samples
-    from measval._stats.weighting import weighted_mean
+    from measval._fits.fitting import fit, fit_polynomial
+    from measval._fits.weighted_mean import weighted_mean
+    from measval._functions.propagating import propagate
+    from measval._functions.solving import solve
+    from measval._reading.parsing import parse
+    from measval._samples.covariance import correlated
+    from measval._samples.means import joint_samples
+    from measval._simulation.linearity import check_linearity
+    from measval._simulation.monte_carlo import monte_carlo
+    from measval._storage.condensing import condense
+    from measval._storage.json_files import dump, dumps, load, loads
 
-__version__ = "0.1.0"
 __all__ = [
     "Bias",
     "Instrument",
@@ -94,21 +96,21 @@ __all__ = [
 
 # These are imported on first use, which keeps `import measval` as quick as importing pint.
 _LATER = {
-    "propagate": "_interop.black_box",
-    "solve": "_interop.solving",
-    "parse": "_interop.parsing",
-    "dump": "_interop.files",
-    "dumps": "_interop.files",
-    "load": "_interop.files",
-    "loads": "_interop.files",
-    "condense": "_interop.condensing",
-    "correlated": "_stats.samples",
-    "joint_samples": "_stats.samples",
-    "weighted_mean": "_stats.weighting",
-    "fit": "_stats.fitting",
-    "fit_polynomial": "_stats.fitting",
-    "monte_carlo": "_stats.monte_carlo",
-    "check_linearity": "_stats.linearity",
+    "propagate": "_functions.propagating",
+    "solve": "_functions.solving",
+    "parse": "_reading.parsing",
+    "dump": "_storage.json_files",
+    "dumps": "_storage.json_files",
+    "load": "_storage.json_files",
+    "loads": "_storage.json_files",
+    "condense": "_storage.condensing",
+    "correlated": "_samples.covariance",
+    "joint_samples": "_samples.means",
+    "weighted_mean": "_fits.weighted_mean",
+    "fit": "_fits.fitting",
+    "fit_polynomial": "_fits.fitting",
+    "monte_carlo": "_simulation.monte_carlo",
+    "check_linearity": "_simulation.linearity",
 }
 _MODULES = ("pandas", "planning", "plot", "report", "stats")
 

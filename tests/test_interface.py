@@ -1,6 +1,7 @@
 """The public surface is what the reference says, and the layers stay in order."""
 
 import ast
+import graphlib
 import importlib
 import inspect
 import re
@@ -16,24 +17,51 @@ ROOT = Path(__file__).parents[1]
 REFERENCE = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
 SECTIONS = dict(re.findall(r"^## (\S+)\n(.*?)(?=^## |\Z)", REFERENCE, re.MULTILINE | re.DOTALL))
 LAYERS = [
-    ["_errors"],
-    ["_core"],
-    ["_options"],
-    ["_units"],
+    ["_errors", "_version"],
+    ["_extras", "_progress"],
+    ["_derivatives"],
+    ["_figures", "_units"],
     ["_ops"],
-    ["_sizes"],
-    ["_sources"],
-    ["_operators"],
-    ["_array_methods"],
-    ["_measured"],
-    ["_instrument", "_relations"],
-    ["_arguments"],
-    ["_stats", "_interop"],
-    ["_report"],
-    ["math", "stats", "report", "planning", "plot", "pandas"],
+    ["_text"],
+    ["_budget"],
+    ["_number"],
+    ["pandas", "_samples"],
+    ["_reading", "_functions", "math", "planning"],
+    ["_fits"],
+    ["_simulation", "_storage", "stats"],
+    ["_pickle", "plot"],
+    ["report", "_interop"],
     ["__init__"],
 ]
+# Each is made inside a function, and docs/design.md gives its reason.
+UPWARD = {
+    ("_number.measured", "_samples.means"),
+    ("_number.measured", "pandas._arithmetic"),
+    ("pandas._dtype", "pandas._array"),
+}
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}
+
+
+def imports_by_module():
+    """What each module of the package imports from it, inside functions too."""
+    paths = {
+        ".".join(path.relative_to(ROOT / "measval").with_suffix("").parts): path
+        for path in (ROOT / "measval").rglob("*.py")
+    }
+    paths = {name.removesuffix(".__init__"): path for name, path in paths.items()}
+    found = {name: set() for name in paths}
+    for name, path in paths.items():
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                start = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                for top, *parts in ((start + each.name).split(".") for each in node.names):
+                    nearest = (".".join(parts), ".".join(parts[:-1]), "__init__")
+                    if top == "measval":
+                        found[name].add(next(each for each in nearest if each in paths))
+    return found
+
+
+IMPORTS = imports_by_module()
 
 
 def signature_text(thing):
@@ -43,7 +71,7 @@ def signature_text(thing):
 
 
 def test_every_public_module_has_a_section():
-    modules = {f"measval.{path.stem}" for path in (ROOT / "measval").glob("[a-z]*.py")}
+    modules = {f"measval.{name}" for name in IMPORTS if not re.search(r"(^|\.)_", name)}
     assert set(SECTIONS) == modules - {"measval.math"} | {"measval"}
 
 
@@ -70,14 +98,15 @@ def test_every_public_member_has_a_docstring(name):
 
 
 def test_imports_point_down():
-    upward = []
-    for path in (ROOT / "measval").rglob("*.py"):
-        own = path.relative_to(ROOT / "measval").parts[0].removesuffix(".py")
-        for node in ast.parse(path.read_text(encoding="utf-8")).body:
-            if isinstance(node, ast.ImportFrom) and node.module.split(".")[0] == "measval":
-                targets = node.module.split(".")[1:2] or [each.name for each in node.names]
-                upward += [(path.name, each) for each in targets if LEVEL[each] > LEVEL[own]]
-    assert upward == []
+    pairs = {(name, target) for name in IMPORTS for target in IMPORTS[name]}
+    assert pairs >= UPWARD
+    folders = {tuple(each.partition(".")[0] for each in pair) for pair in pairs - UPWARD}
+    assert {(a, b) for a, b in folders if a != b and LEVEL[b] >= LEVEL[a]} == set()
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graph = {name: {to for to in IMPORTS[name] if (name, to) not in UPWARD} for name in IMPORTS}
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == set(IMPORTS)
 
 
 def test_a_first_result_needs_no_slow_import():

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from measval._core import models
-from measval._core.arrays import Figure
-from measval._core.product import Product, scaled
+from measval._derivatives.arrays import Figure
+from measval._derivatives.lazy_product import Product, scaled
 from measval._errors import LinearizationWarning, UnitError, warn
+from measval._figures import models
 from measval._ops.chain_rule import (
     Rule,
     apply,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from measval._core.arrays import check_size
+from measval._derivatives.arrays import check_size
 from measval._errors import InputError, UnitError
 from measval._ops.arithmetic import add, chosen, divide, multiply, subtract, with_factor
 from measval._ops.chain_rule import checked_chain, scalar_chain

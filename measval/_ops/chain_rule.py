@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from measval._core.arrays import Array, Figure, Shape, check_size
-from measval._core.figures import figures_of_array
-from measval._core.jacobian import Jacobian
-from measval._core.product import Scaled, scaled
-from measval._core.scalar import EXACT, combine
+from measval._derivatives.arrays import Array, Figure, Shape, check_size
+from measval._derivatives.gradient import EXACT, combine
+from measval._derivatives.jacobian import Jacobian
+from measval._derivatives.lazy_product import Scaled, scaled
 from measval._errors import (
     DivisionError,
     InputError,
@@ -18,6 +17,7 @@ from measval._errors import (
     RangeError,
     warn,
 )
+from measval._figures.routes import figures_of_array
 from measval._ops.value import Value, build
 from measval._units.unit import Unit
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from measval._core.jacobian import Jacobian
-from measval._core.joining import concatenated, packed
-from measval._core.scalar import EXACT
+from measval._derivatives.gradient import EXACT
+from measval._derivatives.jacobian import Jacobian
+from measval._derivatives.joining import concatenated, packed
 from measval._errors import InputError, UnitError, UnsupportedError
 from measval._ops.value import Value, exact
 from measval._units.conversion import size_factor
@@ -44,7 +44,7 @@ def as_value(thing: Any, argument: str = "an operand") -> Value:
         return Value(_float(thing, argument), NUMBER, EXACT)
     if isinstance(thing, list | tuple | range):
         return _from_items(thing, argument)
-    if hasattr(kind, "__pandas_priority__"):
+    if defers(thing):
         return _from_pandas(thing, argument)
     if hasattr(kind, "__array__"):
         return _from_array(thing, argument)
@@ -52,6 +52,11 @@ def as_value(thing: Any, argument: str = "an operand") -> Value:
         return _from_items(list(thing), argument)
     hint = ": measval.parse reads text" if isinstance(thing, str) else ""
     raise NotNumericError(f"{argument} must be real numbers, not {kind.__name__}{hint}")
+
+
+def defers(other: Any) -> bool:
+    """pandas aligns and wraps its own results."""
+    return hasattr(type(other), "__pandas_priority__")
 
 
 def _float(number: Any, argument: str) -> float:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from measval._core.product import Product
+from measval._derivatives.lazy_product import Product
 from measval._errors import UnitError
 from measval._ops import arithmetic
 from measval._ops.arithmetic import as_number, chosen, compare, with_factor

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from measval._core.arrays import Array, check_size
-from measval._core.jacobian import Jacobian
+from measval._derivatives.arrays import Array, check_size
+from measval._derivatives.jacobian import Jacobian
 from measval._errors import InputError, MeasvalError, UnsupportedError
 from measval._ops import ordering
 from measval._ops.arithmetic import multiply, subtract, with_factor

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from measval._core.arrays import Array
+from measval._derivatives.arrays import Array
 from measval._errors import InputError
 from measval._ops.arithmetic import chosen, subtract
 from measval._ops.coercion import as_value, in_common_unit, plain_array, tolerance_in

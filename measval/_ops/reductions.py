@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from measval._core.arrays import Array, Shape
-from measval._core.jacobian import Jacobian
+from measval._derivatives.arrays import Array, Shape
+from measval._derivatives.jacobian import Jacobian
 from measval._errors import DivisionError, InputError, UnitError
 from measval._ops.arithmetic import as_number, divide, multiply, subtract, with_factor
 from measval._ops.chain_rule import checked_chain

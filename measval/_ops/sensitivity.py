@@ -1,14 +1,16 @@
 """The derivative of a result with respect to one of its inputs."""
 
+from itertools import zip_longest
+
 import numpy as np
 
-from measval._core import chain
-from measval._core.arrays import Array, Figure, flat
-from measval._core.basis import Space
-from measval._core.chain import Chain
-from measval._core.gram import NotFactorableError, inner
-from measval._core.rows import Rows
-from measval._core.scalar import flatten
+from measval._derivatives import chain
+from measval._derivatives.arrays import Array, Figure, flat
+from measval._derivatives.basis import Space
+from measval._derivatives.chain import Chain
+from measval._derivatives.flat_jacobian import Rows
+from measval._derivatives.gradient import flatten
+from measval._derivatives.inner_products import NotFactorableError, inner
 from measval._errors import InputError
 from measval._ops.chain_rule import joint_shape
 from measval._ops.value import Value
@@ -79,7 +81,10 @@ def _with_stand_ins(space: Space, columns: Array) -> list[Array]:
         return [columns]
     owners = space.owners(columns)
     positions = columns - np.array(space.starts)[owners]
-    starts = np.array([[space.start_of.get(r.origin + k, -1) for r in inputs] for k in range(4)])
+    kin: dict[int, list[int]] = {}
+    for reading, start in zip(inputs, space.starts, strict=True):
+        kin.setdefault(reading.origin, []).append(start)
+    starts = np.array(list(zip_longest(*(kin[each.origin] for each in inputs), fillvalue=-1)))
     return [np.where(row < 0, -1, row + positions) for row in starts[:, owners] if row.max() >= 0]
 
 

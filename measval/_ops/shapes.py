@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from measval._core.arrays import Array
-from measval._core.joining import concatenated
+from measval._derivatives.arrays import Array
+from measval._derivatives.joining import concatenated
 from measval._errors import UnsupportedError
 from measval._ops.coercion import as_value, in_common_unit, in_unit
 from measval._ops.value import Value, build, exact

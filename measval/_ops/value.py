@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from measval._core.arrays import Array, Figure, Shape
-from measval._core.figures import Figures, figures_of_array, figures_of_scalar
-from measval._core.inputs import Input
-from measval._core.jacobian import Jacobian
-from measval._core.joining import lifted
-from measval._core.scalar import EXACT, flatten
+from measval._derivatives.arrays import Array, Figure, Shape
+from measval._derivatives.gradient import EXACT, flatten
+from measval._derivatives.inputs import Input
+from measval._derivatives.jacobian import Jacobian
+from measval._derivatives.joining import lifted
+from measval._figures.routes import Figures, figures_of_array, figures_of_scalar
 from measval._units.conversion import Conversion, conversion
 from measval._units.unit import NUMBER, Unit
 

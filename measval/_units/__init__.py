@@ -1,1 +1,4 @@
-"""Units. The only part of measval that talks to pint, apart from one error class."""
+"""Units: the only part of measval that talks to pint, apart from the base of `UnitError`.
+
+Start at `unit.py`. `rules.py` says what arithmetic does to units, and `conversion.py` converts.
+"""

@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from measval import Bias, Measured, Precision
-from measval._core import chain, expansion, figures, jacobian, joining, rows
+from measval._derivatives import chain, flat_jacobian, jacobian, joining
+from measval._figures import contributions, routes
 from tests.dense import Lab, every_kind, figures_of
 
 SHAPE = (3, 4)
@@ -111,11 +112,11 @@ def route(request):
         return
     with (
         mock.patch.object(chain, "SMALL", 0 if request.param == "large" else -(10**9)),
-        mock.patch.object(rows, "_GROWTH", 0),
-        mock.patch.object(rows, "_BLOCK", 40),
-        mock.patch.object(figures, "_SHORT_ROW", 2),
-        mock.patch.object(figures, "_SINGLE_READS", 1),
-        mock.patch.object(expansion, "_MANY", 2),
+        mock.patch.object(flat_jacobian, "_GROWTH", 0),
+        mock.patch.object(flat_jacobian, "_BLOCK", 40),
+        mock.patch.object(routes, "_SHORT_ROW", 2),
+        mock.patch.object(routes, "_SINGLE_READS", 1),
+        mock.patch.object(contributions, "_MANY", 2),
         mock.patch.object(joining, "_FEW_TERMS", 2),
         mock.patch.object(joining, "_FEW_KEYS", 3),
         mock.patch.object(jacobian, "_MAX_TERMS", 5),

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from measval import Measured, MeasvalError, stats
-from measval._stats.outliers import critical_deviation
+from measval.stats._outliers import critical_deviation
 
 METHODS = ["aedc", "thompson", "grubbs"]
 # AEDC-TR-73-5, Table D-1, and the example of Appendix E.

@@ -1,0 +1,168 @@
+"""The budget: where a result's uncertainty comes from."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from measval._budget.effects import (
+    Allocation,
+    Effect,
+    checked_scalar,
+    coverage_factor,
+    effect_of,
+    partials_of,
+    paths_through,
+    together,
+)
+from measval._budget.grouping import GROUPINGS, InputLabels, distinct, share_a_source
+from measval._errors import InputError
+from measval._figures.models import larger_side
+from measval._figures.options import chosen_model
+from measval._ops.value import Value
+from measval._text.formatting import document_text
+from measval._text.table import Cell, Number, Table, figure, limit_columns, with_unit
+from measval._units.conversion import difference_unit
+
+# A budget of more than MOST_ROWS rows keeps the largest KEPT_ROWS and pools the rest.
+MOST_ROWS, KEPT_ROWS = 60, 20
+CORRELATION = "correlation"
+
+
+@dataclass(frozen=True)
+class Row:
+    """One row of a budget. `share` is `bias_share + precision_share`.
+
+    `bias_limits`, `systematic` and `precision` are the (B⁻, B⁺), b and S that this row's errors
+    alone would give the result. The correlation row has NaN for them.
+    """
+
+    name: str
+    share: float
+    bias_share: float
+    precision_share: float
+    bias_limits: tuple[float, float]
+    systematic: float
+    precision: float
+
+    @property
+    def bias(self) -> float:
+        """B: the larger side of `bias_limits`."""
+        return float(larger_side(*self.bias_limits))
+
+
+def _row(name: str, shares: tuple[float, float], effect: Effect) -> Row:
+    return Row(name, sum(shares), *shares, effect.bias_limits, effect.systematic, effect.precision)
+
+
+class Budget(Table):
+    """Where a result's uncertainty comes from, largest first. `Measured.budget` makes one.
+
+    `rows` have `.name` and `.share`, and the shares sum to 1. A share is the percentage by which
+    U grows when the row's errors grow by one percent, with t held: for symmetric limits under
+    "rss", "ptc" and "gum" that is the row's part of U². Inputs are taken as independent, and a last
+    row, "correlation", has what their shared errors add or cancel. `model` is the model used.
+
+    >>> from measval import Measured
+    >>> a, b = Measured(10.0, "m", bias=0.3, name="a"), Measured(5.0, "m", precision=0.2, name="b")
+    >>> [(row.name, round(row.share, 2)) for row in (a + b).budget().rows]
+    [('b', 0.64), ('a', 0.36)]
+    """
+
+    def __init__(
+        self,
+        value: Value,
+        symbol: str | None,
+        by: str,
+        model: str,
+        rows: list[Row],
+        notes: list[str],
+    ) -> None:
+        self.rows, self.model = tuple(rows), model
+        self._statement = (
+            f"{symbol + ' = ' if symbol else ''}{document_text(value, model)} ({model})"
+        )
+        self._has_shares = bool(rows) and math.isfinite(rows[0].share)
+        share = 1.0 if self._has_shares else math.nan
+        whole: Any = value.figures()
+        total = Row("total", share, share, 0, whole.bias_limits, whole.systematic, whole.precision)
+        listed = [*rows, total]
+        if model in ("ptc", "gum"):
+            sizes: dict[str, list[Cell]] = {"b": [figure(row.systematic) for row in listed]}
+        else:
+            sizes = limit_columns("B", [row.bias_limits for row in listed])
+        sizes["s" if "b" in sizes else "S"] = [figure(row.precision) for row in listed]
+        unit = difference_unit(value.unit).label
+        columns: dict[str, list[Cell]] = {by.capitalize(): [row.name for row in listed]}
+        for size, cells in sizes.items():
+            columns[with_unit(size, unit)] = [
+                None if math.isnan(row.precision) else cell
+                for row, cell in zip(listed, cells, strict=True)
+            ]
+        columns["Share (%)"] = [_percent(row.share) for row in listed]
+        super().__init__(f"Budget of {self._statement}", columns, notes)
+
+
+def _percent(share: float) -> Cell:
+    if share != share:
+        return None
+    return Number(100 * share, f"{100 * share:z.1f}" if abs(share) < 1e4 else f"{100 * share:.2e}")
+
+
+def make_budget(
+    result: Any, by: str = "input", model: str | None = None, symbol: str | None = None
+) -> Budget:
+    if not isinstance(by, str) or by not in GROUPINGS:
+        raise InputError(f"by must be one of {', '.join(map(repr, GROUPINGS))}, not {by!r}")
+    value, model = checked_scalar(result, "a budget"), chosen_model(model)
+    symbol = symbol or value.name
+    if math.isnan(value.nominal):
+        return Budget(value, symbol, by, model, [], ["The value is missing."])
+    partials = partials_of(value)
+    paths = [path for partial in partials for path in paths_through(partial)]
+    groups, label = GROUPINGS[by](paths, InputLabels(partial.input for partial in partials))
+    effects = {key: effect_of(group) for key, group in groups.items()}
+    correlated = share_a_source(groups.values())
+    apart = together(list(effects.values()))
+    whole = effect_of(paths) if correlated else apart
+    allocation = Allocation(whole, model, coverage_factor(value.figures(), model))
+    if allocation.uncertainty == 0:
+        return Budget(
+            value, symbol, by, model, [], ["No error reaches the value, or all of them cancel."]
+        )
+
+    def size(key: Any) -> float:
+        share = sum(allocation.shares(effects[key], apart))
+        if share == share:
+            return share
+        # With no shares to go by, the errors that made U infinite come first.
+        gross = sum(map(abs, effects[key]))
+        return gross if gross == gross else math.inf
+
+    order = sorted(effects, key=size, reverse=True)
+    rest: list[Any] = []
+    if len(order) > MOST_ROWS:
+        kept = set(sorted(order, key=lambda key: -abs(size(key)))[:KEPT_ROWS])
+        order, rest = [key for key in order if key in kept], [k for k in order if k not in kept]
+    listed = [(label(key), effects[key]) for key in order]
+    if rest:
+        listed.append((f"{len(rest):,} others", together([effects[key] for key in rest])))
+    reserved = [CORRELATION] if correlated else []
+    names = distinct([*reserved, *(name for name, _ in listed)])[len(reserved) :]
+    rows = [
+        _row(name, allocation.shares(effect, apart), effect)
+        for name, (_, effect) in zip(names, listed, strict=True)
+    ]
+    notes = []
+    if correlated:
+        bias, precision = allocation.shares(whole)
+        bias -= sum(row.bias_share for row in rows)
+        precision -= sum(row.precision_share for row in rows)
+        rows.append(_row(CORRELATION, (bias, precision), Effect(*[math.nan] * 6)))
+        notes.append("Correlation is what the errors that several inputs share add, or cancel.")
+        if precision + bias < 0 and by == "input":
+            notes.append('The rows above overstate what cancels: by="source" shows what is left.')
+    if not math.isfinite(allocation.uncertainty):
+        notes.append("U is not finite, so there are no shares.")
+    elif whole.offset or whole.centre or whole.below != whole.above:
+        notes.append(f"Shares are of the {'upper' if allocation.sign > 0 else 'lower'} limit.")
+    return Budget(value, symbol, by, model, rows, notes)

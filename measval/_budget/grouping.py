@@ -1,0 +1,117 @@
+"""Which errors go in which row of a budget, and what the rows are called."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+from measval._budget.effects import Path
+from measval._derivatives.inputs import Input
+
+InputKey = str | int
+
+
+class Grouping(NamedTuple):
+    groups: dict[Any, list[Path]]
+    label: Callable[[Any], str]  # of a group's key; called only for the rows that are kept
+
+
+def distinct(labels: Iterable[str]) -> list[str]:
+    """A label that is already taken gets a number."""
+    taken: dict[str, None] = {}
+    for label in labels:
+        candidate, number = label, 1
+        while candidate in taken:
+            number += 1
+            candidate = f"{label} #{number}"
+        taken[candidate] = None
+    return list(taken)
+
+
+def input_key(reading: Input) -> InputKey:
+    """Inputs with one name, such as the readings of one instrument, go together."""
+    return reading.name or reading.origin
+
+
+class InputLabels:
+    """An input's name, or else its place among the unnamed ones and what it read."""
+
+    def __init__(self, inputs: Iterable[Input]) -> None:
+        self._unnamed = {each.origin: each for each in inputs if not each.name}
+        self._numbers = {key: number for number, key in enumerate(self._unnamed, 1)}
+
+    def short(self, key: InputKey) -> str:
+        return key if isinstance(key, str) else f"input {self._numbers[key]}"
+
+    def full(self, key: InputKey) -> str:
+        if isinstance(key, str):
+            return key
+        reading = self._unnamed[key]
+        unit = reading.unit.label
+        if reading.shape:
+            what = f"{reading.size:,} readings" + (f" in {unit}" if unit else "")
+        else:
+            what = f"{reading.nominal:.6g} {unit}".rstrip()
+        return f"{self.short(key)} ({what})"
+
+    def listed(self, keys: tuple[InputKey, ...]) -> str:
+        return ", ".join(map(self.short, keys)) if len(keys) <= 3 else f"{len(keys):,} inputs"
+
+
+def _grouped(paths: list[Path], key: Callable[[Path], Any]) -> dict[Any, list[Path]]:
+    groups: dict[Any, list[Path]] = {}
+    for path in paths:
+        groups.setdefault(key(path), []).append(path)
+    return groups
+
+
+def by_input(paths: list[Path], labels: InputLabels) -> Grouping:
+    return Grouping(_grouped(paths, lambda path: input_key(path.input)), labels.full)
+
+
+def by_category(paths: list[Path], labels: InputLabels) -> Grouping:
+    return Grouping(_grouped(paths, lambda path: path.source.category or "uncategorised"), str)
+
+
+def by_source(paths: list[Path], labels: InputLabels) -> Grouping:
+    """Sources of one name on the same inputs go together, as do those of one estimate."""
+    groups: dict[Any, list[Path]] = {}
+    for same in _grouped(paths, lambda path: path.source.estimate).values():
+        reading, source = same[0][:2]
+        inputs = tuple({input_key(path.input): None for path in same})
+        if source.name:
+            key = source.name, "", inputs, 0
+        else:
+            alike = {
+                other.estimate: None
+                for other, *_ in reading.errors
+                if other.kind == source.kind and not other.name
+            }
+            number = list(alike).index(source.estimate) + 1 if len(alike) > 1 else 0
+            key = "", source.kind, inputs, number
+        groups.setdefault(key, []).extend(same)
+    uses = Counter(key[0] for key in groups)
+
+    def label(key: tuple[str, str, tuple[InputKey, ...], int]) -> str:
+        name, kind, inputs, number = key
+        if name:
+            return name if uses[name] == 1 else f"{name} ({labels.listed(inputs)})"
+        kind += f" {number}" if number else ""
+        if len(inputs) == 1:
+            return f"{labels.full(inputs[0])} {kind}"
+        return f"{kind} shared by {labels.listed(inputs)}"
+
+    return Grouping(groups, label)
+
+
+GROUPINGS = {"input": by_input, "source": by_source, "category": by_category}
+
+
+def share_a_source(groups: Iterable[list[Path]]) -> bool:
+    """Whether any one error reaches the result through two of the groups."""
+    owners: dict[int, int] = {}
+    return any(
+        owners.setdefault(path.source.id, number) != number
+        for number, paths in enumerate(groups)
+        for path in paths
+        if path.source.shared
+    )

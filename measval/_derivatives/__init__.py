@@ -1,0 +1,4 @@
+"""Inputs, and the derivatives of a value with respect to them. Knows no units and no figures.
+
+Start at `inputs.py`. A scalar's derivatives are in `gradient.py`, and an array's in `jacobian.py`.
+"""

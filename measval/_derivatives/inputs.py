@@ -1,0 +1,154 @@
+"""Inputs and their elemental errors: the things that have an identity."""
+
+import itertools
+import math
+import os
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from measval._derivatives.arrays import Array, Figure, Shape
+
+# A bias's half-width over its standard uncertainty. Normal limits are 95 % limits.
+DIVISORS = {
+    "normal": 2.0,
+    "rectangular": math.sqrt(3),
+    "triangular": math.sqrt(6),
+    "arcsine": math.sqrt(2),
+}
+
+
+def _random_ids() -> "itertools.count[int]":
+    # The step leaves room after an input's id for its shorthand sources and its stand-ins.
+    return itertools.count(int.from_bytes(os.urandom(15)) * 4, 4)
+
+
+def _reseed() -> None:
+    global _ids
+    _ids = _random_ids()
+
+
+_ids = _random_ids()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_reseed)
+
+
+def new_id() -> int:
+    """An id that no other process, forked or not, will give."""
+    return next(_ids)
+
+
+@dataclass(frozen=True, slots=True, weakref_slot=True, eq=False)
+class Source:
+    """An elemental error source. Compare by `id`: copies arrive from files and other processes."""
+
+    id: int
+    kind: Literal["bias", "precision"]
+    shared: bool
+    # Sources with one `estimate` count as one term of the Welch-Satterthwaite sum.
+    estimate: int
+    dof: Figure = math.inf
+    name: str | None = None
+    category: str | None = None
+    distribution: str = "normal"
+    # Set where an unshared source has an estimate for each element of an array of this shape.
+    # Only then may `dof` be an array.
+    estimate_shape: Shape | None = None
+
+    @property
+    def divisor(self) -> float:
+        return DIVISORS[self.distribution] if self.kind == "bias" else 1.0
+
+    def estimates(self, shape: Shape) -> tuple[Array, Array]:
+        """The estimate's number and dof at each element of an input of this shape."""
+        own = self.estimate_shape or ()
+        numbers = np.arange(math.prod(own)).reshape(own)
+        return np.broadcast_to(numbers, shape), np.broadcast_to(self.dof, shape)
+
+
+class Error(NamedTuple):
+    """A source as it acts on one input, in that input's units.
+
+    True minus reading is `centre + half * z`, with z the source's own random variable: within
+    ±1 for a bias, of unit variance for a precision. A profile is a flat array that multiplies
+    the size element by element. `half` is negative only where it factors a covariance.
+    """
+
+    source: Source
+    half: float
+    centre: float = 0.0
+    half_profile: Array | None = None
+    centre_profile: Array | None = None
+
+    def at(self, elements: Any) -> tuple[Figure, Figure]:
+        """Half-width and centre at a flat position, or at an array or slice of them."""
+        half, centre = self.half, self.centre
+        if self.half_profile is not None:
+            half = half * self.half_profile[elements]
+        if self.centre_profile is not None:
+            centre = centre * self.centre_profile[elements]
+        return half, centre
+
+
+class Input:
+    """A reading, or an array of readings: what derivatives are taken with respect to.
+
+    Compare by `id`. `unit` is a label that the core never looks into.
+    """
+
+    __slots__ = (
+        "__weakref__",
+        "_errors",
+        "description",
+        "id",
+        "mean_of",
+        "name",
+        "nominal",
+        "origin",
+        "shorthand",
+        "standard",
+        "unit",
+    )
+
+    def __init__(
+        self,
+        nominal: Figure,
+        unit: Any,
+        errors: tuple[Error, ...] | None,
+        name: str | None = None,
+        description: str | None = None,
+        id: int | None = None,
+        shorthand: tuple[float, float, float] = (0.0, 0.0, math.inf),
+    ) -> None:
+        """With `errors=None`, `shorthand` is a scalar's own (bias, precision, dof)."""
+        # A stand-in for a reading without its scatter has that reading's id as its origin.
+        self.id = self.origin = next(_ids) if id is None else id
+        self.nominal = nominal
+        self.unit = unit
+        self.name = name
+        self.description = description
+        self.mean_of: int | None = None  # the origin of the readings, for a mean of samples
+        self._errors = errors
+        self.shorthand = shorthand
+        # Known in advance only when no other input can share these sources.
+        self.standard = math.hypot(shorthand[0] / 2, shorthand[1]) if errors is None else math.nan
+
+    @property
+    def errors(self) -> tuple[Error, ...]:
+        if self._errors is None:
+            bias, precision, dof = self.shorthand
+            both = (
+                Error(Source(self.id + 1, "bias", True, self.id + 1), bias),
+                Error(Source(self.id + 2, "precision", False, self.id + 2, dof), precision),
+            )
+            self._errors = tuple(error for error in both if error.half)
+        return self._errors
+
+    @property
+    def shape(self) -> Shape:
+        return () if type(self.nominal) is float else self.nominal.shape
+
+    @property
+    def size(self) -> int:
+        return 1 if type(self.nominal) is float else self.nominal.size

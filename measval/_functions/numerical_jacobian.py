@@ -1,0 +1,143 @@
+"""The Jacobian of a float function, found by calling it."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from measval._derivatives.arrays import Array, Shape, check_size, flat
+from measval._derivatives.chain import from_entries
+from measval._derivatives.jacobian import Jacobian
+from measval._functions.finite_differences import Differences, Slopes, first_steps
+from measval._ops.value import Value
+
+# Takes changes to some arguments, by number. Gives all results end to end, or None on an error.
+Evaluate = Callable[[dict[int, Array]], Array | None]
+
+
+class Probe:
+    """Gives `jacobians`, one for each result, and `doubtful`, the arguments with no clear slope."""
+
+    def __init__(
+        self, evaluate: Evaluate, arguments: Sequence[Value], results: Sequence[Value]
+    ) -> None:
+        self._evaluate, self._arguments = evaluate, arguments
+        self._shapes = [result.shape for result in results]
+        self._y = np.concatenate([result.array.reshape(-1) for result in results])
+        ends = np.cumsum([0, *map(math.prod, self._shapes)]).tolist()
+        self._spans = list(itertools.starmap(slice, itertools.pairwise(ends)))
+        self.jacobians = [Jacobian(shape) for shape in self._shapes]
+        self.doubtful: set[int] = set()
+        by_shape: dict[Shape, list[int]] = {}
+        self._x, self._u = {}, {}
+        for number, argument in enumerate(arguments):
+            if not argument.is_exact and self._y.size:
+                by_shape.setdefault(argument.shape, []).append(number)
+                self._x[number] = argument.array.reshape(-1)
+                self._u[number] = flat(argument.figures().standard, argument.shape)
+        for shape, numbers in by_shape.items():
+            if not self._elementwise(shape, numbers):
+                for number in numbers:
+                    self._by_columns(number)
+
+    def _elementwise(self, shape: Shape, numbers: list[int]) -> bool:
+        """Move all the readings at once, if each result depends on one of them alone."""
+        places = np.arange(math.prod(shape)).reshape(shape if math.prod(shape) > 1 else ())
+        try:
+            owner = np.concatenate([flat(places, result) for result in self._shapes])
+        except ValueError:
+            return False
+        found, doubts = {}, {}
+        for number in numbers:
+            evaluate = partial(self._by_halves, number, owner)
+            differences = Differences(evaluate, self._x[number], self._y, owner)
+            found[number], doubts[number] = differences.slopes(self._u[number])
+        if places.size > 1 and not self._are_separate(found, owner):
+            return False
+        for number, slopes in found.items():
+            if (doubts[number] & (self._u[number] > 0)[owner]).any():
+                self.doubtful.add(number)
+            own = self._arguments[number].jacobian.reshaped(places.shape)
+            for place, (span, result) in enumerate(zip(self._spans, self._shapes, strict=True)):
+                slope = slopes.slope[span].reshape(result)
+                # Neither a missing reading nor one without errors reaches the result.
+                idle = np.isnan(self._x[number]) | (self._u[number] == 0)
+                slope = np.where(np.isnan(slope) & idle.reshape(places.shape), 0.0, slope)
+                self.jacobians[place] += own.times(slope).masked(slope != 0)
+        return True
+
+    def _by_halves(self, number: int, owner: Array, changes: Array) -> Array:
+        """Where a call raises, find which readings left the domain and spare the others."""
+        results = self._evaluate({number: changes})
+        if results is not None:
+            return results
+        moved = np.flatnonzero(changes)
+        if len(moved) < 2:
+            return np.full(len(self._y), np.nan)
+        early = np.arange(len(changes)) < moved[len(moved) // 2]
+        halves = [self._by_halves(number, owner, changes * half) for half in (early, ~early)]
+        return np.where(early[owner], *halves)
+
+    def _are_separate(self, found: dict[int, Slopes], owner: Array) -> bool:
+        """Whether no result moves unless its own reading does.
+
+        Each call moves half of the readings, chosen so that for every two of them there is a call
+        that moves the first and not the second. That takes about log2(n) calls.
+        """
+        count = len(self._x[next(iter(found))])
+        rng = np.random.default_rng(0)
+        changes, own_change = {}, np.zeros(len(owner))
+        for number, slopes in found.items():
+            steps = first_steps(self._x[number], self._u[number])
+            np.fmax.at(steps, owner, np.where(np.isfinite(slopes.slope), slopes.step, 0.0))
+            changes[number] = steps * rng.uniform(0.5, 1.0, count)  # unequal, so none cancel
+            own_change += np.nan_to_num(np.abs(slopes.slope) * steps[owner])
+        # A solver that iterates on the whole array moves every result a little.
+        allowed = 1e-7 * own_change + 1e-15 * np.abs(self._y)
+
+        def undisturbed(moved: Array, sign: int = 1) -> bool:
+            results = self._evaluate({n: sign * moved * change for n, change in changes.items()})
+            if results is not None:
+                same = (np.abs(results - self._y) <= allowed) | ~np.isfinite(self._y)
+                return bool(np.all(same | moved[owner]))
+            places = np.flatnonzero(moved)
+            if len(places) < 2:
+                return sign > 0 and undisturbed(moved, -1)
+            early = np.arange(count) < places[len(places) // 2]
+            return undisturbed(moved & early) and undisturbed(moved & ~early)
+
+        bits = next(k for k in itertools.count(2) if math.comb(k, k // 2) >= count)
+        codes = np.arange(2**bits, dtype=np.uint32)
+        codes = codes[np.bitwise_count(codes) == bits // 2][:count]
+        return all(undisturbed((codes >> bit) & 1 == 1) for bit in range(bits))
+
+    def _by_columns(self, number: int) -> None:
+        """Move one reading at a time."""
+        x, u = self._x[number], self._u[number]
+        owner = np.zeros(len(self._y), np.intp)
+        entries = [(np.zeros(0), np.zeros(0, np.intp), np.zeros(0, np.intp))]
+        total = 0
+        for place in np.flatnonzero(np.isfinite(x)).tolist():
+            one = slice(place, place + 1)
+            differences = Differences(partial(self._at_one, number, place), x[one], self._y, owner)
+            slopes, doubt = differences.slopes(u[one], mostly_unrelated=True)
+            if doubt.any() and u[place] > 0:
+                self.doubtful.add(number)
+            known = ~np.isnan(slopes.slope) | (np.isfinite(self._y) & (u[place] != 0))
+            rows = np.flatnonzero(known & (slopes.slope != 0))
+            total += len(rows)
+            check_size(total, "the Jacobian of this function")
+            entries.append((slopes.slope[rows], rows, np.full(len(rows), place)))
+        values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
+        matrix = from_entries(values, rows, columns, (len(self._y), len(x)))
+        own = self._arguments[number].jacobian.reshaped(x.shape)
+        for place, (span, shape) in enumerate(zip(self._spans, self._shapes, strict=True)):
+            self.jacobians[place] += own.mapped(matrix[span]).reshaped(shape)
+
+    def _at_one(self, number: int, place: int, change: Array) -> Array:
+        changes = np.zeros(len(self._x[number]))
+        changes[place] = change[0]
+        results = self._evaluate({number: changes})
+        return np.full(len(self._y), np.nan) if results is None else results

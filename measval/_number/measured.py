@@ -1,0 +1,778 @@
+"""The number itself: how it is made, its figures, its operators and its array methods."""
+
+from __future__ import annotations
+
+import copyreg
+import math
+import operator
+from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from measval._derivatives.arrays import read_only
+from measval._derivatives.assignment import Draft
+from measval._derivatives.gradient import EXACT, combine, independent_standard
+from measval._derivatives.inputs import Input
+from measval._errors import InputError, UnsupportedError
+from measval._figures import models
+from measval._figures.options import chosen_model
+from measval._figures.routes import Figures
+from measval._number.sources import Bias, Precision, all_sources, as_reading, new_input
+from measval._ops import arithmetic
+from measval._ops.coercion import NotNumericError, as_value, defers, in_unit
+from measval._ops.dispatch import UFUNCS, WAY_OUT, call_function, call_ufunc
+from measval._ops.sensitivity import sensitivity
+from measval._ops.shapes import indexed, moved
+from measval._ops.value import Value, build
+from measval._units.conversion import conversion
+from measval._units.registry import defer_to
+from measval._units.unit import NUMBER, Unit, as_quantity, as_unit
+
+if TYPE_CHECKING:
+    from measval._budget.budget import Budget
+
+_INF = math.inf
+_NUMBERS = (float, int, np.float64)
+_new: Any = object.__new__
+
+
+def _function_as_method(function: Any) -> Callable[..., Any]:
+    def method(self: Measured, *args: Any, **options: Any) -> Any:
+        return self._call(function, *args, **options)
+
+    method.__name__, method.__doc__ = function.__name__, f"As `np.{function.__name__}`."
+    return method
+
+
+def _ufunc_as_method(ufunc: np.ufunc) -> Callable[..., Measured]:
+    def method(self: Measured, *others: Any) -> Any:
+        return wrapped(UFUNCS[ufunc](*map(as_value, (self, *others))))
+
+    method.__name__, method.__doc__ = ufunc.__name__, f"As `np.{ufunc.__name__}`."
+    return method
+
+
+def _one_element(key: Any, ndim: int) -> tuple[Any, ...] | None:
+    parts = key if type(key) is tuple else (key,)
+    whole = all(type(part) is int or isinstance(part, np.integer) for part in parts)
+    return parts if whole and len(parts) == ndim else None
+
+
+class _OnClassOnly:
+    """numpy finds `__array_ufunc__` on the class. Masked arrays look on the instance, and leave
+    an operator to us only if they find None there; otherwise they box every element.
+    """
+
+    def __init__(self, method: Any) -> None:
+        self.method = method
+
+    def __get__(self, instance: Any, owner: Any = None) -> Any:
+        return self.method if instance is None else None
+
+
+class Measured:
+    """A reading or a result, scalar or array, with its units and its errors.
+
+    `nominal` is a number, an array-like (which is copied), a pint Quantity, or a list of
+    `Measured` values to pack. NaN and masked entries are missing readings. `bias` (a 95 % limit,
+    or signed `(lower, upper)` limits), `precision` (one standard deviation) and `dof` stand for
+    one new `Bias` and one new `Precision`; `sources` lists elemental ones. With none of them the
+    value is exact.
+
+    Figures are floats, or read-only arrays, in the value's own units.
+
+    >>> from measval import Measured
+    >>> force = Measured(200.0, "N", bias=0.6, precision=0.4, dof=40, name="F")
+    >>> area = Measured(0.01, "m**2", bias="0.4%", name="A")
+    >>> print((force / area).to("kPa"))
+    20.00 ± 0.13 kPa
+    """
+
+    # `_figures` is left unset until a figure is read, which keeps arithmetic short.
+    __slots__ = ("_derivatives", "_figures", "_nominal", "_scale", "_unit")
+    _nominal: Any
+    _unit: Unit
+    _derivatives: Any
+    _scale: float
+    _figures: Any
+
+    __hash__: ClassVar[None] = None  # type: ignore[assignment]
+    __array_priority__ = 1000
+
+    def __init__(
+        self,
+        nominal: Any,
+        units: Any = None,
+        *,
+        bias: Any = None,
+        precision: Any = None,
+        dof: Any = math.inf,
+        sources: Iterable[Bias | Precision] = (),
+        name: str | None = None,
+        description: str | None = None,
+    ) -> None:
+        b = 0.0 if bias is None else bias
+        s = 0.0 if precision is None else precision
+        # The short cut, for a scalar with plain sizes that are plainly valid.
+        if (
+            type(nominal) in _NUMBERS
+            and type(b) in _NUMBERS
+            and type(s) in _NUMBERS
+            and type(dof) in _NUMBERS
+            and type(sources) is tuple
+            and not sources
+            and description is None
+            and (name is None or type(name) is str)
+            and 0 <= b < 1e308
+            and 0 <= s < 1e308
+            and -1e308 < nominal < 1e308
+            and (dof == _INF or (0 < dof < 1e308 and precision is not None))
+        ):
+            self._nominal = x = float(nominal)
+            self._unit = unit = NUMBER if units is None else as_unit(units)
+            self._scale = 1.0
+            if bias is None and precision is None and name is None:
+                self._derivatives = EXACT
+            else:
+                sizes = float(b), float(s), float(dof)
+                self._derivatives = {Input(x, unit, None, name, None, None, sizes): 1.0}
+            return
+        value = as_reading(nominal, units)
+        listed = all_sources(bias, precision, dof, sources)
+        self._become(new_input(value, listed, name, description))
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        defer_to(cls)
+
+    def _measval_value(self) -> Value:
+        derivatives = self._derivatives
+        if type(derivatives) is Draft:
+            derivatives = self._derivatives = derivatives.part(...)
+        return Value(self._nominal, self._unit, derivatives, self._scale)
+
+    def _become(self, value: Value) -> None:
+        self._nominal, self._unit, self._derivatives, self._scale = value
+        self._figures = None
+
+    # The value and its figures.
+
+    @property
+    def nominal(self) -> Any:
+        """The value alone, as plain floats or numpy would give it."""
+        nominal = self._nominal
+        if type(nominal) is float:
+            return nominal
+        draft = self._derivatives
+        return draft.lend(nominal) if type(draft) is Draft else read_only(nominal)
+
+    @property
+    def units(self) -> Any:
+        """The pint Unit."""
+        return self._unit.pint
+
+    @property
+    def quantity(self) -> Any:
+        """The nominal value as a pint Quantity, without its errors."""
+        nominal = self._nominal
+        return as_quantity(nominal if type(nominal) is float else nominal.copy(), self._unit)
+
+    @property
+    def name(self) -> str | None:
+        """An input's name; None for a result."""
+        return self._measval_value().name
+
+    @property
+    def description(self) -> str | None:
+        """An input's description; None for a result."""
+        reading = self._measval_value().input
+        return None if reading is None else reading.description
+
+    def to(self, units: Any) -> Measured:
+        """The same value and errors in other units.
+
+        >>> from measval import Measured
+        >>> T = Measured(20.0, "°C", bias=0.5).to("°F")
+        >>> T.nominal, T.bias
+        (68.0, 0.9)
+        """
+        unit, x = as_unit(units, self._unit), self._nominal
+        if type(x) is not float:
+            return wrap(self._measval_value().to(unit))
+        change = conversion(self._unit, unit)
+        return scalar(change(x), unit, self._derivatives, self._scale * change.factor)
+
+    def _read(self) -> Figures:
+        figures = getattr(self, "_figures", None)
+        if figures is None:
+            figures = self._figures = self._measval_value().figures()
+        return figures
+
+    @property
+    def bias(self) -> Any:
+        """B: the bias limit, or the larger side of nonsymmetric ones."""
+        return self._read().bias
+
+    @property
+    def bias_limits(self) -> tuple[Any, Any]:
+        """Signed (B⁻, B⁺), which bound true minus reading."""
+        return self._read().bias_limits
+
+    @property
+    def precision(self) -> Any:
+        """S: the precision index."""
+        return self._read().precision
+
+    @property
+    def dof(self) -> Any:
+        """The Welch-Satterthwaite degrees of freedom of S; infinite where S is zero."""
+        return self._read().dof
+
+    @property
+    def effective_dof(self) -> Any:
+        """The degrees of freedom of u, over bias and precision terms together."""
+        return self._read().effective_dof
+
+    @property
+    def systematic(self) -> Any:
+        """b: the standard uncertainty from bias sources."""
+        return self._read().systematic
+
+    @property
+    def standard(self) -> Any:
+        """u: the combined standard uncertainty, √(b² + S²)."""
+        x = self._nominal
+        if type(x) is float and x == x:
+            u = abs(self._scale) * independent_standard(self._derivatives)
+            if u < _INF:
+                return u
+        return self._read().standard
+
+    def limits(self, model: str | None = None, confidence: float = 0.95) -> tuple[Any, Any]:
+        """Signed (U⁻, U⁺). The arguments are those of `uncertainty`."""
+        return models.limits(self._read(), chosen_model(model), confidence)
+
+    def uncertainty(self, model: str | None = None, confidence: float = 0.95) -> Any:
+        """U, or the larger side of nonsymmetric limits.
+
+        `model` is "rss" (the default), "additive", "ptc" or "gum". Only "gum" takes another
+        confidence.
+
+        >>> from measval import Measured
+        >>> x = Measured(100.0, bias=3.0, precision=2.0)
+        >>> x.uncertainty(), x.uncertainty("additive")
+        (5.0, 7.0)
+        """
+        return models.larger_side(*self.limits(model, confidence))
+
+    def interval(self, model: str | None = None, confidence: float = 0.95) -> tuple[Any, Any]:
+        """Where the true value should lie: the nominal plus `limits`."""
+        lower, upper = self.limits(model, confidence)
+        return self._nominal + lower, self._nominal + upper
+
+    def sensitivity(self, x: Measured, relative: bool = False) -> Any:
+        """∂self/∂x for an input x, in self's units per x's; with `relative`, in % per %.
+
+        Arrays are paired element by element, so a scalar result gives its slope for every
+        element of x.
+
+        >>> from measval import Measured
+        >>> d = Measured(3.0, "m", bias=0.01)
+        >>> (d**2).sensitivity(d), (d**2).sensitivity(d, relative=True)
+        (6.0, 2.0)
+        """
+        return sensitivity(self._measval_value(), as_value(x, "x"), relative)
+
+    @staticmethod
+    def from_samples(
+        readings: Any,
+        units: Any = None,
+        *,
+        axis: Any = None,
+        bias: Any = None,
+        sources: Iterable[Bias | Precision] = (),
+        name: str | None = None,
+        description: str | None = None,
+        autocorrelated: bool = False,
+    ) -> Measured:
+        """The mean of repeated readings, with S = s/√N and N - 1 degrees of freedom.
+
+        NaN and masked readings are left out, and N counts the rest. With `autocorrelated`, the
+        readings are a time series and N is their effective number.
+
+        >>> from measval import Measured
+        >>> x = Measured.from_samples([9.0, 10.0, 11.0, 10.0], "mm")
+        >>> x.nominal, round(x.precision, 4), x.dof
+        (10.0, 0.4082, 3.0)
+        """
+        from measval._samples.means import from_samples
+
+        return from_samples(readings, units, axis, bias, sources, name, description, autocorrelated)
+
+    def budget(self, by: str = "input", model: str | None = None) -> Budget:
+        """Where a scalar's uncertainty comes from, by "input", "source" or "category"."""
+        from measval._budget.budget import make_budget
+
+        return make_budget(self, by, model=model)
+
+    def __format__(self, spec: str) -> str:
+        from measval._text.formatting import format_value
+
+        return format_value(self._measval_value(), spec)
+
+    def __str__(self) -> str:
+        return format(self, "")
+
+    def __repr__(self) -> str:
+        from measval._text.formatting import repr_value
+
+        return repr_value(self._measval_value())
+
+    def __reduce__(self) -> Any:
+        return copyreg.dispatch_table[Measured](self)  # registered in measval._pickle
+
+    # Operators. Each short cut takes the scalars that need no unit work and meet no awkward point,
+    # and leaves the rest to the general rule in `_ops`. Both round alike, because which of them
+    # runs depends on the units seen so far.
+
+    def _general(self, rule: Callable[..., Any], other: Any, reflected: bool = False) -> Any:
+        if defers(other):
+            return NotImplemented
+        try:
+            theirs = as_value(other)
+        except NotNumericError:
+            return NotImplemented
+        mine = self._measval_value()
+        return wrapped(rule(theirs, mine) if reflected else rule(mine, theirs))
+
+    def __add__(self, other: Any) -> Measured:
+        x, unit = self._nominal, self._unit
+        if type(x) is float:
+            kind = type(other)
+            if kind is Measured:
+                y = other._nominal
+                if type(y) is float and other._unit is unit and unit.adds:
+                    both = combine(self._derivatives, self._scale, other._derivatives, other._scale)
+                    return scalar(x + y, unit, both, 1.0)
+            elif (kind is float or kind is int) and unit.plain:
+                return scalar(x + other, unit, self._derivatives, self._scale)
+        return self._general(arithmetic.add, other)
+
+    def __radd__(self, other: Any) -> Measured:
+        x = self._nominal
+        if type(x) is float and type(other) in (float, int) and self._unit.plain:
+            return scalar(other + x, self._unit, self._derivatives, self._scale)
+        return self._general(arithmetic.add, other, True)
+
+    def __sub__(self, other: Any) -> Measured:
+        x, unit = self._nominal, self._unit
+        if type(x) is float:
+            kind = type(other)
+            if kind is Measured:
+                y = other._nominal
+                if type(y) is float and other._unit is unit and unit.subtracts:
+                    theirs = -other._scale
+                    both = combine(self._derivatives, self._scale, other._derivatives, theirs)
+                    return scalar(x - y, unit, both, 1.0)
+            elif (kind is float or kind is int) and unit.plain:
+                return scalar(x - other, unit, self._derivatives, self._scale)
+        return self._general(arithmetic.subtract, other)
+
+    def __rsub__(self, other: Any) -> Measured:
+        x = self._nominal
+        if type(x) is float and type(other) in (float, int) and self._unit.plain:
+            return scalar(other - x, self._unit, self._derivatives, -self._scale)
+        return self._general(arithmetic.subtract, other, True)
+
+    def __mul__(self, other: Any) -> Measured:
+        x = self._nominal
+        if type(x) is float:
+            kind = type(other)
+            if kind is Measured:
+                y = other._nominal
+                unit = self._unit.products.get(other._unit)
+                if type(y) is float and unit is not None and x and y:
+                    mine, theirs = self._derivatives, other._derivatives
+                    if theirs is EXACT:
+                        return scalar(x * y, unit, mine, self._scale * y)
+                    if mine is EXACT:
+                        return scalar(x * y, unit, theirs, other._scale * x)
+                    both = combine(mine, self._scale * y, theirs, other._scale * x)
+                    return scalar(x * y, unit, both, 1.0)
+            elif (kind is float or kind is int) and other and self._unit.scales:
+                return scalar(x * other, self._unit, self._derivatives, self._scale * other)
+        return self._general(arithmetic.multiply, other)
+
+    def __rmul__(self, other: Any) -> Measured:
+        x, kind = self._nominal, type(other)
+        if type(x) is float and (kind is float or kind is int) and other and self._unit.scales:
+            return scalar(other * x, self._unit, self._derivatives, self._scale * other)
+        return self._general(arithmetic.multiply, other, True)
+
+    def __truediv__(self, other: Any) -> Measured:
+        x = self._nominal
+        if type(x) is float:
+            kind = type(other)
+            if kind is Measured:
+                y = other._nominal
+                unit = self._unit.quotients.get(other._unit)
+                if type(y) is float and unit is not None and x and y:
+                    ratio, mine, theirs = x / y, self._derivatives, other._derivatives
+                    if theirs is EXACT:
+                        return scalar(ratio, unit, mine, 1 / y * self._scale)
+                    if mine is EXACT:
+                        return scalar(ratio, unit, theirs, -ratio / y * other._scale)
+                    both = combine(mine, 1 / y * self._scale, theirs, -ratio / y * other._scale)
+                    return scalar(ratio, unit, both, 1.0)
+            elif (kind is float or kind is int) and other and self._unit.scales:
+                return scalar(x / other, self._unit, self._derivatives, 1 / other * self._scale)
+        return self._general(arithmetic.divide, other)
+
+    def __rtruediv__(self, other: Any) -> Measured:
+        x = self._nominal
+        if type(x) is float and type(other) in (float, int) and x and other and self._unit.plain:
+            ratio = other / x
+            return scalar(ratio, self._unit, self._derivatives, -ratio / x * self._scale)
+        return self._general(arithmetic.divide, other, True)
+
+    def __pow__(self, other: Any) -> Measured:
+        x, kind = self._nominal, type(other)
+        # In this range the power neither overflows nor underflows.
+        if type(x) is float and (kind is int or kind is float) and 1e-15 < x < 1e15:
+            unit = self._unit if self._unit.plain else self._unit.raised.get(other)
+            if unit is not None and -16 < other < 16:
+                slope = other * x ** (other - 1)
+                return scalar(x**other, unit, self._derivatives, slope * self._scale)
+        return self._general(arithmetic.power, other)
+
+    def __rpow__(self, other: Any) -> Measured:
+        return self._general(arithmetic.power, other, True)
+
+    def __floordiv__(self, other: Any) -> Measured:
+        return self._general(arithmetic.floor_divide, other)
+
+    def __rfloordiv__(self, other: Any) -> Measured:
+        return self._general(arithmetic.floor_divide, other, True)
+
+    def __mod__(self, other: Any) -> Measured:
+        return self._general(arithmetic.remainder, other)
+
+    def __rmod__(self, other: Any) -> Measured:
+        return self._general(arithmetic.remainder, other, True)
+
+    def __divmod__(self, other: Any) -> tuple[Measured, Measured]:
+        return self._general(UFUNCS[np.divmod], other)
+
+    def __rdivmod__(self, other: Any) -> tuple[Measured, Measured]:
+        return self._general(UFUNCS[np.divmod], other, True)
+
+    def __matmul__(self, other: Any) -> Measured:
+        return self._general(UFUNCS[np.matmul], other)
+
+    def __rmatmul__(self, other: Any) -> Measured:
+        return self._general(UFUNCS[np.matmul], other, True)
+
+    def _in_place(self, result: Any) -> Any:
+        """An array changes under all its names, as in numpy; a scalar is rebound like a float."""
+        if type(self._nominal) is float or result is NotImplemented:
+            return result
+        if result._nominal.shape != self._nominal.shape:
+            raise InputError(
+                f"an array of shape {self._nominal.shape} cannot take a result of shape "
+                f"{result._nominal.shape} in place: write x = x + y"
+            )
+        self._become(result._measval_value())
+        return self
+
+    def __iadd__(self, other: Any) -> Measured:
+        return self._in_place(self.__add__(other))
+
+    def __isub__(self, other: Any) -> Measured:
+        return self._in_place(self.__sub__(other))
+
+    def __imul__(self, other: Any) -> Measured:
+        return self._in_place(self.__mul__(other))
+
+    def __itruediv__(self, other: Any) -> Measured:
+        return self._in_place(self.__truediv__(other))
+
+    def __ipow__(self, other: Any) -> Measured:
+        return self._in_place(self.__pow__(other))
+
+    def __imod__(self, other: Any) -> Measured:
+        return self._in_place(self.__mod__(other))
+
+    def __ifloordiv__(self, other: Any) -> Measured:
+        return self._in_place(self.__floordiv__(other))
+
+    def __neg__(self) -> Measured:
+        if type(self._nominal) is float and self._unit.adds:
+            return scalar(-self._nominal, self._unit, self._derivatives, -self._scale)
+        return wrapped(arithmetic.negative(self._measval_value()))
+
+    def __pos__(self) -> Measured:
+        return wrapped(self._measval_value())
+
+    def __abs__(self) -> Measured:
+        return wrapped(UFUNCS[np.absolute](self._measval_value()))
+
+    def __round__(self, ndigits: int | None = None) -> Measured:
+        value, digits = self._measval_value(), ndigits or 0
+        nominal = round(value.nominal, digits) if value.is_scalar else value.nominal.round(digits)
+        return wrapped(value._replace(nominal=nominal))
+
+    def _compare(self, test: Callable[[Any, Any], Any], other: Any) -> Any:
+        x, kind = self._nominal, type(other)
+        if type(x) is float:
+            if kind is Measured and other._unit is self._unit:
+                return test(x, other._nominal)
+            if (kind is float or kind is int) and (
+                self._unit.plain or (other == 0 and self._unit.adds)
+            ):
+                return test(x, other)
+        return self._general(lambda a, b: arithmetic.compare(test, a, b), other)
+
+    def __eq__(self, other: object) -> Any:
+        return self._compare(operator.eq, other)
+
+    def __ne__(self, other: object) -> Any:
+        return self._compare(operator.ne, other)
+
+    def __lt__(self, other: Any) -> Any:
+        return self._compare(operator.lt, other)
+
+    def __le__(self, other: Any) -> Any:
+        return self._compare(operator.le, other)
+
+    def __gt__(self, other: Any) -> Any:
+        return self._compare(operator.gt, other)
+
+    def __ge__(self, other: Any) -> Any:
+        return self._compare(operator.ge, other)
+
+    def __bool__(self) -> bool:
+        return bool(self._nominal)
+
+    def _refuse(self, *_: Any) -> Any:
+        raise UnsupportedError(f"a plain number would drop the uncertainty and units: {WAY_OUT}")
+
+    __float__ = __int__ = __complex__ = __trunc__ = __floor__ = __ceil__ = _refuse
+
+    # As an array.
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The array's shape; () for a scalar."""
+        return () if type(self._nominal) is float else self._nominal.shape
+
+    @property
+    def ndim(self) -> int:
+        """The number of axes."""
+        return len(self.shape)
+
+    @property
+    def size(self) -> int:
+        """The number of elements."""
+        return 1 if type(self._nominal) is float else self._nominal.size
+
+    @property
+    def dtype(self) -> Any:
+        """There is none: `np.mean` of a list would cast its result to it."""
+        raise AttributeError(
+            "a Measured has no dtype. In pandas, wrap the float column first: "
+            "measval.pandas.series(column)"
+        )
+
+    def __len__(self) -> int:
+        if type(self._nominal) is float:
+            raise UnsupportedError("a scalar Measured has no length and cannot be iterated")
+        return len(self._nominal)
+
+    def __iter__(self) -> Iterator[Measured]:
+        return map(self.__getitem__, range(len(self)))
+
+    def __contains__(self, item: Any) -> bool:
+        return bool(np.any(self == item))
+
+    def __getitem__(self, key: Any) -> Measured:
+        nominal, derivatives = self._nominal, self._derivatives
+        position = None if type(nominal) is float else _one_element(key, nominal.ndim)
+        if position is not None:
+            number = float(nominal[position])
+            if type(derivatives) is Draft:
+                scale, gradient = derivatives.element(position)
+                return scalar(number, self._unit, gradient, scale)
+            return scalar(number, self._unit, derivatives.element(position), 1.0)
+        if type(derivatives) is Draft:
+            part = np.array(nominal[key])
+            if 4 * part.size < nominal.size:
+                return wrapped(build(part, self._unit, derivatives.part(key)))
+        return wrapped(indexed(self._measval_value(), key))
+
+    def __setitem__(self, key: Any, new: Any) -> None:
+        if type(self._nominal) is float:
+            raise UnsupportedError("a scalar Measured cannot be assigned into: rebind the name")
+        value = in_unit(as_value(new, "the assigned value"), self._unit)
+        if type(self._derivatives) is not Draft:
+            # Other values may share this array, so the first write takes a copy.
+            self._nominal, self._derivatives = self._nominal.copy(), Draft(self._derivatives)
+        self._nominal = self._derivatives.writable(self._nominal)
+        try:
+            self._nominal[key] = value.nominal
+        except ValueError as error:
+            raise InputError(f"the assigned value does not fit: {error}") from None
+        self._figures = None
+        position = _one_element(key, self._nominal.ndim)
+        if position is not None and value.is_scalar:
+            self._derivatives.put_scalar(position, value.scale, value.derivatives)
+        else:
+            self._derivatives.put(key, value.jacobian)
+
+    @_OnClassOnly
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **kwargs: Any) -> Any:
+        if any(map(defers, inputs)):
+            # A Series declines any operand that has this method, so the answer falls to us.
+            from measval.pandas._arithmetic import ufunc_on_series
+
+            return ufunc_on_series(ufunc, method, inputs, kwargs)
+        return wrapped(call_ufunc(ufunc, method, inputs, kwargs))
+
+    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
+        return wrapped(call_function(function, args, kwargs))
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
+        """An object array of scalars, which keeps the uncertainty; never an array of floats."""
+        if dtype is not None and np.dtype(dtype) != object:
+            raise UnsupportedError(
+                f"an array of {np.dtype(dtype)} would drop the uncertainty and units: {WAY_OUT}"
+            )
+        boxes = np.empty(self.shape, dtype=object)
+        items = np.ndindex(self.shape)
+        whole = (self[position] if position else self for position in items)
+        boxes.reshape(-1)[:] = np.fromiter(whole, dtype=object, count=boxes.size)
+        return boxes
+
+    def _call(self, function: Any, *args: Any, **kwargs: Any) -> Measured:
+        return wrapped(call_function(function, (self, *args), kwargs))
+
+    def copy(self) -> Measured:
+        """An array that can be assigned into separately. Its errors are the same errors."""
+        return wrapped(self._measval_value())
+
+    __copy__ = copy
+
+    def __deepcopy__(self, memo: Any) -> Measured:
+        return self.copy()
+
+    def tolist(self) -> Any:
+        """Nested lists of scalars."""
+        return [item.tolist() for item in self] if self.shape else self
+
+    def item(self, *position: Any) -> Measured:
+        """One element as a scalar, as `ndarray.item` picks it."""
+        return wrapped(moved(self._measval_value(), lambda array: array.item(*position)))
+
+    @property
+    def T(self) -> Measured:
+        """The transpose."""
+        return self._call(np.transpose)
+
+    def transpose(self, *axes: Any) -> Measured:
+        """As `ndarray.transpose`."""
+        return wrapped(moved(self._measval_value(), lambda array: array.transpose(*axes)))
+
+    def reshape(self, *shape: Any, order: str = "C") -> Measured:
+        """As `ndarray.reshape`."""
+        return self._call(np.reshape, shape[0] if len(shape) == 1 else shape, order=order)
+
+    def ravel(self, order: str = "C") -> Measured:
+        """As `np.ravel`."""
+        return self._call(np.ravel, order)
+
+    flatten = ravel
+
+    def sort(self, axis: int = -1) -> None:
+        """Sort in place by nominal value, as `ndarray.sort`."""
+        self._in_place(self._call(np.sort, axis))
+
+    def dot(self, other: Any) -> Measured:
+        """As `np.dot`."""
+        return self._call(np.dot, other)
+
+    squeeze = _function_as_method(np.squeeze)
+    swapaxes = _function_as_method(np.swapaxes)
+    take = _function_as_method(np.take)
+    repeat = _function_as_method(np.repeat)
+    diagonal = _function_as_method(np.diagonal)
+    sum = _function_as_method(np.sum)
+    mean = _function_as_method(np.mean)
+    prod = _function_as_method(np.prod)
+    std = _function_as_method(np.std)
+    var = _function_as_method(np.var)
+    min = _function_as_method(np.min)
+    max = _function_as_method(np.max)
+    cumsum = _function_as_method(np.cumsum)
+    clip = _function_as_method(np.clip)
+    round = _function_as_method(np.round)
+    argmin = _function_as_method(np.argmin)
+    argmax = _function_as_method(np.argmax)
+    argsort = _function_as_method(np.argsort)
+
+    # On an object array, numpy calls the method of each element that is named after the ufunc.
+    sqrt = _ufunc_as_method(np.sqrt)
+    cbrt = _ufunc_as_method(np.cbrt)
+    exp = _ufunc_as_method(np.exp)
+    exp2 = _ufunc_as_method(np.exp2)
+    expm1 = _ufunc_as_method(np.expm1)
+    log = _ufunc_as_method(np.log)
+    log2 = _ufunc_as_method(np.log2)
+    log10 = _ufunc_as_method(np.log10)
+    log1p = _ufunc_as_method(np.log1p)
+    sin = _ufunc_as_method(np.sin)
+    cos = _ufunc_as_method(np.cos)
+    tan = _ufunc_as_method(np.tan)
+    arcsin = _ufunc_as_method(np.arcsin)
+    arccos = _ufunc_as_method(np.arccos)
+    arctan = _ufunc_as_method(np.arctan)
+    sinh = _ufunc_as_method(np.sinh)
+    cosh = _ufunc_as_method(np.cosh)
+    tanh = _ufunc_as_method(np.tanh)
+    arcsinh = _ufunc_as_method(np.arcsinh)
+    arccosh = _ufunc_as_method(np.arccosh)
+    arctanh = _ufunc_as_method(np.arctanh)
+    arctan2 = _ufunc_as_method(np.arctan2)
+    hypot = _ufunc_as_method(np.hypot)
+    fabs = _ufunc_as_method(np.fabs)
+    fmod = _ufunc_as_method(np.fmod)
+    rint = _ufunc_as_method(np.rint)
+    radians = _ufunc_as_method(np.radians)
+    degrees = _ufunc_as_method(np.degrees)
+    deg2rad = _ufunc_as_method(np.deg2rad)
+    rad2deg = _ufunc_as_method(np.rad2deg)
+    conjugate = _ufunc_as_method(np.conjugate)
+
+
+def scalar(nominal: float, unit: Unit, gradient: Any, scale: float) -> Measured:
+    made = _new(Measured)
+    made._nominal = nominal
+    made._unit = unit
+    made._derivatives = gradient
+    made._scale = scale
+    return made
+
+
+def wrap(value: Value) -> Measured:
+    return scalar(*value)
+
+
+def wrapped(result: Any) -> Any:
+    """Values become Measured; anything else that a rule returns is left as it is."""
+    if type(result) is Value:
+        return scalar(*result)
+    if type(result) in (tuple, list):
+        return type(result)(map(wrapped, result))
+    return result
+
+
+defer_to(Measured)

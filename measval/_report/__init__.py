@@ -1,1 +1,0 @@
-"""Formatting, budgets, tables, plots and planning."""

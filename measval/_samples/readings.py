@@ -1,0 +1,88 @@
+"""Raw readings: checking them, and their spread, at any magnitude."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from measval._derivatives.arrays import Array, Figure
+from measval._errors import InputError, UnsupportedError
+from measval._number.sources import as_reading
+from measval._ops.reductions import axes_of, lanes
+from measval._ops.value import Value
+
+
+def finite_readings(readings: Any, units: Any, argument: str) -> Value:
+    value = as_reading(readings, units, argument)
+    if np.isinf(value.nominal).any():
+        raise InputError(f"{argument} holds an infinite value: mark a missing reading with NaN")
+    return value
+
+
+def series(readings: Any, argument: str, units: Any = None) -> Value:
+    value = finite_readings(readings, units, argument)
+    if value.ndim != 1:
+        raise InputError(f"{argument} must be one row of readings, not of shape {value.shape}")
+    return value
+
+
+def along_axis(value: Value, axis: Any) -> Value:
+    """With each sample laid along the last axis."""
+    try:
+        return lanes(value, axes_of(value, axis))
+    except (TypeError, ValueError):
+        raise InputError(f"axis {axis!r} does not fit readings of shape {value.shape}") from None
+
+
+def listed(things: Any, argument: str) -> list[Any]:
+    """The items of a sequence, the values of a dict, or pandas's columns or groups."""
+    if hasattr(type(things), "ngroups"):
+        return [group for _, group in things]
+    if isinstance(things, Mapping) or hasattr(type(things), "columns"):
+        return [column for _, column in things.items()]
+    try:
+        if not isinstance(things, str):
+            return list(things)
+    except TypeError:
+        pass
+    raise UnsupportedError(f"{argument} must be a sequence, not {type(things).__name__}")
+
+
+def checked_significance(significance: Any) -> float:
+    if not isinstance(significance, Real) or not 0 < float(significance) < 0.5:
+        raise InputError(
+            f"significance is the chance of a false alarm, such as 0.05, not {significance!r}"
+        )
+    return float(significance)
+
+
+def length(vectors: Array, axis: int = -1) -> Figure:
+    """The root-sum-square along an axis, without overflow or underflow."""
+    largest = np.abs(vectors).max(axis, keepdims=True, initial=0.0)
+    shrunk = vectors / np.where(largest > 0, largest, 1.0)
+    return largest.squeeze(axis) * np.sqrt((shrunk * shrunk).sum(axis))
+
+
+class Spread(NamedTuple):
+    """Samples along the last axis. A missing reading is not counted, and has zero deviation."""
+
+    size: Array
+    mean: Array
+    deviations: Array
+
+    @property
+    def standard_deviation(self) -> Figure:
+        return length(self.deviations) / np.sqrt(np.maximum(self.size - 1, 1))
+
+
+def spread(readings: Array) -> Spread:
+    present = ~np.isnan(readings)
+    size = present.sum(-1, keepdims=True)
+    filled = np.where(present, readings, 0.0)
+    mean = filled.sum(-1, keepdims=True) / np.maximum(size, 1)
+    # The mean of equal readings can round away from them, which would look like scatter.
+    highest = readings.max(-1, keepdims=True, where=present, initial=-np.inf)
+    steady = highest == readings.min(-1, keepdims=True, where=present, initial=np.inf)
+    mean = np.where(steady, highest, mean)
+    return Spread(size[..., 0], mean[..., 0], np.where(present, filled - mean, 0.0))

@@ -1,0 +1,129 @@
+"""Telling the errors that show as scatter in data from those that do not.
+
+A precision error that reaches one point alone is scatter: a standard deviation or a fit's
+residuals measure it again, so it must not also be propagated. Every other error is kept.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from measval._derivatives import chain
+from measval._derivatives.arrays import Array, flat
+from measval._derivatives.basis import Basis, Space
+from measval._derivatives.inputs import Error, Input
+from measval._derivatives.jacobian import Jacobian, Term, mapped_terms
+from measval._derivatives.partials import written_out
+from measval._ops.value import Value
+
+# Ids come in fours, and stand-ins take spare ones, so that two made apart are one input.
+# The third is spare wherever it is needed, as an input with shared precision has no shorthand.
+_WITHOUT_ANY_PRECISION, _WITHOUT_UNSHARED_PRECISION = 2, 3
+
+
+def without_scatter(values: Sequence[Value]) -> list[Value]:
+    """Arrays of one shape, with the points along the last axis, less each point's own precision."""
+    parts = [_Split.of(value) for value in values]
+    reach = _Reach(parts, values[0].shape[-1])
+    stand_ins = {key: reach.stand_in(reading) for key, reading in reach.inputs.items()}
+    return [
+        value._replace(derivatives=part.rerouted(stand_ins, reach))
+        if any(stand_ins[reading.id] for reading in part.space.inputs)
+        else value
+        for value, part in zip(values, parts, strict=True)
+    ]
+
+
+def _is_common(term: Term, jacobian: Jacobian) -> bool:
+    """One quantity that enters many points, such as a tare, a gain or a mean."""
+    return term.rows.size == 1 and int(np.count_nonzero(flat(term.coefficient, jacobian.shape))) > 1
+
+
+class _Split(NamedTuple):
+    """A Jacobian as its common terms, and the rest written out."""
+
+    common: Jacobian
+    space: Space
+    matrix: chain.Sparse
+
+    @staticmethod
+    def of(value: Value) -> "_Split":
+        jacobian = value.jacobian
+        common = [_is_common(term, jacobian) for term in jacobian.terms]
+        terms = list(zip(jacobian.terms, common, strict=True))
+        rest = Jacobian(value.shape, [term for term, flag in terms if not flag])
+        space, matrix = written_out(rest.masked(~np.isnan(value.nominal)))
+        matrix = matrix.copy()
+        matrix.eliminate_zeros()
+        return _Split(Jacobian(value.shape, [term for term, flag in terms if flag]), space, matrix)
+
+    def rerouted(self, stand_ins: dict[int, Input | None], reach: "_Reach") -> Jacobian:
+        """With stand-ins in place of the readings that reach one point."""
+        routes = []
+        for reading in self.space.inputs:
+            first, last = reach.points[reading.id]
+            other = stand_ins[reading.id] or reading
+            # An input that nothing rests on any more would only slow every figure down.
+            routes.append((first == last, other, reading if (first < last).any() else other))
+        wider = Space.of(each for _, *pair in routes for each in pair)
+        columns = [
+            np.where(alone, wider.start_of[other.id], wider.start_of[own.id]) + np.arange(own.size)
+            for alone, other, own in routes
+        ]
+        rows, moved = chain.entry_rows(self.matrix), np.concatenate(columns)[self.matrix.indices]
+        count = self.matrix.shape[0]
+        left = chain.from_entries(self.matrix.data, rows, moved, (count, wider.size))
+        terms = mapped_terms([(left, Basis(wider, (), (wider.size,)))], self.common.shape)
+        return self.common + Jacobian(self.common.shape, terms)
+
+
+class _Reach:
+    """The first and last point that each reading, and each shared source, acts on."""
+
+    def __init__(self, parts: Sequence[_Split], count: int) -> None:
+        self.inputs: dict[int, Input] = {}
+        self.points: dict[int, tuple[Array, Array]] = {}
+        for _, space, matrix in parts:
+            first, last = np.full(space.size, count), np.full(space.size, -1)
+            points = chain.entry_rows(matrix) % count
+            np.minimum.at(first, matrix.indices, points)
+            np.maximum.at(last, matrix.indices, points)
+            for reading, start in zip(space.inputs, space.starts, strict=True):
+                span = slice(start, start + reading.size)
+                low, high = self.points.get(reading.id, (count, -1))
+                self.inputs[reading.id] = reading
+                self.points[reading.id] = np.minimum(low, first[span]), np.maximum(high, last[span])
+        self.sources: dict[int, tuple[int, int]] = {}
+        for key, (first, last) in self.points.items():
+            self._widen(self.inputs[key], int(first.min()), int(last.max()))
+        for part in parts:
+            for term in part.common.terms:
+                for reading in term.basis.space.inputs:
+                    self._widen(reading, 0, count)
+
+    def _widen(self, reading: Input, first: int, last: int) -> None:
+        for error in reading.errors:
+            low, high = self.sources.get(error.source.id, (first, last))
+            self.sources[error.source.id] = min(low, first), max(high, last)
+
+    def _is_scatter(self, error: Error) -> bool:
+        first, last = self.sources[error.source.id]
+        return error.source.kind == "precision" and (not error.source.shared or first == last)
+
+    def stand_in(self, reading: Input) -> Input | None:
+        """The input without its scatter; None if it has none."""
+        first, last = self.points[reading.id]
+        dropped = [error.source for error in reading.errors if self._is_scatter(error)]
+        if not dropped or not (first == last).any():
+            return None
+        kept = tuple(error for error in reading.errors if not self._is_scatter(error))
+        key = None
+        if not any(source.shared for source in dropped):
+            key = reading.origin + _WITHOUT_UNSHARED_PRECISION
+        elif all(error.source.kind == "bias" for error in kept):
+            key = reading.origin + _WITHOUT_ANY_PRECISION
+        made = Input(reading.nominal, reading.unit, kept, reading.name, reading.description, key)
+        if key is not None:
+            made.origin = reading.origin
+        return made

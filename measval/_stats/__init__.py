@@ -1,1 +1,0 @@
-"""Error terms and fitted curves from data, and checks of first order."""

@@ -1,0 +1,239 @@
+"""Values, sources and instruments from their records, checked for all that the core assumes."""
+
+import math
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from measval._derivatives import chain
+from measval._derivatives.arrays import Array, read_only
+from measval._derivatives.basis import Basis, Space
+from measval._derivatives.chain import Running
+from measval._derivatives.gradient import EXACT
+from measval._derivatives.inputs import DIVISORS, Error, Input, Source
+from measval._derivatives.jacobian import Jacobian, Term
+from measval._derivatives.lazy_product import scaled
+from measval._errors import MeasvalError
+from measval._number.instrument import Instrument
+from measval._number.measured import Measured, wrap
+from measval._number.sizes import Size
+from measval._number.sources import Bias, ErrorSource, Precision
+from measval._ops.value import Value
+from measval._storage.encode import unit_means
+from measval._storage.fields import MAX_ELEMENTS, Fields, FormatError, Resolver, brief, broadcasts
+from measval._units.rules import total_of
+from measval._units.unit import NUMBER, Unit, as_unit
+
+_OWN_REGISTRY = (
+    "If it is from a pint registry of your own, call pint.set_application_registry with that "
+    "registry before loading"
+)
+
+# One basis for each input, so that the elements of a loaded array share it as they did before.
+_wholes: WeakValueDictionary[Input, Basis] = WeakValueDictionary()
+
+
+def _unit(record: Fields) -> Unit:
+    text, factor, count = record.text("text"), record.number("factor"), record.whole("count")
+    record.require(text is not None, "a unit needs its text")
+    powers = record.mapping("dimensions").items()
+    dimensions = {name: record.as_number(power, "dimensions") for name, power in powers}
+    try:
+        unit = as_unit(text)
+    except MeasvalError as error:
+        raise FormatError(f"a saved unit cannot be read ({error}). {_OWN_REGISTRY}") from None
+    if not unit_means(unit, dimensions, factor):
+        raise FormatError(
+            f"the unit {brief(text)} had another meaning where it was saved. {_OWN_REGISTRY}"
+        )
+    unit = total_of(unit, count)
+    record.require(unit.count == count, "'count' is 1 except in a sum of temperatures")
+    return unit
+
+
+def _linked_unit(record: Fields) -> Any:
+    return NUMBER if record.is_null("unit") else record.link("unit", "unit")
+
+
+def _source(record: Fields) -> Source:
+    shared, dof = record.flag("shared"), record.figure("dof")
+    shape = None if record.is_null("estimate_shape") else record.shape("estimate_shape")
+    record.require(np.all(dof > 0), "'dof' must be above zero")
+    record.require(shape is None or (shape and not shared), "it cannot have this 'estimate_shape'")
+    if type(dof) is not float:
+        record.require(dof.shape == shape, "an array of 'dof' must have the 'estimate_shape'")
+        dof = read_only(dof)
+    return Source(
+        id=record.id("id"),
+        kind=record.choice("kind", ("bias", "precision")),
+        shared=shared,
+        estimate=record.id("estimate"),
+        dof=dof,
+        name=record.text("name"),
+        category=record.text("category"),
+        distribution=record.choice("distribution", DIVISORS),
+        estimate_shape=shape,
+    )
+
+
+def _input(record: Fields) -> Input:
+    nominal = record.figure("nominal")
+    shape = () if type(nominal) is float else nominal.shape
+    profiles = [record.array(raw, "profiles") for raw in record.items("profiles")]
+    record.require(
+        all(shape and profile.shape == (nominal.size,) for profile in profiles),
+        "a profile must have one number for each element of an array",
+    )
+
+    def profile(part: Fields, name: str) -> Array | None:
+        return None if part.is_null(name) else profiles[part.whole(name, len(profiles))]
+
+    errors = []
+    for part in record.parts("errors", "source half half_profile centre centre_profile"):
+        source, centre = part.link("source", "source"), part.number("centre")
+        part.require(source.kind == "bias" or not centre, "a precision error has no centre")
+        part.require(
+            broadcasts(source.estimate_shape or (), shape),
+            "the source's 'estimate_shape' does not fit the input",
+        )
+        sizes = profile(part, "half_profile"), profile(part, "centre_profile")
+        errors.append(Error(source, part.number("half"), centre, *sizes))
+    record.require(len({e.source.id for e in errors}) == len(errors), "it lists a source twice")
+    name, description = record.text("name"), record.text("description")
+    made = Input(nominal, _linked_unit(record), tuple(errors), name, description, record.id("id"))
+    made.origin = made.id - made.id % 4
+    made.mean_of = None if record.is_null("mean_of") else record.id("mean_of")
+    return made
+
+
+def _layout(record: Fields) -> Space:
+    inputs = record.links("inputs", "input")
+    ordered = all(first.id < second.id for first, second in pairwise(inputs))
+    record.require(inputs and ordered, "it must list inputs in ascending order of id")
+    return Space(inputs)
+
+
+def _sums(record: Fields) -> Running:
+    starts = record.positions("starts", MAX_ELEMENTS)
+    record.require(starts.ndim == 1 and starts.size, "'starts' must be a row of positions")
+    own = np.arange(len(starts))
+    runs = np.maximum.accumulate(np.where(starts == own, own, 0))
+    record.require(np.array_equal(starts, runs), "'starts' must mark runs that follow one another")
+    return Running(starts)
+
+
+def _matrix(record: Fields) -> Any:
+    width, entries = record.whole("width"), record.array(record.raw["entries"], "entries")
+    columns = record.positions("columns", width)
+    pointers = record.positions("pointers", entries.size + 1)
+    record.require(
+        columns.shape == entries.shape == (entries.size,), "each entry must have one column"
+    )
+    record.require(
+        pointers.ndim == 1
+        and pointers.size
+        and (pointers[0], pointers[-1]) == (0, entries.size)
+        and (np.diff(pointers) >= 0).all(),
+        "'pointers' must rise from 0 to the number of entries",
+    )
+    opens_row = np.zeros(entries.size + 1, bool)
+    opens_row[pointers] = True
+    rising = (np.diff(columns) > 0) | opens_row[1:-1]
+    record.require(rising.all(), "'columns' must rise within each row")
+    return chain.csr(entries, columns, pointers, width)
+
+
+def _map(record: Fields) -> Basis:
+    space, shape = record.link("layout", "layout"), record.shape("shape")
+    factors = record.links("factors", "matrix", "sums")
+    heights = [*(factor.shape[0] for factor in factors), space.size]
+    widths = [math.prod(shape), *(factor.shape[1] for factor in factors)]
+    record.require(heights == widths, "its shape, factors and layout do not fit one another")
+    record.require(
+        not (factors and isinstance(factors[-1], Running)), "its last factor must be a matrix"
+    )
+    return Basis(space, tuple(factors), shape, record.id("id"))
+
+
+def _whole(reading: Input) -> Basis:
+    basis = _wholes.get(reading)
+    if basis is None:
+        basis = _wholes[reading] = Basis.of(reading)
+    return basis
+
+
+def _term(part: Fields, shape: tuple[int, ...]) -> Term:
+    origin, slope = part.link("of", "input", "map"), part.figure("slope")
+    basis = _whole(origin) if isinstance(origin, Input) else origin
+    rows = None if part.is_null("rows") else part.positions("rows", basis.size)
+    fits = broadcasts(basis.shape if rows is None else rows.shape, shape)
+    part.require(fits and broadcasts(np.shape(slope), shape), "it does not fit the value's shape")
+    return Term(basis, rows, *scaled(slope))
+
+
+def _measured(record: Fields) -> Measured:
+    nominal, unit = record.figure("nominal"), _linked_unit(record)
+    shape = () if type(nominal) is float else nominal.shape
+    terms = [_term(part, shape) for part in record.parts("terms", "of rows slope")]
+    if shape:
+        return wrap(Value(nominal, unit, Jacobian(shape, [term for term in terms if term.scale])))
+    gradient: dict[Any, float] = {}
+    for basis, rows, slope, _ in terms:
+        key = basis.key(0 if rows is None else int(rows))
+        gradient[key] = gradient.get(key, 0.0) + slope
+    return wrap(Value(nominal, unit, gradient or EXACT))
+
+
+def _size(part: Fields, signed: bool) -> Size:
+    amount, of = part.figure("amount"), part.choice("of", ("units", "reading", "full scale"))
+    part.require(np.isfinite(amount).all(), "'amount' must be finite")
+    part.require(signed or np.all(amount >= 0), "only signed limits can be negative")
+    unit = None if part.is_null("unit") else part.link("unit", "unit")
+    plain = unit is None and type(amount) is float
+    part.require(of == "units" or plain, "a fraction is one number without a unit")
+    return Size(amount, of, unit)
+
+
+def _definition(record: Fields) -> ErrorSource:
+    source, parts = record.link("source", "source"), record.parts("sizes", "amount of unit")
+    signed = len(parts) == 2 and source.kind == "bias"
+    record.require(signed or len(parts) == 1, "it must have one size, or a bias's two limits")
+    sizes = tuple(_size(part, signed) for part in parts)
+    lower, upper = sizes[0], sizes[-1]
+    if lower[1:] == upper[1:] and np.shape(lower.amount) == np.shape(upper.amount):
+        record.require(np.all(lower.amount <= upper.amount), "its lower limit is above its upper")
+    definition: ErrorSource = object.__new__(Bias if source.kind == "bias" else Precision)
+    definition._source, definition._sizes = source, sizes
+    return definition
+
+
+def _instrument(record: Fields) -> Instrument:
+    arguments = record.text("name"), _linked_unit(record), record.links("definitions", "definition")
+    span = None if record.is_null("full_scale") else record.number("full_scale")
+    try:
+        return Instrument(*arguments, full_scale=span)
+    except MeasvalError as error:
+        record.refuse(str(error))
+
+
+# In an order in which a record refers only to the kinds before its own.
+KINDS: dict[str, tuple[Callable[[Fields], Any], str]] = {
+    "unit": (_unit, "text dimensions factor count"),
+    "source": (_source, "id kind name category shared distribution estimate estimate_shape dof"),
+    "definition": (_definition, "source sizes"),
+    "instrument": (_instrument, "name unit full_scale definitions"),
+    "input": (_input, "id name description mean_of unit errors nominal profiles"),
+    "layout": (_layout, "inputs"),
+    "matrix": (_matrix, "width pointers columns entries"),
+    "sums": (_sums, "starts"),
+    "map": (_map, "id shape factors layout"),
+    "measured": (_measured, "nominal unit terms"),
+}
+
+
+def rebuild(kind: str, raw: Any, place: str, resolve: Resolver) -> Any:
+    builder, names = KINDS[kind]
+    return builder(Fields(raw, names, place, resolve))

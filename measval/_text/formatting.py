@@ -1,0 +1,272 @@
+"""Values as text.
+
+The forms of a scalar, each followed by a space and the unit if there is one:
+
+    52.39 ± 0.29 kg/s           symmetric limits
+    100.0 +1.5/-0.5 lbf         signed limits, upper first; also +7.0/+3.0 and -3.0/-8.0
+    (1.234 ± 0.056)e-09 m       a common exponent; also (1.234 +0.056/-0.012)e-09 m
+    1.0 ± 1.2e-20 m             limits below the value's last digit have their own exponent
+    (85.14 ± 0.25) %            a value in percent is always bracketed
+    2.5 m, nan m                an exact value, and a missing one
+    0.0 ± inf m, 0.0 ± nan m    an infinite or undefined slope
+    52.39(29) kg/s              flag S: U in units of the last digit; also 1.234(56)e-09 m,
+                                52.4(1.2) across the point, and 88100(1200)
+    52.39 kg/s ± 0.55%          flag R: U as a percentage; also 100.0 lbf +1.5%/-0.50%
+    52.39 +/- 0.29 kg/s         flag A: ASCII, with units as in kg*m/s**2
+
+A spec is a float's, `[[fill]align][sign][0][width][,_][.precision][type]`, and then any flags.
+Type `u` makes the precision the significant digits of U. S and R give way to the ± form where
+they have no meaning.
+"""
+
+import math
+import re
+from collections.abc import Callable
+from decimal import Decimal
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from measval._derivatives.arrays import Array
+from measval._errors import InputError, TooLargeError
+from measval._figures import models
+from measval._figures.options import current_options, options
+from measval._figures.routes import Figures
+from measval._ops.shapes import indexed
+from measval._ops.value import Value
+from measval._text.escaping import console_shows, for_console, one_line
+from measval._text.rounding import (
+    FLOAT_DIGITS,
+    dof_text,
+    exactly,
+    last_place,
+    needs_exponent,
+    rounded,
+    significant,
+    written,
+)
+from measval._units.unit import Unit
+
+_SPEC = re.compile(
+    r"(?:(?P<fill>.)?(?P<align>[<>=^]))?(?P<sign>[-+ ]?)z?#?(?P<zero>0?)(?P<width>\d*)"
+    r"(?P<grouping>[,_]?)(?:\.(?P<precision>\d{1,3}))?(?P<kind>[eEfFgGnu%]?)(?P<flags>[SRA]*)",
+    re.DOTALL,
+)
+_UNKNOWN = "?"
+
+
+class Style(NamedTuple):
+    digits: int = 2
+    kind: str = ""
+    precision: int | None = None
+    sign: str = ""
+    grouping: str = ""
+    flags: str = ""
+
+
+class Pieces(NamedTuple):
+    """A value and its limits as text, all to be multiplied by `exponent`."""
+
+    nominal: str
+    limits: tuple[str, ...] = ()  # none, one without sign, or the signed upper and lower
+    exponent: str = ""
+    aligned: bool = False  # whether all end at the same decimal place
+
+
+def _alone(number: float, style: Style) -> str:
+    """As a float prints, for a number with nothing to round it by."""
+    kind = "" if style.kind == "u" else style.kind.replace("n", "g")
+    precision = "" if style.precision is None else f".{style.precision}"
+    return format(number, f"{style.sign}{style.grouping}{precision}{kind}").removesuffix("%")
+
+
+def _layout(nominal: Decimal, size: Decimal, style: Style) -> tuple[int, int | None]:
+    """The power of ten of the last digit, and the common exponent if there is one."""
+    kind, precision = style.kind.lower(), style.precision
+    largest = max(nominal.copy_abs(), size)
+    if precision is None:
+        place = last_place(size, style.digits)
+    elif kind in ("f", "%"):
+        place = -precision
+    else:
+        place = last_place(largest, precision + 1 if kind == "e" else max(precision, 1))
+    lead = rounded(largest, place).adjusted()
+    if kind == "e" or (kind not in ("f", "%") and needs_exponent(lead, place)):
+        return place, lead
+    return place, None
+
+
+def _pieces(nominal: float, lower: float, upper: float, style: Style) -> Pieces:
+    if nominal != nominal or lower == upper == 0:
+        return Pieces(_alone(nominal, style))
+    shift = 2 if style.kind == "%" else 0
+    if all(map(math.isfinite, (nominal, lower, upper))):
+        x, low, high = (exactly(number, shift) for number in (nominal, lower, upper))
+        place, exponent = _layout(x, max(low.copy_abs(), high.copy_abs()), style)
+        if style.precision is not None or not x or x.adjusted() - place < FLOAT_DIGITS:
+            x, low, high = (rounded(number, place) for number in (x, low, high))
+            power = exponent or 0
+            limits = tuple(written(side, power, "+", style.grouping) for side in (high, low))
+            if low == high.copy_negate():
+                limits = (limits[0][1:],)
+            elif not low:
+                limits = limits[0], "-" + limits[1][1:]
+            letter = "E" if style.kind.isupper() else "e"
+            suffix = "" if exponent is None else f"{letter}{exponent:+03d}"
+            return Pieces(written(x, power, style.sign, style.grouping), limits, suffix, True)
+    return Pieces(_alone(nominal, style), _apart(lower * 10**shift, upper * 10**shift, style))
+
+
+def _apart(lower: float, upper: float, style: Style) -> tuple[str, ...]:
+    """Limits that are rounded each by itself."""
+    if lower != lower or upper != upper:
+        return ("nan",)
+    high, low = significant(upper, style.digits, "+"), significant(lower, style.digits, "+")
+    if low == "-" + high[1:] or lower == upper == 0:
+        return (high[1:],)
+    return high, low if lower else "-0"
+
+
+def _limits_text(limits: tuple[str, ...], style: Style) -> str:
+    if len(limits) == 1:
+        return f" {'+/-' if 'A' in style.flags else '±'} {limits[0]}"
+    return f" {'/'.join(limits)}" if limits else ""
+
+
+def scalar_text(nominal: float, lower: float, upper: float, label: str, style: Style) -> str:
+    """A number with its signed limits and its unit's label."""
+    x, limits, exponent, aligned = _pieces(nominal, lower, upper, style)
+    unit = "%" if style.kind == "%" else f" {label}" if label else ""
+    in_percent = unit.strip().startswith(("%", "percent"))
+    if "R" in style.flags and limits and nominal and math.isfinite(nominal) and not in_percent:
+        shares = _apart(lower / abs(nominal) * 100, upper / abs(nominal) * 100, style)
+        return x + exponent + unit + _limits_text(tuple(f"{share}%" for share in shares), style)
+    if "S" in style.flags and aligned and len(limits) == 1:
+        size = limits[0].removeprefix("0.").lstrip("0") or "0"
+        return f"{x}({size}){exponent}{unit}"
+    text = x + _limits_text(limits, style)
+    # Without brackets, "50 ± 1 %" would read as one percent of 50.
+    if exponent or (limits and in_percent):
+        text = f"({text})"
+    return text + exponent + unit
+
+
+def _read_spec(spec: str, unit: Unit) -> tuple[Style, re.Match[str]]:
+    match = _SPEC.fullmatch(spec)
+    if match is None or {"S", "R"} <= set(match["flags"]):
+        raise InputError(
+            f"cannot read the format spec {spec!r}: write a float's spec such as '10.3f', or '.1u' "
+            "for the digits of U, then S (parenthesis) or R (percent), and A (ASCII)"
+        )
+    kind, flags, digits = match["kind"], match["flags"], current_options().digits
+    precision = None if match["precision"] is None else int(match["precision"])
+    if kind == "%" and not unit.plain:
+        raise InputError(
+            f"the '%' format is for plain numbers, not {unit}: 'R' gives U as a percentage"
+        )
+    if kind == "u" and precision is not None:
+        if not 1 <= precision <= 15:
+            raise InputError(f"the format spec {spec!r} must ask for 1 to 15 digits of U")
+        digits, precision = precision, None
+    # A percentage of a temperature in °C means nothing, and one of a percentage misleads.
+    if not unit.adds or "percent" in unit.powers:
+        flags = flags.replace("R", "")
+    return Style(digits, kind, precision, match["sign"], match["grouping"], flags), match
+
+
+def _padded(text: str, spec: re.Match[str]) -> str:
+    width, align = int(spec["width"] or 0), spec["align"] or ("=" if spec["zero"] else ">")
+    fill = spec["fill"] or spec["zero"] or " "
+    if align != "=":
+        return format(text, f"{fill}{align}{width or ''}")
+    start = len(text) - len(text.lstrip("([+- "))
+    return text[:start] + fill * (width - len(text)) + text[start:]
+
+
+class _Shown:
+    """The elements that numpy would print, so that no others need their figures."""
+
+    def __init__(self, value: Value) -> None:
+        settings = np.get_printoptions()
+        edge = settings["edgeitems"]
+        self.summarised = value.array.size > settings["threshold"]
+        if self.summarised:
+            # One element more than the edges stands where numpy writes its dots.
+            kept = [
+                np.r_[: edge + 1, length - edge : length] if length > 2 * edge else np.r_[:length]
+                for length in value.shape
+            ]
+            value = indexed(value, np.ix_(*kept))
+        self.value = value
+
+    @cached_property
+    def figures(self) -> Figures:
+        return self.value.figures()
+
+    def text(self, element: Callable[..., str], figures: list[Array], prefix: str = "") -> str:
+        if not self.value.shape:
+            return element(*map(float, figures))
+        columns = [np.ravel(figure).tolist() for figure in figures]
+        return np.array2string(
+            np.arange(self.value.array.size).reshape(self.value.shape),
+            separator=", ",
+            prefix=prefix,
+            formatter={"int": lambda at: element(*(column[at] for column in columns))},
+            threshold=0 if self.summarised else self.value.array.size,
+        )
+
+    def with_limits(self, style: Style, prefix: str = "") -> str:
+        value = self.value
+        label = value.unit.ascii_label if "A" in style.flags else value.unit.label
+        inner, outer = ("", label) if value.shape else (label, "")
+        try:
+            element = partial(scalar_text, label=inner, style=style)
+            limits = models.limits(self.figures, current_options().model)
+            text = self.text(element, [value.nominal, *limits], prefix)
+        except TooLargeError:
+            unknown = _limits_text((_UNKNOWN,), style)
+            text = self.text(lambda x: _alone(x, style) + unknown, [value.nominal], prefix)
+            outer = label
+        return f"{text} {outer}" if outer else text
+
+    def figure(self, name: str, element: Callable[..., str], prefix: str) -> str:
+        try:
+            found: Any = getattr(self.figures, name)
+        except TooLargeError:
+            return _UNKNOWN
+        return self.text(element, list(found) if type(found) is tuple else [found], prefix)
+
+
+def document_text(value: Value, model: str | None = None) -> str:
+    """As `str`, but for a file or a figure, which the console's encoding does not limit."""
+    with options(model=model):
+        return _Shown(value).with_limits(Style(current_options().digits))
+
+
+def format_value(value: Value, spec: str) -> str:
+    style, match = _read_spec(spec, value.unit)
+    shown = _Shown(value)
+    text = shown.with_limits(style)
+    if not console_shows(text):
+        text = shown.with_limits(style._replace(flags=style.flags + "A"))
+    return _padded(text, match)
+
+
+def repr_value(value: Value) -> str:
+    model, digits = current_options()
+    style, shown = Style(digits), _Shown(value)
+    name = value.name
+    start = f"<Measured {one_line(name)} = " if name else "<Measured "
+    text = f"{start}{shown.with_limits(style, start)} ({model})"
+    if value.shape:
+        text += f", shape {value.shape}"
+    figures: list[tuple[str, str, Callable[..., str]]] = [
+        ("B", "bias_limits", lambda lower, upper: "/".join(_apart(lower, upper, style))),
+        ("S", "precision", lambda index: significant(index, digits)),
+        ("dof", "dof", dof_text),
+    ]
+    for symbol, attribute, element in figures:
+        lead = f"  {symbol} " if value.shape else f" {symbol} "
+        text += (",\n" if value.shape else ",") + lead + shown.figure(attribute, element, lead)
+    return for_console(f"{text}>")

@@ -1,0 +1,239 @@
+"""The rules behind `measval.math`."""
+
+import math
+from collections.abc import Callable, Iterable
+from decimal import Decimal
+from functools import reduce, wraps
+from numbers import Number
+from typing import Any
+
+import numpy as np
+
+from measval._errors import InputError, UnsupportedError
+from measval._number.measured import Measured, scalar, wrapped
+from measval._ops import arithmetic
+from measval._ops.chain_rule import Rule, apply, as_floats_do
+from measval._ops.coercion import as_value, defers, in_common_unit, plain_array, tolerance_in
+from measval._ops.elementary import UFUNCS, number_to_number
+from measval._ops.value import Value, exact
+from measval._units.registry import QUANTITY_TYPE
+from measval._units.unit import NUMBER
+
+Function = Callable[..., Any]
+
+
+def _is_plain(thing: Any) -> bool:
+    """Whether the standard function can take it without losing anything."""
+    if isinstance(thing, float | int | Number | Decimal):
+        return True
+    if isinstance(thing, np.ndarray):
+        return not thing.ndim and thing.dtype != object
+    ours = isinstance(thing, QUANTITY_TYPE | list | tuple) or hasattr(thing, "_measval_value")
+    return not (ours or defers(thing))
+
+
+def _drop_in(standard: Function, rule: Function) -> Function:
+    """`rule` takes Values."""
+
+    @wraps(standard, assigned=("__name__", "__qualname__"), updated=())
+    def function(*args: Any) -> Any:
+        if all(map(_is_plain, args)):
+            return standard(*args)
+        values = [as_value(each) for each in args]
+        result = wrapped(rule(*values))
+        column = next(filter(defers, args), None)
+        if column is not None:
+            return _like_column(result, column, args)
+        if isinstance(result, np.generic):
+            return result.item()
+        bare = not any(isinstance(each, Measured | QUANTITY_TYPE) for each in args)
+        if bare and isinstance(result, Measured) and all(v.unit is NUMBER for v in values):
+            return np.array(result.nominal) if result._measval_value().is_exact else result
+        return result
+
+    function.__module__ = "measval.math"
+    function.__doc__ = f"As `math.{standard.__name__}`, keeping errors and units."
+    return function
+
+
+def _like_column(result: Any, column: Any, args: tuple[Any, ...]) -> Any:
+    """A pandas Series in gives one out."""
+    from measval.pandas import series
+
+    others = [each for each in args if defers(each)]
+    if not all(each.ndim == 1 and each.index.equals(column.index) for each in others):
+        raise InputError("measval.math takes Series with one index: align them, or use numpy's")
+    if not isinstance(result, Measured):
+        return type(column)(result, index=column.index)
+    if all(each.dtype.kind in "biuf" for each in others) and result._measval_value().is_exact:
+        return type(column)(np.array(result.nominal), index=column.index)
+    return series(result, index=column.index)
+
+
+def _like(standard: Function, ufunc: np.ufunc) -> Function:
+    return _drop_in(standard, UFUNCS[ufunc])
+
+
+def _special(standard: Function, name: str, slope: Callable[[Any, Any, Any], Any]) -> Function:
+    def rule(a: Value) -> Value:
+        from scipy import special
+
+        def with_special(m: Any, x: Any, y: Any) -> Any:
+            return slope(special, x, y)
+
+        return number_to_number(Rule(name, standard, getattr(special, name), (with_special,)), a)
+
+    return _drop_in(standard, rule)
+
+
+def _bell(x: Any) -> Any:
+    return 2 / math.sqrt(math.pi) * np.exp(-x * x)
+
+
+def _log(a: Value, base: Value | None = None) -> Value:
+    log = UFUNCS[np.log]
+    return log(a) if base is None else arithmetic.divide(log(a), log(base))
+
+
+def _pow(a: Value, b: Value) -> Value:
+    if a.is_scalar and b.is_scalar and b.unit.plain:
+        as_floats_do("pow", math.pow, a.nominal, b.nominal)  # its errors differ from those of **
+    return arithmetic.power(a, b)
+
+
+def _hypot(*values: Value) -> Value:
+    values = tuple(UFUNCS[np.fabs](value) for value in in_common_unit(values))
+    slopes = tuple(lambda m, *x, at=at: x[at] / x[-1] for at in range(len(values)))
+    rule = Rule("hypot", math.hypot, lambda *x: reduce(np.hypot, x), slopes)
+    return apply(rule, values[0].unit, *values)
+
+
+def _remainder(a: Value, b: Value) -> Value:
+    a, b = arithmetic.like_pair(a, b)
+    each = np.vectorize(
+        lambda x, y: math.remainder(x, y) if y and math.isfinite(x) else math.nan, otypes=[float]
+    )
+    rule = Rule("remainder", math.remainder, each, arithmetic.FMOD.slopes)
+    return apply(rule, a.unit, a, b)
+
+
+def _whole(standard: Function, ufunc: np.ufunc) -> Function:
+    """A scalar plain number gives an int, as in `math`, so that it can index a table."""
+
+    def rule(a: Value) -> Any:
+        result = UFUNCS[ufunc](a)
+        return standard(a.nominal) if a.is_scalar and a.unit.plain else result
+
+    return _drop_in(standard, rule)
+
+
+def _modf(a: Value) -> tuple[Value, Value]:
+    whole = UFUNCS[np.trunc](a)
+    return arithmetic.subtract(a, whole), whole
+
+
+def _ldexp(a: Value, power: Value) -> Value:
+    return arithmetic.multiply(a, exact(2.0 ** plain_array(power, "the exponent")))
+
+
+_root = _like(math.sqrt, np.sqrt)
+
+
+def sqrt(x: Any, /) -> Any:
+    """As `math.sqrt`, keeping errors and units."""
+    if type(x) is Measured:
+        nominal, unit = x._nominal, x._unit
+        if type(nominal) is float and nominal > 0:
+            root = unit if unit.plain else unit.raised.get(0.5)
+            if root is not None:
+                y = math.sqrt(nominal)
+                return scalar(y, root, x._derivatives, 0.5 / y * x._scale)
+    return _root(x)
+
+
+def fsum(items: Iterable[Any], /) -> Any:
+    """As `math.fsum`, keeping errors and units."""
+    items = items if isinstance(items, Measured) else list(items)
+    if not isinstance(items, Measured) and all(map(_is_plain, items)):
+        return math.fsum(items)
+    whole = Measured(items)
+    return wrapped(whole.sum()._measval_value()._replace(nominal=math.fsum(whole.nominal.flat)))
+
+
+def dist(p: Iterable[Any], q: Iterable[Any], /) -> Any:
+    """As `math.dist`, keeping errors and units."""
+    p, q = list(p), list(q)
+    if all(map(_is_plain, p + q)):
+        return math.dist(p, q)
+    if len(p) != len(q):
+        raise InputError("both points must have the same number of dimensions")
+    return hypot(*(Measured(a) - b for a, b in zip(p, q, strict=True)))
+
+
+def isclose(a: Any, b: Any, *, rel_tol: float = 1e-9, abs_tol: Any = 0.0) -> bool:
+    """As `math.isclose`, on nominal values. A bare `abs_tol` is in the units of `a`."""
+    if all(map(_is_plain, (a, b, abs_tol))):
+        return math.isclose(a, b, rel_tol=rel_tol, abs_tol=abs_tol)
+    first, second = in_common_unit([as_value(a), as_value(b)])
+    margin = tolerance_in(abs_tol, first.unit, "abs_tol")
+    if first.shape or second.shape:
+        raise UnsupportedError("math.isclose takes scalars: use np.isclose for arrays")
+    return math.isclose(first.nominal, second.nominal, rel_tol=rel_tol, abs_tol=margin)
+
+
+def sumprod(p: Iterable[Any], q: Iterable[Any], /) -> Any:
+    """As `math.sumprod` (Python 3.12), keeping errors and units."""
+    p, q = list(p), list(q)
+    if hasattr(math, "sumprod") and all(map(_is_plain, p + q)):
+        return math.sumprod(p, q)
+    return sum(a * b for a, b in zip(p, q, strict=True))
+
+
+def fma(x: Any, y: Any, z: Any, /) -> Any:
+    """As `math.fma` (Python 3.13), keeping errors and units."""
+    if hasattr(math, "fma") and all(map(_is_plain, (x, y, z))):
+        return math.fma(x, y, z)
+    return x * y + z
+
+
+acos = _like(math.acos, np.arccos)
+acosh = _like(math.acosh, np.arccosh)
+asin = _like(math.asin, np.arcsin)
+asinh = _like(math.asinh, np.arcsinh)
+atan = _like(math.atan, np.arctan)
+atan2 = _like(math.atan2, np.arctan2)
+atanh = _like(math.atanh, np.arctanh)
+cbrt = _like(math.cbrt, np.cbrt)
+ceil = _whole(math.ceil, np.ceil)
+copysign = _like(math.copysign, np.copysign)
+cos = _like(math.cos, np.cos)
+cosh = _like(math.cosh, np.cosh)
+degrees = _like(math.degrees, np.degrees)
+erf = _special(math.erf, "erf", lambda special, x, y: _bell(x))
+erfc = _special(math.erfc, "erfc", lambda special, x, y: -_bell(x))
+exp = _like(math.exp, np.exp)
+exp2 = _like(math.exp2, np.exp2)
+expm1 = _like(math.expm1, np.expm1)
+fabs = _like(math.fabs, np.fabs)
+floor = _whole(math.floor, np.floor)
+fmod = _like(math.fmod, np.fmod)
+gamma = _special(math.gamma, "gamma", lambda special, x, y: y * special.digamma(x))
+hypot = _drop_in(math.hypot, _hypot)
+isfinite = _like(math.isfinite, np.isfinite)
+isinf = _like(math.isinf, np.isinf)
+isnan = _like(math.isnan, np.isnan)
+ldexp = _drop_in(math.ldexp, _ldexp)
+lgamma = _special(math.lgamma, "gammaln", lambda special, x, y: special.digamma(x))
+log = _drop_in(math.log, _log)
+log10 = _like(math.log10, np.log10)
+log1p = _like(math.log1p, np.log1p)
+log2 = _like(math.log2, np.log2)
+modf = _drop_in(math.modf, _modf)
+pow = _drop_in(math.pow, _pow)
+radians = _like(math.radians, np.radians)
+remainder = _drop_in(math.remainder, _remainder)
+sin = _like(math.sin, np.sin)
+sinh = _like(math.sinh, np.sinh)
+tan = _like(math.tan, np.tan)
+tanh = _like(math.tanh, np.tanh)
+trunc = _whole(math.trunc, np.trunc)

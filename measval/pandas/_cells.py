@@ -1,0 +1,106 @@
+"""Reading what pandas hands over, and picking and blending the rows of a column."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from measval._derivatives.arrays import Array
+from measval._derivatives.jacobian import Jacobian
+from measval._errors import InputError, UnsupportedError
+from measval._number.measured import Measured
+from measval._ops.coercion import as_value
+from measval._ops.value import Value, build, exact
+from measval._units.unit import NUMBER
+
+# Methods of `interpolate` whose result lies on the line between two neighbours.
+_BETWEEN_NEIGHBOURS = ("linear", "time", "index", "values", "nearest", "zero", "slinear")
+
+
+def is_missing(item: Any) -> bool:
+    if isinstance(item, Measured):
+        item = item._nominal
+    return item is None or item is pd.NA or (isinstance(item, float) and item != item)
+
+
+def read_cells(thing: Any, argument: str = "an operand") -> Value:
+    """As `as_value`, with pandas' own marks for a missing value."""
+    if thing is None or thing is pd.NA:
+        return exact(np.nan)
+    boxed = isinstance(thing, np.ndarray | pd.Series | pd.Index | pd.arrays.NumpyExtensionArray)
+    if boxed and thing.ndim == 1 and pd.api.types.is_object_dtype(thing.dtype):
+        thing = thing.tolist()
+    if isinstance(thing, Value) or not isinstance(thing, list | tuple):
+        return as_value(thing, argument)
+    # Row by row, NaN * x has the units of x and not of the other rows, so they are let go.
+    value = as_value([np.nan if is_missing(item) else item for item in thing], argument)
+    if value.unit is NUMBER and np.isnan(value.nominal).all():
+        return value.labelled(next((x._unit for x in thing if isinstance(x, Measured)), NUMBER))
+    return value
+
+
+def read_column(thing: Any) -> Value:
+    value = read_cells(thing, "a column")
+    if value.ndim != 1:
+        raise InputError(
+            f"a column needs one dimension, not shape {value.shape}: pick one, such as x[:, 0]"
+        )
+    return value
+
+
+def repeated(scalar: Value, length: int) -> Value:
+    return build(np.full(length, scalar.nominal), scalar.unit, scalar.jacobian)
+
+
+def picked(jacobian: Jacobian, rows: Array) -> Jacobian:
+    """The derivatives of these rows; none where the row is negative."""
+    found = rows >= 0
+    if not found.any():
+        return Jacobian(rows.shape)
+    return jacobian.taken(np.where(found, rows, rows.max())).masked(found)
+
+
+def taken(value: Value, rows: Array) -> Value:
+    """These rows; a missing value where the row is negative."""
+    nominal = pd.api.extensions.take(value.nominal, rows, allow_fill=True)
+    return Value(nominal, value.unit, picked(value.derivatives, rows))
+
+
+def places(order: Array, length: int) -> Array:
+    """Where each row stands in `order`; NaN for the rows that are not in it."""
+    result = np.full(length, np.nan)
+    result[order] = np.arange(len(order))
+    return result
+
+
+def blended(jacobian: Jacobian, order: Array, at: Array) -> Jacobian:
+    """The derivatives at fractional places in `order`, between the rows on either side.
+
+    pandas' own median, quantile or interpolation of `places` gives `at`, so every option of
+    theirs chooses the same rows here as it does on floats.
+    """
+    found = ~np.isnan(at)
+    lower = np.where(found, at, 0).astype(np.intp)
+    share = np.where(found, at - lower, 0.0)
+    rows = np.append(order, -1)
+    below = picked(jacobian, rows[np.where(found, lower, -1)]).times(1 - share)
+    return below + picked(jacobian, rows[np.where(share > 0, lower + 1, -1)]).times(share)
+
+
+def interpolated(value: Value, method: str, index: Any, **options: Any) -> Value:
+    if method not in _BETWEEN_NEIGHBOURS:
+        raise UnsupportedError(
+            f"interpolate(method={method!r}) has no rule for uncertainty: use one of "
+            f"{', '.join(_BETWEEN_NEIGHBOURS)}, or measval.fit_polynomial"
+        )
+    if options.pop("fill_value", None) is not None:
+        raise UnsupportedError("interpolate takes no fill_value here: call fillna on its result")
+
+    def on_floats(numbers: Array) -> Array:
+        filled = pd.Series(numbers, index).interpolate(method, **options)
+        return np.array(filled, dtype=float)
+
+    present = np.flatnonzero(~np.isnan(value.nominal))
+    order = present if method == "linear" else present[index[present].argsort(kind="stable")]
+    at = on_floats(places(order, len(index)))
+    return Value(on_floats(value.nominal), value.unit, blended(value.derivatives, order, at))

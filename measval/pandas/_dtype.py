@@ -1,0 +1,94 @@
+"""The dtype of a column of measured values, which is its units."""
+
+import builtins
+import re
+from typing import Any
+
+import numpy as np
+from pandas.api.extensions import ExtensionDtype
+
+from measval._errors import UnitError
+from measval._number.measured import Measured
+from measval._units import rules
+from measval._units.unit import NUMBER, Kind, Unit, as_unit
+
+_NAME = re.compile(r"measval(?:\[(.*?)(?: \(sum of (\d+)\))?\])?")
+
+
+class MeasuredDtype(ExtensionDtype):  # type: ignore[misc]
+    """The dtype of a column of `Measured` values in `units`. Its name is `"measval[kPa]"`.
+
+    A column of plain numbers is `"measval[]"`. Without units, as `"measval"`, it asks `astype`
+    to take them from the data.
+
+    >>> from measval.pandas import MeasuredDtype
+    >>> MeasuredDtype("kilogram/second")
+    measval[kg/s]
+    """
+
+    __module__ = "measval.pandas"
+    type = Measured
+    na_value = np.nan
+    _metadata = ("_key",)
+    # Otherwise `numeric_only=True` would leave these columns out without a word.
+    _is_numeric = True
+
+    def __init__(self, units: Any = None) -> None:
+        self._unit = unit = None if units is None else as_unit(units)
+        self._key = None if unit is None else (frozenset(unit.words.items()), unit.count)
+
+    @property
+    def units(self) -> Any:
+        """The pint Unit; None if it is to be taken from the data."""
+        return None if self._unit is None else self._unit.pint
+
+    @property
+    def name(self) -> str:
+        """The text that pandas accepts in place of this dtype."""
+        return "measval" if self._unit is None else f"measval[{self._unit.label}]"
+
+    def __repr__(self) -> str:
+        return self.name
+
+    def __reduce__(self) -> Any:
+        return MeasuredDtype.construct_from_string, (self.name,)
+
+    def __deepcopy__(self, memo: Any) -> "MeasuredDtype":
+        return self
+
+    @classmethod
+    def construct_array_type(cls) -> builtins.type[Any]:
+        """The array class of this dtype."""
+        from measval.pandas._array import MeasuredArray
+
+        return MeasuredArray
+
+    @classmethod
+    def construct_from_string(cls, string: str) -> "MeasuredDtype":
+        """The dtype with this name."""
+        # pandas offers every dtype name to every class, and looks for these words.
+        if not isinstance(string, str):
+            raise TypeError(f"'construct_from_string' expects a string, got {type(string)}")
+        match = _NAME.fullmatch(string)
+        if match is None:
+            raise TypeError(f"Cannot construct a '{cls.__name__}' from '{string}'")
+        if match[1] is None:
+            return cls()
+        return cls(rules.total_of(as_unit(match[1]), int(match[2] or 1)) if match[1] else NUMBER)
+
+    def _get_common_dtype(self, dtypes: list[Any]) -> "MeasuredDtype | None":
+        """None sends pandas to an object column, where each value keeps its own units."""
+        units: list[Any] = [getattr(dtype, "_unit", None) for dtype in dtypes]
+        if not all(isinstance(unit, Unit) for unit in units):
+            return None
+        # pandas asks this for the rows of a frame too. A column in K or psi may hold
+        # differences, and must not be read as levels because its neighbour is in °C or psia.
+        target = next((unit for unit in units if unit.kind is Kind.ORDINARY), units[0])
+        if any(unit.angle != target.angle for unit in units):
+            return None
+        try:
+            for unit in units:
+                rules.comparable(unit, target)
+        except UnitError:
+            return None
+        return MeasuredDtype(target)

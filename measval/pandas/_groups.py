@@ -1,0 +1,187 @@
+"""Statistics of a column by groups; a statistic of the whole column has one group.
+
+The nominal result is always pandas' own, from the same call on floats. Only the derivatives
+and the units are worked out here.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from measval._derivatives import chain
+from measval._derivatives.arrays import Array
+from measval._derivatives.jacobian import Jacobian
+from measval._errors import UnitError, UnsupportedError
+from measval._ops.arithmetic import with_factor
+from measval._ops.chain_rule import checked_chain
+from measval._ops.value import Value
+from measval._units import rules
+from measval._units.conversion import difference_unit
+from measval.pandas._cells import blended, picked, places
+
+
+class Groups:
+    """Row i of `value` is in group `ids[i]`, or in none if that is -1.
+
+    `on_floats` does the statistic that was asked for, with its options, to an array of floats.
+    """
+
+    def __init__(
+        self, value: Value, ids: Array, count: int, on_floats: Callable[[Array], Array]
+    ) -> None:
+        self.value, self.ids, self.count, self.on_floats = value, ids, count, on_floats
+        self.jacobian: Jacobian = value.derivatives
+        self.present = (ids >= 0) & ~np.isnan(value.nominal)
+
+    @cached_property
+    def members(self) -> chain.Sparse:
+        """A one for each row of each group, leaving out the missing."""
+        from scipy.sparse import csc_array
+
+        length = len(self.ids)
+        kind = np.int32 if max(length, self.count) < 2**31 - 1 else np.int64
+        pointers = np.zeros(length + 1, kind)
+        np.cumsum(self.present, out=pointers[1:])
+        ids = self.ids[self.present].astype(kind)
+        # Changing the format is a counting sort.
+        return csc_array((np.ones(len(ids)), ids, pointers), shape=(self.count, length)).tocsr()
+
+    @property
+    def order(self) -> Array:
+        """The rows that take part, group by group."""
+        return np.asarray(self.members.indices, dtype=np.intp)
+
+    @property
+    def sizes(self) -> Array:
+        return chain.row_lengths(self.members)
+
+    @property
+    def starts(self) -> Array:
+        """For each place in `order`, the place where its group starts."""
+        return np.repeat(self.members.indptr[:-1].astype(np.intp), self.sizes)
+
+    def spread_out(self, by_group: Array) -> Array:
+        """Each row's own group's figure."""
+        return np.asarray(np.append(by_group, np.nan)[self.ids])
+
+    def averaged(self) -> Jacobian:
+        return self.jacobian.mapped(self.members).times(1 / np.maximum(self.sizes, 1))
+
+    def by_row(self, in_order: Jacobian) -> Jacobian:
+        """Derivatives that follow `order`, back in the order of the rows."""
+        landing = np.full(len(self.ids), -1)
+        landing[self.order] = np.arange(in_order.shape[0])
+        return picked(in_order, landing)
+
+    def result(self, how: str, ddof: float = 1) -> Value:
+        if how not in _RULES and how not in _SPREADS:
+            raise UnsupportedError(
+                f"a measval column does not support operation '{how}', which has no rule for "
+                "uncertainty: use .measval.nominal to drop the uncertainty on purpose"
+            )
+        nominal = self.on_floats(self.value.nominal)
+        if how in _SPREADS:
+            return _spread(self, nominal, how, ddof)
+        return _RULES[how](self, nominal)
+
+
+def _sum(groups: Groups, nominal: Array) -> Value:
+    unit = groups.value.unit
+    if not unit.adds:
+        sizes = np.unique(groups.sizes[~np.isnan(nominal)])
+        if len(sizes) > 1 or 0 in sizes:
+            raise UnitError(
+                f"cannot sum unequal numbers of values in {unit}, or none: take their mean, or "
+                'convert first with .measval.to("K")'
+            )
+        unit = rules.total_of(unit, int(sizes.max(initial=1)))
+    return Value(nominal, unit, groups.jacobian.mapped(groups.members))
+
+
+def _mean(groups: Groups, nominal: Array) -> Value:
+    return Value(nominal, groups.value.unit, groups.averaged())
+
+
+def _spread(groups: Groups, nominal: Array, how: str, ddof: float) -> Value:
+    value, sizes, members = groups.value, groups.sizes, groups.members
+    unit, factor = difference_unit(value.unit), 1.0
+    # Counted from a member, so that equal readings have deviations of exactly zero.
+    firsts = np.append(value.nominal[groups.order], np.nan)[members.indptr[:-1]]
+    with np.errstate(all="ignore"):
+        deviations = value.nominal - groups.spread_out(firsts)
+        deviations -= groups.spread_out(members @ deviations / sizes)
+        if how == "var":
+            unit, factor = rules.raised(unit, 2, "square")
+            divisor = (sizes - ddof) / 2
+        else:
+            level = members @ np.abs(deviations) == 0
+            divisor = (sizes - ddof) * np.where(level, 0.0, nominal)
+            divisor *= sizes if how == "sem" else 1
+        results = groups.spread_out(nominal)
+        counted = groups.present & ~np.isnan(results)
+        slopes = np.where(counted, deviations / groups.spread_out(divisor), 0.0)
+    operand = value.bare
+    if not np.isfinite(slopes).all():
+        # A zero spread has no slope, which is harmless if the readings share all their errors.
+        centred = groups.jacobian - picked(groups.averaged(), groups.ids)
+        operand = operand._replace(derivatives=centred)
+    jacobian = checked_chain(how, results, [(operand, slopes)]).mapped(members)
+    return with_factor(Value(nominal, unit, jacobian), unit, factor)
+
+
+def _extreme(groups: Groups, nominal: Array) -> Value:
+    """Of equal readings, the first."""
+    rows = np.flatnonzero(groups.value.nominal == groups.spread_out(nominal))
+    found, firsts = np.unique(groups.ids[rows], return_index=True)
+    chosen = np.full(groups.count, -1)
+    chosen[found] = rows[firsts]
+    return Value(nominal, groups.value.unit, picked(groups.jacobian, chosen))
+
+
+def _by_place(groups: Groups, nominal: Array, order: Array) -> Value:
+    at = groups.on_floats(places(order, len(groups.ids)))
+    return Value(nominal, groups.value.unit, blended(groups.jacobian, order, at))
+
+
+def _end(groups: Groups, nominal: Array) -> Value:
+    return _by_place(groups, nominal, np.flatnonzero(groups.present))
+
+
+def _quantile(groups: Groups, nominal: Array) -> Value:
+    rows = np.flatnonzero(groups.present)
+    ranked = np.lexsort((groups.value.nominal[rows], groups.ids[rows]))
+    return _by_place(groups, nominal, rows[ranked])
+
+
+def _running_extreme(groups: Groups, nominal: Array) -> Value:
+    order = groups.order
+    records, place = nominal[order], np.arange(len(order))
+    new = (place == groups.starts) | (records != np.roll(records, 1))
+    holders = order[np.maximum.accumulate(np.where(new, place, 0))]
+    return Value(nominal, groups.value.unit, groups.by_row(picked(groups.jacobian, holders)))
+
+
+def _running_sum(groups: Groups, nominal: Array) -> Value:
+    unit = groups.value.unit
+    if not unit.adds:
+        raise UnitError(f'cannot accumulate values in {unit}: convert first with .measval.to("K")')
+    sums = picked(groups.jacobian, groups.order).accumulated(groups.starts)
+    return Value(nominal, unit, groups.by_row(sums))
+
+
+_SPREADS = ("var", "std", "sem")
+_RULES: dict[str, Callable[[Groups, Any], Value]] = {
+    "sum": _sum,
+    "mean": _mean,
+    "min": _extreme,
+    "max": _extreme,
+    "first": _end,
+    "last": _end,
+    "median": _quantile,
+    "quantile": _quantile,
+    "cummin": _running_extreme,
+    "cummax": _running_extreme,
+    "cumsum": _running_sum,
+}

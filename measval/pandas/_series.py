@@ -1,0 +1,144 @@
+"""Into a Series and out again: `series`, `Series.measval`, and the export of a frame."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from measval._errors import InputError, MeasvalError, UnsupportedError
+from measval._number.measured import Measured, wrap
+from measval.pandas._array import MeasuredArray
+from measval.pandas._cells import read_cells, repeated
+from measval.pandas._dtype import MeasuredDtype
+
+_HEADINGS = ("nominal", "B", "S", "dof", "U", "units")
+
+
+class NoMeasuredValuesError(MeasvalError, AttributeError):
+    """pandas expects an AttributeError from an accessor that does not suit the dtype."""
+
+
+def labelled(x: Any, index: Any, name: Any) -> Any:
+    value = read_cells(x, "x")
+    if isinstance(x, pd.Series):
+        index, own_name = x.index if index is None else index, x.name
+    else:
+        own_name = value.name
+    if index is not None and value.is_scalar:
+        value = repeated(value, len(index))
+    column = MeasuredArray(value)
+    if index is not None and len(index) != len(column):
+        raise InputError(f"x has {len(column)} values, but the index has {len(index)} labels")
+    return pd.Series(column, index, name=own_name if name is None else name, copy=False)
+
+
+def holds_measured(column: Any) -> bool:
+    """Whether it has our dtype, or is what pandas makes of `Measured` values without it."""
+    if isinstance(column.dtype, MeasuredDtype):
+        return True
+    return column.dtype == object and any(isinstance(item, Measured) for item in column)
+
+
+def _figure(name: str, meaning: str) -> Any:
+    return property(lambda self: self._plain(getattr(self._values, name)), doc=meaning)
+
+
+class Accessor:
+    """`Series.measval`: the figures of a column, as Series of floats in the column's units."""
+
+    def __init__(self, column: Any) -> None:
+        if not holds_measured(column):
+            raise NoMeasuredValuesError(
+                f".measval needs a column of measured values, not {column.dtype}: make one with "
+                "measval.pandas.series"
+            )
+        self._column = column
+
+    @property
+    def _values(self) -> Measured:
+        # The column's own Measured, which remembers its figures from one call to the next.
+        array = self._column.array
+        return (array if isinstance(array, MeasuredArray) else MeasuredArray(array))._data
+
+    def _plain(self, figure: Any) -> Any:
+        if isinstance(figure, tuple):
+            return tuple(map(self._plain, figure))
+        return pd.Series(figure, self._column.index, name=self._column.name, copy=True)
+
+    @property
+    def array(self) -> Measured:
+        """The column as one `Measured` array."""
+        return self._values.copy()
+
+    @property
+    def units(self) -> Any:
+        """The pint Unit."""
+        return self._values.units
+
+    nominal = _figure("nominal", "The values alone.")
+    bias = _figure("bias", "B: the bias limit, or the larger side of nonsymmetric ones.")
+    bias_limits = _figure("bias_limits", "Signed (B⁻, B⁺).")
+    precision = _figure("precision", "S: the precision index.")
+    dof = _figure("dof", "The degrees of freedom of S.")
+    systematic = _figure("systematic", "b: the standard uncertainty from bias sources.")
+    standard = _figure("standard", "u: the combined standard uncertainty.")
+    effective_dof = _figure("effective_dof", "The degrees of freedom of u.")
+
+    def to(self, units: Any) -> Any:
+        """The same column in other units."""
+        return self._plain(MeasuredArray(self._values.to(units)))
+
+    def uncertainty(self, model: str | None = None, confidence: float = 0.95) -> Any:
+        """U, as `Measured.uncertainty`."""
+        return self._plain(self._values.uncertainty(model, confidence))
+
+    def limits(self, model: str | None = None, confidence: float = 0.95) -> Any:
+        """Signed (U⁻, U⁺), as `Measured.limits`."""
+        return self._plain(self._values.limits(model, confidence))
+
+    def interval(self, model: str | None = None, confidence: float = 0.95) -> Any:
+        """The nominal values plus `limits`, as `Measured.interval`."""
+        return self._plain(self._values.interval(model, confidence))
+
+    def to_frame(self, model: str | None = None, confidence: float = 0.95) -> Any:
+        """Plain columns named nominal, B, S, dof, U and units."""
+
+        def figures(x: Measured) -> tuple[Any, ...]:
+            u = x.uncertainty(model, confidence)
+            return x.nominal, x.bias, x.precision, x.dof, u, x._unit.label
+
+        column = self._column
+        if isinstance(column.dtype, MeasuredDtype):
+            table = dict(zip(_HEADINGS, figures(self._values), strict=True))
+            return pd.DataFrame(table, column.index, copy=True)
+        # Objects, such as the means of a frame's columns, may each have their own units.
+        cells = [wrap(read_cells(item, "a cell")) for item in column]
+        if any(np.ndim(cell) for cell in cells):
+            raise InputError("a cell holds a whole array: give each of its values a row")
+        return pd.DataFrame(list(map(figures, cells)), column.index, _HEADINGS)
+
+
+def expanded(frame: Any, model: str | None, confidence: float) -> Any:
+    if not isinstance(frame, pd.DataFrame):
+        raise UnsupportedError(
+            f"expand needs a DataFrame, not {type(frame).__name__}: "
+            "a Series has .measval.to_frame()"
+        )
+    nested = isinstance(frame.columns, pd.MultiIndex)
+    labels, columns = [], []
+    for label, column in frame.items():
+        if not holds_measured(column):
+            labels.append(label)
+            columns.append(column)
+            continue
+        for heading, figure in Accessor(column).to_frame(model, confidence).items():
+            new = (*label[:-1], f"{label[-1]}_{heading}") if nested else f"{label}_{heading}"
+            if new in list(frame.columns):
+                raise InputError(f"the frame already has a column {new!r}: rename it first")
+            labels.append(new)
+            columns.append(figure)
+    if not columns:
+        return frame.copy()
+    kind = pd.MultiIndex.from_tuples if nested else pd.Index
+    headings = kind(labels).set_names(frame.columns.names)
+    return pd.concat(columns, axis=1).set_axis(headings, axis=1)

@@ -1,0 +1,160 @@
+"""A result worked out again with some of its errors made larger or smaller."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from measval._budget.effects import checked_scalar, partials_of, paths_through
+from measval._budget.grouping import GROUPINGS, InputLabels
+from measval._derivatives import chain
+from measval._derivatives.inputs import Error, Input
+from measval._derivatives.jacobian import Jacobian
+from measval._derivatives.partials import Partials
+from measval._errors import InputError, UnsupportedError
+from measval._figures.contributions import split_limits
+from measval._number.instrument import Instrument
+from measval._number.measured import Measured, wrap
+from measval._number.sources import ErrorSource
+from measval._ops.value import Value, of_input
+
+# The errors that are meant: (input id, source id).
+Selection = set[tuple[int, int]]
+Change = Callable[[Input, Error], Error]
+_GIVE_A_SIZE = "an input must be used in it, and have a bias or precision to start from"
+
+
+def scaled_error(error: Error, factor: float) -> Error:
+    return error._replace(half=error.half * factor, centre=error.centre * factor)
+
+
+def scaling(factor: float) -> Change:
+    return lambda _, error: scaled_error(error, factor)
+
+
+def averaged_error(reading: Input, error: Error, shrink: float, model: str) -> Error:
+    """An unshared error in the mean of 1/shrink² readings.
+
+    What does not average away is the centre of the limits under "ptc" and "gum", and their known
+    offset under the other models.
+    """
+    if not error.centre or model in ("ptc", "gum"):
+        return error._replace(half=error.half * shrink)
+    half, centre = error.at(slice(None))
+    known = split_limits(half, centre).offset
+    centres = np.broadcast_to(known + (centre - known) * shrink, reading.size)
+    return Error(error.source, error.half * shrink, 1.0, error.half_profile, centres)
+
+
+class Rescaler:
+    """Holds a scalar's derivatives, which stay as they are whatever the errors' sizes."""
+
+    def __init__(self, result: Any, what: str) -> None:
+        value = checked_scalar(result, what)
+        self.result, self.partials = wrap(value), partials_of(value)
+
+    def _where(self, test: Callable[[Input, Error], bool]) -> Selection:
+        inputs = (partial.input for partial in self.partials)
+        return {(x.id, error.source.id) for x in inputs for error in x.errors if test(x, error)}
+
+    def unshared(self) -> Selection:
+        return self._where(lambda _, error: not error.source.shared)
+
+    def select(self, of: Any) -> Selection:
+        """From an input, a source, a name in any budget, or a list of these."""
+        if isinstance(of, list | tuple) and of:
+            return set().union(*map(self.select, of))
+        if isinstance(of, str):
+            return self._named(of)
+        if isinstance(of, ErrorSource | Instrument):
+            ids = {each._source.id for each in getattr(of, "sources", [of])}
+            found = self._where(lambda _, error: error.source.id in ids)
+        elif isinstance(of, Measured):
+            origin = _origin(of)
+            found = self._where(lambda reading, _: origin in (reading.origin, reading.mean_of))
+        else:
+            raise UnsupportedError(
+                "name the errors by an input, a Bias or Precision, or the name of an input, "
+                f"source or category, not {type(of).__name__}"
+            )
+        if not found:
+            raise InputError(f"the result has no error from {of!r}: {_GIVE_A_SIZE}")
+        return found
+
+    def _named(self, name: str) -> Selection:
+        meanings = {
+            "an input": self._where(lambda reading, _: reading.name == name),
+            "a source": self._where(lambda _, error: error.source.name == name),
+            "a category": self._where(lambda _, error: error.source.category == name),
+        }
+        found = {meaning: errors for meaning, errors in meanings.items() if errors}
+        if len(set(map(frozenset, found.values()))) > 1:
+            raise InputError(
+                f"{name!r} is the name of {' and of '.join(found)}: "
+                "pass the input, or the Bias and Precision objects, instead"
+            )
+        if found:
+            return next(iter(found.values()))
+        paths = [path for partial in self.partials for path in paths_through(partial)]
+        labels, names = InputLabels(partial.input for partial in self.partials), []
+        for grouping in GROUPINGS.values():
+            groups, label = grouping(paths, labels)
+            for key, group in groups.items():
+                if label(key) == name:
+                    return {(path.input.id, path.source.id) for path in group}
+                names.append(label(key))
+        choices = ", ".join(map(repr, names[:20])) + (", ..." if len(names) > 20 else "")
+        hint = f"choose from {choices}" if names else _GIVE_A_SIZE
+        raise InputError(f"the result has no error named {name!r}: {hint}")
+
+    def changed(self, selection: Selection, change: Change, alone: bool = False) -> Measured:
+        """With `alone`, the errors that are not selected are left out."""
+        inputs = {key for key, _ in selection}
+        partials = (
+            partial._replace(input=_remade(partial.input, selection, change, alone))
+            if partial.input.id in inputs
+            else partial
+            for partial in self.partials
+            if not alone or partial.input.id in inputs
+        )
+        return wrap(Value(self.result.nominal, self.result._unit, _gradient(partials)))
+
+    def changed_input(self, selection: Selection, change: Change) -> Measured | None:
+        """The one input that has all these errors, with them alone; None if there are several."""
+        ids = {key for key, _ in selection}
+        inputs = [partial.input for partial in self.partials if partial.input.id in ids]
+        if len({reading.origin for reading in inputs}) > 1:
+            return None
+        return wrap(of_input(_remade(inputs[0], selection, change, alone=True)))
+
+
+def _remade(reading: Input, selection: Selection, change: Change, alone: bool) -> Input:
+    errors = tuple(
+        change(reading, error) if (reading.id, error.source.id) in selection else error
+        for error in reading.errors
+        if not alone or (reading.id, error.source.id) in selection
+    )
+    return Input(reading.nominal, reading.unit, errors, reading.name, reading.description)
+
+
+def _origin(value: Measured) -> int:
+    reading = value._measval_value().input
+    if reading is None:
+        raise InputError(
+            "that value is exact, or a result, or part of an array: "
+            "pass a whole input with errors of its own, or its name"
+        )
+    return reading.origin
+
+
+def _gradient(partials: Iterable[Partials]) -> dict[Any, float]:
+    gradient: dict[Any, float] = {}
+    for reading, positions, slopes in partials:
+        if not len(slopes):
+            continue
+        if reading.shape:
+            row = chain.csr(slopes, positions, np.array([0, len(slopes)]), reading.size)
+            gradient.update(Jacobian.of(reading).mapped(row).element((0,)))
+        else:
+            gradient[reading] = slopes.item()
+    return gradient

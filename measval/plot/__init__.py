@@ -1,0 +1,78 @@
+"""matplotlib figures. Each function draws on `ax`, or on new Axes, and returns them.
+
+Axes are labelled with names and units, and a later series is converted to the units of the first.
+The code starts at `_charts.py`.
+"""
+
+from collections.abc import Callable as _Callable
+from collections.abc import Sequence as _Sequence
+from typing import Any as _Any
+
+from measval._budget.budget import Budget as _Budget
+from measval._budget.budget import make_budget as _make_budget
+from measval._number.measured import Measured as _Measured
+from measval.plot import _charts, _pareto
+from measval.plot._axes import axes_or_new as _axes_or_new
+from measval.plot._carpet import draw_carpet as _draw_carpet
+
+__all__ = ["band", "calibration", "carpet", "errorbar", "histogram", "pareto"]
+
+
+def pareto(budget: _Measured | _Budget, *, ax: _Any = None) -> _Any:
+    """The shares of a budget, largest first, with bias and precision apart.
+
+    `budget` is a result, for its budget by input, or any `result.budget(by)`.
+    """
+    if not isinstance(budget, _Budget):
+        budget = _make_budget(budget)
+    _pareto.check_shares(budget)
+    ax = _axes_or_new(ax, _pareto.pareto_height(budget))
+    _pareto.pareto(budget, ax)
+    return ax
+
+
+def errorbar(x: _Any, y: _Any, *, ax: _Any = None, model: str | None = None, **style: _Any) -> _Any:
+    """Points with bars from U⁻ to U⁺, in x too if it has errors.
+
+    `style` is `capsize` and what `Axes.plot` takes, such as `label` and `color`.
+    """
+    return _charts.draw_errorbars(x, y, ax, model, style)
+
+
+def band(x: _Any, y: _Any, *, ax: _Any = None, model: str | None = None, **style: _Any) -> _Any:
+    """A line through y, shaded from U⁻ to U⁺, against the nominal x.
+
+    `style` is what `Axes.plot` takes.
+    """
+    return _charts.draw_band(x, y, ax, model, style)
+
+
+def carpet(
+    f: _Callable[..., _Any],
+    a: _Any,
+    b: _Any,
+    *,
+    names: _Sequence[str] = ("a", "b"),
+    ax: _Any = None,
+    model: str | None = None,
+) -> _Any:
+    """`f(a, b)` over two operating variables, with a curve for each level of each.
+
+    `a` and `b` list the levels, as numbers or Quantities, and `f` gets two like arrays of one
+    shape. If it returns a value with errors, U is plotted; numbers, such as a sensitivity, are
+    plotted as they are. `names` are those of a, b and, optionally, what is plotted.
+    """
+    return _draw_carpet(f, a, b, names, ax, model)
+
+
+def histogram(run: _Any, *, ax: _Any = None, bins: int = 100) -> _Any:
+    """The samples of a `monte_carlo` run, with their 95 % interval and the first-order one."""
+    return _charts.draw_histogram(run, ax, bins)
+
+
+def calibration(fit: _Any, *, ax: _Any = None, model: str | None = None) -> _Any:
+    """A fit's data and curve with its band, and beneath them the residuals with the same band.
+
+    The residuals take the lower third of `ax`, and are the last of the figure's Axes.
+    """
+    return _charts.draw_calibration(fit, ax, model)

@@ -1,0 +1,149 @@
+"""The detailed table of PTC 19.1 §9-2: every parameter, and what it contributes."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from measval._budget.budget import CORRELATION, KEPT_ROWS, MOST_ROWS
+from measval._budget.effects import Effect, Path, effect_of, partials_of, paths_through, together
+from measval._budget.grouping import InputLabels, distinct, input_key, share_a_source
+from measval._derivatives.arrays import Array
+from measval._derivatives.partials import Partials
+from measval._figures.scalar_figures import scalar_figures
+from measval._number.measured import Measured
+from measval._text.rounding import difference, significant, squared, to_match
+from measval._text.table import Cell, Number, Table, dof_cell, figure, table_digits
+from measval.report._results import element_name, elements
+
+# An array input is listed reading by reading if the result uses at most this many.
+_MOST_READINGS = 12
+_HEADINGS = (
+    *("Result", "Symbol", "Description", "Units", "Nominal value"),
+    *("B⁻", "B⁺", "b", "s", "dof", "θ", "(θb)²", "(θs)²"),
+)
+_Row = dict[str, Cell]
+
+
+class _Parameter(NamedTuple):
+    partial: Partials
+    paths: list[Path]
+    effect: Effect
+
+
+def _parameters(partials: list[Partials]) -> list[_Parameter]:
+    parameters = []
+    for whole in partials:
+        reading, positions, slopes = whole
+        pieces = [whole] if len(positions) else []
+        if not reading.shape and not pieces:  # written out with a zero θ
+            pieces = [Partials(reading, np.zeros(1, np.intp), np.zeros(1))]
+        elif 1 < len(positions) <= _MOST_READINGS:
+            pieces = [
+                Partials(reading, *pair)
+                for pair in zip(positions[:, None], slopes[:, None], strict=True)
+            ]
+        for piece in pieces:
+            paths = paths_through(piece)
+            parameters.append(_Parameter(piece, paths, effect_of(paths)))
+    return parameters
+
+
+def _contributions(effect: Effect) -> _Row:
+    return {"(θb)²": figure(squared(effect.systematic)), "(θs)²": figure(squared(effect.precision))}
+
+
+def _alike(numbers: Array) -> bool:
+    return bool(np.all(np.abs(numbers - numbers.flat[0]) <= 1e-12 * abs(numbers.flat[0])))
+
+
+def _nominal(number: float, standard: float) -> Number:
+    """As it was entered, unless that has more digits than its uncertainty can use."""
+    if float(short := f"{number:.7g}") == number:
+        return Number(number, short)
+    return Number(number, to_match(number, standard, table_digits()))
+
+
+def _row(parameter: _Parameter, labels: InputLabels) -> _Row:
+    """Of many readings, only what they all have in common is shown."""
+    reading, positions, slopes = parameter.partial
+    symbol, first = labels.short(input_key(reading)), int(positions[0])
+    if len(positions) > 1:
+        symbol += f" ({len(positions):,} readings)"
+    else:
+        symbol = element_name(symbol, np.unravel_index(first, reading.shape))
+    row: _Row = {"Symbol": symbol, "Description": reading.description or ""}
+    row["Units"] = reading.unit.label
+    own, nominals = scalar_figures([(reading, first, 1.0)]), np.ravel(reading.nominal)[positions]
+    with np.errstate(all="ignore"):
+        if len(positions) == 1 or _alike(nominals):
+            row["Nominal value"] = _nominal(float(nominals[0]), own.standard)
+        if len(positions) == 1 or _alike(slopes):
+            row["θ"] = Number(float(slopes[0]), significant(slopes[0], table_digits() + 1))
+    uneven = {
+        error.source.kind
+        for error in reading.errors
+        if not all(_alike(np.asarray(size)) for size in error.at(positions))
+    }
+    if "bias" not in uneven:
+        row["b"] = figure(own.systematic)
+        if own.offset or own.centre or own.below != own.above:
+            row["B⁻"] = figure(own.offset - own.below, "+")
+            row["B⁺"] = figure(own.offset + own.above, "+")
+    if "precision" not in uneven:
+        row["s"] = figure(own.precision)
+        each_own = any(np.ndim(error.source.dof) for error in reading.errors)
+        if own.dof < math.inf and (len(positions) == 1 or not each_own):
+            row["dof"] = dof_cell(own.dof)
+    return row | _contributions(parameter.effect)
+
+
+def _rows(value: Measured) -> list[_Row]:
+    if math.isnan(value.nominal):
+        return [{"Symbol": "", "Description": "The value is missing"}]
+    partials = partials_of(value._measval_value())
+    labels, parameters = InputLabels(each.input for each in partials), _parameters(partials)
+    kept, rest = parameters, []
+    if len(parameters) > MOST_ROWS:
+        sizes = [math.hypot(each.effect.systematic, each.effect.precision) for each in parameters]
+        order = np.argsort(-np.nan_to_num(sizes, nan=np.inf), kind="stable")
+        kept = [parameters[number] for number in sorted(order[:KEPT_ROWS])]
+        rest = [parameters[number].effect for number in order[KEPT_ROWS:]]
+    rows = [_row(parameter, labels) for parameter in kept]
+    if rest:
+        rows.append({"Symbol": f"{len(rest):,} others", **_contributions(together(rest))})
+    for row, symbol in zip(rows, distinct(str(row["Symbol"]) for row in rows), strict=True):
+        row["Symbol"] = symbol
+    if share_a_source(each.paths for each in parameters):
+        whole = effect_of(path for each in parameters for path in each.paths)
+        apart = together([each.effect for each in parameters])
+        row = {"Symbol": CORRELATION, "Description": "Errors that parameters share"}
+        for heading, name in (("(θb)²", "systematic"), ("(θs)²", "precision")):
+            joint, alone = getattr(whole, name), getattr(apart, name)
+            same = math.isclose(joint, alone, rel_tol=1e-14)
+            row[heading] = figure(0.0 if same else difference(squared(joint), squared(alone)))
+        rows.append(row)
+    return rows
+
+
+def details_table(results: Any) -> Table:
+    listed = elements(results)
+    rows = [{"Result": symbol, **row} for symbol, _, value in listed for row in _rows(value)]
+    optional = {"B⁻", "B⁺", "dof"} - {heading for row in rows for heading in row}
+    if len(listed) == 1:
+        optional.add("Result")
+    columns = {h: [row.get(h) for row in rows] for h in _HEADINGS if h not in optional}
+    title, unit = "Parameters", "the result's units"
+    if len(listed) == 1:
+        title += f" of {listed[0][0]}"
+        unit = listed[0][2]._unit.label or unit
+    notes = [
+        "b and s are the systematic and random standard uncertainties, in the parameter's units.",
+        f"θ is the sensitivity, in {unit} per unit of the parameter.",
+        "The last two columns add up to b² and s² of the result.",
+    ]
+    if any(" readings)" in str(row["Symbol"]) for row in rows):
+        notes.append("For a row of many readings, b, s and θ are of each, and the squares of all.")
+    if "B⁻" in columns:
+        notes.append("B⁻ and B⁺ are given where the bias limits are nonsymmetric.")
+    return Table(title, columns, notes)

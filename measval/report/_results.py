@@ -1,0 +1,154 @@
+"""The tables that state results: PTC 19.1's summary and the handbook's statement."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from measval._budget.effects import coverage_factor
+from measval._budget.grouping import distinct
+from measval._errors import InputError, UnsupportedError
+from measval._number.measured import Measured
+from measval._number.sources import checked_text
+from measval._text.rounding import to_match
+from measval._text.table import Cell, Number, Table, dof_cell, figure, limit_columns, table_digits
+
+_MOST_ELEMENTS = 1000
+DEFINITIONS = {
+    "additive": "U = B + tS",
+    "rss": "U = √(B² + (tS)²)",
+    "ptc": "U = t·u",
+    "gum": "U = t·u",
+}
+
+
+def named_results(results: Any) -> dict[str, Measured]:
+    """From one value, a list of them, or a mapping of symbols to values."""
+    if isinstance(results, Mapping):
+        pairs = [(str(symbol), value) for symbol, value in results.items()]
+    else:
+        listed = results if isinstance(results, list | tuple) else [results]
+        pairs = [(f"R{n}" if len(listed) > 1 else "R", value) for n, value in enumerate(listed, 1)]
+    if not pairs:
+        raise InputError("results is empty: give at least one Measured value")
+    for _, value in pairs:
+        if not isinstance(value, Measured):
+            raise UnsupportedError(
+                "results must be a Measured value, a list of them or a dict of them by symbol, "
+                f"not {type(value).__name__}"
+            )
+    if not isinstance(results, Mapping):
+        pairs = [(value.name or symbol, value) for symbol, value in pairs]
+    return dict(zip(distinct(s for s, _ in pairs), (value for _, value in pairs), strict=True))
+
+
+def element_name(symbol: str, index: tuple[Any, ...]) -> str:
+    return f"{symbol}[{', '.join(map(str, index))}]" if index else symbol
+
+
+def elements(results: Any, descriptions: Any = None) -> list[tuple[str, str, Measured]]:
+    """Symbol, description and scalar value, with an array's elements one by one."""
+    named = named_results(results)
+    descriptions = {} if descriptions is None else descriptions
+    if not isinstance(descriptions, Mapping):
+        raise UnsupportedError("descriptions must be a dict of texts by the results' symbols")
+    for symbol in descriptions:
+        if symbol not in named:
+            raise InputError(f"descriptions names {symbol!r}, but the results are {list(named)}")
+    rows = []
+    for symbol, value in named.items():
+        if value.size > _MOST_ELEMENTS:
+            raise InputError(
+                f"{symbol} has {value.size:,} elements, and a table lists at most "
+                f"{_MOST_ELEMENTS:,}: report a slice, or a reduction such as .mean()"
+            )
+        text = checked_text(descriptions.get(symbol), "a description") or value.description or ""
+        rows += [
+            (element_name(symbol, index), text, value[index] if index else value)
+            for index in np.ndindex(value.shape)
+        ]
+    return rows
+
+
+def _figures(values: list[Measured], name: str) -> list[Cell]:
+    return [figure(getattr(value, name)) for value in values]
+
+
+def _nominals(values: list[Measured], model: str, confidence: float = 0.95) -> list[Cell]:
+    return [
+        Number(x.nominal, to_match(x.nominal, x.uncertainty(model, confidence), table_digits()))
+        for x in values
+    ]
+
+
+def _limits(values: list[Measured], model: str, confidence: float = 0.95) -> dict[str, list[Cell]]:
+    """The headings name the model, since CSV has no notes."""
+    columns = limit_columns("U", [value.limits(model, confidence) for value in values])
+    level = "" if confidence == 0.95 else f", {100 * confidence:g} %"
+    return {f"{symbol} ({model}{level})": cells for symbol, cells in columns.items()}
+
+
+def _notes(values: list[Measured], model: str, confidence: float, columns: Any) -> list[str]:
+    level = f" at {100 * confidence:g} %" if model in ("ptc", "gum") else ""
+    notes = [f"{DEFINITIONS[model]}{level}."]
+    if any(heading.startswith("U⁺") for heading in columns):
+        how = "shifted by the centres of the bias limits" if level else "worked out for each side"
+        notes.append(f"Nonsymmetric limits bound true minus stated value, and are {how}.")
+    if any(math.isnan(value.nominal) for value in values):
+        notes.append("nan marks a missing value.")
+    return notes
+
+
+def summary_table(results: Any, descriptions: Any, model: str, confidence: float) -> Table:
+    if model not in ("ptc", "gum"):
+        raise InputError(
+            f"the summary is of standard uncertainties, so model is 'ptc' or 'gum', not {model!r}: "
+            "statement() gives 'rss' and 'additive'"
+        )
+    rows = elements(results, descriptions)
+    values = [value for _, _, value in rows]
+    columns: dict[str, list[Any]] = {
+        "Symbol": [symbol for symbol, _, _ in rows],
+        "Description": [description for _, description, _ in rows],
+        "Units": [value._unit.label for value in values],
+        "Result": _nominals(values, model, confidence),
+        "b": _figures(values, "systematic"),
+        "s": _figures(values, "precision"),
+        "u": _figures(values, "standard"),
+        "dof": [dof_cell(value.effective_dof) for value in values],
+        "t": [_t_cell(value, model, confidence) for value in values],
+        **_limits(values, model, confidence),
+    }
+    key = "b, s and u are the systematic, random and combined standard uncertainties."
+    notes = [key, *_notes(values, model, confidence, columns)]
+    return Table("Summary of results", columns, notes)
+
+
+def _t_cell(value: Measured, model: str, confidence: float = 0.95) -> Number:
+    return figure(
+        math.nan if math.isnan(value.nominal) else coverage_factor(value._read(), model, confidence)
+    )
+
+
+def statement_table(results: Any, model: str) -> Table:
+    if model not in ("additive", "rss"):
+        raise InputError(
+            f"the statement is of B and S, so model is 'additive' or 'rss', not {model!r}: "
+            "summary() gives 'ptc' and 'gum'"
+        )
+    rows = elements(results)
+    values = [value for _, _, value in rows]
+    columns: dict[str, list[Any]] = {
+        "Symbol": [symbol for symbol, _, _ in rows],
+        "Units": [value._unit.label for value in values],
+        "Result": _nominals(values, model),
+        "S": _figures(values, "precision"),
+        "dof": [dof_cell(value.dof) for value in values],
+        **limit_columns("B", [value.bias_limits for value in values]),
+        "t": [_t_cell(value, model) for value in values],
+        **_limits(values, model),
+    }
+    key = "S is the precision index, with its degrees of freedom, and B is the bias limit."
+    notes = [key, *_notes(values, model, 0.95, columns)]
+    return Table("Statement of uncertainty", columns, notes)
