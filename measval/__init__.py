@@ -4,13 +4,20 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from measval import _pickle as _pickle
-from measval._errors import LinearizationWarning, MeasvalError
+from measval._errors import MeasvalError
 from measval._figures.options import options
 from measval._number.instrument import Instrument
 from measval._number.measured import Measured
 from measval._number.relations import agree, correlation, covariance, identical
 from measval._number.sources import Bias, Precision
 from measval._version import __version__ as __version__
+from measval._warnings import (
+    CopyWarning,
+    LinearizationWarning,
+    MeasvalWarning,
+    StatisticsWarning,
+    UnitWarning,
+)
 from measval.math import (
     acos,
     asin,
@@ -48,11 +55,15 @@ if _TYPE_CHECKING:
 
 __all__ = [
     "Bias",
+    "CopyWarning",
     "Instrument",
     "LinearizationWarning",
     "Measured",
     "MeasvalError",
+    "MeasvalWarning",
     "Precision",
+    "StatisticsWarning",
+    "UnitWarning",
     "acos",
     "agree",
     "asin",

@@ -1,24 +1,12 @@
-"""The errors and warnings in general use. One that serves a single job is defined with it."""
+"""The errors in general use. One that serves a single job is defined with it."""
 
-import os
-import sys
-import warnings
-from contextvars import ContextVar
 from typing import Any
 
 import pint
 
-_PACKAGE = os.path.dirname(__file__) + os.sep
-# Set while a function runs at trial points. `warnings.catch_warnings` is not safe across threads.
-muted = ContextVar("measval_muted", default=False)
-
 
 class MeasvalError(Exception):
     """Base of all measval errors. Each one is also the fitting built-in error."""
-
-
-class LinearizationWarning(UserWarning):
-    """A slope is infinite or undefined, so the first-order uncertainty means nothing."""
 
 
 class InputError(MeasvalError, ValueError):
@@ -53,13 +41,3 @@ class UnitError(MeasvalError, pint.DimensionalityError, ValueError):
 
     def __reduce__(self) -> Any:
         return type(self), self.args
-
-
-def warn(message: str, category: type[Warning]) -> None:
-    """Warn at the caller's line, however deep in the package the cause was found."""
-    if muted.get():
-        return
-    frame, level = sys._getframe(), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)

@@ -12,7 +12,7 @@ import numpy as np
 from measval._derivatives.arrays import Array, Figure
 from measval._derivatives.inputs import Error, Input, Source, new_id
 from measval._derivatives.jacobian import Jacobian
-from measval._errors import InputError, UnitError, UnsupportedError, warn
+from measval._errors import InputError, UnitError, UnsupportedError
 from measval._figures.routes import figures_of_array
 from measval._fits.curves import Curve, Model, Polynomial, mixed
 from measval._fits.inversion import Inverse
@@ -29,9 +29,10 @@ from measval._samples.readings import finite_readings, length, listed, series
 from measval._samples.scatter import without_scatter
 from measval._units.conversion import difference_unit
 from measval._units.unit import NUMBER, Unit
+from measval._warnings import MeasvalWarning, StatisticsWarning, warn
 
 
-class ExtrapolationWarning(UserWarning):
+class ExtrapolationWarning(MeasvalWarning):
     """A fitted curve was used outside the range of x that it was fitted on."""
 
 
@@ -220,14 +221,14 @@ def _compare_scatter(solution: Solution, stated: Array) -> None:
         warn(
             "the points' precision differs so much that an unweighted fit understates its "
             "errors: pass weighted=True",
-            UserWarning,
+            StatisticsWarning,
         )
     elif seen < expected / 3 and chdtr(dof, dof * (seen / expected) ** 2) < 1e-6:
         warn(
             f"the residuals are only {seen / expected:.2g} times the stated precision, and the "
             "fit's precision comes from them. If the points share that error, "
             "give it as Precision(..., shared=True)",
-            UserWarning,
+            StatisticsWarning,
         )
 
 

@@ -8,10 +8,11 @@ import numpy as np
 from measval._derivatives import chain
 from measval._derivatives.arrays import Array, check_size, flat
 from measval._derivatives.partials import written_out
-from measval._errors import InputError, warn
+from measval._errors import InputError
 from measval._number.measured import Measured, wrap
 from measval._ops.value import Value, build
 from measval._samples.readings import finite_readings, length, listed
+from measval._warnings import StatisticsWarning, warn
 
 _DENSE = 25_000_000
 _ALIKE = 1e-12
@@ -98,7 +99,7 @@ def _weights(errors: chain.Sparse, nominal: Array) -> Array:
         warn(
             "the weighted mean is far outside the values: they disagree by more than their "
             "correlated errors allow, so an error of their own is probably missing",
-            UserWarning,
+            StatisticsWarning,
         )
     return weights
 

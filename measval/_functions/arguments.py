@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from measval._errors import MeasvalError, UnitError, UnsupportedError, muted
+from measval._errors import MeasvalError, UnitError, UnsupportedError
 from measval._number.measured import Measured, wrap
 from measval._ops.coercion import as_value, defers
 from measval._units.registry import QUANTITY_TYPE
+from measval._warnings import muted
 
 Path = tuple[Any, ...]
 _Maker = Callable[[Iterator[Any]], Any]

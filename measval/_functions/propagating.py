@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from measval._derivatives.arrays import Array
-from measval._errors import InputError, LinearizationWarning, UnitError, warn
+from measval._errors import InputError, UnitError
 from measval._functions.arguments import (
     Nest,
     Path,
@@ -26,6 +26,7 @@ from measval._ops.coercion import NotNumericError, as_value
 from measval._ops.value import Value, build
 from measval._units.conversion import is_in_radians
 from measval._units.unit import as_unit
+from measval._warnings import LinearizationWarning, warn
 
 
 def propagate(

@@ -9,7 +9,7 @@ import numpy as np
 
 from measval._derivatives.arrays import Figure
 from measval._derivatives.lazy_product import Product, scaled
-from measval._errors import LinearizationWarning, UnitError, warn
+from measval._errors import UnitError
 from measval._figures import models
 from measval._ops.chain_rule import (
     Rule,
@@ -24,6 +24,7 @@ from measval._ops.value import Value, build, exact
 from measval._units import rules
 from measval._units.conversion import Conversion, difference_unit, size_factor
 from measval._units.unit import NUMBER, Kind, Unit, as_unit, interned
+from measval._warnings import LinearizationWarning, warn
 
 _BAROMETER = (50.0, 115.0)  # kPa, from a high mountain to a deep mine
 

@@ -10,16 +10,11 @@ from measval._derivatives.arrays import Array, Figure, Shape, check_size
 from measval._derivatives.gradient import EXACT, combine
 from measval._derivatives.jacobian import Jacobian
 from measval._derivatives.lazy_product import Scaled, scaled
-from measval._errors import (
-    DivisionError,
-    InputError,
-    LinearizationWarning,
-    RangeError,
-    warn,
-)
+from measval._errors import DivisionError, InputError, RangeError
 from measval._figures.routes import figures_of_array
 from measval._ops.value import Value, build
 from measval._units.unit import Unit
+from measval._warnings import LinearizationWarning, warn
 
 # Broadcasting an array against another may give at most this many elements.
 MAX_BROADCAST = 50_000_000

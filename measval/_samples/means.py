@@ -9,7 +9,7 @@ import numpy as np
 from measval._derivatives.inputs import Error, Input
 from measval._derivatives.jacobian import Jacobian
 from measval._derivatives.partials import partials
-from measval._errors import InputError, warn
+from measval._errors import InputError
 from measval._figures.routes import figures_of_array
 from measval._number.labels import check_same_rows
 from measval._number.measured import Measured, wrap
@@ -28,6 +28,7 @@ from measval._samples.readings import (
     spread,
 )
 from measval._samples.scatter import without_scatter
+from measval._warnings import StatisticsWarning, warn
 
 
 def from_samples(
@@ -129,7 +130,7 @@ def _compare_scatter(value: Value, without: Value, samples: Spread) -> None:
             f"the readings scatter by only {ratio[low].min():.2g} times their stated precision, "
             "and the mean's precision comes from their scatter. If they share that error, give "
             "it as Precision(..., shared=True); to keep it as stated, use .mean()",
-            UserWarning,
+            StatisticsWarning,
         )
 
 

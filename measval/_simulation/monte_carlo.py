@@ -1,8 +1,5 @@
 """Propagating distributions by running the user's function on random draws (JCGM 101)."""
 
-import math
-import sys
-import time
 from collections.abc import Callable
 from numbers import Real
 from typing import Any
@@ -10,16 +7,17 @@ from typing import Any
 import numpy as np
 
 from measval._derivatives.arrays import Array, check_size
-from measval._errors import InputError, LinearizationWarning, warn
+from measval._errors import InputError
 from measval._functions.arguments import is_outside_domain, quietly
+from measval._progress import Progress
 from measval._simulation.measurement_model import Dependence, Model
 from measval._simulation.sampler import Sampler
 from measval._simulation.simulation import Simulation, batch_size
+from measval._warnings import LinearizationWarning, warn
 
 _MAX_SAMPLES = 100_000_000
 _DEFAULT_SAMPLES = 20_000_000
 _TRIAL = 13  # draws that show whether the function takes arrays; no table is likely this long
-_QUIET_SECONDS = 2.0
 
 
 def monte_carlo(
@@ -62,7 +60,7 @@ def monte_carlo(
         check_size(count * size, f"keeping {count:,} draws of this result", _MAX_SAMPLES)
         samples = np.empty((count, *shape))
         batch = batch_size(max(sampler.width, size))
-        with _Progress(count, progress) as meter:
+        with Progress("monte_carlo", count, "draws", progress) as meter:
             for start in range(0, count, batch):
                 part = samples[start : start + batch]
                 runner.fill(part, sampler.draw(rng, len(part)), meter)
@@ -74,32 +72,6 @@ def monte_carlo(
             raise InputError(f"{lost}, which leaves nothing to describe")
         warn(f"{lost}: the figures describe the rest", LinearizationWarning)
     return run
-
-
-class _Progress:
-    def __init__(self, total: int, wanted: bool) -> None:
-        self._total, self._done, self._shown = total, 0, False
-        self._start = time.monotonic()
-        self._due = self._start + _QUIET_SECONDS if wanted else math.inf
-
-    def __enter__(self) -> "_Progress":
-        return self
-
-    def add(self, count: int) -> None:
-        self._done += count
-        now = time.monotonic()
-        if now >= self._due:
-            self._due, self._shown = now + 1, True
-            left = (now - self._start) * (self._total / self._done - 1)
-            self._show(f"about {left:.0f} s to go", "")
-
-    def __exit__(self, *_: Any) -> None:
-        if self._shown:
-            self._show(f"in {time.monotonic() - self._start:.0f} s", "\n")
-
-    def _show(self, note: str, end: str) -> None:
-        line = f"\rmonte_carlo: {self._done:,} of {self._total:,} draws, {note:<22}"
-        print(line, end=end, file=sys.stderr, flush=True)
 
 
 class _Runner:
@@ -128,7 +100,7 @@ class _Runner:
                 self.layout = layout
                 break
 
-    def fill(self, results: Array, draws: Array, meter: _Progress) -> None:
+    def fill(self, results: Array, draws: Array, meter: Progress) -> None:
         count = len(results)
         if self.layout and count > 1:
             try:

@@ -10,8 +10,15 @@ import pytest
 from scipy import stats
 
 import measval
-from measval import Bias, LinearizationWarning, Measured, MeasvalError, Precision, monte_carlo
-from measval._simulation import monte_carlo as module
+from measval import (
+    Bias,
+    LinearizationWarning,
+    Measured,
+    MeasvalError,
+    Precision,
+    _progress,
+    monte_carlo,
+)
 
 DRAWS = 200_000
 
@@ -282,9 +289,9 @@ def test_a_seed_gives_the_same_draws_in_any_process_and_order_of_making():
 
 def test_progress_shows_on_long_runs_only(monkeypatch, capsys):
     x = normal(0.0, 1.0)
-    monkeypatch.setattr(module, "_QUIET_SECONDS", 1e6)
+    monkeypatch.setattr(_progress, "_QUIET_SECONDS", 1e6)
     monte_carlo(itself, x, draws=1000)
-    monkeypatch.setattr(module, "_QUIET_SECONDS", 0.0)
+    monkeypatch.setattr(_progress, "_QUIET_SECONDS", 0.0)
     monte_carlo(itself, x, draws=1000, progress=False)
     assert capsys.readouterr().err == ""
     monte_carlo(itself, x, draws=1000)
