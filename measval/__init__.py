@@ -108,6 +108,9 @@ __all__ = [
 # These are imported on first use, which keeps `import measval` as quick as importing pint.
 _LATER = {
     "propagate": "_functions.propagating",
+    "read_instruments": "_reading.instrument_list",
+    "conformance": "_number.conformance",
+    "reconcile": "_fits.reconciliation",
     "solve": "_functions.solving",
     "parse": "_reading.parsing",
     "dump": "_storage.json_files",
