@@ -33,8 +33,11 @@ def checked_scalar(thing: Any, what: str) -> Value:
 
 
 def partials_of(value: Value) -> list[Partials]:
-    """In the order in which the inputs were made."""
-    return sorted(partials(value.scale, value.derivatives), key=lambda each: each.input.id)
+    """In the order in which the inputs were made, and without the names of results."""
+    found = partials(value.scale, value.derivatives)
+    return sorted(
+        (each for each in found if each.input.history.marks is None), key=lambda each: each.input.id
+    )
 
 
 class Path(NamedTuple):

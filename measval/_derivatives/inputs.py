@@ -91,6 +91,40 @@ class Error(NamedTuple):
         return half, centre
 
 
+class Replaced(NamedTuple):
+    """Readings whose own scatter has been put into other errors, by one fit, mean or condensing.
+
+    `spans` has, for the origin of each input, flat positions: start, stop, start, stop and so on.
+    """
+
+    id: int
+    spans: dict[int, Array]
+
+
+def spans_of(chosen: Array) -> Array:
+    """The starts and stops of the runs of true in a flat mask."""
+    return np.flatnonzero(np.diff(chosen, prepend=False, append=False))
+
+
+def within_spans(spans: Array, count: int) -> Array:
+    return np.asarray(np.searchsorted(spans, np.arange(count), "right") % 2 == 1)
+
+
+class History(NamedTuple):
+    """What an input stands for, where that is more than a reading."""
+
+    # The origin of the readings, for a mean of samples that has taken over all their errors.
+    mean_of: int | None = None
+    replaces: Replaced | None = None
+    # For the errorless input that marks a named result: the sum of the result's absolute slopes.
+    marks: float | None = None
+    # The ids of percentage sources from format 1, which act on it by magnitude and not as a gain.
+    by_magnitude: tuple[int, ...] = ()
+
+
+NO_HISTORY = History()
+
+
 class Input:
     """A reading, or an array of readings: what derivatives are taken with respect to.
 
@@ -101,8 +135,8 @@ class Input:
         "__weakref__",
         "_errors",
         "description",
+        "history",
         "id",
-        "mean_of",
         "name",
         "nominal",
         "origin",
@@ -128,7 +162,7 @@ class Input:
         self.unit = unit
         self.name = name
         self.description = description
-        self.mean_of: int | None = None  # the origin of the readings, for a mean of samples
+        self.history = NO_HISTORY
         self._errors = errors
         self.shorthand = shorthand
         # Known in advance only when no other input can share these sources.

@@ -1,4 +1,4 @@
-"""The derivative of a result with respect to one of its inputs."""
+"""The derivative of a result with respect to one of its inputs, or to a named result."""
 
 from itertools import zip_longest
 
@@ -13,17 +13,22 @@ from measval._derivatives.gradient import flatten
 from measval._derivatives.inner_products import NotFactorableError, inner
 from measval._errors import InputError
 from measval._ops.chain_rule import joint_shape
-from measval._ops.value import Value
+from measval._ops.naming import check_named_in_time
+from measval._ops.value import Value, of_input
 from measval._units import rules
 
 _NOT_AN_INPUT = (
     "sensitivity needs an input (a value made with errors or a name), its elements, or its "
-    "conversion to other units: this x is exact, or was calculated from several readings"
+    "conversion to other units: this x is exact, or was calculated from several readings. "
+    'Name it with x = x.named("x"), and then calculate with it'
 )
 
 
 def sensitivity(result: Value, x: Value, relative: bool) -> Figure:
     """Element by element, with the two shapes broadcast together."""
+    if (marker := x.marker) is not None:
+        check_named_in_time(result, x, marker)
+        x = of_input(marker).to(x.unit)
     slope: Figure = _between_scalars(result, x)
     if slope is None:
         with np.errstate(all="ignore"):
@@ -60,7 +65,7 @@ def _between_arrays(result: Value, x: Value) -> Figure:
     if (chain.row_lengths(own) != 1).any():
         raise InputError(_NOT_AN_INPUT)
     origins = {each.origin for term in terms for each in term.basis.space.inputs}
-    if any(each.mean_of in origins for each in space.inputs):
+    if any(each.history.mean_of in origins for each in space.inputs):
         raise InputError("from_samples has replaced these readings: pass their mean as x")
     slopes = np.zeros(shape)
     for columns in _with_stand_ins(space, own.indices):

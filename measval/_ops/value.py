@@ -1,10 +1,12 @@
 """A number with its unit and derivatives, as operations see it."""
 
+import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from measval._derivatives.arrays import Array, Figure, Shape
+from measval._derivatives.arrays import Array, Figure, Shape, flat
 from measval._derivatives.gradient import EXACT, flatten
 from measval._derivatives.inputs import Input
 from measval._derivatives.jacobian import Jacobian
@@ -50,38 +52,79 @@ class Value(NamedTuple):
         """Whether it depends on no input at all."""
         return not (self.derivatives if self.is_scalar else self.derivatives.terms)
 
+    def _last_input(self) -> tuple[Input | None, float]:
+        """The input of the last term, if that takes all of it as it is, and its slope."""
+        if self.is_scalar:
+            if not self.derivatives or not isinstance(self.derivatives, dict):
+                return None, 0.0
+            key, slope = next(reversed(self.derivatives.items()))
+            return (None, 0.0) if type(key) is tuple else (key, self.scale * slope)
+        if not self.derivatives.terms:
+            return None, 0.0
+        basis, picks, slope, product = self.derivatives.terms[-1]
+        whole = picks is None and product is None and not basis.chain
+        return (basis.space.inputs[0] if whole and len(basis.space.inputs) == 1 else None), slope
+
+    def _reads_as(self, reading: Input, slope: float) -> bool:
+        """Whether its nominal and this slope are those of the input, in any units."""
+        if reading.shape != self.shape:
+            return False
+        if reading.nominal is self.nominal:
+            return slope == 1
+        if reading.unit.dimensions != self.unit.dimensions:
+            return False
+        try:
+            change = conversion(reading.unit, self.unit)
+        except TypeError:
+            return False
+        return slope == change.factor and np.array_equal(
+            change(reading.nominal), self.nominal, equal_nan=True
+        )
+
     @property
     def input(self) -> Input | None:
         """The input that this value is, in any units; None for a result or an element."""
-        if self.is_scalar:
-            keys = self.derivatives if isinstance(self.derivatives, dict) else ()
-            found = next(iter(keys)) if len(keys) == 1 else None
-            slope = self.scale * flatten(self.derivatives).get(found, 0.0) if found else 0.0
-        elif len(self.derivatives.terms) == 1:
-            basis, picks, slope, product = self.derivatives.terms[0]
-            whole = picks is None and product is None and not basis.chain
-            found = basis.space.inputs[0] if whole and len(basis.space.inputs) == 1 else None
-        else:
+        found, slope = self._last_input()
+        if found is None or len(self.derivatives if self.is_scalar else self.derivatives.terms) > 1:
             return None
-        if not isinstance(found, Input) or found.shape != self.shape:
+        return found if self._reads_as(found, slope) else None
+
+    @property
+    def marker(self) -> Input | None:
+        """The input that `named` put on this very result, in any units."""
+        found, slope = self._last_input()
+        if found is None or found.history.marks is None or not self._reads_as(found, slope):
             return None
-        if found.nominal is self.nominal:
-            return found if slope == 1 else None
-        if found.unit.dimensions != self.unit.dimensions:
-            return None
-        try:
-            change = conversion(found.unit, self.unit)
-        except TypeError:
-            return None
-        if slope != change.factor:
-            return None
-        same = np.array_equal(change(found.nominal), self.nominal, equal_nan=True)
+        # Adding a correction of zero leaves the nominal as it was, and makes another result.
+        same = math.isclose(self.gross_slope(), abs(slope) * found.history.marks, rel_tol=1e-12)
         return found if same else None
+
+    def gross_slope(self) -> float:
+        """The sum of its finite slopes' magnitudes, which tells one result from another."""
+        if self.is_scalar:
+            slopes = [self.scale * np.array(list(flatten(self.derivatives).values()))]
+        else:
+            slopes = [flat(term.coefficient, self.shape) for term in self.derivatives.terms]
+        return sum(float(np.abs(each).sum(where=np.isfinite(each))) for each in slopes)
 
     @property
     def name(self) -> str | None:
-        found = self.input
+        found = self.input or self.marker
         return None if found is None else found.name
+
+    @property
+    def description(self) -> str | None:
+        found = self.input or self.marker
+        return None if found is None else found.description
+
+    def inputs(self) -> Iterator[Input]:
+        """Every input that it was calculated from, even where the slope is zero. Some repeat."""
+        if not self.is_scalar:
+            for term in self.derivatives.terms:
+                yield from term.basis.space.inputs
+            return
+        for key in flatten(self.derivatives):
+            yield from key[0].space.inputs if type(key) is tuple else (key,)
 
     def figures(self) -> Figures:
         if self.is_scalar:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from measval._derivatives.inputs import Error, Input
+from measval._derivatives.inputs import Error, History, Input
 from measval._derivatives.jacobian import Jacobian
 from measval._derivatives.partials import partials
 from measval._errors import InputError
@@ -88,7 +88,7 @@ def _as_one_input(mean: Value, readings: Input, scatter: Value) -> Value | None:
             )
     name, description = fresh.name or readings.name, fresh.description or readings.description
     one = Input(fresh.nominal, fresh.unit, tuple(errors.values()), name, description)
-    one.mean_of = readings.origin
+    one.history = History(mean_of=readings.origin)
     return of_input(one)
 
 

@@ -13,7 +13,7 @@ from measval._derivatives.arrays import Array, read_only
 from measval._derivatives.basis import Basis, Space
 from measval._derivatives.chain import Running
 from measval._derivatives.gradient import EXACT
-from measval._derivatives.inputs import DIVISORS, Error, Input, Source
+from measval._derivatives.inputs import DIVISORS, Error, History, Input, Source
 from measval._derivatives.jacobian import Jacobian, Term
 from measval._derivatives.lazy_product import scaled
 from measval._errors import MeasvalError
@@ -105,7 +105,7 @@ def _input(record: Fields) -> Input:
     name, description = record.text("name"), record.text("description")
     made = Input(nominal, _linked_unit(record), tuple(errors), name, description, record.id("id"))
     made.origin = made.id - made.id % 4
-    made.mean_of = None if record.is_null("mean_of") else record.id("mean_of")
+    made.history = History(None if record.is_null("mean_of") else record.id("mean_of"))
     return made
 
 

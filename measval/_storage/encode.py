@@ -116,7 +116,7 @@ def _input(reading: Input, link: Link) -> Record:
         "id": id_text(reading.id),
         "name": reading.name,
         "description": reading.description,
-        "mean_of": None if reading.mean_of is None else id_text(reading.mean_of),
+        "mean_of": None if reading.history.mean_of is None else id_text(reading.history.mean_of),
         "unit": _unit_link(reading.unit, link),
         "errors": errors,
         "nominal": reading.nominal,

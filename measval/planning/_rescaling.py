@@ -71,7 +71,9 @@ class Rescaler:
             found = self._where(lambda _, error: error.source.id in ids)
         elif isinstance(of, Measured):
             origin = _origin(of)
-            found = self._where(lambda reading, _: origin in (reading.origin, reading.mean_of))
+            found = self._where(
+                lambda reading, _: origin in (reading.origin, reading.history.mean_of)
+            )
         else:
             raise UnsupportedError(
                 "name the errors by an input, a Bias or Precision, or the name of an input, "
