@@ -24,6 +24,7 @@ _METHODS = {
     (np.maximum, "reduce"): np.max,
     (np.minimum, "reduce"): np.min,
     (np.add, "accumulate"): np.cumsum,
+    (np.multiply, "accumulate"): np.cumprod,
 }
 WAY_OUT = (
     "use .nominal to drop the uncertainty on purpose, measval.math in place of math, "

@@ -13,7 +13,7 @@ from measval._errors import DivisionError, InputError, UnitError
 from measval._ops.arithmetic import as_number, divide, multiply, subtract, with_factor
 from measval._ops.chain_rule import checked_chain
 from measval._ops.coercion import as_value
-from measval._ops.shapes import moved, raveled
+from measval._ops.shapes import along, moved, raveled
 from measval._ops.value import Value, build, exact
 from measval._units import rules
 from measval._units.conversion import difference_unit
@@ -167,6 +167,18 @@ def _prod(skip_nan: bool, a: Any, axis: Any = None, *, keepdims: bool = False) -
     return with_factor(reduced(nominal, unit, jacobian, (value.ndim - 1,)), unit, factor)
 
 
+def _running_sums(jacobian: Jacobian, axis: int) -> Jacobian:
+    shape = jacobian.shape
+    if axis % len(shape) == len(shape) - 1:
+        return jacobian.accumulated()
+
+    def swap(array: Array) -> Array:
+        return np.swapaxes(array, axis, -1)
+
+    swapped = jacobian.rearranged(swap, swap(np.broadcast_to(0, shape)).shape)
+    return swapped.accumulated().rearranged(swap, shape)
+
+
 def cumsum(a: Any, axis: int | None = None, *, skip_nan: bool = False) -> Value:
     value = as_value(a)
     if not value.unit.adds:
@@ -175,14 +187,26 @@ def cumsum(a: Any, axis: int | None = None, *, skip_nan: bool = False) -> Value:
         value, axis = raveled(value), 0
     nominal = (np.nancumsum if skip_nan else np.cumsum)(value.array, axis)
     jacobian = _kept(value.jacobian, _present(value, skip_nan))
-    if axis % value.ndim == value.ndim - 1:
-        return build(nominal, value.unit, jacobian.accumulated())
+    return build(nominal, value.unit, _running_sums(jacobian, axis))
 
-    def swap(array: Array) -> Array:
-        return np.swapaxes(array, axis, -1)
 
-    sums = jacobian.rearranged(swap, swap(nominal).shape).accumulated()
-    return build(nominal, value.unit, sums.rearranged(swap, nominal.shape))
+def cumprod(a: Any, axis: int | None = None, *, skip_nan: bool = False) -> Value:
+    """Relative errors add up, as far as the first zero; from there on only its error counts."""
+    value = as_number(as_value(a), "take the running product of")
+    if axis is None or not value.ndim:
+        value, axis = raveled(value), 0
+    function = np.nancumprod if skip_nan else np.cumprod
+    numbers = value.array
+    nominal, zero = function(numbers, axis), numbers == 0
+    with np.errstate(all="ignore"):
+        relative = value.jacobian.times(1 / numbers).masked(np.isfinite(numbers) & ~zero)
+        jacobian = _running_sums(relative, axis).times(nominal)
+        if zero.any():
+            zeros = np.cumsum(zero, axis)
+            others = function(np.where(zero & (zeros == 1), 1.0, numbers), axis)
+            first = along(value, zero.argmax(axis, keepdims=True), axis)
+            jacobian += first.jacobian.times(others).masked(zeros == 1)
+    return build(nominal, value.unit, jacobian)
 
 
 def _trace(a: Any, offset: int = 0, axis1: int = 0, axis2: int = 1) -> Value:
@@ -206,5 +230,7 @@ FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.nanprod: partial(_prod, True),
     np.cumsum: cumsum,
     np.nancumsum: partial(cumsum, skip_nan=True),
+    np.cumprod: cumprod,
+    np.nancumprod: partial(cumprod, skip_nan=True),
     np.trace: _trace,
 }

@@ -36,6 +36,8 @@ CALLS = """
     np.multiply.outer(x[0], y)
     np.average(x) ; np.average(x, 0, y[0]) ; np.average(x, weights=y, keepdims=True)
     np.average(x, 1, y, returned=True)[1] ; x.prod() ; np.prod(x - x[0, 0], 1) ; np.cumsum(x, -1)
+    np.cumprod(x) ; np.multiply.accumulate(x) ; np.cumprod(x - x[1, 1], 0) ; np.cumprod(x[0, 0])
+    np.cumprod(x - np.where(MASK, [1, 0, 0, 1], 0) * x[0, 0], 1)
     x.min() ; x.max(1, keepdims=True) ; np.ptp(x, 0) ; np.sort(x, None) ; np.median(x)
     np.median(x[:3], 0)
     np.minimum(x, y) ; np.fmax(x, y[0]) ; np.clip(x, 1.3, y[0, 0] + 0.5) ; x.clip(max=1.5)
@@ -76,6 +78,7 @@ NAN_CALLS = """
     np.nanprod(x, 1) ; np.nanmin(x, 1) ; np.nanmax(x) ; np.nanmedian(x, 0)
     np.nanpercentile(x, [30, 60], 1)
     np.nanquantile(x, 0.7) ; np.nancumsum(x) ; np.nan_to_num(x) ; np.fmin(x, y) ; np.sort(x)[:, :2]
+    np.nancumprod(x, 0) ; np.cumprod(x, 1)[:3, :2]
     np.gradient(x[1], 2.0)[2] ; np.nanmean(x - np.nanmean(x, 0))
 """
 
