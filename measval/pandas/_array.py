@@ -20,8 +20,8 @@ from measval._ops.shapes import indexed
 from measval._ops.value import Value
 from measval._units.registry import defer_to
 from measval._units.unit import NUMBER
-from measval.pandas._arithmetic import ColumnArithmetic
 from measval.pandas._cells import is_missing, read_cells, read_column, taken
+from measval.pandas._column import ColumnArithmetic
 from measval.pandas._dtype import MeasuredDtype
 
 _WAY_OUT = (
