@@ -613,7 +613,7 @@ class Measured:
     def __setitem__(self, key: Any, new: Any) -> None:
         if type(self._nominal) is float:
             raise UnsupportedError("a scalar Measured cannot be assigned into: rebind the name")
-        value = in_unit(as_value(new, "the assigned value"), self._unit)
+        value = in_unit(as_value(new, "the assigned value"), self._unit, self._nominal)
         if type(self._derivatives) is not Draft:
             # Other values may share this array, so the first write takes a copy.
             self._nominal, self._derivatives = self._nominal.copy(), Draft(self._derivatives)

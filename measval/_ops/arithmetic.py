@@ -11,6 +11,7 @@ from measval._derivatives.arrays import Figure
 from measval._derivatives.lazy_product import Product, scaled
 from measval._errors import UnitError
 from measval._figures import models
+from measval._ops.bare_numbers import check_bare, check_factor, ratio_scale
 from measval._ops.chain_rule import (
     Rule,
     apply,
@@ -19,7 +20,7 @@ from measval._ops.chain_rule import (
     joint_shape,
     scalar_chain,
 )
-from measval._ops.coercion import check_percent, fits_any_unit, in_common_unit
+from measval._ops.coercion import fits_any_unit, in_common_unit
 from measval._ops.value import Value, build, exact
 from measval._units import rules
 from measval._units.conversion import Conversion, difference_unit, size_factor
@@ -44,8 +45,10 @@ def _added(a: Value, b: Value, sign: int) -> Value:
     elif b.unit is not a.unit and fits_any_unit(a, difference_unit(b.unit)):
         unit = b.unit if sign > 0 else negative(b).unit
     else:
-        check_percent(a, b.unit)
-        check_percent(b, a.unit)
+        if b.unit is not a.unit:
+            # 1 + strain and 1 - efficiency are about the whole.
+            check_bare(a, b.unit, b.nominal, added=True, matters=not _is_one(a))
+            check_bare(b, a.unit, a.nominal, added=True, matters=sign < 0 or not _is_one(b))
         unit, first, second = rules.addition(a.unit, b.unit, sign)
         if sign > 0 and Kind.GAUGE in (a.unit.kind, b.unit.kind):
             _check_barometer(b if a.unit.kind is Kind.GAUGE else a)
@@ -55,6 +58,10 @@ def _added(a: Value, b: Value, sign: int) -> Value:
     if not shape:
         return scalar_chain(result, unit, (a, b), (1.0, sign))
     return Value(result, unit, array_chain(shape, [(a, (1.0, None)), (b, (float(sign), None))]))
+
+
+def _is_one(value: Value) -> bool:
+    return value.unit is NUMBER and bool(np.all(value.nominal == 1))
 
 
 def _check_barometer(other: Value) -> None:
@@ -89,11 +96,19 @@ def _is_count_of(total: Value, number: Value, power: int) -> bool:
     return number.is_exact and number.unit.plain and math.isclose(number.nominal, wanted)
 
 
+def _is_constant(value: Value) -> bool:
+    return value.unit is NUMBER and value.is_scalar and value.is_exact and value.nominal != 0
+
+
 def _product_unit(a: Value, b: Value, power: int) -> tuple[Unit, float]:
     if _is_count_of(a, b, power) and (power < 0 or a.unit.count > 1):
         return a.unit.single, 1.0
     if power > 0 and b.unit.count > 1 and _is_count_of(b, a, 1):
         return b.unit.single, 1.0
+    if _is_constant(b):
+        check_factor(a, b.nominal if power > 0 else 1 / b.nominal)
+    elif power > 0 and _is_constant(a):
+        check_factor(b, a.nominal)
     return rules.product(a.unit, b.unit, power, _names(a, b))
 
 
@@ -222,8 +237,15 @@ def fmod(a: Value, b: Value) -> Value:
 
 
 def compare(test: Callable[[Any, Any], Any], a: Value, b: Value) -> Any:
-    a, b = in_common_unit([a, b])
     joint_shape(a.shape, b.shape)
+    number, ratio = (a, b) if a.unit is NUMBER else (b, a)
+    if number.unit is NUMBER and ratio_scale(ratio.unit) != 1:
+        converted = number.to(ratio.unit).nominal
+        answer = test(converted, b.nominal) if number is a else test(a.nominal, converted)
+        matters = bool(np.any(answer != test(a.nominal, b.nominal)))
+        check_bare(number, ratio.unit, ratio.nominal, matters=matters)
+        return answer
+    a, b = in_common_unit([a, b])
     return test(a.nominal, b.nominal)
 
 

@@ -11,6 +11,7 @@ from measval._derivatives.gradient import EXACT
 from measval._derivatives.jacobian import Jacobian
 from measval._derivatives.joining import concatenated, packed
 from measval._errors import InputError, UnitError, UnsupportedError
+from measval._ops.bare_numbers import check_bare
 from measval._ops.value import Value, exact
 from measval._units.conversion import size_factor
 from measval._units.registry import QUANTITY_TYPE, UNIT_TYPE
@@ -143,30 +144,22 @@ def fits_any_unit(value: Value, unit: Unit) -> bool:
     return bool(np.all(neutral))
 
 
-def in_unit(value: Value, unit: Unit) -> Value:
-    """Converted, to stand beside values in `unit`."""
+def in_unit(value: Value, unit: Unit, readings: Any = 0.0) -> Value:
+    """Converted, to stand beside values in `unit`. `readings` are their nominals, if at hand."""
     if value.unit is unit:
         return value
     if fits_any_unit(value, unit):
         return value.labelled(unit)
-    check_percent(value, unit)
+    check_bare(value, unit, readings)
     return value.changed(comparable(value.unit, unit), unit)
-
-
-def check_percent(value: Value, unit: Unit) -> None:
-    """A bare number beside a value in % is a fraction, which 80 or 100 was not meant to be."""
-    bare = value.unit is NUMBER and value.is_exact and unit.powers == {"percent": 1}
-    if bare and np.any((np.abs(value.nominal) > 1) & np.isfinite(value.nominal)):
-        raise UnitError(
-            "a plain number beside a value in % counts as a fraction, so 80 would be 8000 %: "
-            'write Measured(80, "%"), or convert the value with .to("")'
-        )
 
 
 def in_common_unit(values: Sequence[Value]) -> list[Value]:
     """All in the first one's unit, passing over bare numbers."""
-    unit = next((value.unit for value in values if value.unit is not NUMBER), NUMBER)
-    return [in_unit(value, unit) for value in values]
+    first = next((value for value in values if value.unit is not NUMBER), None)
+    if first is None:
+        return list(values)
+    return [in_unit(value, first.unit, first.nominal) for value in values]
 
 
 def tolerance_in(thing: Any, unit: Unit, argument: str) -> Any:
