@@ -5,7 +5,8 @@ from __future__ import annotations
 import copyreg
 import math
 import operator
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -22,6 +23,8 @@ from measval._number.sources import Bias, Precision, all_sources, as_reading, ne
 from measval._ops import arithmetic
 from measval._ops.coercion import NotNumericError, as_value, defers, in_unit
 from measval._ops.dispatch import UFUNCS, WAY_OUT, call_function, call_ufunc
+from measval._ops.naming import named
+from measval._ops.object_arrays import check_gap_order
 from measval._ops.sensitivity import sensitivity
 from measval._ops.shapes import indexed, moved
 from measval._ops.value import Value, build
@@ -57,6 +60,18 @@ def _one_element(key: Any, ndim: int) -> tuple[Any, ...] | None:
     parts = key if type(key) is tuple else (key,)
     whole = all(type(part) is int or isinstance(part, np.integer) for part in parts)
     return parts if whole and len(parts) == ndim else None
+
+
+def _compared(test: Callable[[Any, Any], Any], a: Value, b: Value) -> Any:
+    ordering = test not in (operator.eq, operator.ne)
+    if (
+        ordering
+        and a.is_scalar
+        and b.is_scalar
+        and (a.nominal != a.nominal or b.nominal != b.nominal)
+    ):
+        check_gap_order()
+    return arithmetic.compare(test, a, b)
 
 
 class _OnClassOnly:
@@ -180,14 +195,25 @@ class Measured:
 
     @property
     def name(self) -> str | None:
-        """An input's name; None for a result."""
+        """The name of an input or a named result; otherwise None."""
         return self._measval_value().name
 
     @property
     def description(self) -> str | None:
-        """An input's description; None for a result."""
-        reading = self._measval_value().input
-        return None if reading is None else reading.description
+        """The description of an input or a named result; otherwise None."""
+        return self._measval_value().description
+
+    def named(self, name: str, description: str | None = None) -> Measured:
+        """The same value and errors under a name, which printing, plots and tables use.
+
+        What is calculated from it has a `sensitivity` to it, and a `budget` over it.
+
+        >>> from measval import Measured
+        >>> area = (Measured(3.0, "m", bias=0.01) ** 2).named("A")
+        >>> area.name, (5 * area).sensitivity(area)
+        ('A', 5.0)
+        """
+        return wrap(named(self._measval_value(), name, description))
 
     def to(self, units: Any) -> Measured:
         """The same value and errors in other units.
@@ -272,7 +298,7 @@ class Measured:
         return self._nominal + lower, self._nominal + upper
 
     def sensitivity(self, x: Measured, relative: bool = False) -> Any:
-        """∂self/∂x for an input x, in self's units per x's; with `relative`, in % per %.
+        """∂self/∂x for an input or named result x, in self's units per x's; `relative` is % per %.
 
         Arrays are paired element by element, so a scalar result gives its slope for every
         element of x.
@@ -310,8 +336,11 @@ class Measured:
 
         return from_samples(readings, units, axis, bias, sources, name, description, autocorrelated)
 
-    def budget(self, by: str = "input", model: str | None = None) -> Budget:
-        """Where a scalar's uncertainty comes from, by "input", "source" or "category"."""
+    def budget(self, by: str | Sequence[Measured] = "input", model: str | None = None) -> Budget:
+        """Where a scalar's uncertainty comes from, by "input", "source" or "category".
+
+        `by` may also list inputs and named results; a last row then holds the rest.
+        """
         from measval._budget.budget import make_budget
 
         return make_budget(self, by, model=model)
@@ -525,13 +554,18 @@ class Measured:
     def _compare(self, test: Callable[[Any, Any], Any], other: Any) -> Any:
         x, kind = self._nominal, type(other)
         if type(x) is float:
+            # Ties and gaps are neither less nor greater, and take the long way.
             if kind is Measured and other._unit is self._unit:
-                return test(x, other._nominal)
-            if (kind is float or kind is int) and (
-                self._unit.plain or (other == 0 and self._unit.adds)
+                y = other._nominal
+                if type(y) is float and (x < y or x > y):
+                    return test(x, y)
+            elif (
+                (kind is float or kind is int)
+                and (self._unit.plain or (other == 0 and self._unit.adds))
+                and (x < other or x > other)
             ):
                 return test(x, other)
-        return self._general(lambda a, b: arithmetic.compare(test, a, b), other)
+        return self._general(partial(_compared, test), other)
 
     def __eq__(self, other: object) -> Any:
         return self._compare(operator.eq, other)
@@ -772,6 +806,8 @@ def wrapped(result: Any) -> Any:
         return scalar(*result)
     if type(result) in (tuple, list):
         return type(result)(map(wrapped, result))
+    if type(result) is np.ndarray and result.dtype == object and result.ndim:
+        return np.frompyfunc(wrapped, 1, 1)(result)  # each entry has units of its own
     return result
 
 
