@@ -3,9 +3,11 @@
 import copy
 import dataclasses
 import inspect
+import warnings
 from collections import namedtuple
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from types import SimpleNamespace
 from typing import Any
 
@@ -52,6 +54,34 @@ def quietly() -> Iterator[None]:
             yield
     finally:
         muted.reset(token)
+
+
+_exploring = ContextVar("measval_exploring", default=False)
+
+
+class _WhileExploring(type):
+    def __subclasscheck__(cls, _: type) -> bool:
+        return _exploring.get()
+
+
+class _AnyWarning(Warning, metaclass=_WhileExploring):
+    """In a filter it matches every warning of the exploring thread, and none of another's."""
+
+
+@contextmanager
+def exploring() -> Iterator[None]:
+    """For points that the user never asked about: what f raises or warns of there is dropped."""
+    filters: Any = warnings.filters
+    ignore = "ignore", None, _AnyWarning, None, 0
+    token = _exploring.set(True)
+    filters.insert(0, ignore)  # `warnings.catch_warnings` is not safe across threads
+    try:
+        with quietly(), suppress(Exception):
+            yield
+    finally:
+        _exploring.reset(token)
+        with suppress(ValueError):
+            filters.remove(ignore)
 
 
 def checked_function(f: Any) -> None:

@@ -3,18 +3,21 @@
 import itertools
 import math
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from functools import partial
 
 import numpy as np
 
 from measval._derivatives.arrays import Array, Shape, check_size, flat
 from measval._derivatives.chain import from_entries
+from measval._derivatives.finite_differences import Differences, Slopes, first_steps
 from measval._derivatives.jacobian import Jacobian
-from measval._functions.finite_differences import Differences, Slopes, first_steps
+from measval._functions.arguments import exploring
 from measval._ops.value import Value
 
 # Takes changes to some arguments, by number. Gives all results end to end, or None on an error.
 Evaluate = Callable[[dict[int, Array]], Array | None]
+_FAR_SPLITS = 3
 
 
 class Probe:
@@ -51,8 +54,8 @@ class Probe:
             return False
         found, doubts = {}, {}
         for number in numbers:
-            evaluate = partial(self._by_halves, number, owner)
-            differences = Differences(evaluate, self._x[number], self._y, owner)
+            near, far = (partial(self._by_halves, number, owner, n) for n in (None, _FAR_SPLITS))
+            differences = Differences(near, self._x[number], self._y, owner, far)
             found[number], doubts[number] = differences.slopes(self._u[number])
         if places.size > 1 and not self._are_separate(found, owner):
             return False
@@ -68,17 +71,28 @@ class Probe:
                 self.jacobians[place] += own.times(slope).masked(slope != 0)
         return True
 
-    def _by_halves(self, number: int, owner: Array, changes: Array) -> Array:
-        """Where a call raises, find which readings left the domain and spare the others."""
-        results = self._evaluate({number: changes})
+    def _by_halves(self, number: int, owner: Array, splits: int | None, changes: Array) -> Array:
+        """Where a call raises, find which readings left the domain and spare the others.
+
+        Far off so many may have left it that the search is held to a number of `splits`.
+        """
+        results = self._tried({number: changes}, far=splits is not None)
         if results is not None:
             return results
         moved = np.flatnonzero(changes)
-        if len(moved) < 2:
+        if len(moved) < 2 or splits == 0:
             return np.full(len(self._y), np.nan)
         early = np.arange(len(changes)) < moved[len(moved) // 2]
-        halves = [self._by_halves(number, owner, changes * half) for half in (early, ~early)]
+        halves = [
+            self._by_halves(number, owner, splits and splits - 1, changes * half)
+            for half in (early, ~early)
+        ]
         return np.where(early[owner], *halves)
+
+    def _tried(self, changes: dict[int, Array], far: bool) -> Array | None:
+        with exploring() if far else nullcontext():
+            return self._evaluate(changes)
+        return None
 
     def _are_separate(self, found: dict[int, Slopes], owner: Array) -> bool:
         """Whether no result moves unless its own reading does.
@@ -121,7 +135,8 @@ class Probe:
         total = 0
         for place in np.flatnonzero(np.isfinite(x)).tolist():
             one = slice(place, place + 1)
-            differences = Differences(partial(self._at_one, number, place), x[one], self._y, owner)
+            near, far = (partial(self._at_one, number, place, far) for far in (False, True))
+            differences = Differences(near, x[one], self._y, owner, far)
             slopes, doubt = differences.slopes(u[one], mostly_unrelated=True)
             if doubt.any() and u[place] > 0:
                 self.doubtful.add(number)
@@ -136,8 +151,8 @@ class Probe:
         for place, (span, shape) in enumerate(zip(self._spans, self._shapes, strict=True)):
             self.jacobians[place] += own.mapped(matrix[span]).reshaped(shape)
 
-    def _at_one(self, number: int, place: int, change: Array) -> Array:
+    def _at_one(self, number: int, place: int, far: bool, change: Array) -> Array:
         changes = np.zeros(len(self._x[number]))
         changes[place] = change[0]
-        results = self._evaluate({number: changes})
+        results = self._tried({number: changes}, far)
         return np.full(len(self._y), np.nan) if results is None else results

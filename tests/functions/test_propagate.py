@@ -165,8 +165,7 @@ def test_noise_is_not_taken_for_slope(f):
 
 def test_rounding_coarser_than_the_uncertainty_does_not_hide_the_slope():
     assert slope(lambda x: round(x, 3), 300.0, 1e-5) == pytest.approx(1, rel=0.01)
-    with pytest.warns(LinearizationWarning):
-        assert slope(lambda x: round(x, 2), 21.3, 1e-4) == pytest.approx(1, rel=0.1)
+    assert slope(lambda x: round(x, 2), 21.3, 1e-4) == pytest.approx(1, rel=0.01)
 
 
 @pytest.mark.parametrize(
