@@ -1,23 +1,20 @@
-"""Differences, integrals, filters, interpolation and polynomials."""
+"""Differences, integrals and interpolation."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from measval._derivatives.arrays import check_size
-from measval._errors import InputError, UnitError
+from measval._errors import InputError
 from measval._ops.arithmetic import add, chosen, divide, multiply, subtract, with_factor
 from measval._ops.chain_rule import checked_chain, scalar_chain
-from measval._ops.coercion import as_value, fits_any_unit, in_common_unit, in_unit
-from measval._ops.reductions import axes_of, reduced, total
-from measval._ops.shapes import indexed, joined, moved, pad, raveled
+from measval._ops.coercion import as_value, in_common_unit, in_unit
+from measval._ops.reductions import axes_of, total
+from measval._ops.shapes import indexed, joined, moved, raveled
 from measval._ops.value import Value, build, exact
 from measval._units import rules
 from measval._units.conversion import difference_unit
-from measval._units.unit import NUMBER, Kind, Unit
+from measval._units.unit import Unit
 
 
 def _cut(a: Value, axis: int, start: int | None, stop: int | None) -> Value:
@@ -45,6 +42,15 @@ def diff(a: Any, n: int = 1, axis: int = -1, prepend: Any = None, append: Any = 
     for _ in range(n):
         value = subtract(_cut(value, axis, 1, None), _cut(value, axis, None, -1))
     return value
+
+
+def _ediff1d(ary: Any, *, to_end: Any = None, to_begin: Any = None) -> Value:
+    steps = diff(raveled(as_value(ary)))
+    if to_end is None and to_begin is None:
+        return steps
+    ends = [as_value([] if part is None else part) for part in (to_begin, to_end)]
+    before, after = (in_unit(raveled(end), steps.unit, steps.nominal) for end in ends)
+    return _end_to_end([before, steps, after], 0)
 
 
 def _along(spacing: Value, axis: int, ndim: int) -> Value:
@@ -112,40 +118,6 @@ def _slopes(f: Value, step: Value, axis: int, edge_order: int) -> Value:
     return _end_to_end([first, inside, last], axis)
 
 
-def _filter_unit(signal: Value, kernel: Value, mode: str) -> tuple[Unit, float]:
-    """A filter that takes means or differences suits °C too."""
-    if kernel.unit.kind is Kind.OFFSET:
-        signal, kernel = kernel, signal
-    if signal.unit.kind is Kind.OFFSET and kernel.unit.plain and kernel.is_exact:
-        gain = kernel.array.sum()
-        if mode != "valid" or kernel.array.size > signal.array.size:
-            raise UnitError(
-                f"np.convolve pads with zeros, which are no temperature in {signal.unit}: "
-                'use mode="valid"'
-            )
-        if math.isclose(gain, 1, rel_tol=1e-12):
-            return signal.unit, 1.0
-        if abs(gain) <= 1e-12 * np.abs(kernel.array).sum():
-            return difference_unit(signal.unit), 1.0
-    return rules.product(signal.unit, kernel.unit, 1)
-
-
-def _convolve(a: Any, v: Any, mode: str = "full") -> Value:
-    signal, kernel = (moved(as_value(part), np.atleast_1d) for part in (a, v))
-    unit, factor = _filter_unit(signal, kernel, mode)
-    check_size(signal.array.size * kernel.array.size, "np.convolve of these arrays")
-    nominal = np.convolve(signal.array, kernel.array, mode)  # type: ignore[call-overload]
-    if kernel.shape > signal.shape:
-        signal, kernel = kernel, signal
-    taps = kernel.shape[0]
-    border = {"full": (taps - 1, taps - 1), "same": (taps // 2, (taps - 1) // 2)}.get(mode)
-    signal = pad(signal.bare, border) if border else signal
-    windows = moved(signal, lambda array: sliding_window_view(array, taps))
-    kernel = indexed(kernel, slice(None, None, -1))
-    jacobian = windows.jacobian.times(kernel.nominal) + kernel.jacobian.times(windows.nominal)
-    return with_factor(reduced(nominal, unit, jacobian, (1,)), unit, factor)
-
-
 def _interp(
     x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period: Any = None
 ) -> Value:
@@ -154,7 +126,8 @@ def _interp(
     if grid.ndim != 1 or grid.shape != table.shape or not grid.array.size:
         raise InputError("np.interp needs xp and fp as two rows of equal length")
     if period is not None:
-        points, grid, table = _wrapped(points, grid, table, in_unit(as_value(period), grid.unit))
+        cycle = in_unit(as_value(period, "period"), grid.unit, grid.nominal)
+        points, grid, table = _wrapped(points, grid, table, cycle)
     if not (np.diff(grid.array) >= 0).all():
         raise InputError("np.interp needs xp in increasing order, with no NaN: sort the table")
     at, knots, last = points.array, grid.array, grid.shape[0] - 1
@@ -181,7 +154,7 @@ def _interp(
         result = scalar_chain(result.nominal, table.unit, (result, points), (1.0, slope))
     for fill, beyond in ((left, at < knots[0]), (right, at > knots[-1])):
         if fill is not None:
-            result = chosen(~beyond, result, in_unit(as_value(fill), table.unit))
+            result = chosen(~beyond, result, in_unit(as_value(fill), table.unit, table.nominal))
     return result
 
 
@@ -201,38 +174,10 @@ def _wrapped(points: Value, grid: Value, table: Value, period: Value) -> list[Va
     return [points, less_turns(indexed(grid, order), turns), indexed(table, order)]
 
 
-def _polyval(p: Any, x: Any) -> Value:
-    """Coefficients in a list may each have their own units."""
-    if isinstance(p, list | tuple):
-        coefficients = [as_value(item, "p") for item in p]
-    else:
-        whole = as_value(p, "p")
-        coefficients = [indexed(whole, number) for number in range(len(whole.array))]
-    at = as_value(x, "x")
-    result = exact(np.zeros(at.shape))
-    started = False  # leading bare zeros must not take on powers of the units of x
-    for coefficient in coefficients:
-        result = add(multiply(result, at) if started else result, coefficient)
-        started = started or not fits_any_unit(coefficient, NUMBER)
-    return result
-
-
-def _linspace(start: Any, stop: Any, num: int = 50, endpoint: bool = True) -> Value:
-    first, last = in_common_unit([as_value(start), as_value(stop)])
-    nominal = np.linspace(first.nominal, last.nominal, num, endpoint)
-    shares = np.linspace(0, 1, num, endpoint).reshape(-1, *[1] * (nominal.ndim - 1))
-    return build(
-        nominal, first.unit, first.jacobian.times(1 - shares) + last.jacobian.times(shares)
-    )
-
-
 FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.diff: diff,
-    np.ediff1d: lambda ary: diff(raveled(as_value(ary))),
+    np.ediff1d: _ediff1d,
     np.gradient: _gradient,
     **{vars(np)[name]: _trapezoid for name in ("trapezoid", "trapz") if name in vars(np)},
-    np.convolve: _convolve,
     np.interp: _interp,
-    np.polyval: _polyval,
-    np.linspace: _linspace,
 }

@@ -7,22 +7,41 @@ from typing import Any
 import numpy as np
 
 from measval._errors import UnsupportedError
-from measval._ops import calculus, elementary, linalg, ordering, reductions, shapes
+from measval._ops import (
+    calculus,
+    callbacks,
+    covariance,
+    eigenvalues,
+    einsum,
+    elementary,
+    least_squares,
+    linalg,
+    new_arrays,
+    ordering,
+    polynomials,
+    reductions,
+    shapes,
+    signals,
+)
 from measval._ops.coercion import as_value
+from measval._ops.signatures import bound, effective
 
 UFUNCS: dict[Any, Callable[..., Any]] = {**elementary.UFUNCS, np.matmul: linalg.matmul}
-FUNCTIONS = {
-    **shapes.FUNCTIONS,
-    **reductions.FUNCTIONS,
-    **ordering.FUNCTIONS,
-    **calculus.FUNCTIONS,
-    **linalg.FUNCTIONS,
+FUNCTIONS: dict[Any, Callable[..., Any]] = {
+    function: rule
+    for module in (
+        *(shapes, new_arrays, reductions, covariance, ordering, calculus, signals, polynomials),
+        *(linalg, einsum, least_squares, eigenvalues, callbacks),
+    )
+    for function, rule in module.FUNCTIONS.items()
 }
 _METHODS = {
     (np.add, "reduce"): np.sum,
     (np.multiply, "reduce"): np.prod,
     (np.maximum, "reduce"): np.max,
     (np.minimum, "reduce"): np.min,
+    (np.fmax, "reduce"): np.nanmax,
+    (np.fmin, "reduce"): np.nanmin,
     (np.add, "accumulate"): np.cumsum,
     (np.multiply, "accumulate"): np.cumprod,
 }
@@ -32,23 +51,11 @@ WAY_OUT = (
 )
 
 
-def _options(name: str, kwargs: dict[str, Any]) -> dict[str, Any]:
-    """Without the options that change nothing."""
-    kwargs = dict(kwargs)
-    if kwargs.pop("out", None) is not None:
-        raise UnsupportedError(
-            f"{name} cannot write into out= or a float array, which would drop the uncertainty: "
-            "assign the result instead (a = a + x, not a += x)"
-        )
-    dtype = kwargs.pop("dtype", None)
-    if dtype is not None and np.dtype(dtype) != np.float64:
-        raise UnsupportedError(f"{name} works in float64 only: leave dtype out")
-    return kwargs
-
-
 def call_ufunc(ufunc: Any, method: str, inputs: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
     name = f"np.{ufunc.__name__}"
-    kwargs = _options(name, kwargs)
+    if kwargs:
+        kwargs = effective(name, kwargs)
+        kwargs.pop("order", None)
     if (ufunc, method) in _METHODS:
         return call_function(_METHODS[ufunc, method], inputs, {"axis": 0, **kwargs})
     if ufunc not in UFUNCS or method not in ("__call__", "outer"):
@@ -67,7 +74,11 @@ def call_function(function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) 
     rule: Callable[..., Any] | None = FUNCTIONS.get(function)
     if rule is None:
         raise UnsupportedError(f"{name} has no rule for uncertainty: {WAY_OUT}")
-    kwargs = _options(name, kwargs)
+    if function in callbacks.FUNCTIONS:  # their other arguments are for the user's function
+        return rule(*args, **kwargs)
+    args, kwargs = bound(function, args, kwargs)
+    if kwargs:
+        kwargs = effective(name, kwargs, any_dtype=function in new_arrays.LIKE)
     try:
         return rule(*args, **kwargs)
     except TypeError:
@@ -75,7 +86,6 @@ def call_function(function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) 
             inspect.signature(rule).bind(*args, **kwargs)
         except TypeError as mismatch:
             raise UnsupportedError(
-                f"{name} on uncertain values: {mismatch}. Give the array first and options by "
-                f"name; or {WAY_OUT}"
+                f"{name} on uncertain values: {mismatch}. Leave that option out; or {WAY_OUT}"
             ) from None
         raise

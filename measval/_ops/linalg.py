@@ -24,11 +24,30 @@ class SingularError(MeasvalError, np.linalg.LinAlgError):
     """A matrix that is not square, or has no inverse."""
 
 
-def _numpy(function: Callable[..., Any], *arrays: Array) -> Any:
+def numpy_linalg(function: Callable[..., Any], *args: Any, **options: Any) -> Any:
     try:
-        return function(*arrays)
+        return function(*args, **options)
     except np.linalg.LinAlgError as error:
         raise SingularError(f"np.linalg.{function.__name__}: {error}") from None
+
+
+def _require_matrix(a: Value) -> None:
+    if a.ndim < 2:
+        raise SingularError(f"a matrix is needed here, not a value of shape {a.shape}")
+
+
+def transposed(a: Value) -> Value:
+    _require_matrix(a)
+    return moved(a, lambda array: array.mT)
+
+
+def mirrored(a: Value, upper: bool = False) -> Value:
+    """The symmetric matrix that numpy reads from one triangle."""
+    _require_matrix(a)
+    if a.shape[-1] != a.shape[-2]:
+        raise SingularError(f"a symmetric matrix must be square, not of shape {a.shape}")
+    lower = np.tri(a.shape[-1], dtype=bool)
+    return moved(a, lambda array: np.where(lower.T if upper else lower, array, array.mT))
 
 
 def _check_product(first: Array, second: Array) -> None:
@@ -43,7 +62,8 @@ def _contracted(a: Value, b: Value, nominal: Callable[[], Any]) -> Value:
     unit, factor = rules.product(a.unit, b.unit, 1)
     if a.shape[-1] != b.shape[-1]:
         raise InputError(f"the inner lengths {a.shape[-1]} and {b.shape[-1]} of a product differ")
-    _check_product(a.array, b.array)
+    if not (a.is_exact and b.is_exact):
+        _check_product(a.array, b.array)
     jacobian = a.jacobian.times(b.nominal) + b.jacobian.times(a.nominal)
     result = reduced(nominal(), unit, jacobian, (len(jacobian.shape) - 1,))
     return with_factor(result, unit, factor)
@@ -70,8 +90,13 @@ def _outer(a: Any, b: Any) -> Value:
     return multiply(moved(as_value(a), lambda x: x.reshape(-1, 1)), raveled(as_value(b)))
 
 
-def _cross(a: Any, b: Any, *, axis: int = -1) -> Value:
-    first, second = (moved(as_value(v), lambda x: np.moveaxis(x, axis, -1)) for v in (a, b))
+def _cross(
+    a: Any, b: Any, *, axisa: int = -1, axisb: int = -1, axisc: int = -1, axis: int | None = None
+) -> Value:
+    if axis is not None:
+        axisa = axisb = axisc = axis
+    first = moved(as_value(a), lambda x: np.moveaxis(x, axisa, -1))
+    second = moved(as_value(b), lambda x: np.moveaxis(x, axisb, -1))
     if first.shape[-1] != second.shape[-1] or first.shape[-1] not in (2, 3):
         raise InputError("np.cross needs two vectors of three components, or two of two")
 
@@ -84,10 +109,10 @@ def _cross(a: Any, b: Any, *, axis: int = -1) -> Value:
 
     if first.shape[-1] == 2:
         return minor(0, 1)
-    return joined([minor(1, 2), minor(2, 0), minor(0, 1)], lambda parts: np.stack(parts, axis))
+    return joined([minor(1, 2), minor(2, 0), minor(0, 1)], lambda parts: np.stack(parts, axisc))
 
 
-def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Value:
+def norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Value:
     value = as_value(x)
     rules.require_true_zero(value.unit, "take the norm of")
     axes = axes_of(value, axis)
@@ -125,7 +150,7 @@ def _through_inverse(a: Value, solution: Array, change: Jacobian) -> Jacobian:
 def _solve(a: Any, b: Any) -> Value:
     matrix, right = as_value(a), as_value(b)
     unit, factor = rules.product(right.unit, matrix.unit, -1)
-    nominal = _numpy(np.linalg.solve, matrix.array, right.array)
+    nominal = numpy_linalg(np.linalg.solve, matrix.array, right.array)
     if right.ndim == 1:
         column = _through_inverse(
             matrix, nominal[..., None], right.jacobian.reshaped((*right.shape, 1))
@@ -139,14 +164,14 @@ def _solve(a: Any, b: Any) -> Value:
 def _inv(a: Any) -> Value:
     matrix = as_value(a)
     unit, factor = rules.raised(matrix.unit, -1, "invert")
-    nominal = _numpy(np.linalg.inv, matrix.array)
+    nominal = numpy_linalg(np.linalg.inv, matrix.array)
     jacobian = _through_inverse(matrix, nominal, Jacobian(matrix.shape))
     return with_factor(build(nominal, unit, jacobian), unit, factor)
 
 
 def _det(a: Any) -> Value:
     matrix = as_value(a)
-    nominal = _numpy(np.linalg.det, matrix.array)
+    nominal = numpy_linalg(np.linalg.det, matrix.array)
     unit, factor = rules.raised(matrix.unit, matrix.shape[-1], "take the determinant of")
     usable = np.isfinite(nominal)[..., None, None]
     numbers = np.where(usable, matrix.array, np.eye(matrix.shape[-1]))
@@ -167,7 +192,7 @@ FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.vdot: lambda a, b: matmul(raveled(as_value(a)), raveled(as_value(b))),
     np.outer: _outer,
     np.cross: _cross,
-    np.linalg.norm: _norm,
+    np.linalg.norm: norm,
     np.linalg.solve: _solve,
     np.linalg.inv: _inv,
     np.linalg.det: _det,

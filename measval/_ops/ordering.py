@@ -9,23 +9,44 @@ import numpy as np
 from measval._derivatives.arrays import Array
 from measval._errors import InputError
 from measval._ops.arithmetic import chosen, subtract
-from measval._ops.coercion import as_value, in_common_unit, plain_array, tolerance_in
+from measval._ops.coercion import as_value, in_common_unit, in_unit, plain_array, tolerance_in
 from measval._ops.elementary import UFUNCS, rounded
 from measval._ops.reductions import axes_of, lanes
-from measval._ops.shapes import along, raveled
+from measval._ops.shapes import along, indexed, raveled
 from measval._ops.value import Value, build, exact
 
 
+def _matching(value: Value, axis: Any, nominal: Any, keep: Any = True) -> Value:
+    """Results that are readings of their lanes, with the errors of the first one that matches."""
+    axes = axes_of(value, axis)
+    rows = lanes(value, axes)
+    if not rows.array.size:
+        return exact(nominal, value.unit)
+    usable = keep is True or lanes(exact(np.broadcast_to(keep, value.shape)), axes).array != 0
+    wanted = np.reshape(nominal, (-1, *rows.shape[:-1], 1))
+    first = np.argmax((rows.array == wanted) & usable, axis=-1, keepdims=True)
+    picked = along(indexed(rows, None), first, -1)
+    return build(nominal, value.unit, picked.jacobian.reshaped(np.shape(nominal)))
+
+
 def _extreme(
-    largest: bool, skip_nan: bool, a: Any, axis: Any = None, *, keepdims: bool = False
+    largest: bool,
+    skip_nan: bool,
+    a: Any,
+    axis: Any = None,
+    *,
+    keepdims: bool = False,
+    initial: Any = None,
+    where: Any = True,
 ) -> Value:
     value = as_value(a)
     function: Any = ((np.min, np.nanmin), (np.max, np.nanmax))[largest][skip_nan]
-    nominal = function(value.array, axis=axis, keepdims=keepdims)
-    value = lanes(value, axes_of(value, axis))
-    first = np.argmax(value.array == np.reshape(nominal, (*value.shape[:-1], 1)), axis=-1)
-    picked = along(value, np.asarray(first)[..., None], -1)
-    return build(nominal, value.unit, picked.jacobian.reshaped(np.shape(nominal)))
+    if initial is None:
+        nominal = function(value.array, axis=axis, keepdims=keepdims, where=where)
+        return _matching(value, axis, nominal)
+    start = in_unit(as_value(initial, "initial"), value.unit, value.nominal)
+    nominal = function(value.array, axis, keepdims=keepdims, initial=start.nominal, where=where)
+    return chosen(nominal == start.nominal, start, _matching(value, axis, nominal, where))
 
 
 def _ptp(a: Any, axis: Any = None, *, keepdims: bool = False) -> Value:
@@ -72,8 +93,13 @@ def _quantile(
     *,
     method: str = "linear",
     keepdims: bool = False,
+    weights: Any = None,
 ) -> Value:
     value, q = as_value(a), np.asarray(plain_array(q, "q"))
+    if weights is not None:
+        plain = plain_array(as_value(weights, "weights").bare, "weights")
+        nominal = function(value.array, q, axis, method=method, keepdims=keepdims, weights=plain)
+        return _matching(value, axis, nominal)
     nominal = function(value.array, q, axis=axis, method=method, keepdims=keepdims)
     return _between_ranks(value, axis, nominal, q / whole, method)
 
@@ -86,7 +112,7 @@ def _median(
     return _between_ranks(value, axis, nominal, np.array(0.5), "linear")
 
 
-def _condition(thing: Any) -> Array:
+def as_condition(thing: Any) -> Array:
     if isinstance(thing, np.ndarray) and type(thing) is np.ndarray and thing.dtype == bool:
         return thing
     if np.ma.is_masked(thing):
@@ -96,16 +122,16 @@ def _condition(thing: Any) -> Array:
 
 def _where(condition: Any, *branches: Any) -> Any:
     if not branches:
-        return np.nonzero(_condition(condition))
+        return np.nonzero(as_condition(condition))
     if len(branches) != 2:
         raise InputError("np.where needs both branches, or neither")
-    return chosen(_condition(condition), as_value(branches[0]), as_value(branches[1]))
+    return chosen(as_condition(condition), as_value(branches[0]), as_value(branches[1]))
 
 
 def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Value:
     if len(condlist) != len(choicelist):
         raise InputError("np.select needs as many choices as conditions")
-    conditions = [_condition(condition) for condition in condlist]
+    conditions = [as_condition(condition) for condition in condlist]
     covered = np.any(np.broadcast_arrays(*conditions), axis=0).all()
     choices = [as_value(choice) for choice in choicelist]
     # A default that is never chosen need not fit the units.
@@ -126,12 +152,16 @@ def _clip(
     return value
 
 
-def _nan_to_num(x: Any, copy: bool = True, nan: Any = 0.0) -> Value:
+def _nan_to_num(
+    x: Any, *, copy: bool = True, nan: Any = 0.0, posinf: Any = None, neginf: Any = None
+) -> Value:
     if not copy:
         raise InputError("np.nan_to_num cannot work in place here: assign its result")
-    value = as_value(x)
-    value = chosen(np.isnan(value.nominal), as_value(nan), value)
-    return chosen(np.isinf(value.nominal), exact(np.nan_to_num(value.nominal), value.unit), value)
+    value = result = as_value(x)
+    for test, fill in ((np.isnan, nan), (np.isposinf, posinf), (np.isneginf, neginf)):
+        new = exact(np.nan_to_num(value.nominal), value.unit) if fill is None else as_value(fill)
+        result = chosen(~test(value.nominal), result, new)
+    return result
 
 
 def _close(

@@ -12,7 +12,7 @@ from measval._derivatives.jacobian import Jacobian
 from measval._errors import DivisionError, InputError, UnitError
 from measval._ops.arithmetic import as_number, divide, multiply, subtract, with_factor
 from measval._ops.chain_rule import checked_chain
-from measval._ops.coercion import as_value
+from measval._ops.coercion import as_value, in_unit
 from measval._ops.shapes import along, moved, raveled
 from measval._ops.value import Value, build, exact
 from measval._units import rules
@@ -101,23 +101,39 @@ def _average(
 
 
 def _spread(
-    root: bool, skip_nan: bool, a: Any, axis: Any = None, *, ddof: float = 0, keepdims: bool = False
+    root: bool,
+    skip_nan: bool,
+    a: Any,
+    axis: Any = None,
+    *,
+    ddof: float = 0,
+    keepdims: bool = False,
+    where: Any = True,
+    mean: Any = None,
+    correction: float | None = None,
 ) -> Value:
     value = as_value(a)
-    axes, keep = axes_of(value, axis), _present(value, skip_nan)
-    function = ((np.var, np.nanvar), (np.std, np.nanstd))[root][skip_nan]
-    nominal = function(value.array, axis=axis, ddof=ddof, keepdims=True)
+    if correction is not None and ddof:
+        raise InputError("ddof and correction are two names for one option: give only one")
+    ddof = correction or ddof
+    axes, keep = axes_of(value, axis), _present(value, skip_nan, where)
+    function: Any = ((np.var, np.nanvar), (np.std, np.nanstd))[root][skip_nan]
+    options = {"where": where}
+    if mean is not None:
+        centre = in_unit(as_value(mean, "mean"), value.unit, value.nominal)
+        value, options["mean"] = subtract(value.bare, centre.bare).labelled(value.unit), 0.0
+    nominal = function(value.array, axis=axis, ddof=ddof, keepdims=True, **options)
     count, slopes = _count(value, keep, axes), value.array
     summed = partial(np.sum, axis=axes, keepdims=True, where=True if keep is None else keep)
     with np.errstate(all="ignore"):
         # Twice, because the mean of equal readings can be one rounding away from all of them.
-        for _ in range(2):
+        for _ in range(2 if mean is None else 0):
             slopes = slopes - summed(slopes) / count
         spread = np.sqrt(summed(slopes**2) / (count - ddof))
         slopes = slopes / (count - ddof) / (spread if root else 0.5)
     # The slopes sum to zero, so the mean's own errors drop out, unless the spread is zero.
     operand = value.bare
-    if root and np.any(spread == 0):
+    if root and mean is None and np.any(spread == 0):
         operand = _deviations(operand, axes, keep)
     if keep is not None:
         slopes = np.where(keep, slopes, 0.0)
@@ -147,16 +163,18 @@ def lanes(a: Value, axes: Shape) -> Value:
     return moved(a, lambda array: np.moveaxis(array, axes, ends).reshape(shape))
 
 
-def _prod(skip_nan: bool, a: Any, axis: Any = None, *, keepdims: bool = False) -> Value:
+def _prod(
+    skip_nan: bool, a: Any, axis: Any = None, *, keepdims: bool = False, where: Any = True
+) -> Value:
     value = as_value(a)
-    axes = axes_of(value, axis)
-    if _present(value, skip_nan) is not None:
-        value = as_number(value, "take the nanprod of")
+    axes, keep = axes_of(value, axis), _present(value, skip_nan, where)
+    if keep is not None:
+        value = as_number(value, "take the product of part of")
+        keep = lanes(exact(keep), axes).array != 0
     unit, factor = rules.raised(value.unit, _length(value, axes), "take the product of")
     function: Any = np.nanprod if skip_nan else np.prod
-    nominal = function(value.array, axis=axis, keepdims=keepdims)
+    nominal = function(value.array, axis=axis, keepdims=keepdims, where=where)
     value = lanes(value, axes)
-    keep = _present(value, skip_nan)
     numbers = value.array if keep is None else np.where(keep, value.array, 1.0)
     # The product of all the others, without dividing: one of them may be zero.
     slopes = np.ones(value.shape)

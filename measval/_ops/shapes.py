@@ -11,7 +11,6 @@ from measval._derivatives.joining import concatenated
 from measval._errors import UnsupportedError
 from measval._ops.coercion import as_value, in_common_unit, in_unit
 from measval._ops.value import Value, build, exact
-from measval._units.unit import NUMBER
 
 
 def moved(a: Value, move: Callable[[Array], Any]) -> Value:
@@ -41,8 +40,12 @@ def _picked(a: Value, positions: Array) -> Value:
 
 
 def _mover(function: Callable[..., Any], a: Any, *args: Any, **kwargs: Any) -> Value:
-    if any(isinstance(option, str) and option in "AKak" for option in (*args, *kwargs.values())):
+    if kwargs.get("order") in ("A", "K", "a", "k"):
         raise UnsupportedError('order "A" and "K" follow memory layout: use order "C" or "F"')
+    if kwargs.get("writeable"):
+        raise UnsupportedError(
+            "these windows are copies, and no write to one would reach the array"
+        )
     kwargs.pop("copy", None)  # every result behaves as a copy
     return moved(as_value(a), lambda array: function(array, *args, **kwargs))
 
@@ -76,43 +79,33 @@ def _insert(arr: Any, obj: Any, values: Any, axis: int | None = None) -> Value:
     return joined(pair, lambda parts: np.insert(parts[0], obj, parts[1], axis))
 
 
-def _filled(fill: Callable[[Array], Array], a: Value, constant: Value) -> Value:
-    """`fill` puts zeros among the elements; they become `constant`."""
-    return joined([constant, a], lambda pair: _fill(fill, *pair))
-
-
-def _fill(fill: Callable[[Array], Array], constant: Array, array: Array) -> Array:
-    return np.where(fill(np.ones(array.shape, bool)), fill(array), constant)
-
-
-def pad(array: Any, pad_width: Any, mode: str = "constant", constant_values: Any = 0) -> Value:
+def pad(
+    array: Any,
+    pad_width: Any,
+    *,
+    mode: Any = "constant",
+    constant_values: Any = 0,
+    reflect_type: str = "even",
+    **others: Any,
+) -> Value:
     value = as_value(array)
-    if mode in ("edge", "reflect", "symmetric", "wrap"):
-        return moved(value, lambda part: np.pad(part, pad_width, mode))  # type: ignore[call-overload]
-    constant = as_value(constant_values, "constant_values")
-    if mode != "constant" or constant.shape:
+    if others or reflect_type != "even" or mode not in ("constant", *_COPYING_BORDERS):
         raise UnsupportedError(
-            "np.pad takes one constant, or mode edge, reflect, symmetric or wrap: "
+            "np.pad takes constants, or copies with mode edge, reflect, symmetric or wrap: "
             "build other borders with np.concatenate"
         )
-    return _filled(lambda part: np.pad(part, pad_width), value, in_unit(constant, value.unit))
+    if mode != "constant":
+        return moved(value, lambda part: np.pad(part, pad_width, mode))
+    constants = in_unit(as_value(constant_values, "constant_values"), value.unit, value.nominal)
+    pair = [value, constants]
+    return joined(pair, lambda parts: np.pad(parts[0], pad_width, constant_values=parts[1]))
 
 
-def _zero_filler(function: Callable[..., Any], a: Any, k: int = 0) -> Value:
-    return _filled(lambda part: function(part, k), as_value(a), exact(0.0))
-
-
-def _like(fill: float, a: Any, *, shape: Any = None) -> Value:
+def _zero_filler(function: Callable[..., Any], a: Any, *, k: int = 0) -> Value:
+    """`function` puts zeros among the elements."""
     value = as_value(a)
-    return exact(np.full(value.shape if shape is None else shape, fill), value.unit)
-
-
-def _full_like(a: Any, fill_value: Any, *, shape: Any = None) -> Value:
-    """The fill's own units if it has any; a plain number takes those of `a`."""
-    value, fill = as_value(a), as_value(fill_value, "fill_value")
-    if fill.unit is NUMBER and fill.is_exact:
-        fill = fill.labelled(value.unit)
-    return _mover(np.broadcast_to, fill, value.shape if shape is None else shape)
+    own = function(np.ones(value.shape, bool), k)
+    return joined([value, exact(0.0)], lambda pair: np.where(own, function(pair[0], k), pair[1]))
 
 
 def _each(function: Callable[..., Any], *arrays: Any) -> Any:
@@ -130,6 +123,7 @@ def _from_nominal(function: Callable[..., Any], a: Any, *args: Any, **kwargs: An
     return function(as_value(a).nominal, *args, **kwargs)
 
 
+_COPYING_BORDERS = ("edge", "reflect", "symmetric", "wrap")
 _MOVERS = (
     *(np.reshape, np.ravel, np.transpose, np.swapaxes, np.moveaxis, np.squeeze, np.expand_dims),
     *(np.broadcast_to, np.tile, np.repeat, np.roll, np.flip, np.fliplr, np.flipud, np.rot90),
@@ -154,10 +148,6 @@ FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.append: _append,
     np.insert: _insert,
     np.pad: pad,
-    np.copy: as_value,
+    np.copy: lambda a, order="K": as_value(a),
     np.real: as_value,
-    np.zeros_like: partial(_like, 0.0),
-    np.ones_like: partial(_like, 1.0),
-    np.empty_like: partial(_like, np.nan),
-    np.full_like: _full_like,
 }

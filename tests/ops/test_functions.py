@@ -55,6 +55,22 @@ CALLS = """
     np.inner(x, y[:2]) ; np.outer(x[0], y[:2]) ; np.cross(x[:, :3], y[0, :3])
     np.cross(x[:3], y[:3], axis=0)
     np.linalg.solve(x + 4 * np.eye(4), y[0]) ; np.linalg.solve(np.stack([x, y]) + 4 * np.eye(4), y)
+    np.cross(x[:3], y[:, :3], 0, 1, 0) ; np.tensordot(x, y) ; np.tensordot(x[0], y, 0)
+    np.tensordot(x, y, 1) ; np.tensordot(np.stack([x, y]), y, axes=([2, -2], [0, 1]))
+    np.tensordot(x, y, (0, 1)) ; np.einsum("ii", x) ; np.einsum("ii->i", x) ; np.einsum("ji", x)
+    np.einsum("ij,kj", x, y) ; np.einsum("i, ij ,j", x[0], y, x[1]) ; np.einsum("ij,kl->k", x, y)
+    np.einsum("...j,...j->...", np.stack([x, y]), y) ; np.einsum("bA,Ac", x, y, optimize=True)
+    np.einsum("ij,ij->i", x[:, :1], y) ; np.einsum("ij,ij->ji", x[:1], np.ones((3, 4)))
+    np.einsum(",ij", x[0, 0], y) ; np.einsum("i...i", np.stack([x, y], 1))
+    np.einsum(x, [0, 1], y, [1, 2], [2, 0]) ; np.einsum(x, [..., 3], y[0], [3])
+    np.einsum(x, [1, 0]) ; np.einsum("ij,jk,kl,li", x, y, x, MASK)
+    np.polyder(x[0]) ; np.polyder(x[0], 2) ; np.polyint(x[0]) ; np.polyint(x[0], 2, [1, 2])
+    np.polyint(x[0], m=2, k=y[0, 0]) ; np.vander(x[0]) ; np.vander(x[0], 2, increasing=True)
+    np.sinc(x) ; np.sinc(x[0, 0]) ; np.sinc(x / 100) ; np.convolve(x[0], y[0, :3], 1)
+    np.pad(x, (1, 2), constant_values=(y[0, 0], 3)) ; np.ediff1d(x[0], y[0], 2.0)
+    np.linspace(x[0], y[0], 3, axis=1) ; np.linspace(x[0], y[0, 0], 5, False, True)[1]
+    np.prod(x, 0, where=MASK) ; np.sum(x, 0, None, None, True) ; np.max(x, 1, initial=1.8)
+    np.min(x, 0, where=MASK[0] | MASK[1], initial=9) ; np.fmax.reduce(x) ; np.sort(a=x, axis=0)
     np.linalg.inv(x + 4 * np.eye(4)) ; np.linalg.det(x) ; np.linalg.det(np.stack([x, y]))
 """
 # numpy's own complex versions of these are not analytic, so central differences stand in.
@@ -71,12 +87,48 @@ REAL_CALLS = """
     np.interp(x, np.sort(y[0]), y[1]) ; np.interp(1.5, [1, 2], y[1, :2])
     np.interp(x[0], [1, 2], [3, 7])
     np.interp(x, [1.3, 1.7], y[1, :2], y[2, 0], 5.0) ; np.interp(x * 3, y[0], y[1], period=1.7)
+    np.std(x, where=MASK) ; np.var(x, 0, None, None, 1) ; np.std(x, 1, correction=1)
+    np.std(x, 0, mean=y[:1]) ; np.var(x, mean=x.mean(keepdims=True), where=MASK)
+    np.quantile(x, [0.3, 0.8], 1, method="inverted_cdf", weights=[1, 2, 3, 4])
+    np.cov(x) ; np.cov(x[0]) ; np.cov(x[0], y[0]) ; np.cov(x[:, :2], y[:, 0], False, True)
+    np.cov(x, ddof=2, fweights=[1, 2, 3, 1]) ; np.cov(x[:2], aweights=y[0], fweights=[1, 2, 3, 1])
+    np.cov(x[0], aweights=y[0], bias=True) ; np.corrcoef(x) ; np.corrcoef(x[0], y[0])
+    np.corrcoef(x, y[:, :1], rowvar=False) ; np.corrcoef(x[0])
+    np.correlate(x[0], y[0]) ; np.correlate(x[0], y[0, :3], "full") ; np.correlate(x[0, :2], y[0])
+    np.correlate(x[0], y[0, :2], "same") ; np.correlate(x[0, :2], y[0], "same")
+    np.correlate(x[0, :3], y[0], 1) ; np.correlate(x[0, :3], y[0], 2)
+    np.unwrap(x / 9 + 6 * MASK) ; np.unwrap(x / 9 + 16 * MASK, 5, 0, period=y[0, 0] + 6)
+    np.piecewise(x, [MASK, MASK[::-1]], [np.exp, y[0, 0]]) ; np.piecewise(x[0, 0], True, [np.sin])
+    np.piecewise(x, [MASK], [lambda v, out: v * out, lambda v, out: v - v.mean()], out=y[0, 0])
+    np.apply_along_axis(np.sum, 0, x) ; np.apply_along_axis(np.outer, 0, x[:2, :3], y[0, :2])
+    np.apply_along_axis(lambda v: [v[0], v[1] ** 2], arr=x, axis=-1)
     np.linalg.det(np.stack([x[0, :2], y[0, :2] * 0 + x[0, :2]])) ; np.gradient(x[0], y[0, 0])
+"""
+LEAST_SQUARES_CALLS = """
+    np.linalg.lstsq(x[:, :2], y[0])[0] ; np.linalg.lstsq(x[:, :2], y[:, :3])[0]
+    np.linalg.lstsq(x[:, :2], y[0])[1] ; np.linalg.lstsq(x[:, :3], y, rcond=-1)[1]
+    np.linalg.lstsq(x[:2], y[0, :2])[0] ; np.linalg.lstsq(x + np.eye(4), y[0])[0]
+    np.linalg.lstsq(np.ones((4, 2)), y[0])[0] ; np.linalg.lstsq(x[:, :2], np.arange(4))[0]
+    np.linalg.lstsq(x[:, :3] / 99 + np.diag([3, 2, 0.3, 0])[:, :3], y, rcond=0.4)[0]
+    np.linalg.pinv(x + np.eye(4)) ; np.linalg.pinv(x[:, :2]) ; np.linalg.pinv(x[:3])
+    np.linalg.pinv(np.stack([x, y])[..., :2]) ; np.linalg.pinv(x + 2 * np.eye(4), hermitian=True)
+    np.linalg.pinv(x[:3] / 99 + np.diag([3, 2, 0.3, 0])[:3], 0.4) ; np.linalg.pinv(x[:2], rtol=None)
+    np.linalg.pinv(x / 99 + np.diag([3, 3, 0.3, 0]), rtol=0.4)
+    np.linalg.eigvalsh(x + np.diag([0, 9, 18, 27])) ; np.linalg.eigvalsh(x[:1, :1])
+    np.linalg.eigvalsh(np.stack([x, y]) + np.diag([9, 0, 18, 27]), "U")
+    np.polyfit(x.ravel(), y.ravel(), 2) ; np.polyfit(x[0], y, 1, w=x[1]) ; np.polyfit(x[0], y[0], 0)
+    np.polyfit(np.arange(4), y[0], 3) ; np.polyfit(x[0], [1, 2, 4, 3], 1, w=[1, 0, 2, 3])
+    np.polyfit(x[0], y[0], 1, full=True, w=y[1])[1] ; np.polyfit(x[0], y[0], 1, cov=True)[1]
+    np.polyfit(x[0], y, 1, w=x[1], cov=True)[1] ; np.polyfit(x[0], y, 1, cov="unscaled")[1]
+    np.polyfit(x.ravel() / 99 + np.arange(16), y.ravel(), 3, 0.05, True)[0]
 """
 NAN_CALLS = """
     np.nansum(x, 0) ; np.nanmean(x) ; np.nanmean(x, 1) ; np.nanstd(x, 1) ; np.nanvar(x, ddof=1)
     np.nanprod(x, 1) ; np.nanmin(x, 1) ; np.nanmax(x) ; np.nanmedian(x, 0)
     np.nanpercentile(x, [30, 60], 1)
+    np.cov(x)[::2, ::2] ; np.corrcoef(x)[0, 2] ; np.einsum("ij,jk", x, y)[::2] ; np.sinc(x)[0]
+    np.correlate(x[3], y[0, :2])[1:] ; np.polyfit(y[0], x[::2].T, 1) ; np.unwrap(x / 9)[:3, :2]
+    np.nan_to_num(x + np.where(MASK, np.inf, 0), nan=7, posinf=8)
     np.nanquantile(x, 0.7) ; np.nancumsum(x) ; np.nan_to_num(x) ; np.fmin(x, y) ; np.sort(x)[:, :2]
     np.nancumprod(x, 0) ; np.cumprod(x, 1)[:3, :2]
     np.gradient(x[1], 2.0)[2] ; np.nanmean(x - np.nanmean(x, 0))
@@ -113,7 +165,7 @@ def test_function_matches_the_complex_step(call):
     filled(Lab()).check(function_for(call))
 
 
-@pytest.mark.parametrize("call", calls(REAL_CALLS))
+@pytest.mark.parametrize("call", calls(REAL_CALLS + LEAST_SQUARES_CALLS))
 def test_function_matches_central_differences(call):
     filled(DifferencingLab()).check(function_for(call), tolerance=1e-7)
 
@@ -143,6 +195,27 @@ def test_nan_functions_skip_missing_readings(call):
         ("np.linalg.det(x)", "m**4"),
         ("np.concatenate([x, x.to('ft')])", "m"),
         ("np.where(MASK, 0, x)", "m"),
+        ("np.einsum('ij,jk,k', x, y, y[0])", "m*s**2"),
+        ("np.tensordot(x, y)", "m*s"),
+        ("np.correlate(x[0], y[0])", "m*s"),
+        ("np.cov(x, x.to('ft'))", "m**2"),
+        ("np.cov(x[0], y[0])[0, 1]", "m*s"),
+        ("np.corrcoef(x, y)", ""),
+        ("np.linalg.pinv(x[:2])", "1/m"),
+        ("np.linalg.lstsq(x[:, :2], y)[0]", "s/m"),
+        ("np.linalg.lstsq(x[:, :2], y)[1]", "s**2"),
+        ("np.linalg.eigvalsh(x)", "m"),
+        ("np.polyfit(y[0], x[0], 2)[0]", "m/s**2"),
+        ("np.polyfit(y[0], x, 1)[1, 2]", "m"),
+        ("np.polyfit(y[0], x[0], 1, cov=True)[1][0, 1]", "m**2/s"),
+        ("np.polyfit(y[0], x[0], 1, w=1 / x[1], cov='unscaled')[1][0, 0]", "m**2/s**2"),
+        ("np.polyfit(y[0], x[0], 1, w=1 / x[1], full=True)[1]", ""),
+        ("np.polyval(np.polyder(np.polyfit(y[0], x[0], 2)), y)", "m/s"),
+        ("np.polyval(np.polyint(np.polyfit(y[0], x[0], 2)), y)", "m*s"),
+        ("np.polyint(x[0], k=x[1, 0].to('ft'))", "m"),
+        ("np.piecewise(x, [MASK], [lambda v: v / y[0, 0]])", "m/s"),
+        ("np.apply_along_axis(np.var, 0, x)", "m**2"),
+        ("np.linspace(x[0], x[1], retstep=True)[1]", "m"),
     ],
 )
 def test_units_go_through(call, units):
