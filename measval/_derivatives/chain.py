@@ -35,11 +35,17 @@ class Running:
             runs = self.starts.reshape(-1, length)
             if (runs == np.arange(0, count, length)[:, None]).all():
                 return np.cumsum(values.reshape(-1, length), axis=1).reshape(-1)
-        # Runs of unequal length. Doubling never carries rounding or a NaN from one to the next.
-        result, reach, step = values.astype(float), np.arange(count) - self.starts, 1
-        while step <= reach.max(initial=0):
-            result[step:] += np.where(reach[step:] >= step, result[:-step], 0.0)
-            step *= 2
+        # Runs of like length are the rows of one table, so no rounding or NaN passes between them.
+        result = values.astype(float)
+        firsts = np.flatnonzero(self.starts == np.arange(count))
+        lengths = np.diff(firsts, append=count)
+        classes = np.frexp(lengths - 1)[1]
+        for like in np.unique(classes[classes > 0]):
+            runs = np.flatnonzero(classes == like)
+            steps = np.arange(lengths[runs].max())
+            at, inside = firsts[runs, None] + steps, steps < lengths[runs, None]
+            table = np.where(inside, result.take(at, mode="clip"), 0.0)
+            result[at[inside]] = np.cumsum(table, axis=1)[inside]
         return result
 
 

@@ -24,6 +24,13 @@ class FlatTerm(NamedTuple):
     chain: Chain
 
 
+def _room(factors: Chain, count: int) -> int:
+    """How many entries are better written out. Running sums are cheap to leave as they are."""
+    if isinstance(factors[0], chain.Running):
+        return chain.SMALL + 2 * count
+    return chain.SMALL + _GROWTH * (chain.stored(factors) + count)
+
+
 class Rows:
     def __init__(self, terms: Sequence[FlatTerm], count: int, width: int) -> None:
         self.terms, self.count, self.width = terms, count, width
@@ -71,8 +78,7 @@ class Rows:
     def is_wide(self) -> list[bool]:
         """Which terms would take far more room written out than they do now."""
         return [
-            widths.sum() > chain.SMALL + _GROWTH * (chain.stored(term.chain) + self.count)
-            and bool(term.chain)
+            bool(term.chain) and widths.sum() > _room(term.chain, self.count)
             for term, widths in zip(self.terms, self.term_widths, strict=True)
         ]
 

@@ -95,8 +95,10 @@ def _entries(factors: list[Sparse], rows: Array, columns: Array, budget: int) ->
 
 def _between(running: Running, values: Array, first: Array, last: Array) -> Array:
     """Sums of `values` from `first` to `last`, which lie in one run unless `last < first`."""
-    sums = running @ values
     empty = last < first
+    if empty.all():
+        return np.zeros(len(first))
+    sums = running @ values
     first, last = np.where(empty, 0, first), np.where(empty, 0, last)
     earlier = np.where(first > running.starts[first], sums[first - 1], 0.0)
     return np.where(empty, 0.0, sums[last] - earlier)
@@ -112,17 +114,24 @@ def _range_sums(gram: Sparse, rows: Array, first: Array, last: Array) -> Array:
 
 
 def _block_sums(gram: Sparse, running: Running, rows: Array, first: Array, last: Array) -> Array:
-    """Sums of a banded matrix over each row's run so far and the columns `first` to `last`."""
+    """Sums of a banded matrix over each row's run so far and the columns `first` to `last`.
+
+    The band lies along the other diagonal where one side runs forwards and one backwards.
+    """
     at = chain.entry_rows(gram)
-    offsets = gram.indices - at
-    diagonals = np.unique(offsets)
-    if len(diagonals) > _MAX_DIAGONALS:
+    for slope in (1, -1):
+        offsets = gram.indices - slope * at
+        lowest = offsets.min(initial=0)
+        diagonals = np.flatnonzero(np.bincount(offsets - lowest)) + lowest
+        if len(diagonals) <= _MAX_DIAGONALS:
+            break
+    else:
         raise NotFactorableError
     total, starts = np.zeros(len(rows)), running.starts[rows]
     for offset in diagonals:
         on_it = offsets == offset
         diagonal = np.zeros(gram.shape[0])
         diagonal[at[on_it]] = gram.data[on_it]
-        opening, closing = np.maximum(starts, first - offset), np.minimum(rows, last - offset)
-        total += _between(running, diagonal, opening, closing)
+        low, high = (slope * (first - offset), slope * (last - offset))[::slope]
+        total += _between(running, diagonal, np.maximum(starts, low), np.minimum(rows, high))
     return total

@@ -7,7 +7,8 @@ terms touch in each row are corrected.
 import math
 from collections import Counter
 from collections.abc import Callable
-from itertools import combinations_with_replacement
+from contextlib import suppress
+from itertools import combinations, combinations_with_replacement
 
 import numpy as np
 
@@ -28,18 +29,19 @@ def factored_norm(
 ) -> tuple[Array, Array]:
     """The norms, and which of them are in doubt through cancellation or underflow."""
     terms, row_unit = _normalised(rows)
-    unit = max(sizes.max(), 0.0 if negative is None else negative.max())
+    every = sizes if negative is None else np.fmax(sizes, negative)
+    unit = every.max(initial=0.0, where=np.isfinite(every)) or 1.0  # a gap may have no size
     sizes = sizes / unit
     above = sizes**power
     below = above if negative is None else (negative / unit) ** power
     wide = [term for term, is_wide in zip(terms, rows.is_wide, strict=True) if is_wide]
     narrow = [term for term, is_wide in zip(terms, rows.is_wide, strict=True) if not is_wide]
     if negative is not None:
-        total = magnitude = _signed_sum(wide, above, below)
+        total = magnitude = np.sum([_signed_sum(each, above, below) for each in _apart(wide)], 0)
     elif power == 2:
         total, magnitude = _square_sum(wide, sizes)
     else:
-        total, magnitude = _expanded_sum(wide, above, power)
+        total, magnitude = np.sum([_expanded_sum(each, above, power) for each in _apart(wide)], 0)
     if narrow:
         local = Rows(narrow, rows.count, rows.width).matrix()
         at, columns = chain.entry_rows(local), local.indices
@@ -76,6 +78,21 @@ def _normalised(rows: Rows) -> tuple[list[FlatTerm], Array]:
         np.fmax(unit, np.abs(term.coefficient), out=unit)
     unit[(unit == 0) | (unit == np.inf)] = 1.0
     return [term._replace(coefficient=term.coefficient / unit) for term in terms], unit
+
+
+def _apart(terms: list[FlatTerm]) -> list[list[FlatTerm]]:
+    """Each term alone, if they are running sums that never meet in a row, as a window's are."""
+
+    def meet(first: FlatTerm, second: FlatTerm) -> bool:
+        both = (first.coefficient != 0) & (second.coefficient != 0)
+        ones, others = (_entrywise(term.chain, np.ones_like) for term in (first, second))
+        return bool(inner(ones, first.picks[both], others, second.picks[both]).any())
+
+    with suppress(NotFactorableError):
+        running = all(isinstance(term.chain[0], Running) for term in terms)
+        if running and not any(meet(*pair) for pair in combinations(terms, 2)):
+            return [[term] for term in terms]
+    return [terms]
 
 
 def _square_sum(terms: list[FlatTerm], sizes: Array) -> tuple[Array, Array]:

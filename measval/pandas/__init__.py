@@ -1,6 +1,6 @@
 """Columns of measured values for pandas.
 
-Importing this module registers the dtype `"measval[units]"` and the accessor `Series.measval`.
+Importing this module registers the dtype `"measval[units]"` and the accessor `.measval`.
 The code starts at `_array.py`, the column as pandas stores it.
 """
 
@@ -24,6 +24,7 @@ __all__ = ["MeasuredArray", "MeasuredDtype", "expand", "series"]
 
 _pd.api.extensions.register_extension_dtype(MeasuredDtype)
 _pd.api.extensions.register_series_accessor("measval")(_series.Accessor)
+_pd.api.extensions.register_dataframe_accessor("measval")(_series.FrameAccessor)
 
 
 def series(x: _Any, index: _Any = None, name: _Any = None) -> _Any:

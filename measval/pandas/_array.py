@@ -12,6 +12,7 @@ from pandas.api.types import is_integer, is_list_like, pandas_dtype
 from measval._derivatives.arrays import Array
 from measval._derivatives.joining import concatenated
 from measval._errors import InputError, UnitError, UnsupportedError
+from measval._number.callers import variables_of
 from measval._number.measured import Measured
 from measval._number.relations import identical
 from measval._ops.arithmetic import chosen
@@ -23,11 +24,8 @@ from measval._units.unit import NUMBER
 from measval.pandas._cells import is_missing, read_cells, read_column, taken
 from measval.pandas._column import ColumnArithmetic
 from measval.pandas._dtype import MeasuredDtype
-
-_WAY_OUT = (
-    "use .measval.nominal to drop them on purpose, or measval.pandas.expand for plain columns "
-    "of nominal, B, S, dof and U"
-)
+from measval.pandas._numbering import check_alignment
+from measval.pandas._to_numpy import WAY_OUT, as_numpy
 
 
 class MeasuredArray(ColumnArithmetic):
@@ -50,7 +48,9 @@ class MeasuredArray(ColumnArithmetic):
     @classmethod
     def _from_sequence(cls, scalars: Any, *, dtype: Any = None, copy: bool = False) -> Self:
         # pandas also tries its own results here, and a count must not become a pressure.
-        value = read_column(scalars)
+        # pint-pandas hands over the magnitudes alone.
+        source = variables_of("pint_pandas", "astype").get("self")
+        value = read_column(scalars if source is None else source)
         unit = None if dtype is None else pandas_dtype(dtype)._unit
         if value.unit is NUMBER and value.is_exact and not np.isnan(value.nominal).all():
             bare = dtype is None and not any(isinstance(item, Measured) for item in scalars)
@@ -161,6 +161,8 @@ class MeasuredArray(ColumnArithmetic):
         value, rows = self._measval_value(), np.asarray(indices, dtype=np.intp)
         if not allow_fill:
             return self._like(indexed(value, rows) if len(self) else _of_nothing(value, rows))
+        if len(rows) == len(self):
+            check_alignment()
         result = taken(value, rows)
         if not is_missing(fill_value) and (rows < 0).any():
             result = chosen(rows >= 0, result, self._in_own_unit(fill_value, "fill_value"))
@@ -190,18 +192,7 @@ class MeasuredArray(ColumnArithmetic):
     # Leaving the dtype
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
-        kind = np.dtype(object if dtype is None else dtype).kind
-        if kind not in "OUb":
-            raise UnsupportedError(
-                f"a column of {np.dtype(dtype)} would drop the uncertainty and units: {_WAY_OUT}"
-            )
-        if copy is False:
-            raise InputError("a measval column cannot become a numpy array without a copy")
-        if kind == "b":
-            return np.asarray(self._data.nominal != 0)
-        if kind == "U":
-            return np.array([str(item) for item in self], dtype=dtype)
-        return np.fromiter(self, dtype=object, count=len(self))
+        return as_numpy(self, dtype, copy)
 
     def to_numpy(self, dtype: Any = None, copy: bool = False, na_value: Any = no_default) -> Array:
         """An object array of scalars, which keeps the uncertainty; never an array of floats."""
@@ -222,7 +213,7 @@ class MeasuredArray(ColumnArithmetic):
         return self.__array__(dtype.type if isinstance(dtype, ExtensionDtype) else dtype)
 
     def __arrow_array__(self, type: Any = None) -> Any:
-        raise UnsupportedError(f"Arrow would drop the uncertainty and units: {_WAY_OUT}")
+        raise UnsupportedError(f"Arrow would drop the uncertainty and units: {WAY_OUT}")
 
     def _values_for_json(self) -> Array:
         return np.array([None if is_missing(item) else str(item) for item in self], dtype=object)

@@ -9,13 +9,14 @@ import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
 from measval._derivatives.arrays import Array
-from measval._errors import InputError
+from measval._errors import InputError, UnsupportedError
+from measval._number.callers import variables_of
 from measval._number.measured import Measured, wrap, wrapped
 from measval._ops.coercion import NotNumericError
 from measval._ops.dispatch import call_ufunc
 from measval._ops.elementary import rounded
 from measval._ops.value import Value
-from measval.pandas._cells import interpolated, read_cells, read_column, taken
+from measval.pandas._cells import interpolated, read_cells, read_column
 from measval.pandas._dtype import MeasuredDtype
 from measval.pandas._groups import Groups
 
@@ -66,6 +67,11 @@ class ColumnArithmetic(ExtensionArray):  # type: ignore[misc]
     def _operate(self, function: Callable[..., Any], other: Any, reflected: bool) -> Any:
         if isinstance(other, _CONTAINERS):
             return NotImplemented
+        if reflected and variables_of("pint_pandas", "_binop"):
+            raise UnsupportedError(
+                "a pint-pandas column cannot hold a measured result: convert it first with "
+                '.astype("measval")'
+            )
         try:
             theirs = self._operand(other)
         except NotNumericError:
@@ -109,11 +115,6 @@ class ColumnArithmetic(ExtensionArray):  # type: ignore[misc]
         groups = Groups(self._measval_value(), np.zeros(len(self), np.intp), 1, on_floats)
         return self._like(groups.result(how, options.get("ddof", 1)))
 
-    def _product(self, skipna: bool, min_count: int = 0) -> Self:
-        factors = self.dropna() if skipna else self
-        product = factors._data.prod(keepdims=True)._measval_value()
-        return self._like(product if len(factors) >= min_count else taken(product, np.array([-1])))
-
     def _reduce(
         self, name: str, *, skipna: bool = True, keepdims: bool = False, **options: Any
     ) -> Any:
@@ -124,22 +125,21 @@ class ColumnArithmetic(ExtensionArray):  # type: ignore[misc]
         if name in ("argmin", "argmax"):
             row = getattr(self, name)(skipna=skipna)
             return np.array([row]) if keepdims else row
-        if name == "prod":
-            result = self._product(skipna, **options)
-        else:
-            result = self._of_whole(name, skipna=skipna, **options)
+        result = self._of_whole(name, skipna=skipna, **options)
         return result if keepdims else result[0]
 
     def _accumulate(self, name: str, *, skipna: bool = True, **options: Any) -> Self:
         return self._of_whole(name, skipna=skipna)
 
     def _quantile(self, qs: Array, interpolation: str) -> Self:
+        if variables_of("pandas", "describe_numeric_1d"):
+            raise UnsupportedError(
+                "pandas' describe holds only floats, which would drop the uncertainty and units: "
+                "call .measval.describe() on the column or the frame"
+            )
         return self._of_whole("quantile", q=qs, interpolation=interpolation)
 
     def _groupby_op(self, *, how: str, ngroups: int, ids: Array, **options: Any) -> Any:
-        if how == "prod":
-            raise NotImplementedError  # pandas then calls `prod` for one group at a time
-
         def in_pandas(numbers: Array) -> Any:
             return _floats(numbers)._groupby_op(how=how, ngroups=ngroups, ids=ids, **options)
 
@@ -152,7 +152,8 @@ class ColumnArithmetic(ExtensionArray):  # type: ignore[misc]
             answer = in_pandas(value.nominal)
             return _plain(answer) if how == "rank" else answer
         groups = Groups(value, ids, ngroups, lambda numbers: _plain(in_pandas(numbers)))
-        return self._like(groups.result(how, options.get("ddof", 1)))
+        result = groups.result(how, options.get("ddof", 1))
+        return self._like(result) if isinstance(result, Value) else result
 
     def _groupby_quantile(self, *, starts: Array, ends: Array, **options: Any) -> Self:
         def on_floats(numbers: Array) -> Array:

@@ -8,11 +8,15 @@ import numpy as np
 from pandas.api.extensions import ExtensionDtype
 
 from measval._errors import UnitError
+from measval._number.callers import variables_of
 from measval._number.measured import Measured
 from measval._units import rules
 from measval._units.unit import NUMBER, Kind, Unit, as_unit
 
 _NAME = re.compile(r"measval(?:\[(.*?)(?: \(sum of (\d+)\))?\])?")
+
+# pandas can take a sum, a product or an extreme of objects in unlike units, but not these.
+_NOT_ON_OBJECTS = ("mean", "median", "std", "var", "sem")
 
 
 class MeasuredDtype(ExtensionDtype):  # type: ignore[misc]
@@ -79,7 +83,9 @@ class MeasuredDtype(ExtensionDtype):  # type: ignore[misc]
     def _get_common_dtype(self, dtypes: list[Any]) -> "MeasuredDtype | None":
         """None sends pandas to an object column, where each value keeps its own units."""
         units: list[Any] = [getattr(dtype, "_unit", None) for dtype in dtypes]
-        if not all(isinstance(unit, Unit) for unit in units):
+        plain = [dtype for dtype, unit in zip(dtypes, units, strict=True) if unit is None]
+        units = [unit for unit in units if unit is not None]
+        if not units or (plain and not _joins_in(plain, units[0])):
             return None
         # pandas asks this for the rows of a frame too. A column in K or psi may hold
         # differences, and must not be read as levels because its neighbour is in °C or psia.
@@ -92,3 +98,14 @@ class MeasuredDtype(ExtensionDtype):  # type: ignore[misc]
         except UnitError:
             return None
         return MeasuredDtype(target)
+
+
+def _joins_in(others: list[Any], unit: Unit) -> bool:
+    """Whether columns of these dtypes are to count as exact values, beside a measured one.
+
+    They do in a statistic across columns. In a row or in `concat` a plain number stays plain.
+    """
+    statistic = variables_of("pandas", "_reduce")
+    if statistic.get("axis", 0) == 0 or not all(dtype.kind in "biuf" for dtype in others):
+        return False
+    return unit.plain or statistic["name"] in _NOT_ON_OBJECTS

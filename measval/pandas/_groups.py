@@ -13,12 +13,17 @@ import numpy as np
 from measval._derivatives import chain
 from measval._derivatives.arrays import Array
 from measval._derivatives.jacobian import Jacobian
+from measval._derivatives.joining import concatenated
 from measval._errors import UnitError, UnsupportedError
-from measval._ops.arithmetic import with_factor
+from measval._number.measured import wrap
+from measval._ops.arithmetic import as_number, with_factor
 from measval._ops.chain_rule import checked_chain
+from measval._ops.reductions import cumprod
+from measval._ops.shapes import indexed
 from measval._ops.value import Value
 from measval._units import rules
 from measval._units.conversion import difference_unit
+from measval._units.unit import NUMBER, Unit
 from measval.pandas._cells import blended, picked, places
 
 
@@ -32,8 +37,11 @@ class Groups:
         self, value: Value, ids: Array, count: int, on_floats: Callable[[Array], Array]
     ) -> None:
         self.value, self.ids, self.count, self.on_floats = value, ids, count, on_floats
-        self.jacobian: Jacobian = value.derivatives
         self.present = (ids >= 0) & ~np.isnan(value.nominal)
+
+    @property
+    def jacobian(self) -> Jacobian:
+        return self.value.jacobian
 
     @cached_property
     def members(self) -> chain.Sparse:
@@ -75,29 +83,60 @@ class Groups:
         landing[self.order] = np.arange(in_order.shape[0])
         return picked(in_order, landing)
 
-    def result(self, how: str, ddof: float = 1) -> Value:
+    def result(self, how: str, ddof: float = 1) -> Any:
         if how not in _RULES and how not in _SPREADS:
             raise UnsupportedError(
                 f"a measval column does not support operation '{how}', which has no rule for "
                 "uncertainty: use .measval.nominal to drop the uncertainty on purpose"
             )
+        if how == "cumprod":
+            self.value = as_number(self.value, "take the running product of")
         nominal = self.on_floats(self.value.nominal)
         if how in _SPREADS:
             return _spread(self, nominal, how, ddof)
         return _RULES[how](self, nominal)
 
 
+def unit_of_sums(unit: Unit, counts: Array) -> Unit:
+    """The one unit of sums of so many values each."""
+    if unit.adds:
+        return unit
+    sizes = np.unique(counts)
+    if len(sizes) > 1 or 0 in sizes:
+        raise UnitError(
+            f"cannot sum unequal numbers of values in {unit}, or none: take their mean, or "
+            'convert first with .measval.to("K")'
+        )
+    return rules.total_of(unit, int(sizes.max(initial=1)))
+
+
 def _sum(groups: Groups, nominal: Array) -> Value:
-    unit = groups.value.unit
-    if not unit.adds:
-        sizes = np.unique(groups.sizes[~np.isnan(nominal)])
-        if len(sizes) > 1 or 0 in sizes:
-            raise UnitError(
-                f"cannot sum unequal numbers of values in {unit}, or none: take their mean, or "
-                'convert first with .measval.to("K")'
-            )
-        unit = rules.total_of(unit, int(sizes.max(initial=1)))
+    unit = unit_of_sums(groups.value.unit, groups.sizes[~np.isnan(nominal)])
     return Value(nominal, unit, groups.jacobian.mapped(groups.members))
+
+
+def _product(groups: Groups, nominal: Array) -> Any:
+    """Groups of unequal size have products in unlike units, which make an array of objects."""
+    numbers, members = groups.value.nominal, groups.members
+    zero = numbers == 0
+    zeros = groups.spread_out(members @ zero.astype(float))
+    factors = np.where(zero, 1.0, numbers)
+    with np.errstate(all="ignore"):
+        products = chain.reduce_rows(np.multiply, factors[groups.order], members)
+        slopes = np.where(zeros == zero, groups.spread_out(products) / factors, 0.0)
+    result = Value(nominal, NUMBER, groups.jacobian.times(slopes).mapped(members))
+
+    def with_units(product: Value, size: int) -> Value:
+        unit, factor = rules.raised(groups.value.unit, size, "take the product of")
+        return with_factor(product.labelled(unit), unit, factor)
+
+    sizes = np.unique(groups.sizes[~np.isnan(nominal)])
+    if len(sizes) < 2 or groups.value.unit.plain:
+        return with_units(result, int(sizes[0]) if len(sizes) else 1)
+    cells = np.full(groups.count, np.nan, dtype=object)
+    for group in np.flatnonzero(~np.isnan(nominal)):
+        cells[group] = wrap(with_units(indexed(result, group), int(groups.sizes[group])))
+    return cells
 
 
 def _mean(groups: Groups, nominal: Array) -> Value:
@@ -171,9 +210,17 @@ def _running_sum(groups: Groups, nominal: Array) -> Value:
     return Value(nominal, unit, groups.by_row(sums))
 
 
+def _running_product(groups: Groups, nominal: Array) -> Value:
+    order = groups.order
+    runs = np.split(order, groups.members.indptr[1:-1])
+    products = concatenated([cumprod(indexed(groups.value, run)).jacobian for run in runs])
+    return Value(nominal, NUMBER, groups.by_row(products))
+
+
 _SPREADS = ("var", "std", "sem")
-_RULES: dict[str, Callable[[Groups, Any], Value]] = {
+_RULES: dict[str, Callable[[Groups, Any], Any]] = {
     "sum": _sum,
+    "prod": _product,
     "mean": _mean,
     "min": _extreme,
     "max": _extreme,
@@ -184,4 +231,5 @@ _RULES: dict[str, Callable[[Groups, Any], Value]] = {
     "cummin": _running_extreme,
     "cummax": _running_extreme,
     "cumsum": _running_sum,
+    "cumprod": _running_product,
 }

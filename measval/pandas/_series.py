@@ -10,6 +10,8 @@ from measval._number.measured import Measured, wrap
 from measval.pandas._array import MeasuredArray
 from measval.pandas._cells import read_cells, repeated
 from measval.pandas._dtype import MeasuredDtype
+from measval.pandas._methods import Methods, holds_measured, measured_columns, nominal_of
+from measval.pandas._numbering import note_numbered
 
 _HEADINGS = ("nominal", "B", "S", "dof", "U", "units")
 
@@ -29,21 +31,17 @@ def labelled(x: Any, index: Any, name: Any) -> Any:
     column = MeasuredArray(value)
     if index is not None and len(index) != len(column):
         raise InputError(f"x has {len(column)} values, but the index has {len(index)} labels")
-    return pd.Series(column, index, name=own_name if name is None else name, copy=False)
-
-
-def holds_measured(column: Any) -> bool:
-    """Whether it has our dtype, or is what pandas makes of `Measured` values without it."""
-    if isinstance(column.dtype, MeasuredDtype):
-        return True
-    return column.dtype == object and any(isinstance(item, Measured) for item in column)
+    result = pd.Series(column, index, name=own_name if name is None else name, copy=False)
+    if index is None:
+        note_numbered(result, value)
+    return result
 
 
 def _figure(name: str, meaning: str) -> Any:
     return property(lambda self: self._plain(getattr(self._values, name)), doc=meaning)
 
 
-class Accessor:
+class Accessor(Methods):
     """`Series.measval`: the figures of a column, as Series of floats in the column's units."""
 
     def __init__(self, column: Any) -> None:
@@ -52,7 +50,7 @@ class Accessor:
                 f".measval needs a column of measured values, not {column.dtype}: make one with "
                 "measval.pandas.series"
             )
-        self._column = column
+        self._data = self._column = column
 
     @property
     def _values(self) -> Measured:
@@ -116,6 +114,18 @@ class Accessor:
         if any(np.ndim(cell) for cell in cells):
             raise InputError("a cell holds a whole array: give each of its values a row")
         return pd.DataFrame(list(map(figures, cells)), column.index, _HEADINGS)
+
+
+class FrameAccessor(Methods):
+    """`DataFrame.measval`: for a frame of measured and plain columns."""
+
+    def __init__(self, frame: Any) -> None:
+        self._data = frame
+
+    @property
+    def nominal(self) -> Any:
+        """The frame with floats for its measured columns, each in its own units."""
+        return nominal_of(self._data, measured_columns(self._data))
 
 
 def expanded(frame: Any, model: str | None, confidence: float) -> Any:

@@ -1,0 +1,75 @@
+"""A column as a numpy array: scalars in an object array, unless the function that asks would
+fail on them or go wrong.
+"""
+
+import sys
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from measval._derivatives.arrays import Array
+from measval._errors import InputError, MeasvalError, UnsupportedError
+from measval._number.callers import library_calls, variables_of
+
+WAY_OUT = (
+    "use .measval.nominal to drop them on purpose, or measval.pandas.expand for plain columns "
+    "of nominal, B, S, dof and U"
+)
+# Among objects, numpy takes a NaN for one more number to put in order.
+_ORDERING = (
+    *("sort", "partition", "argpartition", "median", "quantile", "percentile", "ptp"),
+    *("unique", "digitize", "maximum", "minimum", "fmax", "fmin"),
+)
+
+
+class WindowError(MeasvalError, pd.errors.DataError):  # type: ignore[misc]
+    """pandas would put its own words in place of those of a TypeError."""
+
+
+def as_numpy(column: Any, dtype: Any, copy: bool | None) -> Array:
+    kind = np.dtype(object if dtype is None else dtype).kind
+    if kind not in "OUb":
+        raise _refusal(dtype)
+    if copy is False:
+        raise InputError("a measval column cannot become a numpy array without a copy")
+    if kind == "b":
+        return np.asarray(column._data.nominal != 0)
+    if kind == "U":
+        return np.array([str(item) for item in column], dtype=dtype)
+    asking = next((call.f_globals["__name__"] for call in library_calls("pandas")), None)
+    if asking == "pandas.core.methods.selectn":
+        return np.array(column._data.nominal)  # nlargest only finds the rows with these
+    if variables_of("pandas", "_compute_plot_data") and "measval.plot" not in sys.modules:
+        raise UnsupportedError(
+            "matplotlib does not know measured values: call .measval.plot() for error bars, or "
+            "import measval.plot to draw the nominal values"
+        )
+    if column.isna().any():
+        _check_ordering()
+    return np.fromiter(column, dtype=object, count=len(column))
+
+
+def _refusal(dtype: Any) -> MeasvalError:
+    if variables_of("pandas", "_prep_values"):
+        return WindowError(
+            "pandas' windows hold only floats, which would drop the uncertainty and units: use "
+            ".measval.rolling(...) or .measval.expanding(...) for sums and means, and "
+            ".measval.nominal for the rest"
+        )
+    return UnsupportedError(
+        f"a column of {np.dtype(dtype)} would drop the uncertainty and units: {WAY_OUT}"
+    )
+
+
+def _check_ordering() -> None:
+    called = [call.f_code.co_name for call in library_calls("numpy")][-1:]
+    if ufunc := variables_of("pandas", "array_ufunc").get("ufunc"):
+        called.append(ufunc.__name__)
+    for name in called:
+        if name in _ORDERING:
+            raise UnsupportedError(
+                f"np.{name} would take the missing readings of a measval column for numbers: give "
+                "it column.measval.array, or use pandas' own method, such as median, sort_values "
+                "or clip"
+            )

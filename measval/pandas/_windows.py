@@ -1,0 +1,85 @@
+"""Rolling and expanding sums and means. pandas finds the windows and the nominal results."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from measval._derivatives.arrays import Array
+from measval._derivatives.windows import window_sums
+from measval._errors import UnsupportedError
+from measval._ops.value import Value
+from measval.pandas._array import MeasuredArray
+from measval.pandas._groups import unit_of_sums
+
+
+class Windows:
+    """The windows of a column or a frame, with pandas' `sum`, `mean` and `count`."""
+
+    def __init__(self, measured: dict[int, Value], plain: Any) -> None:
+        """`plain` is pandas' own object for the nominal values; `measured` goes by position."""
+        if getattr(plain, "win_type", None) is not None:
+            raise UnsupportedError(
+                "win_type has no rule for uncertainty: weight the rows with "
+                "np.convolve(column.measval.array, weights)"
+            )
+        self._measured, self._plain = measured, plain
+
+    def sum(self, numeric_only: bool = False) -> Any:
+        """The sum of the readings in each window."""
+        return self._result("sum", numeric_only)
+
+    def mean(self, numeric_only: bool = False) -> Any:
+        """The mean of the readings in each window."""
+        return self._result("mean", numeric_only)
+
+    def count(self, numeric_only: bool = False) -> Any:
+        """The number of readings in each window."""
+        return self._plain.count(numeric_only)
+
+    def __getattr__(self, name: str) -> Any:
+        raise AttributeError(
+            f"measured windows have sum, mean and count, not {name!r}: take the windows of "
+            ".measval.nominal to drop the uncertainty on purpose"
+        )
+
+    def _over(self, numbers: Array, min_periods: int | None) -> Any:
+        """The same windows over other numbers."""
+        plain = self._plain
+        if not isinstance(plain, pd.api.typing.Rolling):
+            return pd.Series(numbers).expanding(min_periods)
+        on = plain.on
+        if on is None:
+            labels = plain.obj.index
+        elif isinstance(on, pd.Index):
+            labels = on
+        else:
+            labels = plain.obj[on] if on in plain.obj else plain.obj.index.get_level_values(on)
+        options = {name: getattr(plain, name) for name in ("window", "center", "closed", "step")}
+        return pd.Series(numbers, labels).rolling(min_periods=min_periods, **options)
+
+    def _result(self, how: str, numeric_only: bool) -> Any:
+        result = getattr(self._plain, how)(numeric_only)
+        data = self._plain.obj
+        rows = self._over(np.arange(float(len(data))), 0)
+        starts = rows.min().fillna(0).to_numpy(np.intp)
+        ends = rows.max().fillna(-1).to_numpy(np.intp) + 1
+
+        def column(value: Value, nominal: Array) -> MeasuredArray:
+            present = np.isfinite(value.nominal)  # pandas skips an infinity too
+            so_far = np.concatenate([[0], np.cumsum(present)])
+            counts, found = so_far[ends] - so_far[starts], ~np.isnan(nominal)
+            sums = window_sums(value.jacobian.masked(present), starts, np.where(found, ends, 0))
+            if how == "sum":
+                return MeasuredArray(Value(nominal, unit_of_sums(value.unit, counts[found]), sums))
+            return MeasuredArray(Value(nominal, value.unit, sums.times(1 / np.maximum(counts, 1))))
+
+        if data.ndim == 1:
+            values = column(self._measured[0], result.to_numpy(float))
+            return pd.Series(values, result.index, name=result.name, copy=False)
+        # Only columns that are not numbers can have been left out.
+        kept = np.cumsum([name in result for name in data]) - 1
+        for position, value in self._measured.items():
+            at = int(kept[position])
+            result.isetitem(at, column(value, result.iloc[:, at].to_numpy(float)))
+        return result
