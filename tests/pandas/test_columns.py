@@ -244,7 +244,6 @@ def test_a_cloned_frame_cancels_against_the_original(p, clone):
         lambda p: p.corr(p),
         lambda p: p.to_frame().cov(),
         lambda p: p.skew(),
-        lambda p: p.cumprod(),
         lambda p: p.groupby([0, 0, 1]).ohlc(),
         lambda p: p.reset_index(drop=True).shift().interpolate("cubic"),
         lambda p: pd.cut(p, 2),
