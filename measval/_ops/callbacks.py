@@ -29,7 +29,7 @@ def _piecewise(x: Any, condlist: Any, funclist: Any, *args: Any, **kw: Any) -> V
         return np.arange(taken - value.array.size, taken).reshape(value.shape)
 
     if isinstance(condlist, list | tuple):
-        conditions = [as_condition(condition)[()] for condition in condlist]
+        conditions: Any = [as_condition(condition)[()] for condition in condlist]
     else:
         conditions = as_condition(condlist)[()]
     positions = np.arange(readings.size).reshape(np.shape(x))

@@ -24,6 +24,7 @@ from measval._ops import (
     signals,
 )
 from measval._ops.coercion import as_value
+from measval._ops.other_ufuncs import by_differences
 from measval._ops.signatures import bound, effective
 
 UFUNCS: dict[Any, Callable[..., Any]] = {**elementary.UFUNCS, np.matmul: linalg.matmul}
@@ -52,21 +53,22 @@ WAY_OUT = (
 
 
 def call_ufunc(ufunc: Any, method: str, inputs: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
-    name = f"np.{ufunc.__name__}"
+    name = f"np.{ufunc.__name__}" if ufunc.__name__ in vars(np) else ufunc.__name__
     if kwargs:
         kwargs = effective(name, kwargs)
         kwargs.pop("order", None)
     if (ufunc, method) in _METHODS:
         return call_function(_METHODS[ufunc, method], inputs, {"axis": 0, **kwargs})
-    if ufunc not in UFUNCS or method not in ("__call__", "outer"):
+    known = ufunc in UFUNCS
+    if not (known or ufunc.signature is None) or method not in ("__call__", "outer"):
         what = name if method == "__call__" else f"{name}.{method}"
         raise UnsupportedError(f"{what} has no rule for uncertainty: {WAY_OUT}")
     if kwargs:
         raise UnsupportedError(f"{name} does not take {', '.join(kwargs)}= here: use np.where")
-    values = [as_value(each) for each in inputs]
     if method == "outer":
-        values[0] = shapes.indexed(values[0], (..., *[None] * values[1].ndim))
-    return UFUNCS[ufunc](*values)
+        first, second = map(as_value, inputs)
+        inputs = shapes.indexed(first, (..., *[None] * second.ndim)), inputs[1]
+    return UFUNCS[ufunc](*map(as_value, inputs)) if known else by_differences(ufunc, *inputs)
 
 
 def call_function(function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:

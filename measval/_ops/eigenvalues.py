@@ -22,7 +22,7 @@ def _eigvalsh(a: Any, *, UPLO: Any = "L") -> Value:
     matrix = mirrored(as_value(a), upper=str(UPLO).upper() == "U")
     if matrix.unit.kind is not Kind.GAUGE:
         rules.require_true_zero(matrix.unit, "take the eigenvalues of")
-    whole = np.isfinite(matrix.array).all((-2, -1), keepdims=True)
+    whole: Any = np.isfinite(matrix.array).all((-2, -1), keepdims=True)
     numbers = np.where(whole, matrix.array, 0.0)
     nominal = np.where(whole[..., 0], numpy_linalg(np.linalg.eigvalsh, numbers, UPLO), np.nan)
     if matrix.is_exact:

@@ -149,12 +149,12 @@ def _polyfit(
 def _solved_to_scale(design: Value, right: Value, rcond: Any) -> tuple[Value, Value, Any, Any]:
     """With columns of unit length, as numpy solves it."""
     lengths = exact(np.linalg.norm(design.array, axis=0))
-    x, *rest = solved(divide(design, lengths), right, rcond)
-    if rest[1] < design.shape[1] and not design.is_exact:
+    x, squares, rank, singular = solved(divide(design, lengths), right, rcond)
+    if rank < design.shape[1] and not design.is_exact:
         # Without full rank, the scale decides which of the solutions is the shortest.
         lengths = norm(design, axis=0)
-        x, *rest = solved(divide(design, lengths), right, rcond)
-    return divide(x, _column(lengths) if right.ndim == 2 else lengths), *rest
+        x = solved(divide(design, lengths), right, rcond)[0]
+    return divide(x, _column(lengths) if right.ndim == 2 else lengths), squares, rank, singular
 
 
 def _normal_inverse(design: Value, x: Value, weights: Value) -> Value:
