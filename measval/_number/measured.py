@@ -6,6 +6,7 @@ import copyreg
 import math
 import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from datetime import date
 from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -19,12 +20,15 @@ from measval._errors import InputError, UnsupportedError
 from measval._figures import models
 from measval._figures.options import chosen_model
 from measval._figures.routes import Figures
+from measval._number import advice, ties, views
+from measval._number.callers import ForPandas, library_calls, variables_of
+from measval._number.flat import Flat
 from measval._number.sources import Bias, Precision, all_sources, as_reading, new_input
-from measval._ops import arithmetic
+from measval._ops import angles, arithmetic
 from measval._ops.coercion import NotNumericError, as_value, defers, in_unit
-from measval._ops.dispatch import UFUNCS, WAY_OUT, call_function, call_ufunc
+from measval._ops.dispatch import UFUNCS, call_function, call_ufunc
+from measval._ops.elementary import rounded_to
 from measval._ops.naming import named
-from measval._ops.object_arrays import check_gap_order
 from measval._ops.sensitivity import sensitivity
 from measval._ops.shapes import indexed, moved
 from measval._ops.value import Value, build
@@ -62,18 +66,6 @@ def _one_element(key: Any, ndim: int) -> tuple[Any, ...] | None:
     return parts if whole and len(parts) == ndim else None
 
 
-def _compared(test: Callable[[Any, Any], Any], a: Value, b: Value) -> Any:
-    ordering = test not in (operator.eq, operator.ne)
-    if (
-        ordering
-        and a.is_scalar
-        and b.is_scalar
-        and (a.nominal != a.nominal or b.nominal != b.nominal)
-    ):
-        check_gap_order()
-    return arithmetic.compare(test, a, b)
-
-
 class _OnClassOnly:
     """numpy finds `__array_ufunc__` on the class. Masked arrays look on the instance, and leave
     an operator to us only if they find None there; otherwise they box every element.
@@ -84,6 +76,12 @@ class _OnClassOnly:
 
     def __get__(self, instance: Any, owner: Any = None) -> Any:
         return self.method if instance is None else None
+
+
+def _pandas() -> Any:
+    from measval.pandas import _arithmetic
+
+    return _arithmetic
 
 
 class Measured:
@@ -104,16 +102,22 @@ class Measured:
     20.00 ± 0.13 kPa
     """
 
-    # `_figures` is left unset until a figure is read, which keeps arithmetic short.
-    __slots__ = ("_derivatives", "_figures", "_nominal", "_scale", "_unit")
+    # `_figures` is left unset until a figure is read, and `_shadow` until an array is sliced, which
+    # keeps arithmetic short.
+    __slots__ = ("_derivatives", "_figures", "_nominal", "_scale", "_shadow", "_unit")
     _nominal: Any
     _unit: Unit
     _derivatives: Any
     _scale: float
     _figures: Any
+    _shadow: views.Shadow | None
 
     __hash__: ClassVar[None] = None  # type: ignore[assignment]
     __array_priority__ = 1000
+    # pandas unwraps a value through the first two, and so stores a measval column.
+    _typ = ForPandas("extract_array", lambda _: "npy_extension")
+    to_numpy = ForPandas("extract_array", lambda x: lambda: _pandas().unwrapped(x))
+    __pandas_priority__ = ForPandas("new_method", lambda _: _pandas().priority())
 
     def __init__(
         self,
@@ -162,10 +166,16 @@ class Measured:
         defer_to(cls)
 
     def _measval_value(self) -> Value:
-        derivatives = self._derivatives
-        if type(derivatives) is Draft:
-            derivatives = self._derivatives = derivatives.part(...)
-        return Value(self._nominal, self._unit, derivatives, self._scale)
+        if type(self._nominal) is float:
+            return Value(self._nominal, self._unit, self._derivatives, self._scale)
+        self._check_read()
+        return self._settled()
+
+    def _settled(self) -> Value:
+        """An array, with the writes that it has noted joined in."""
+        if type(self._derivatives) is Draft:
+            self._derivatives = self._derivatives.part(...)
+        return Value(self._nominal, self._unit, self._derivatives, self._scale)
 
     def _become(self, value: Value) -> None:
         self._nominal, self._unit, self._derivatives, self._scale = value
@@ -179,6 +189,7 @@ class Measured:
         nominal = self._nominal
         if type(nominal) is float:
             return nominal
+        self._check_read()
         draft = self._derivatives
         return draft.lend(nominal) if type(draft) is Draft else read_only(nominal)
 
@@ -190,7 +201,7 @@ class Measured:
     @property
     def quantity(self) -> Any:
         """The nominal value as a pint Quantity, without its errors."""
-        nominal = self._nominal
+        nominal = self.nominal
         return as_quantity(nominal if type(nominal) is float else nominal.copy(), self._unit)
 
     @property
@@ -233,6 +244,8 @@ class Measured:
         figures = getattr(self, "_figures", None)
         if figures is None:
             figures = self._figures = self._measval_value().figures()
+        elif type(self._nominal) is not float:
+            self._check_read()
         return figures
 
     @property
@@ -367,11 +380,14 @@ class Measured:
 
     def _general(self, rule: Callable[..., Any], other: Any, reflected: bool = False) -> Any:
         if defers(other):
-            return NotImplemented
+            return _pandas().operate(rule, self, other, reflected)
         try:
             theirs = as_value(other)
         except NotNumericError:
+            advice.check_operand(other)
             return NotImplemented
+        if hasattr(other, "dims"):
+            advice.check_labels(other)
         mine = self._measval_value()
         return wrapped(rule(theirs, mine) if reflected else rule(mine, theirs))
 
@@ -421,7 +437,7 @@ class Measured:
             if kind is Measured:
                 y = other._nominal
                 unit = self._unit.products.get(other._unit)
-                if type(y) is float and unit is not None and x and y:
+                if type(y) is float and unit is not None and x and y and not unit.is_angle:
                     mine, theirs = self._derivatives, other._derivatives
                     if theirs is EXACT:
                         return scalar(x * y, unit, mine, self._scale * y)
@@ -429,14 +445,18 @@ class Measured:
                         return scalar(x * y, unit, theirs, other._scale * x)
                     both = combine(mine, self._scale * y, theirs, other._scale * x)
                     return scalar(x * y, unit, both, 1.0)
-            elif (kind is float or kind is int) and other and self._unit.scales:
-                return scalar(x * other, self._unit, self._derivatives, self._scale * other)
+            elif (kind is float or kind is int) and other:
+                unit = self._unit
+                if unit.scales and (not unit.angle or angles.keeps_unit(unit, other)):
+                    return scalar(x * other, unit, self._derivatives, self._scale * other)
         return self._general(arithmetic.multiply, other)
 
     def __rmul__(self, other: Any) -> Measured:
         x, kind = self._nominal, type(other)
-        if type(x) is float and (kind is float or kind is int) and other and self._unit.scales:
-            return scalar(other * x, self._unit, self._derivatives, self._scale * other)
+        if type(x) is float and (kind is float or kind is int) and other:
+            unit = self._unit
+            if unit.scales and (not unit.angle or angles.keeps_unit(unit, other)):
+                return scalar(other * x, unit, self._derivatives, self._scale * other)
         return self._general(arithmetic.multiply, other, True)
 
     def __truediv__(self, other: Any) -> Measured:
@@ -446,7 +466,7 @@ class Measured:
             if kind is Measured:
                 y = other._nominal
                 unit = self._unit.quotients.get(other._unit)
-                if type(y) is float and unit is not None and x and y:
+                if type(y) is float and unit is not None and x and y and not unit.is_angle:
                     ratio, mine, theirs = x / y, self._derivatives, other._derivatives
                     if theirs is EXACT:
                         return scalar(ratio, unit, mine, 1 / y * self._scale)
@@ -454,8 +474,10 @@ class Measured:
                         return scalar(ratio, unit, theirs, -ratio / y * other._scale)
                     both = combine(mine, 1 / y * self._scale, theirs, -ratio / y * other._scale)
                     return scalar(ratio, unit, both, 1.0)
-            elif (kind is float or kind is int) and other and self._unit.scales:
-                return scalar(x / other, self._unit, self._derivatives, 1 / other * self._scale)
+            elif (kind is float or kind is int) and other:
+                unit = self._unit
+                if unit.scales and (not unit.angle or angles.keeps_unit(unit, other)):
+                    return scalar(x / other, unit, self._derivatives, 1 / other * self._scale)
         return self._general(arithmetic.divide, other)
 
     def __rtruediv__(self, other: Any) -> Measured:
@@ -470,7 +492,7 @@ class Measured:
         # In this range the power neither overflows nor underflows.
         if type(x) is float and (kind is int or kind is float) and 1e-15 < x < 1e15:
             unit = self._unit if self._unit.plain else self._unit.raised.get(other)
-            if unit is not None and -16 < other < 16:
+            if unit is not None and -16 < other < 16 and not unit.is_angle:
                 slope = other * x ** (other - 1)
                 return scalar(x**other, unit, self._derivatives, slope * self._scale)
         return self._general(arithmetic.power, other)
@@ -497,20 +519,24 @@ class Measured:
         return self._general(UFUNCS[np.divmod], other, True)
 
     def __matmul__(self, other: Any) -> Measured:
-        return self._general(UFUNCS[np.matmul], other)
+        return _with_angle_mark(self._general(UFUNCS[np.matmul], other), (self, other))
 
     def __rmatmul__(self, other: Any) -> Measured:
-        return self._general(UFUNCS[np.matmul], other, True)
+        return _with_angle_mark(self._general(UFUNCS[np.matmul], other, True), (self,))
 
     def _in_place(self, result: Any) -> Any:
         """An array changes under all its names, as in numpy; a scalar is rebound like a float."""
         if type(self._nominal) is float or result is NotImplemented:
             return result
-        if result._nominal.shape != self._nominal.shape:
+        if result.shape != self._nominal.shape:
             raise InputError(
                 f"an array of shape {self._nominal.shape} cannot take a result of shape "
-                f"{result._nominal.shape} in place: write x = x + y"
+                f"{result.shape} in place: write x = x + y"
             )
+        shadow = getattr(self, "_shadow", None)
+        if shadow is not None:
+            shadow.check_write()
+            shadow.note_write(...)
         self._become(result._measval_value())
         return self
 
@@ -535,6 +561,9 @@ class Measured:
     def __ifloordiv__(self, other: Any) -> Measured:
         return self._in_place(self.__floordiv__(other))
 
+    def __imatmul__(self, other: Any) -> Measured:
+        return self._in_place(self.__matmul__(other))
+
     def __neg__(self) -> Measured:
         if type(self._nominal) is float and self._unit.adds:
             return scalar(-self._nominal, self._unit, self._derivatives, -self._scale)
@@ -549,23 +578,25 @@ class Measured:
     def __round__(self, ndigits: int | None = None) -> Measured:
         value, digits = self._measval_value(), ndigits or 0
         nominal = round(value.nominal, digits) if value.is_scalar else value.nominal.round(digits)
-        return wrapped(value._replace(nominal=nominal))
+        return wrap(rounded_to(value, nominal))
 
     def _compare(self, test: Callable[[Any, Any], Any], other: Any) -> Any:
         x, kind = self._nominal, type(other)
         if type(x) is float:
-            # Ties and gaps are neither less nor greater, and take the long way.
+            # Gaps, ties and a zero within a tolerance are left to `ties`.
             if kind is Measured and other._unit is self._unit:
                 y = other._nominal
-                if type(y) is float and (x < y or x > y):
+                if type(y) is float and x and (x < y or x > y):
                     return test(x, y)
             elif (
                 (kind is float or kind is int)
                 and (self._unit.plain or (other == 0 and self._unit.adds))
-                and (x < other or x > other)
+                and (x > other or (x < other and (x or other > ties.TOLERANCE)))
             ):
                 return test(x, other)
-        return self._general(partial(_compared, test), other)
+        if test in (operator.eq, operator.ne) and isinstance(other, complex | date):
+            return NotImplemented  # unequal, where other operators refuse
+        return self._general(partial(ties.compare, test), other)
 
     def __eq__(self, other: object) -> Any:
         return self._compare(operator.eq, other)
@@ -586,12 +617,19 @@ class Measured:
         return self._compare(operator.ge, other)
 
     def __bool__(self) -> bool:
-        return bool(self._nominal)
+        nominal = self.nominal
+        if type(nominal) is float and not nominal:
+            ties.check_tie(self._measval_value(), as_value(0.0))
+        return bool(nominal)
 
     def _refuse(self, *_: Any) -> Any:
-        raise UnsupportedError(f"a plain number would drop the uncertainty and units: {WAY_OUT}")
+        raise advice.refusal("a plain number")
 
     __float__ = __int__ = __complex__ = __trunc__ = __floor__ = __ceil__ = _refuse
+
+    def as_integer_ratio(self) -> tuple[int, int]:
+        """Refused, as `float` is. The `statistics` module asks for it."""
+        raise advice.refusal("a plain number")
 
     # As an array.
 
@@ -614,8 +652,11 @@ class Measured:
     def dtype(self) -> Any:
         """There is none: `np.mean` of a list would cast its result to it."""
         raise AttributeError(
-            "a Measured has no dtype. In pandas, wrap the float column first: "
-            "measval.pandas.series(column)"
+            "a Measured has no dtype. "
+            + (
+                advice.library_advice()
+                or "In pandas, wrap the float column first: measval.pandas.series(column)"
+            )
         )
 
     def __len__(self) -> int:
@@ -629,25 +670,51 @@ class Measured:
     def __contains__(self, item: Any) -> bool:
         return bool(np.any(self == item))
 
+    def _check_read(self, key: Any = ...) -> None:
+        shadow = getattr(self, "_shadow", None)
+        if shadow is not None:
+            shadow.check_read(key)
+
+    def _as_view(self, part: Any, move: Callable[[Any], Any]) -> Any:
+        """Note that numpy would share this array with `part`, if `move` makes a view.
+
+        Both may give a list of parts.
+        """
+        if type(self._nominal) is not float and views.expects_view():
+            shadow = getattr(self, "_shadow", None) or views.Shadow.of(self._nominal)
+            self._shadow, stamps = shadow, move(shadow.stamps)
+            pairs = [(part, stamps)] if type(part) is Measured else zip(part, stamps, strict=True)
+            for each, its_stamps in pairs:
+                each._shadow = shadow.view(its_stamps)
+        return part
+
     def __getitem__(self, key: Any) -> Measured:
         nominal, derivatives = self._nominal, self._derivatives
-        position = None if type(nominal) is float else _one_element(key, nominal.ndim)
+        if type(nominal) is float:
+            return wrapped(indexed(self._measval_value(), key))
+        self._check_read(key)
+        position = _one_element(key, nominal.ndim)
         if position is not None:
             number = float(nominal[position])
             if type(derivatives) is Draft:
                 scale, gradient = derivatives.element(position)
                 return scalar(number, self._unit, gradient, scale)
             return scalar(number, self._unit, derivatives.element(position), 1.0)
-        if type(derivatives) is Draft:
-            part = np.array(nominal[key])
-            if 4 * part.size < nominal.size:
-                return wrapped(build(part, self._unit, derivatives.part(key)))
-        return wrapped(indexed(self._measval_value(), key))
+        if type(derivatives) is Draft and 4 * np.size(picked := nominal[key]) < nominal.size:
+            part = build(np.array(picked), self._unit, derivatives.part(key))
+        else:
+            part = indexed(self._settled(), key)
+        if type(key) is np.ndarray:  # never a view, and costly to take twice
+            return wrap(part)
+        return self._as_view(wrap(part), lambda stamps: stamps[key])
 
     def __setitem__(self, key: Any, new: Any) -> None:
         if type(self._nominal) is float:
             raise UnsupportedError("a scalar Measured cannot be assigned into: rebind the name")
         value = in_unit(as_value(new, "the assigned value"), self._unit, self._nominal)
+        shadow = getattr(self, "_shadow", None)
+        if shadow is not None:
+            shadow.check_write()
         if type(self._derivatives) is not Draft:
             # Other values may share this array, so the first write takes a copy.
             self._nominal, self._derivatives = self._nominal.copy(), Draft(self._derivatives)
@@ -662,35 +729,47 @@ class Measured:
             self._derivatives.put_scalar(position, value.scale, value.derivatives)
         else:
             self._derivatives.put(key, value.jacobian)
+        if shadow is not None:
+            shadow.note_write(key)
 
     @_OnClassOnly
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **kwargs: Any) -> Any:
         if any(map(defers, inputs)):
             # A Series declines any operand that has this method, so the answer falls to us.
-            from measval.pandas._arithmetic import ufunc_on_series
-
-            return ufunc_on_series(ufunc, method, inputs, kwargs)
+            return _pandas().ufunc_on_series(ufunc, method, inputs, kwargs)
+        if ufunc in (np.add, np.subtract) and variables_of("numpy", "_lerp"):
+            # np.percentile of a column or a list, which blends its two values in an object array.
+            return np.asarray(ufunc(*map(np.asarray, inputs), **kwargs))
+        advice.check_ufunc(ufunc, inputs)
         return wrapped(call_ufunc(ufunc, method, inputs, kwargs))
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
-        return wrapped(call_function(function, args, kwargs))
+        result = wrapped(call_function(function, args, kwargs))
+        if function in views.OF_FIRST and args and args[0] is self:
+            return self._as_view(result, lambda stamps: function(stamps, *args[1:], **kwargs))
+        if function in views.OF_EACH:
+            for whole, part in zip(args, result if len(args) > 1 else [result], strict=True):
+                if isinstance(whole, Measured) and whole.size == part.size:
+                    whole._as_view(part, operator.methodcaller("reshape", part.shape))
+        return _with_angle_mark(result, args)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
         """An object array of scalars, which keeps the uncertainty; never an array of floats."""
         if dtype is not None and np.dtype(dtype) != object:
-            raise UnsupportedError(
-                f"an array of {np.dtype(dtype)} would drop the uncertainty and units: {WAY_OUT}"
-            )
+            raise advice.refusal(f"an array of {np.dtype(dtype)}")
+        advice.check_library()
         boxes = np.empty(self.shape, dtype=object)
         items = np.ndindex(self.shape)
         whole = (self[position] if position else self for position in items)
         boxes.reshape(-1)[:] = np.fromiter(whole, dtype=object, count=boxes.size)
+        if any(library_calls("pandas")):
+            boxes[np.isnan(self._nominal)] = np.nan  # pandas knows a gap only as a float
         return boxes
 
-    def _call(self, function: Any, *args: Any, **kwargs: Any) -> Measured:
-        return wrapped(call_function(function, (self, *args), kwargs))
+    def _call(self, function: Any, *args: Any, **kwargs: Any) -> Any:
+        return self.__array_function__(function, (), (self, *args), kwargs)
 
-    def copy(self) -> Measured:
+    def copy(self, order: str = "C") -> Measured:
         """An array that can be assigned into separately. Its errors are the same errors."""
         return wrapped(self._measval_value())
 
@@ -714,7 +793,7 @@ class Measured:
 
     def transpose(self, *axes: Any) -> Measured:
         """As `ndarray.transpose`."""
-        return wrapped(moved(self._measval_value(), lambda array: array.transpose(*axes)))
+        return self._call(np.transpose, axes[0] if len(axes) == 1 else axes or None)
 
     def reshape(self, *shape: Any, order: str = "C") -> Measured:
         """As `ndarray.reshape`."""
@@ -724,11 +803,64 @@ class Measured:
         """As `np.ravel`."""
         return self._call(np.ravel, order)
 
-    flatten = ravel
+    def flatten(self, order: str = "C") -> Measured:
+        """As `ndarray.flatten`."""
+        return self.ravel(order).copy()
 
-    def sort(self, axis: int = -1) -> None:
-        """Sort in place by nominal value, as `ndarray.sort`."""
+    @property
+    def mT(self) -> Measured:
+        """The transpose of each matrix in a stack."""
+        return self._call(np.swapaxes, -1, -2)
+
+    @property
+    def real(self) -> Measured:
+        """The value itself, which is never complex."""
+        return self
+
+    @property
+    def imag(self) -> Measured:
+        """Exact zeros."""
+        return self._call(np.zeros_like)
+
+    @property
+    def flat(self) -> Flat:
+        """The elements as one row, to loop over, index or assign into."""
+        return Flat(self)
+
+    @flat.setter
+    def flat(self, new: Any) -> None:
+        Flat(self)[:] = new
+
+    def view(self) -> Measured:
+        """As `x[...]`, and so a copy."""
+        return self[...]
+
+    def astype(self, dtype: Any, *, copy: bool = True) -> Any:
+        """`float` keeps the errors, `object` gives an array of scalars, and `bool` the nonzeros."""
+        kind = np.dtype(dtype)
+        if kind == np.float64:
+            return self.copy() if copy else self
+        return np.not_equal(self.nominal, 0) if kind.kind == "b" else self.__array__(kind)
+
+    def fill(self, value: Any) -> None:
+        """Assign one value to every element."""
+        self[...] = value
+
+    def put(self, indices: Any, values: Any) -> None:
+        """Assign to positions in the flattened array, as `ndarray.put`."""
+        Flat(self)[np.asarray(indices, np.intp)] = values
+
+    def compress(self, condition: Any, axis: int | None = None) -> Measured:
+        """As `ndarray.compress`."""
+        return self.take(np.flatnonzero(condition), axis)
+
+    def sort(self, axis: int = -1, kind: str | None = None, *, stable: Any = None) -> None:
+        """Sort in place by nominal value, as `ndarray.sort`. It is always stable."""
         self._in_place(self._call(np.sort, axis))
+
+    def partition(self, kth: Any, axis: int = -1) -> None:
+        """Partition in place by nominal value, as `ndarray.partition`."""
+        self._in_place(self._call(np.take_along_axis, self.argpartition(kth, axis), axis))
 
     def dot(self, other: Any) -> Measured:
         """As `np.dot`."""
@@ -747,11 +879,18 @@ class Measured:
     min = _function_as_method(np.min)
     max = _function_as_method(np.max)
     cumsum = _function_as_method(np.cumsum)
+    cumprod = _function_as_method(np.cumprod)
+    trace = _function_as_method(np.trace)
     clip = _function_as_method(np.clip)
     round = _function_as_method(np.round)
     argmin = _function_as_method(np.argmin)
     argmax = _function_as_method(np.argmax)
     argsort = _function_as_method(np.argsort)
+    argpartition = _function_as_method(np.argpartition)
+    searchsorted = _function_as_method(np.searchsorted)
+    nonzero = _function_as_method(np.nonzero)
+    any = _function_as_method(np.any)
+    all = _function_as_method(np.all)
 
     # On an object array, numpy calls the method of each element that is named after the ufunc.
     sqrt = _ufunc_as_method(np.sqrt)
@@ -784,7 +923,7 @@ class Measured:
     degrees = _ufunc_as_method(np.degrees)
     deg2rad = _ufunc_as_method(np.deg2rad)
     rad2deg = _ufunc_as_method(np.rad2deg)
-    conjugate = _ufunc_as_method(np.conjugate)
+    conjugate = conj = _ufunc_as_method(np.conjugate)
 
 
 def scalar(nominal: float, unit: Unit, gradient: Any, scale: float) -> Measured:
@@ -808,6 +947,14 @@ def wrapped(result: Any) -> Any:
         return type(result)(map(wrapped, result))
     if type(result) is np.ndarray and result.dtype == object and result.ndim:
         return np.frompyfunc(wrapped, 1, 1)(result)  # each entry has units of its own
+    return result
+
+
+def _with_angle_mark(result: Any, operands: Iterable[Any]) -> Any:
+    """What numpy makes from the result of `np.degrees` is float code's degrees too."""
+    if type(result) is Measured and result._unit.is_angle:
+        units = (each._unit for each in operands if isinstance(each, Measured))
+        result._unit = angles.result_unit(result._unit, 1.0, *units)
     return result
 
 

@@ -11,6 +11,7 @@ from measval._derivatives.arrays import Figure
 from measval._derivatives.lazy_product import Product, scaled
 from measval._errors import UnitError
 from measval._figures import models
+from measval._ops import angles
 from measval._ops.bare_numbers import check_bare, check_factor, ratio_scale
 from measval._ops.chain_rule import (
     Rule,
@@ -44,6 +45,8 @@ def _added(a: Value, b: Value, sign: int) -> Value:
         unit = a.unit
     elif b.unit is not a.unit and fits_any_unit(a, difference_unit(b.unit)):
         unit = b.unit if sign > 0 else negative(b).unit
+    elif angles.mix_as_floats(a.unit, b.unit):
+        unit = a.unit if b.unit.plain else b.unit
     else:
         if b.unit is not a.unit:
             # 1 + strain and 1 - efficiency are about the whole.
@@ -52,6 +55,8 @@ def _added(a: Value, b: Value, sign: int) -> Value:
         unit, first, second = rules.addition(a.unit, b.unit, sign)
         if sign > 0 and Kind.GAUGE in (a.unit.kind, b.unit.kind):
             _check_barometer(b if a.unit.kind is Kind.GAUGE else a)
+        if unit.angle and not first.factor == second.factor == 1:
+            angles.check_unasked(a.unit, b.unit)
         a, b = a.changed(first, unit), b.changed(second, unit)
     shape = joint_shape(a.shape, b.shape)
     result = a.nominal + b.nominal if sign > 0 else a.nominal - b.nominal
@@ -105,11 +110,14 @@ def _product_unit(a: Value, b: Value, power: int) -> tuple[Unit, float]:
         return a.unit.single, 1.0
     if power > 0 and b.unit.count > 1 and _is_count_of(b, a, 1):
         return b.unit.single, 1.0
-    if _is_constant(b):
-        check_factor(a, b.nominal if power > 0 else 1 / b.nominal)
-    elif power > 0 and _is_constant(a):
-        check_factor(b, a.nominal)
-    return rules.product(a.unit, b.unit, power, _names(a, b))
+    unit, factor = rules.product(a.unit, b.unit, power, _names(a, b))
+    value, constant = (b, a) if power > 0 and _is_constant(a) else (a, b)
+    if _is_constant(constant):
+        number = constant.nominal if power > 0 else 1 / constant.nominal
+        check_factor(value, number)
+        if value.unit.angle and unit.powers == value.unit.powers:
+            return angles.scaled_unit(value.unit, number), factor
+    return angles.result_unit(unit, factor, a.unit, b.unit), factor
 
 
 def multiply(a: Value, b: Value) -> Value:
@@ -175,15 +183,18 @@ def as_number(a: Value, action: str) -> Value:
             f"cannot {action} {a.name or 'a value'} in {a.unit}: it needs a plain number, "
             "so divide by a reference value in the same units first"
         )
+    angles.check_unasked(a.unit)
     return a.to(interned(a.unit.registry, {}))
 
 
 def power(a: Value, b: Value) -> Value:
+    angles.check_scaled(b.unit, "take a power")
     b = as_number(b, "raise to the power of")
     exponents = b.array.reshape(-1)
     if not a.unit.plain and b.is_exact and len(exponents) and (exponents == exponents[0]).all():
         name = _names(a, b)[0]
         unit, factor = rules.raised(a.unit, float(exponents[0]), "take a power of", name)
+        unit = angles.result_unit(unit, factor, a.unit)
         return with_factor(apply(_POWER, unit, a, b), unit, factor)
     a = as_number(a, "take an uncertain or varying power of")
     return apply(_POWER, a.unit, a, b)

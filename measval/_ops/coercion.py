@@ -1,6 +1,7 @@
 """Turning whatever the caller passed into a Value, without losing units or errors."""
 
 from collections.abc import Sequence
+from datetime import timedelta
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -11,7 +12,10 @@ from measval._derivatives.gradient import EXACT
 from measval._derivatives.jacobian import Jacobian
 from measval._derivatives.joining import concatenated, packed
 from measval._errors import InputError, UnitError, UnsupportedError
+from measval._ops import angles
 from measval._ops.bare_numbers import check_bare
+from measval._ops.durations import in_seconds
+from measval._ops.row_labels import noting_labels
 from measval._ops.value import Value, exact
 from measval._units.conversion import size_factor
 from measval._units.registry import QUANTITY_TYPE, UNIT_TYPE
@@ -41,7 +45,9 @@ def as_value(thing: Any, argument: str = "an operand") -> Value:
         return _with_unit(as_value(thing.magnitude, argument), as_unit(thing.units), argument)
     if isinstance(thing, UNIT_TYPE):
         return Value(1.0, as_unit(thing), EXACT)
-    if isinstance(thing, Real | Decimal) and not isinstance(thing, np.timedelta64):
+    if isinstance(thing, timedelta | np.timedelta64):
+        return in_seconds(thing, argument)
+    if isinstance(thing, Real | Decimal):
         return Value(_float(thing, argument), NUMBER, EXACT)
     if isinstance(thing, list | tuple | range):
         return _from_items(thing, argument)
@@ -83,11 +89,14 @@ def _from_pandas(column: Any, argument: str) -> Value:
     if hasattr(values, "_measval_value"):
         return as_value(values)
     if hasattr(values, "quantity"):  # pint-pandas
-        return as_value(values.quantity, argument)
-    if values.dtype.kind in "mM":
-        raise NotNumericError(f"{argument} holds times: give numbers, as from .dt.total_seconds()")
+        return noting_labels(as_value(values.quantity, argument), column)
+    if values.dtype.kind == "m":
+        return noting_labels(in_seconds(values.to_numpy(), argument), column)
+    if values.dtype.kind == "M":
+        raise NotNumericError(f"{argument} holds times of day: subtract the first, for a duration")
     if values.dtype.kind in "biuf":
-        return exact(values.to_numpy(dtype=float, na_value=np.nan, copy=True))
+        numbers = values.to_numpy(dtype=float, na_value=np.nan, copy=True)
+        return noting_labels(exact(numbers), column)
     return _from_array(values, argument)
 
 
@@ -107,6 +116,9 @@ def _from_array(thing: Any, argument: str) -> Value:
         if not items.ndim and items.item() is thing:
             raise NotNumericError(f"{argument} must be real numbers, not {type(thing).__name__}")
         return as_value(items.tolist(), argument) if array.size else exact(np.zeros(array.shape))
+    if array.dtype.kind == "m":
+        spans = np.ma.filled(thing, np.timedelta64("NaT")) if np.ma.isMaskedArray(thing) else array
+        return in_seconds(spans, argument)
     if array.dtype.kind not in "biuf":
         raise NotNumericError(f"{argument} must be real numbers, not {array.dtype}")
     copy = np.array(array, dtype=float, order="C")
@@ -148,10 +160,13 @@ def in_unit(value: Value, unit: Unit, readings: Any = 0.0) -> Value:
     """Converted, to stand beside values in `unit`. `readings` are their nominals, if at hand."""
     if value.unit is unit:
         return value
-    if fits_any_unit(value, unit):
+    if fits_any_unit(value, unit) or angles.mix_as_floats(value.unit, unit):
         return value.labelled(unit)
     check_bare(value, unit, readings)
-    return value.changed(comparable(value.unit, unit), unit)
+    change = comparable(value.unit, unit)
+    if change.factor != 1:
+        angles.check_unasked(value.unit, unit)
+    return value.changed(change, unit)
 
 
 def in_common_unit(values: Sequence[Value]) -> list[Value]:
@@ -159,7 +174,12 @@ def in_common_unit(values: Sequence[Value]) -> list[Value]:
     first = next((value for value in values if value.unit is not NUMBER), None)
     if first is None:
         return list(values)
-    return [in_unit(value, first.unit, first.nominal) for value in values]
+    unit = first.unit
+    if unit.plain or unit.is_angle:
+        # Marked degrees keep their unit beside a plain number, and their mark beside degrees.
+        marked = (value.unit for value in values if angles.is_by_hand(value.unit))
+        unit = next((each for each in marked if unit.plain or each.powers == unit.powers), unit)
+    return [in_unit(value, unit, first.nominal) for value in values]
 
 
 def tolerance_in(thing: Any, unit: Unit, argument: str) -> Any:

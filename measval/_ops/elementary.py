@@ -10,7 +10,8 @@ import numpy as np
 
 from measval._derivatives.lazy_product import Product
 from measval._errors import UnitError
-from measval._ops import arithmetic
+from measval._figures import models
+from measval._ops import angles, arithmetic
 from measval._ops.arithmetic import as_number, chosen, compare, with_factor
 from measval._ops.chain_rule import Rule, Slope, apply, array_chain
 from measval._ops.coercion import in_common_unit
@@ -18,9 +19,12 @@ from measval._ops.value import Value, exact
 from measval._units import rules
 from measval._units.conversion import Conversion, is_in_radians
 from measval._units.unit import Kind, Unit, as_unit
+from measval._warnings import LinearizationWarning, warn
 
 Function = Callable[..., Any]
 _LN2, _LN10 = math.log(2), math.log(10)
+_TRIGONOMETRIC = (np.sin, np.cos, np.tan)
+_HARMLESS_ROUNDING = 0.25  # of U
 
 
 def _rule(ufunc: np.ufunc, scalar: Callable[..., float], *slopes: Slope) -> Rule:
@@ -33,6 +37,8 @@ def _radians_like(unit: Unit) -> Unit:
 
 def number_to_number(rule: Rule, *operands: Value) -> Value:
     """Angles are converted to radians on the way in."""
+    if rule.array not in _TRIGONOMETRIC:
+        angles.check_scaled(operands[0].unit, f"take {rule.name}")
     numbers = [as_number(operand, f"take {rule.name} of") for operand in operands]
     return apply(rule, numbers[0].unit, *numbers)
 
@@ -57,6 +63,7 @@ def _raising(power: float) -> Function:
     def function(rule: Rule, a: Value) -> Value:
         name = None if a.unit.subtracts else a.name
         unit, factor = rules.raised(a.unit, power, f"take {rule.name} of", name)
+        unit = angles.result_unit(unit, factor, a.unit)
         if rule.name == "sqrt" and a.shape and a.nominal.min(initial=1.0) > 0:
             # The commonest function in flow equations: its slope needs no array of its own.
             root = np.sqrt(a.nominal)
@@ -139,12 +146,14 @@ def _angle_change(name: str, to_radians: bool, a: Value) -> Value:
         factor = math.radians(1) if to_radians else math.degrees(1)
         return a.changed(Conversion(factor), a.unit)
     target = as_unit("radian" if to_radians else "degree", a.unit)
-    if a.unit.is_angle and (is_in_radians(a.unit) if to_radians else a.unit is target):
+    if a.unit.is_angle and (is_in_radians(a.unit) if to_radians else a.unit.single is target):
         raise UnitError(
             f"cannot take {name} of a value that is already in {a.unit}: "
-            "use .to() to convert angles, and never a factor of 180/π"
+            "use .to() to convert angles"
         )
-    return a.to(target)
+    if a.unit.is_angle and a.unit.angle != 1:
+        raise UnitError(f"cannot take {name} of a value in {a.unit}, which is no angle: use .to()")
+    return a.to(target).labelled(target if to_radians else angles.by_hand(target))
 
 
 def _step(ufunc: np.ufunc, a: Value) -> Value:
@@ -154,7 +163,22 @@ def _step(ufunc: np.ufunc, a: Value) -> Value:
 def rounded(a: Value, decimals: int = 0) -> Value:
     """Rounding tidies the figure and keeps its errors."""
     nominal = np.round(a.nominal, decimals)
-    return a._replace(nominal=float(nominal) if a.is_scalar else nominal)
+    return rounded_to(a, float(nominal) if a.is_scalar else nominal)
+
+
+def rounded_to(a: Value, nominal: Any) -> Value:
+    with np.errstate(invalid="ignore"):
+        moved = np.abs(nominal - a.nominal)
+    if not a.is_exact and np.any(moved > 0):
+        reach = models.larger_side(*models.limits(a.figures(), "rss"))
+        if np.any((moved > _HARMLESS_ROUNDING * reach) & (reach > 0)):
+            warn(
+                "rounding moves this value by over a quarter of its uncertainty, which does not "
+                'grow to show it: keep more digits, round only in printing, as in f"{x:.1f}", or '
+                "round its .nominal",
+                LinearizationWarning,
+            )
+    return a._replace(nominal=nominal)
 
 
 def _signs(a: Value, action: str) -> Any:

@@ -11,6 +11,7 @@ import numpy as np
 
 from measval._errors import InputError, UnsupportedError
 from measval._number.measured import Measured, scalar, wrapped
+from measval._number.ties import TOLERANCE, check_tie
 from measval._ops import arithmetic
 from measval._ops.chain_rule import Rule, apply, as_floats_do
 from measval._ops.coercion import as_value, defers, in_common_unit, plain_array, tolerance_in
@@ -145,7 +146,7 @@ def sqrt(x: Any, /) -> Any:
         nominal, unit = x._nominal, x._unit
         if type(nominal) is float and nominal > 0:
             root = unit if unit.plain else unit.raised.get(0.5)
-            if root is not None:
+            if root is not None and not unit.angle:
                 y = math.sqrt(nominal)
                 return scalar(y, root, x._derivatives, 0.5 / y * x._scale)
     return _root(x)
@@ -178,7 +179,10 @@ def isclose(a: Any, b: Any, *, rel_tol: float = 1e-9, abs_tol: Any = 0.0) -> boo
     margin = tolerance_in(abs_tol, first.unit, "abs_tol")
     if first.shape or second.shape:
         raise UnsupportedError("math.isclose takes scalars: use np.isclose for arrays")
-    return math.isclose(first.nominal, second.nominal, rel_tol=rel_tol, abs_tol=margin)
+    close = math.isclose(first.nominal, second.nominal, rel_tol=rel_tol, abs_tol=margin)
+    if close and max(rel_tol, margin) < TOLERANCE:
+        check_tie(first, second)
+    return close
 
 
 def sumprod(p: Iterable[Any], q: Iterable[Any], /) -> Any:

@@ -173,7 +173,7 @@ def test_errors_can_be_added_to_a_value_that_has_some():
         (lambda: Measured("1.5"), TypeError, "nominal"),
         (lambda: Measured(None), TypeError, "nominal"),
         (lambda: Measured([1, None]), TypeError, "nominal"),
-        (lambda: Measured(np.timedelta64(1, "s")), TypeError, "nominal"),
+        (lambda: Measured(np.datetime64("2026-01-01")), TypeError, "nominal"),
         (lambda: Measured([[1], [1, 2]]), ValueError, "ragged"),
         (lambda: Measured(10**400), ValueError, "nominal"),
         (lambda: Measured(1, name=3), TypeError, "name"),

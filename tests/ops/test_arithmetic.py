@@ -209,7 +209,9 @@ def test_floor_division_remainder_and_rounding(make):
 
 def test_comparisons_look_at_nominal_values():
     a, b = Measured(1.0, "m", bias=5), Measured(100.0, "cm", bias=1)
-    assert a == b and a <= b and not a < b and max(a, 2 * b).bias == 2
+    with pytest.warns(LinearizationWarning, match="tie"):
+        assert a == b
+    assert a <= b and not a < b and max(a, 2 * b).bias == 2
     assert bool(a) and not Measured(0.0, bias=1)
     with pytest.raises(TypeError, match="unhashable"):
         hash(a)
@@ -217,7 +219,7 @@ def test_comparisons_look_at_nominal_values():
 
 def test_in_place_operators_change_an_array_and_rebind_a_scalar():
     x = alias = Measured([1.0, 2.0], bias=1)
-    before, one = x[:], x[0]
+    before, one = x.copy(), x[0]
     x *= 3
     same = one
     same += 1
