@@ -17,6 +17,7 @@ from measval._ops.dispatch import call_ufunc
 from measval._ops.elementary import rounded
 from measval._ops.value import Value
 from measval.pandas._cells import interpolated, read_cells, read_column
+from measval.pandas._dask import is_averaging, meet_dask
 from measval.pandas._dtype import MeasuredDtype
 from measval.pandas._groups import Groups
 
@@ -35,6 +36,7 @@ class ColumnArithmetic(ExtensionArray):  # type: ignore[misc]
     def __init__(self, values: Any) -> None:
         value = read_column(values)
         self._data, self._dtype = wrap(value), MeasuredDtype(value.unit)
+        meet_dask()
 
     def _measval_value(self) -> Value:
         return self._data._measval_value()
@@ -46,6 +48,7 @@ class ColumnArithmetic(ExtensionArray):  # type: ignore[misc]
         made = object.__new__(type(self))
         made._data = wrap(value)
         made._dtype = self._dtype if value.unit is self._data._unit else MeasuredDtype(value.unit)
+        meet_dask()
         return made
 
     def _result(self, result: Any) -> Any:
@@ -78,6 +81,9 @@ class ColumnArithmetic(ExtensionArray):  # type: ignore[misc]
             if function in (operator.eq, operator.ne):
                 return np.full(len(self), function is operator.ne)
             raise
+        if is_averaging(unit := self._data._unit):
+            bare = wrap(self._measval_value().bare)
+            return self._like(function(bare, theirs)._measval_value().labelled(unit))
         pair = (theirs, self._data) if reflected else (self._data, theirs)
         return self._result(function(*pair))
 
@@ -152,6 +158,9 @@ class ColumnArithmetic(ExtensionArray):  # type: ignore[misc]
             answer = in_pandas(value.nominal)
             return _plain(answer) if how == "rank" else answer
         groups = Groups(value, ids, ngroups, lambda numbers: _plain(in_pandas(numbers)))
+        if is_averaging(value.unit):
+            groups.value = value.bare
+            return self._like(groups.result(how).labelled(value.unit))
         result = groups.result(how, options.get("ddof", 1))
         return self._like(result) if isinstance(result, Value) else result
 

@@ -51,6 +51,11 @@ class MeasuredDtype(ExtensionDtype):  # type: ignore[misc]
         """The text that pandas accepts in place of this dtype."""
         return "measval" if self._unit is None else f"measval[{self._unit.label}]"
 
+    @property
+    def kind(self) -> str:
+        """That of objects; but `frame.round({name: digits})` passes over all kinds but numbers."""
+        return "f" if variables_of("pandas", "_series_round") else "O"
+
     def __repr__(self) -> str:
         return self.name
 

@@ -16,10 +16,10 @@ WAY_OUT = (
     "use .measval.nominal to drop them on purpose, or measval.pandas.expand for plain columns "
     "of nominal, B, S, dof and U"
 )
-# Among objects, numpy takes a NaN for one more number to put in order.
-_ORDERING = (
+# Among objects, these take a NaN for one more number.
+_BLIND_TO_GAPS = (
     *("sort", "partition", "argpartition", "median", "quantile", "percentile", "ptp"),
-    *("unique", "digitize", "maximum", "minimum", "fmax", "fmin"),
+    *("unique", "histogram", "nan_to_num", "maximum", "minimum", "fmax", "fmin"),
 )
 
 
@@ -67,9 +67,9 @@ def _check_ordering() -> None:
     if ufunc := variables_of("pandas", "array_ufunc").get("ufunc"):
         called.append(ufunc.__name__)
     for name in called:
-        if name in _ORDERING:
+        if name in _BLIND_TO_GAPS:
             raise UnsupportedError(
                 f"np.{name} would take the missing readings of a measval column for numbers: give "
-                "it column.measval.array, or use pandas' own method, such as median, sort_values "
-                "or clip"
+                "it column.measval.array, or use pandas' own method, such as median, sort_values, "
+                "clip or fillna"
             )
