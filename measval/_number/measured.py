@@ -583,15 +583,19 @@ class Measured:
     def _compare(self, test: Callable[[Any, Any], Any], other: Any) -> Any:
         x, kind = self._nominal, type(other)
         if type(x) is float:
-            # Gaps, ties and a zero within a tolerance are left to `ties`.
+            # Gaps, ties and a zero within a tolerance are left to `ties`. Gaps are found with ==,
+            # since < on a NaN sets a flag that numpy's loops over objects report.
             if kind is Measured and other._unit is self._unit:
                 y = other._nominal
-                if type(y) is float and x and (x < y or x > y):
+                if type(y) is float and x and x != y and x == x and y == y:
                     return test(x, y)
             elif (
                 (kind is float or kind is int)
                 and (self._unit.plain or (other == 0 and self._unit.adds))
-                and (x > other or (x < other and (x or other > ties.TOLERANCE)))
+                and x != other
+                and x == x
+                and other == other
+                and (x or other > ties.TOLERANCE)
             ):
                 return test(x, other)
         if test in (operator.eq, operator.ne) and isinstance(other, complex | date):

@@ -45,6 +45,10 @@ def test_other_comparisons_are_quiet(pair):
     assert a != "20" and a != 20j and a != date(2026, 1, 1) and a != None  # noqa: E711
 
 
+def test_looking_for_a_gap_is_quiet():
+    assert np.nanmean([Measured(1.0, bias=1), Measured(np.nan)]).nominal == 1
+
+
 @pytest.mark.parametrize("going", [lambda x, y: x != y, lambda x, y: abs(x - y) > 1e-15])
 def test_a_loop_that_settles_is_quiet(going):
     area = Measured(9.0, bias=0.3) * Measured(1.0, bias=0.04)
