@@ -11,7 +11,7 @@ from harness import run
 with atheris.instrument_imports(include=["measval"]):
     from measval import Measured, MeasvalError, dumps, loads
 
-FIXTURE = Path(__file__).parents[1] / "tests" / "fixtures" / "version_1.json"
+FIXTURE = Path(__file__).parents[1] / "tests" / "fixtures" / "version_2.json"
 ODD = [None, True, -1, 0, 1, 2, 2**31, 2**40 - 1, 10**400, 1e308, 5e-324, "", "NaN", "Infinity"]
 ODD += [[], {}, [0], [1] * 32, [2**20, 0], {"shape": [1], "data": [0]}, {"shape": [0], "data": []}]
 

@@ -39,7 +39,10 @@ class Lab:
                 estimate = id(made) if made.shared else (id(made), number)
                 divisor = DIVISORS[options.get("distribution", "normal")]
                 kind = (made, divisor if isinstance(made, Bias) else None, estimate, dof)
-                self.errors.append((error, kind, start + at, lower * scale, upper * scale))
+                ends = lower * scale, upper * scale
+                if percent and nominal.flat[at] < 0:  # a gain: the error turns with the reading
+                    ends = ends[::-1]
+                self.errors.append((error, kind, start + at, *ends))
         self.nominals.append(nominal)
         self.values.append(Measured(nominal, sources=[source[0] for source in sources]))
 

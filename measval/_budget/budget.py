@@ -1,6 +1,7 @@
 """The budget: where a result's uncertainty comes from."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +15,7 @@ from measval._budget.effects import (
     paths_through,
     together,
 )
-from measval._budget.grouping import GROUPINGS, InputLabels, distinct, share_a_source
+from measval._budget.grouping import GROUPINGS, InputLabels, by_choice, distinct, share_a_source
 from measval._errors import InputError
 from measval._figures.models import larger_side
 from measval._figures.options import chosen_model
@@ -109,19 +110,28 @@ def _percent(share: float) -> Cell:
 
 
 def make_budget(
-    result: Any, by: str = "input", model: str | None = None, symbol: str | None = None
+    result: Any, by: Any = "input", model: str | None = None, symbol: str | None = None
 ) -> Budget:
-    if not isinstance(by, str) or by not in GROUPINGS:
-        raise InputError(f"by must be one of {', '.join(map(repr, GROUPINGS))}, not {by!r}")
+    if isinstance(by, Mapping):
+        by = list(by.values())
+    chosen = by if isinstance(by, list | tuple) else [by] if hasattr(by, "_measval_value") else None
+    if chosen:
+        by = "quantity"
+    elif not isinstance(by, str) or by not in GROUPINGS:
+        raise InputError(
+            f"by must be one of {', '.join(map(repr, GROUPINGS))}, or a list of inputs and named "
+            f"results, not {by!r}"
+        )
     value, model = checked_scalar(result, "a budget"), chosen_model(model)
     symbol = symbol or value.name
     if math.isnan(value.nominal):
         return Budget(value, symbol, by, model, [], ["The value is missing."])
     partials = partials_of(value)
     paths = [path for partial in partials for path in paths_through(partial)]
-    groups, label = GROUPINGS[by](paths, InputLabels(partial.input for partial in partials))
+    labels = InputLabels(partial.input for partial in partials)
+    groups, label = by_choice(value, chosen, labels) if chosen else GROUPINGS[by](paths, labels)
     effects = {key: effect_of(group) for key, group in groups.items()}
-    correlated = share_a_source(groups.values())
+    correlated = share_a_source(groups.values(), readings_too=bool(chosen))
     apart = together(list(effects.values()))
     whole = effect_of(paths) if correlated else apart
     allocation = Allocation(whole, model, coverage_factor(value.figures(), model))
@@ -138,7 +148,7 @@ def make_budget(
         gross = sum(map(abs, effects[key]))
         return gross if gross == gross else math.inf
 
-    order = sorted(effects, key=size, reverse=True)
+    order = sorted(effects, key=lambda key: (key is not None, size(key)), reverse=True)
     rest: list[Any] = []
     if len(order) > MOST_ROWS:
         kept = set(sorted(order, key=lambda key: -abs(size(key)))[:KEPT_ROWS])
@@ -160,7 +170,9 @@ def make_budget(
         rows.append(_row(CORRELATION, (bias, precision), Effect(*[math.nan] * 6)))
         notes.append("Correlation is what the errors that several inputs share add, or cancel.")
         if precision + bias < 0 and by == "input":
-            notes.append('The rows above overstate what cancels: by="source" shows what is left.')
+            notes.append(
+                'Errors that cancel are still in the rows above: by="source" leaves them out.'
+            )
     if not math.isfinite(allocation.uncertainty):
         notes.append("U is not finite, so there are no shares.")
     elif whole.offset or whole.centre or whole.below != whole.above:

@@ -4,8 +4,10 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-from measval._budget.effects import Path
+from measval._budget.chosen import divided
+from measval._budget.effects import Path, paths_through
 from measval._derivatives.inputs import Input
+from measval._ops.value import Value
 
 InputKey = str | int
 
@@ -38,6 +40,9 @@ class InputLabels:
     def __init__(self, inputs: Iterable[Input]) -> None:
         self._unnamed = {each.origin: each for each in inputs if not each.name}
         self._numbers = {key: number for number, key in enumerate(self._unnamed, 1)}
+
+    def including(self, reading: Input) -> "InputLabels":
+        return InputLabels([*self._unnamed.values(), reading])
 
     def short(self, key: InputKey) -> str:
         return key if isinstance(key, str) else f"input {self._numbers[key]}"
@@ -103,15 +108,32 @@ def by_source(paths: list[Path], labels: InputLabels) -> Grouping:
     return Grouping(groups, label)
 
 
+def by_choice(result: Value, chosen: Iterable[Any], labels: InputLabels) -> Grouping:
+    """A row for each chosen value, even if it has no effect, and one for what is left."""
+    groups = {}
+    for head, parts in divided(result, chosen):
+        paths = [path for part in parts for path in paths_through(part)]
+        if head is not None or paths:
+            groups[head] = paths
+
+    def label(head: Input | None) -> str:
+        return "the rest" if head is None else head.name or labels.including(head).full(head.origin)
+
+    return Grouping(groups, label)
+
+
 GROUPINGS = {"input": by_input, "source": by_source, "category": by_category}
 
 
-def share_a_source(groups: Iterable[list[Path]]) -> bool:
-    """Whether any one error reaches the result through two of the groups."""
-    owners: dict[int, int] = {}
+def share_a_source(groups: Iterable[list[Path]], readings_too: bool = False) -> bool:
+    """Whether any one error reaches the result through two of the groups.
+
+    With `readings_too`, one reading may be in several groups, and its own errors count.
+    """
+    owners: dict[tuple[int, int], int] = {}
     return any(
-        owners.setdefault(path.source.id, number) != number
+        owners.setdefault((source.id, 0 if source.shared else reading.id), number) != number
         for number, paths in enumerate(groups)
-        for path in paths
-        if path.source.shared
+        for reading, source, *_ in paths
+        if source.shared or readings_too
     )

@@ -23,6 +23,10 @@ class Space:
         self.start_of = {each.id: at for each, at in zip(self.inputs, self.starts, strict=True)}
         self.key = frozenset(self.start_of)
 
+    @cached_property
+    def with_history(self) -> list[Input]:
+        return [each for each in self.inputs if each.has_history]
+
     @staticmethod
     def union(spaces: Iterable["Space"]) -> "Space":
         distinct = list(dict.fromkeys(spaces))

@@ -39,6 +39,14 @@ def new_id() -> int:
     return next(_ids)
 
 
+@dataclass(frozen=True, slots=True, weakref_slot=True)
+class Key:
+    """The text that a source's id was made from, and what that text was defined to mean."""
+
+    text: str
+    definition: str
+
+
 @dataclass(frozen=True, slots=True, weakref_slot=True, eq=False)
 class Source:
     """An elemental error source. Compare by `id`: copies arrive from files and other processes."""
@@ -55,6 +63,8 @@ class Source:
     # Set where an unshared source has an estimate for each element of an array of this shape.
     # Only then may `dof` be an array.
     estimate_shape: Shape | None = None
+    stated: str | None = None  # its size as written, where that was text
+    key: Key | None = None
 
     @property
     def divisor(self) -> float:
@@ -72,7 +82,7 @@ class Error(NamedTuple):
 
     True minus reading is `centre + half * z`, with z the source's own random variable: within
     ±1 for a bias, of unit variance for a precision. A profile is a flat array that multiplies
-    the size element by element. `half` is negative only where it factors a covariance.
+    the size element by element. A negative half-width acts against z, as a gain does below zero.
     """
 
     source: Source
@@ -178,6 +188,11 @@ class Input:
             )
             self._errors = tuple(error for error in both if error.half)
         return self._errors
+
+    @property
+    def has_history(self) -> bool:
+        """Whether it is related to other inputs in a way that derivatives do not hold."""
+        return bool(self.history.replaces or self.history.by_magnitude)
 
     @property
     def shape(self) -> Shape:

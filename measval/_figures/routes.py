@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from measval._derivatives.jacobian import Element, Jacobian
 from measval._derivatives.joining import lifted
 from measval._errors import TooLargeError
 from measval._figures.array_figures import ArrayFigures
+from measval._figures.double_counting import checked
 from measval._figures.loop_route import Row, Slopes, summarised_figures
 from measval._figures.scalar_figures import (
     MISSING,
@@ -32,7 +33,9 @@ _FEW = 24
 
 def figures_of_array(nominal: Array, jacobian: Jacobian) -> ArrayFigures:
     missing = np.isnan(nominal) if nominal.size and math.isnan(nominal.min()) else None
-    return ArrayFigures(jacobian.terms, jacobian.shape, missing)
+    figures = ArrayFigures(jacobian.terms, jacobian.shape, missing)
+    spaces = {term.basis.space for term in jacobian.terms}
+    return cast(ArrayFigures, checked(figures, spaces, (), lambda: jacobian.terms, jacobian.shape))
 
 
 def figures_of_scalar(nominal: float, scale: float, gradient: Gradient) -> ScalarFigures:
@@ -41,6 +44,15 @@ def figures_of_scalar(nominal: float, scale: float, gradient: Gradient) -> Scala
     flat = flatten(gradient)
     if (simple := independent_figures(flat, scale)) is not None:
         return simple
+    figures = _by_reading(scale, gradient, flat)
+    spaces = {key[0].space for key in flat if type(key) is tuple}
+    singles = [key for key in flat if type(key) is not tuple]
+    return cast(
+        ScalarFigures, checked(figures, spaces, singles, lambda: lifted(1.0, gradient).terms, ())
+    )
+
+
+def _by_reading(scale: float, gradient: Gradient, flat: dict[Any, float]) -> ScalarFigures:
     slopes: Slopes = {}
     rows: list[Row] = []
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from measval._derivatives.arrays import Array, Figure
-from measval._derivatives.inputs import Error, Input, Source, new_id
+from measval._derivatives.inputs import Error, History, Input, Replaced, Source, new_id
 from measval._derivatives.jacobian import Jacobian
 from measval._errors import InputError, UnitError, UnsupportedError
 from measval._figures.routes import figures_of_array
@@ -26,7 +26,7 @@ from measval._ops.coercion import as_value, in_unit
 from measval._ops.shapes import indexed
 from measval._ops.value import Value, build, exact, of_input
 from measval._samples.readings import finite_readings, length, listed, series
-from measval._samples.scatter import without_scatter
+from measval._samples.scatter import replaced_in, without_scatter
 from measval._units.conversion import difference_unit
 from measval._units.unit import NUMBER, Unit
 from measval._warnings import MeasvalWarning, StatisticsWarning, warn
@@ -68,13 +68,16 @@ class Fit:
         self.standard_error = float(length(solution.residuals) / np.sqrt(self.dof))
         # The fit's own errors are independent along the basis, and predictions go through it:
         # the coefficients' covariance matrix would lose twice the digits.
-        jacobian = mixed(solution.basis, self._frozen_scatter())
+        jacobian = mixed(
+            solution.basis,
+            self._frozen_scatter(replaced_in([x, y], [each.jacobian for each in rest])),
+        )
         jacobian += parameter_errors(curve, solution, *rest)
         parameters = build(solution.parameters, NUMBER, jacobian)
         self._parameters = wrap(parameters)
         self.coefficients = tuple(map(wrap, curve.coefficients(parameters)))
 
-    def _frozen_scatter(self) -> Jacobian:
+    def _frozen_scatter(self, replaced: Replaced | None) -> Jacobian:
         """The curve's own errors. They are shared, as every use of the curve has the same ones."""
         count, dof = len(self._solution.parameters), float(self._point_scatter[1])
         errors = tuple(
@@ -86,7 +89,9 @@ class Fit:
             for profile in np.eye(count)
         )
         unit = difference_unit(self.y._unit)
-        return of_input(Input(np.zeros(count), unit, errors, self._name)).jacobian
+        made = Input(np.zeros(count), unit, errors, self._name)
+        made.history = History(replaces=replaced)
+        return of_input(made).jacobian
 
     def _measval_moved(self, parameters: Measured) -> "Fit":
         """The curve at other parameters, for a Monte Carlo draw or a check of linearity."""

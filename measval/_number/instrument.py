@@ -5,6 +5,7 @@ from typing import Any
 
 from measval._errors import InputError
 from measval._number.measured import Measured, wrap
+from measval._number.readings import new_input
 from measval._number.sizes import Reading, factor_for, read_size
 from measval._number.sources import (
     Bias,
@@ -13,15 +14,16 @@ from measval._number.sources import (
     as_reading,
     checked_sources,
     checked_text,
-    new_input,
 )
+from measval._units.conversion import conversion
 from measval._units.unit import as_unit
 
 
 class Instrument(Identity):
     """A channel with its error sources. Instruments that list one `Bias` are correlated.
 
-    `full_scale` is the span that "%FS" sizes refer to: a number in `units`, a Quantity or text.
+    `full_scale` is the span that "%FS" sizes refer to, or the range `(low, high)`. `resolution` is
+    the step that "digits" count. Each is a number in `units`, a Quantity or text.
 
     >>> from measval import Bias, Instrument, Precision
     >>> gauge = Instrument("PT-1", "psi", [Bias("0.1%FS"), Precision(0.03)], full_scale=200)
@@ -31,23 +33,49 @@ class Instrument(Identity):
     0.0
     """
 
-    __slots__ = ("_full_scale", "_name", "_sources", "_unit")
+    __slots__ = ("_description", "_full_scale", "_name", "_resolution", "_sources", "_unit")
 
     def __init__(
-        self, name: str, units: Any, sources: Iterable[Bias | Precision], *, full_scale: Any = None
+        self,
+        name: str,
+        units: Any,
+        sources: Iterable[Bias | Precision],
+        *,
+        full_scale: Any = None,
+        resolution: Any = None,
+        description: str | None = None,
     ) -> None:
         self._name = checked_text(name, "name")
         self._unit = as_unit(units)
         self._sources = checked_sources(sources)
-        self._full_scale: float | None = None
-        if full_scale is not None:
-            size = read_size(full_scale, "full_scale", signed=True)
-            if size.of != "units" or type(size.amount) is not float or size.amount <= 0:
-                raise InputError("full_scale must be one span above zero, such as 200 or '200 psi'")
-            factor = factor_for(size, Reading(0.0, self._unit, None), "full_scale")
-            self._full_scale = size.amount * factor
+        self._description = checked_text(description, "description")
+        self._full_scale = None if full_scale is None else self._step(full_scale, "full_scale")
+        self._resolution = None if resolution is None else self._step(resolution, "resolution")
         for source in self._sources:
-            source._check(Reading(0.0, self._unit, self._full_scale))
+            source._check(Reading(0.0, self._unit, self._full_scale, self._resolution))
+
+    def _step(self, given: Any, argument: str) -> float:
+        """A span in its own units, from a size or from the two ends of a range."""
+        is_range = argument == "full_scale" and isinstance(given, tuple | list) and len(given) == 2
+        ends = [
+            read_size(end, argument, True, self._unit) for end in (given if is_range else [given])
+        ]
+        span = 0.0
+        if all(end.of == "units" and type(end.amount) is float for end in ends):
+            if is_range and all(end.unit for end in ends):  # as from 32 °F to 100 °C
+                ends[0] = ends[1]._replace(
+                    amount=conversion(ends[0].unit, ends[1].unit)(ends[0].amount)
+                )
+            elif is_range:  # in (0, "100 psi"), the unit is that of both
+                ends = [end._replace(unit=ends[0].unit or ends[1].unit) for end in ends]
+            amount = ends[-1].amount - (ends[0].amount if is_range else 0.0)
+            span = amount * factor_for(ends[-1], Reading(0.0, self._unit), argument)
+        if not span > 0:
+            raise InputError(
+                f"{argument} must be one span above zero, such as 200 or '200 psi'"
+                + (", or a range (low, high)" if argument == "full_scale" else "")
+            )
+        return float(span)
 
     @property
     def name(self) -> str | None:
@@ -69,14 +97,27 @@ class Instrument(Identity):
         """Its span, in its own units."""
         return self._full_scale
 
+    @property
+    def resolution(self) -> float | None:
+        """Its smallest step, in its own units."""
+        return self._resolution
+
+    @property
+    def description(self) -> str | None:
+        """The description that its readings take unless they are given their own."""
+        return self._description
+
     def read(
         self, nominal: Any, *, name: str | None = None, description: str | None = None
     ) -> Measured:
         """One reading or an array of them. A Quantity is converted to the instrument's units."""
         value = as_reading(nominal, self._unit)
         name = self._name if name is None else name
-        return wrap(new_input(value, self._sources, name, description, self._full_scale))
+        description = self._description if description is None else description
+        known = self._full_scale, self._resolution
+        return wrap(new_input(value, self._sources, name, description, nominal, *known))
 
     def __repr__(self) -> str:
-        span = "" if self._full_scale is None else f", full_scale={self._full_scale!r}"
+        options = ((key, getattr(self, key)) for key in ("full_scale", "resolution", "description"))
+        span = "".join(f", {key}={value!r}" for key, value in options if value is not None)
         return f"Instrument({self._name!r}, {self._unit.label!r}, {list(self._sources)!r}{span})"

@@ -42,3 +42,45 @@ def check_same_rows(columns: Sequence[Any], argument: str) -> None:
                     f"{argument} have their rows in different places, and are paired by position: "
                     "take them from one DataFrame, or use .reset_index(drop=True) on each"
                 )
+
+
+def axes_of(thing: Any) -> list[Any] | None:
+    """A Series's index, or a DataFrame's index and columns."""
+    return list(thing.axes) if hasattr(type(thing), "iloc") else None
+
+
+def aligned(size: Any, like: Any, argument: str) -> Any:
+    """Labelled sizes in the order of `like`'s labels. With no label in common, they go by place."""
+    if isinstance(size, tuple):
+        return tuple(aligned(side, like, argument) for side in size)
+    if hasattr(type(size), "dims") and hasattr(type(like), "dims"):
+        return size.reindex_like(like).broadcast_like(like).transpose(*like.dims, ...)
+    own, axes = axes_of(size), axes_of(like)
+    if own is None or axes is None or len(own) > len(axes):
+        return size
+    if len(own) < len(axes) and _common(own[0], axes[0]) and not _common(own[0], axes[1]):
+        return aligned(size, like.iloc[:, 0], argument).to_frame()
+    for number, (mine, wanted) in enumerate(zip(own, axes[-len(own) :], strict=True)):
+        if mine.equals(wanted) or not _common(mine, wanted):
+            continue
+        if not (mine.is_unique and wanted.isin(mine).all()):
+            raise InputError(
+                f"{argument} is matched to the readings by label, and lacks some of their labels "
+                "or has one twice: give it their index, or pass .to_numpy() to match by position"
+            )
+        size = size.reindex(wanted, axis=number)
+    return size
+
+
+def _common(first: Any, second: Any) -> bool:
+    return bool(first.to_flat_index().isin(second.to_flat_index()).any())
+
+
+def check_in_order(own: list[Any] | None, like: Any, argument: str) -> None:
+    """A source's sizes are fixed in their places when it is made."""
+    for mine, wanted in zip((own or [])[::-1], (axes_of(like) or [])[::-1], strict=False):
+        if not mine.equals(wanted) and _common(mine, wanted):
+            raise InputError(
+                f"{argument} has its labels in another order than the readings: make it from "
+                "sizes.reindex(readings.index), or give the sizes as bias= or precision="
+            )

@@ -1,62 +1,90 @@
-"""Sizes of errors as users give them: numbers, arrays, Quantities and text."""
+"""Sizes of errors as users give them, and what they come to at a reading."""
 
-import re
+from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from measval._derivatives.arrays import Array, Figure
 from measval._errors import InputError, MeasvalError, UnitError, UnsupportedError
+from measval._number.datasheet import FORMS, PER_DEGREE, Term, read_sums
 from measval._ops.coercion import as_value
-from measval._units.conversion import size_factor
-from measval._units.unit import NUMBER, Unit, as_unit
+from measval._units.conversion import conversion, difference_unit, root_factor, size_factor
+from measval._units.unit import NUMBER, Kind, Unit, as_unit, combined
+from measval._warnings import UnitWarning, warn
 
-_TEXT = re.compile(r"(?:±|\+/?-)? ?([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?) ?(.*)")
-_OF_READING = re.compile(r"(?:%|percent) ?(?:of )?(?:reading|rdg\.?|rd)?", re.IGNORECASE)
-_OF_FULL_SCALE = re.compile(r"(?:%|percent) ?(?:of )?(?:f\.?s\.?|full[ -]?scale)", re.IGNORECASE)
-_MAX_LENGTH = 400
+KINDS_OF_SIZE = ("units", "reading", "full scale", "digits", "datasheet")
 
 
 class Size(NamedTuple):
+    """`amount` times what `of` names.
+
+    "units" are those of `unit`, or the value's own if that is None. A share of the "reading" is
+    taken on the temperature scale `unit`, if there is one. A "datasheet" is the greatest of `sums`.
+    """
+
     amount: Figure
-    # "units": of `unit`, or of the value if that is None. Otherwise a fraction of what is named.
     of: str = "units"
     unit: Unit | None = None
+    sums: tuple[tuple["Size", ...], ...] = ()
+    # The unit as written, which a value in the user's own registry may read another way.
+    word: str = ""
 
 
 class Reading:
-    """The value that sizes are applied to."""
+    """The value that sizes are applied to, with what its instrument knows."""
 
-    def __init__(self, nominal: Figure, unit: Unit, full_scale: float | None) -> None:
-        self.nominal, self.unit, self.full_scale = nominal, unit, full_scale
-        self._magnitudes: Array | None = None
+    def __init__(
+        self,
+        nominal: Figure,
+        unit: Unit,
+        full_scale: float | None = None,
+        resolution: float | None = None,
+    ) -> None:
+        self.nominal, self.unit = nominal, unit
+        self.full_scale, self.resolution = full_scale, resolution
+
+    @cached_property
+    def _flat(self) -> tuple[Array, bool]:
+        flat = np.reshape(self.nominal, -1)
+        lowest = flat.min(initial=0)
+        if not (lowest > -np.inf and flat.max(initial=0) < np.inf):
+            # A missing reading's size must not spread NaN to the rest.
+            flat = np.where(np.isfinite(flat), flat, 0.0)
+            lowest = flat.min()
+        return flat, bool(lowest < 0)
 
     @property
-    def magnitudes(self) -> Array:
+    def levels(self) -> Array:
         """One array for all the percentages, so that they cost one pass between them."""
-        if self._magnitudes is None:
-            found = np.abs(self.nominal).reshape(-1)
-            self._magnitudes = found if found.max(initial=0) < np.inf else _finite(found)
-        return self._magnitudes
+        return self._flat[0]
+
+    @cached_property
+    def magnitudes(self) -> Array:
+        return np.abs(self.levels) if self._flat[1] else self.levels
 
 
-def _finite(sizes: Figure) -> Array:
-    """A missing reading's size must not spread NaN to the rest."""
-    return np.where(np.isfinite(sizes), sizes, 0.0)
-
-
-def read_size(given: Any, argument: str, signed: bool = False) -> Size:
-    size = _from_text(given, argument) if isinstance(given, str) else _from_numbers(given, argument)
-    if not np.isfinite(size.amount).all():
-        raise InputError(
-            f"{argument} must be finite, not NaN or infinite: a missing reading is a NaN in the "
-            "nominal, with any finite size"
-        )
+def read_size(given: Any, argument: str, signed: bool = False, near: Unit | None = None) -> Size:
+    """An array may hold NaN, for readings that are missing. Text is read in `near`'s registry."""
+    if isinstance(given, str):
+        size = _from_text(given, argument, near)
+    else:
+        size = _from_numbers(given, argument)
+    amounts = [size.amount, *(term.amount for terms in size.sums for term in terms)]
+    if not all(np.ndim(amount) or np.isfinite(amount) for amount in amounts):
+        raise _not_finite(argument)
     if not signed and np.any(size.amount < 0):
         raise InputError(
             f"{argument} cannot be negative: signed bias limits are a tuple (lower, upper)"
         )
     return size
+
+
+def _not_finite(argument: str) -> InputError:
+    return InputError(
+        f"{argument} must be finite wherever there is a reading: give that reading a size, or mark "
+        "it as missing with a NaN in the nominal"
+    )
 
 
 def _from_numbers(given: Any, argument: str) -> Size:
@@ -71,46 +99,114 @@ def _from_numbers(given: Any, argument: str) -> Size:
     return Size(value.nominal, unit=None if value.unit is NUMBER else value.unit)
 
 
-def _from_text(text: str, argument: str) -> Size:
-    tidy = " ".join(text[: _MAX_LENGTH + 1].replace("\u2212", "-").split())
-    match = _TEXT.fullmatch(tidy) if len(text) <= _MAX_LENGTH else None
-    if match is None or match[2].startswith(","):
-        raise InputError(
-            f"{argument}: cannot read {text[:60]!r}: write a number with a decimal point, and "
-            'then a unit, "%" or "%FS"'
-        )
-    amount, rest = float(match[1]), match[2]
-    if _OF_READING.fullmatch(rest):
-        return Size(amount / 100, "reading")
-    if _OF_FULL_SCALE.fullmatch(rest):
-        return Size(amount / 100, "full scale")
+def _from_text(text: str, argument: str, near: Unit | None) -> Size:
     try:
-        return Size(amount, unit=as_unit("1" + rest if rest[0] == "/" else rest) if rest else None)
+        sums = [[_from_term(term, near) for term in terms] for terms in read_sums(text)]
     except MeasvalError as error:
         raise InputError(f"{argument}: {error}") from None
+    terms = [term for terms in sums for term in terms]
+    if len(terms) == 1 and terms[0].of != "|t|":
+        return terms[0]
+    scales = {term.unit for term in terms if term.unit is not None and _is_scale(term.unit)}
+    celsius = as_unit("°C", near)
+    if any(term.of == "|t|" for term in terms) and not any(s.kind is Kind.OFFSET for s in scales):
+        # In "0.3 K + 0.005|t|", t is in °C, and so is a bare 0.3.
+        scales = {celsius}
+        sums = [
+            [t._replace(unit=t.unit or celsius) if t.of == "units" else t for t in s] for s in sums
+        ]
+    if len(scales) > 1 and any(term.of in ("reading", "|t|") for term in terms):
+        raise InputError(f"{argument}: {text!r} names two temperature scales: keep to one")
+    scale = scales.pop() if scales else None
+
+    def on_scale(term: Size) -> Size:
+        return Size(term.amount, "reading", scale) if term.of in ("reading", "|t|") else term
+
+    return Size(1.0, "datasheet", sums=tuple(tuple(map(on_scale, s)) for s in sums), word=text)
+
+
+def _from_term(term: Term, near: Unit | None) -> Size:
+    amount, of, word = term
+    if of not in ("units", "|t|") or not word:
+        return Size(amount, of, word=word if of == "digits" else "")
+    word = "1" + word if word[0] == "/" else word
+    try:
+        return Size(amount, of, as_unit(word, near), word=word)
+    except MeasvalError as error:
+        raise InputError(f"{error}. For a size, {FORMS}") from None
+
+
+def _is_scale(unit: Unit) -> bool:
+    return unit.dimensions == {"[temperature]": 1} and unit.kind is not Kind.DIFFERENCE
+
+
+def _is_parts(unit: Unit) -> bool:
+    """ppm and its kin, which name a share without saying of what."""
+    if unit.dimensions or unit.angle or list(unit.powers.values()) != [1]:
+        return False
+    return any(mark in next(iter(unit.powers)) for mark in ("ppm", "ppb", "ppt", "permille"))
+
+
+def as_meant(size: Size, reading: Reading, argument: str) -> Size:
+    """The size, once the reading has settled what its words mean."""
+    own = reading.unit
+    if size.of == "datasheet":
+        sums = (tuple(as_meant(term, reading, argument) for term in s) for s in size.sums)
+        meant = size._replace(sums=tuple(sums))
+        for before, after in zip(size.sums, meant.sums, strict=True):
+            shares = [sum(term.of == "reading" for term in terms) for terms in (before, after)]
+            if 0 < shares[0] < shares[1]:
+                raise InputError(f'{argument}: say what the ppm are of, as in "5 ppm of range"')
+        return meant
+    if size.of == "digits" and reading.resolution is None:
+        counted = size.word.startswith("count") and not own.dimensions
+        return Size(size.amount, unit=as_unit("count", own)) if counted else size
+    if size.of != "units" or size.unit is None:
+        return size
+    unit = size.unit
+    if size.word and own.registry not in (None, unit.registry):
+        unit = as_unit(size.word, own)
+    if _is_parts(unit) and not _is_parts(own):
+        if own.dimensions and type(size.amount) is float:
+            return Size(size.amount * root_factor(unit), "reading")
+        fix = (
+            f'write "{size.amount} {unit} of reading", or a plain number in the value\'s own units'
+        )
+        if own.plain:
+            raise InputError(f"{argument} in {unit} is ambiguous: {fix}")
+        if not own.dimensions:
+            warn(
+                f"{argument} in {unit} is ambiguous on a value in {own}, and is taken as a fixed "
+                f"amount, not as a share of the reading: {fix}",
+                UnitWarning,
+            )
+    return size._replace(unit=unit)
 
 
 def factor_for(size: Size, reading: Reading, argument: str) -> float:
-    """What turns the size's amount into the reading's units, apart from a percentage of it."""
-    if size.of == "full scale":
-        if reading.full_scale is None:
+    """What turns the size's amount into the reading's units, apart from a share of it."""
+    if size.of in ("full scale", "digits"):
+        of_span = size.of == "full scale"
+        factor = reading.full_scale if of_span else reading.resolution
+        if factor is None:
+            form, needed = ("%FS", "full_scale") if of_span else ("digits", "resolution")
             raise InputError(
-                f"{argument} is in %FS, but there is no full scale: "
-                "read the value through Instrument(..., full_scale=...)"
+                f"{argument} is in {form}, but there is no {needed.replace('_', ' ')}: "
+                f"read the value through Instrument(..., {needed}=...)"
             )
-        return reading.full_scale
+        return factor
     if size.unit is None:
         return 1.0
-    if reading.unit.plain and size.unit.powers.keys() & {"ppm", "permille"}:
-        raise InputError(
-            f"{argument} in {size.unit} is ambiguous: write a share of the reading in percent, "
-            'as "0.01%", or an absolute size as a plain number'
-        )
     try:
         return size_factor(size.unit, reading.unit)
     except UnitError:
+        per = combined(difference_unit(reading.unit).dimensions, size.unit.dimensions, -1)
+        over = combined({}, size.unit.dimensions, -1)
+        rate = min(size.unit.powers.values(), default=0) < 0
+        drifts = rate and any(each in ({"[temperature]": 1}, {"[time]": 1}) for each in (per, over))
         raise UnitError(
-            f"{argument} is in {size.unit}, which does not fit a value in {reading.unit}",
+            f"{argument} is in {size.unit}, which does not fit a value in {reading.unit}"
+            + (f". If it {PER_DEGREE.replace(':', ',', 1)}" if drifts else ""),
             size.unit.pint,
             reading.unit.pint,
         ) from None
@@ -118,14 +214,54 @@ def factor_for(size: Size, reading: Reading, argument: str) -> float:
 
 def resolve(size: Size, reading: Reading, argument: str) -> tuple[float, Array | None]:
     """In the reading's units: a float, times a flat array if it varies by element."""
-    factor, shape = factor_for(size, reading, argument), np.shape(reading.nominal)
+    shape = np.shape(reading.nominal)
+    if size.of == "datasheet":
+        return profiled(1.0, datasheet_parts(size, reading, argument)[0], shape)
     if size.of == "reading":
-        if shape:
-            return size.amount, reading.magnitudes
-        return size.amount * float(reading.magnitudes[0]), None
+        return profiled(size.amount, reading.magnitudes, shape)
+    factor = factor_for(size, reading, argument)
     if type(size.amount) is float:
         return size.amount * factor, None
-    return factor, fitted(size.amount, shape, argument).reshape(-1)
+    sizes = fitted(size.amount, shape, argument).reshape(-1)
+    unknown = ~np.isfinite(sizes)
+    if unknown.any():
+        if np.isfinite(np.reshape(reading.nominal, -1)[unknown]).any():
+            raise _not_finite(argument)
+        sizes = np.where(unknown, 0.0, sizes)
+    return factor, sizes
+
+
+def profiled(scale: float, sizes: Figure, shape: tuple[int, ...]) -> tuple[float, Array | None]:
+    return (scale, sizes) if shape and np.ndim(sizes) else (scale * np.asarray(sizes).item(), None)
+
+
+def datasheet_parts(size: Size, reading: Reading, argument: str) -> tuple[Figure, Figure, float]:
+    """The limit at each reading, the gain error with its sign, and the offset error."""
+    shares = [term for terms in size.sums for term in terms if term.of == "reading"]
+    levels = _on_scale(shares[0], reading, argument) if shares else 0.0
+    gains, offsets = [], []
+    for terms in size.sums:
+        fixed = (t.amount * factor_for(t, reading, argument) for t in terms if t.of != "reading")
+        offsets.append(size.amount * sum(fixed))
+        gains.append(size.amount * sum(t.amount for t in terms if t.of == "reading"))
+    magnitudes = np.abs(levels)
+    limits = reduce(np.maximum, (a * magnitudes + b for a, b in zip(gains, offsets, strict=True)))
+    return limits, max(gains) * levels, max(offsets)
+
+
+def _on_scale(share: Size, reading: Reading, argument: str) -> Array:
+    """The readings counted from the zero of the scale that the text names, in their own degrees."""
+    scale, own = share.unit, reading.unit
+    factor = factor_for(share, reading, argument)
+    if scale is None or not _is_scale(own):
+        return reading.levels
+    if scale.kind is not Kind.OFFSET and own.kind is Kind.OFFSET:
+        warn(
+            f"{argument} names {scale}, so its percentage is of the reading in {scale}: if it is "
+            f"of the reading in {own}, write the fixed part in {own} too",
+            UnitWarning,
+        )
+    return np.asarray(conversion(own, scale)(reading.levels) * factor)
 
 
 def fitted(array: Array, shape: tuple[int, ...], argument: str) -> Array:

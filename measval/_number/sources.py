@@ -1,18 +1,24 @@
-"""Elemental error sources, and how they become the errors of a reading."""
+"""Elemental error sources, as users define them."""
 
 import copyreg
+import hashlib
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, Literal, Self
 
 import numpy as np
 
-from measval._derivatives.arrays import Array, Figure, read_only
-from measval._derivatives.inputs import DIVISORS, Error, Input, Source, new_id
+from measval._derivatives.arrays import Figure, read_only
+from measval._derivatives.inputs import DIVISORS, Error, Source, new_id
 from measval._errors import InputError, UnsupportedError
-from measval._number.sizes import Reading, Size, factor_for, fitted, read_size, resolve
+from measval._number.keys import claimed, id_of
+from measval._number.labels import aligned, axes_of
+from measval._number.sizes import Reading, Size, as_meant, factor_for, read_size
+from measval._number.source_errors import check_order, errors_of
 from measval._ops.coercion import as_value, plain_array
-from measval._ops.value import Value, build, of_input
+from measval._ops.value import Value
+from measval._units.conversion import difference_unit, root_factor
 from measval._units.unit import NUMBER, Unit, as_quantity, as_unit
 
 
@@ -47,9 +53,23 @@ class Identity:
 class ErrorSource(Identity):
     """What `Bias` and `Precision` have in common."""
 
-    __slots__ = ("__weakref__", "_sizes", "_source")
+    __slots__ = ("__weakref__", "_axes", "_by_magnitude", "_parts", "_sizes", "_source")
     _source: Source
     _sizes: tuple[Size, ...]  # one size, or the lower and the upper limit
+    _parts: tuple[Source, ...]  # the source, and another for the offset in a datasheet's limit
+    _axes: list[Any] | None  # the labels that its sizes came with
+    _by_magnitude: bool  # saved in format 1, where a percentage had no sign
+
+    def _become(self, source: Source, sizes: tuple[Size, ...], by_magnitude: bool = False) -> Self:
+        self._source, self._sizes, self._by_magnitude, self._axes = (
+            source,
+            sizes,
+            by_magnitude,
+            None,
+        )
+        split = source.shared and sizes[0].of == "datasheet"
+        self._parts = (source, replace(source, id=source.id + 1)) if split else (source,)
+        return self
 
     def _define(
         self,
@@ -60,10 +80,13 @@ class ErrorSource(Identity):
         name: Any,
         category: Any,
         distribution: str = "normal",
+        key: Any = None,
+        given: Any = None,
     ) -> None:
         if not isinstance(shared, bool | np.bool_):
             raise UnsupportedError(f"shared must be True or False, not {shared!r}")
-        dof = checked_dof(dof)
+        sides = given if isinstance(given, tuple) else (given,)
+        dof = checked_dof(dof if dof is math.inf else aligned(dof, sides[0], "dof"))
         if shared and np.ndim(dof):
             raise InputError("dof must be one number for a shared source, which is one error")
         try:
@@ -74,19 +97,32 @@ class ErrorSource(Identity):
         by_element = bool(shape) and not shared and bool(np.any(dof < math.inf))
         if np.ndim(dof):
             dof = np.broadcast_to(dof, shape) if by_element else math.inf
-        key = new_id()
-        self._sizes = sizes
-        self._source = Source(
-            key,
+        number, claim = new_id(), None
+        if key is not None:
+            if not (checked_text(key, "key") or "").strip():
+                raise InputError('key is empty: give text such as "DWT-1 cal 2026-03", or None')
+            traits = [kind, *map(_meaning, sizes), distribution, f"dof {_digest(dof)}"]
+            number, claim = id_of(key), claimed(key, ", ".join(traits) + ", shared" * bool(shared))
+        written = any(isinstance(side, str) for side in sides)
+        source = Source(
+            number,
             kind,
             bool(shared),
-            key,
+            number,
             dof,
             checked_text(name, "name"),
             checked_text(category, "category"),
             distribution,
             shape if by_element else None,
+            " / ".join(map(str, sides)) if written else None,
+            claim,
         )
+        self._become(source, sizes)._axes = axes_of(sides[0])
+
+    @property
+    def key(self) -> str | None:
+        """The text that stands for its identity in every process; None if the object does."""
+        return None if self._source.key is None else self._source.key.text
 
     @property
     def name(self) -> str | None:
@@ -117,7 +153,7 @@ class ErrorSource(Identity):
     def __repr__(self) -> str:
         sizes = ", ".join(map(_size_text, self._sizes))
         source = self._source
-        options = {"name": source.name, "category": source.category}
+        options = {"name": source.name, "category": source.category, "key": self.key}
         parts = [sizes if len(self._sizes) == 1 else f"({sizes})"]
         parts += [f"{key}={value!r}" for key, value in options.items() if value is not None]
         if source.distribution != "normal":
@@ -131,34 +167,41 @@ class ErrorSource(Identity):
     def _argument(self) -> str:
         return self._source.kind + (f" {self.name!r}" if self.name else "")
 
+    def _errors(self, reading: Reading) -> tuple[Error, ...]:
+        return errors_of(self._parts, self._sizes, reading, self._argument(), self._by_magnitude)
+
     def _check(self, reading: Reading) -> None:
         """What can be checked before there is a reading."""
-        for size in self._sizes:
-            factor_for(size, reading, self._argument())
-
-    def _error(self, reading: Reading) -> Error:
-        argument, source = self._argument(), self._source
-        sizes = [resolve(size, reading, argument) for size in self._sizes]
-        if source.estimate_shape:
-            fitted(np.broadcast_to(0.0, source.estimate_shape), np.shape(reading.nominal), "dof")
-        if len(sizes) == 1:
-            return Error(source, sizes[0][0], 0.0, sizes[0][1])
-        (lower, lower_profile), (upper, upper_profile) = sizes
-        if lower_profile is upper_profile:
-            _check_order(lower, upper, argument)
-            half, centre = upper / 2 - lower / 2, upper / 2 + lower / 2
-            return Error(source, half, centre, upper_profile, upper_profile)
-        lowers, uppers = np.broadcast_arrays(*(_whole(*size) for size in sizes))
-        _check_order(lowers, uppers, argument)
-        centres = uppers / 2 + lowers / 2
-        return Error(source, 1.0, float(centres.any()), uppers / 2 - lowers / 2, centres)
+        for whole in self._sizes:
+            size = as_meant(whole, reading, self._argument())
+            for term in (size, *(term for terms in size.sums for term in terms)):
+                factor_for(term, reading, self._argument())
 
 
-def _whole(scale: float, profile: Array | None) -> Figure:
-    return scale if profile is None else scale * profile
+def _digest(amount: Figure) -> str:
+    if not np.ndim(amount):
+        return f"{amount:.10g}"
+    listed = f"{amount.shape} {[f'{each:.10g}' for each in amount.flat]}"
+    return "array " + hashlib.sha256(listed.encode()).hexdigest()[:16]
+
+
+def _meaning(size: Size) -> str:
+    """The same for every way of writing one size. Saved keys rest on it, so it never changes."""
+    if size.of == "datasheet":
+        sums = sorted(" + ".join(sorted(map(_meaning, terms))) for terms in size.sums)
+        return f"{_digest(size.amount)} × ({' or '.join(sums)})"
+    if size.unit is None or size.of != "units":
+        return f"{_digest(size.amount)} {size.of}" + (f" {size.unit.text}" if size.unit else "")
+    unit = difference_unit(size.unit)
+    dimensions = " ".join(f"{name}^{power:g}" for name, power in sorted(unit.dimensions.items()))
+    return f"{_digest(size.amount * root_factor(unit))} {dimensions}"
 
 
 def _as_given(size: Size) -> Any:
+    if size.of == "datasheet":
+        return size.word if size.amount == 1 else f"{size.amount:.15g} × ({size.word})"
+    if size.of == "digits":
+        return f"{size.amount:.15g} {size.word or 'digits'}"
     if size.of != "units":
         return f"{size.amount * 100:.15g}%{'FS' if size.of == 'full scale' else ''}"
     amount = size.amount if type(size.amount) is float else read_only(size.amount)
@@ -166,26 +209,40 @@ def _as_given(size: Size) -> Any:
 
 
 def _size_text(size: Size) -> str:
-    return repr(_as_given(size) if size.unit is None else f"{size.amount} {size.unit.label}")
+    return repr(
+        _as_given(size)
+        if size.unit is None or size.of != "units"
+        else f"{size.amount} {size.unit.label}"
+    )
 
 
-def _check_order(lower: Figure, upper: Figure, argument: str) -> None:
-    if np.any(lower > upper):
-        raise InputError(f"{argument} has its lower limit above its upper: give (lower, upper)")
-
-
-def _read_limits(limit: Any, argument: str) -> tuple[Size, ...]:
+def _read_limits(limit: Any, near: Unit | None = None) -> tuple[Size, ...]:
+    argument = "bias limit"
     if not isinstance(limit, tuple):
-        return (read_size(limit, argument),)
+        return (read_size(limit, argument, near=near),)
     if len(limit) != 2:
         raise InputError(
             f"{argument} as a tuple is (lower, upper): give sizes by element as a list or array"
         )
-    lower, upper = (read_size(side, argument, signed=True) for side in limit)
-    alike = lower[1:] == upper[1:] and np.shape(lower.amount) == np.shape(upper.amount)
+    sides = limit[0], aligned(limit[1], limit[0], "the upper limit")
+    lower, upper = (read_size(side, argument, True, near) for side in sides)
+    if "datasheet" in (lower.of, upper.of):
+        raise InputError(
+            "each side of signed limits is one term: make a Bias for each term of the sum, as in "
+            'Bias(("-0.1%", "0.3%")) and Bias(("-1 mV", "2 mV"))'
+        )
+    alike = lower[1:3] == upper[1:3] and np.shape(lower.amount) == np.shape(upper.amount)
     if alike:
-        _check_order(lower.amount, upper.amount, argument)
+        check_order(lower.amount, upper.amount, argument)
     return lower, upper
+
+
+def _read_index(index: Any, near: Unit | None = None) -> tuple[Size]:
+    if isinstance(index, tuple):
+        raise InputError(
+            "a precision index has no signed limits: give sizes by element as a list or array"
+        )
+    return (read_size(index, "precision index", near=near),)
 
 
 def _checked_distribution(distribution: Any) -> str:
@@ -198,11 +255,11 @@ def _checked_distribution(distribution: Any) -> str:
 class Bias(ErrorSource):
     """A systematic error, known by its limits. The object is the error's identity.
 
-    `limit` is a number in the value's units, an array of them, a Quantity, or text:
-    "0.04 psi", "0.25%" of the reading, or "0.1%FS". A tuple `(lower, upper)` gives signed limits
-    of true minus reading. Limits are 95 % limits for the "normal" distribution, and the very
-    ends for "rectangular", "triangular" and "arcsine". With `shared=False` each reading has an
-    error of its own.
+    `limit` is a number in the value's units, an array of them, a Quantity, or text as a datasheet
+    has it: "0.04 psi", "0.25%" of the reading, "±(0.05% rdg + 0.01% FS)". A tuple `(lower, upper)`
+    gives signed limits of true minus reading. Limits are 95 % limits for the "normal" distribution,
+    and the very ends for "rectangular", "triangular" and "arcsine". With `shared=False` each
+    reading has an error of its own. Sources with one `key` are one source, in every process.
 
     >>> from measval import Bias, Measured
     >>> gauge = Bias("0.5 kPa", name="calibration")
@@ -222,9 +279,16 @@ class Bias(ErrorSource):
         distribution: str = "normal",
         dof: Any = math.inf,
         shared: bool = True,
+        key: str | None = None,
     ) -> None:
-        sizes, distribution = _read_limits(limit, "bias limit"), _checked_distribution(distribution)
-        self._define("bias", sizes, dof, shared, name, category, distribution)
+        sizes, distribution = _read_limits(limit), _checked_distribution(distribution)
+        self._define("bias", sizes, dof, shared, name, category, distribution, key, limit)
+
+    @classmethod
+    def _shorthand(cls, limit: Any, dof: Any, near: Unit) -> Self:
+        bias = cls.__new__(cls)
+        bias._define("bias", _read_limits(limit, near), dof, True, None, None, given=limit)
+        return bias
 
     @classmethod
     def standard(
@@ -236,6 +300,7 @@ class Bias(ErrorSource):
         distribution: str = "normal",
         dof: Any = math.inf,
         shared: bool = True,
+        key: str | None = None,
     ) -> Self:
         """A bias from its standard uncertainty.
 
@@ -245,13 +310,13 @@ class Bias(ErrorSource):
         """
         size = read_size(u, "standard uncertainty u")
         size = size._replace(amount=size.amount * DIVISORS[_checked_distribution(distribution)])
-        bias = cls.__new__(cls)
-        bias._define("bias", (size,), dof, shared, name, category, distribution)
+        bias, given = cls.__new__(cls), f"u = {u}" if isinstance(u, str) else u
+        bias._define("bias", (size,), dof, shared, name, category, distribution, key, given)
         return bias
 
     @property
     def limit(self) -> Any:
-        """The limit, or `(lower, upper)`: a number or array, a Quantity, or a percentage's text."""
+        """The limit, or `(lower, upper)`: a number or array, a Quantity, or text."""
         sizes = tuple(map(_as_given, self._sizes))
         return sizes if len(sizes) > 1 else sizes[0]
 
@@ -284,18 +349,22 @@ class Precision(ErrorSource):
         name: str | None = None,
         category: str | None = None,
         shared: bool = False,
+        key: str | None = None,
     ) -> None:
-        if isinstance(index, tuple):
-            raise InputError(
-                "a precision index has no signed limits: give sizes by element as a list or array"
-            )
-        self._define(
-            "precision", (read_size(index, "precision index"),), dof, shared, name, category
+        sizes = _read_index(index)
+        self._define("precision", sizes, dof, shared, name, category, key=key, given=index)
+
+    @classmethod
+    def _shorthand(cls, index: Any, dof: Any, near: Unit) -> Self:
+        precision = cls.__new__(cls)
+        precision._define(
+            "precision", _read_index(index, near), dof, False, None, None, given=index
         )
+        return precision
 
     @property
     def index(self) -> Any:
-        """The precision index: a number or array, a Quantity, or a percentage's text."""
+        """The precision index: a number or array, a Quantity, or text."""
         return _as_given(self._sizes[0])
 
 
@@ -314,24 +383,6 @@ def checked_sources(sources: Any) -> tuple[ErrorSource, ...]:
     return listed
 
 
-def all_sources(bias: Any, precision: Any, dof: Any, sources: Any) -> tuple[ErrorSource, ...]:
-    """The listed sources, after those that the shorthand arguments stand for."""
-    stray = dof is not math.inf and (precision is None or isinstance(precision, Precision))
-    if stray and np.any(checked_dof(dof) < math.inf):
-        raise InputError(
-            "dof belongs to precision=, which was not given as a size: "
-            "give a source its own dof, as in Precision(0.1, dof=9)"
-        )
-    short: list[Any] = []
-    if bias is not None:
-        short.append(bias if isinstance(bias, Bias) else Bias(bias))
-    if precision is not None:
-        short.append(
-            precision if isinstance(precision, Precision) else Precision(precision, dof=dof)
-        )
-    return checked_sources((*short, *checked_sources(sources)))
-
-
 def as_reading(nominal: Any, units: Any, argument: str = "nominal") -> Value:
     """Numbers take `units`; what has units of its own is converted to them."""
     value = as_value(nominal, argument)
@@ -345,25 +396,11 @@ def as_reading(nominal: Any, units: Any, argument: str = "nominal") -> Value:
     return value.labelled(unit) if value.unit is NUMBER and not fraction else value.to(unit)
 
 
-def new_input(
-    value: Value,
-    sources: tuple[ErrorSource, ...],
-    name: str | None,
-    description: str | None = None,
-    full_scale: float | None = None,
-) -> Value:
-    """`value` with these errors on it. Errors that it already has are kept."""
-    name, description = checked_text(name, "name"), checked_text(description, "description")
-    if not sources and name is None and description is None:
-        return value
-    if not sources and not value.is_exact:
-        raise InputError(
-            "name and description belong to inputs, and this value already has errors: "
-            "name the readings that it was made from"
-        )
-    reading = Reading(value.nominal, value.unit, full_scale)
-    errors = tuple(source._error(reading) for source in sources)
-    fresh = of_input(Input(value.nominal, value.unit, errors, name, description))
-    if value.is_exact:
-        return fresh
-    return build(value.nominal, value.unit, value.jacobian + fresh.jacobian)
+def all_sources(*arguments: Any) -> Any:
+    return arguments
+
+
+def new_input(value: Value, listed: Any, name: Any, description: Any) -> Value:
+    from measval._number import readings
+
+    return readings.new_input(value, readings.all_sources(value, None, *listed), name, description)

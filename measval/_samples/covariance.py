@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from measval._derivatives.arrays import Array
-from measval._derivatives.inputs import Error, Input, Source, new_id
+from measval._derivatives.inputs import Error, History, Input, Replaced, Source, new_id
 from measval._errors import InputError, UnitError, UnsupportedError
 from measval._number.labels import labels_of, places_of
 from measval._number.measured import Measured, wrap
@@ -48,7 +48,12 @@ def labels_and_names(things: Any, count: int, names: Any) -> tuple[Any, list[Any
 
 
 def with_covariance(
-    values: Sequence[Value], factor: Array, dof: float, names: Any, origin: str
+    values: Sequence[Value],
+    factor: Array,
+    dof: float,
+    names: Any,
+    origin: str,
+    replaced: Replaced | None = None,
 ) -> tuple[Measured, ...]:
     """The values with new errors of covariance `factor @ factor.T`, all on one estimate."""
     estimate = new_id()
@@ -56,7 +61,9 @@ def with_covariance(
     bound = []
     for value, row, name in zip(values, factor.tolist(), names, strict=True):
         errors = tuple(Error(*pair) for pair in zip(sources, row, strict=True) if pair[1])
-        fresh = of_input(Input(value.nominal, value.unit, errors, checked_text(name, "a name")))
+        made = Input(value.nominal, value.unit, errors, checked_text(name, "a name"))
+        made.history = History(replaces=replaced)
+        fresh = of_input(made)
         if not value.is_exact:
             fresh = build(value.nominal, value.unit, value.jacobian + fresh.jacobian)
         bound.append(wrap(fresh))

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from measval._derivatives.inputs import Error, History, Input
+from measval._derivatives.inputs import Error, History, Input, Replaced
 from measval._derivatives.jacobian import Jacobian
 from measval._derivatives.partials import partials
 from measval._errors import InputError
 from measval._figures.routes import figures_of_array
 from measval._number.labels import check_same_rows
 from measval._number.measured import Measured, wrap
-from measval._number.sources import all_sources, new_input
+from measval._number.readings import all_sources, new_input
 from measval._ops.shapes import indexed
 from measval._ops.value import Value, build, exact, of_input
 from measval._samples.autocorrelation import effective_size
@@ -27,7 +27,7 @@ from measval._samples.readings import (
     series,
     spread,
 )
-from measval._samples.scatter import without_scatter
+from measval._samples.scatter import replaced_in, without_scatter
 from measval._warnings import StatisticsWarning, warn
 
 
@@ -59,19 +59,31 @@ def from_samples(
     mean = build(
         np.where(enough, samples.mean, np.nan), value.unit, _carried(value, carried, samples)
     )
-    own = all_sources(bias, index, dof, sources)
-    if original is not None:
-        one = _as_one_input(
-            mean, original, new_input(exact(mean.nominal, mean.unit), own, name, description)
-        )
-        if one is not None:
-            return wrap(one)
-        if name is None and original.name is not None:
-            name = f"{original.name}, scatter"
-    return wrap(new_input(mean, own, name, description))
+    own = all_sources(mean, _labels_left(readings, axis), bias, index, dof, sources)
+    scatter = new_input(exact(mean.nominal, mean.unit), own, name, description)
+    replaced = None if value.is_exact else replaced_in([value], [mean.jacobian])
+    one = None if original is None else _as_one_input(mean, original, scatter, replaced)
+    if one is not None:
+        return wrap(one)
+    fresh = next(scatter.inputs())
+    fresh.history = fresh.history._replace(replaces=replaced)
+    if name is None and original is not None and original.name is not None:
+        fresh.name = f"{original.name}, scatter"
+    if mean.is_exact:
+        return wrap(scatter)
+    return wrap(build(mean.nominal, mean.unit, mean.jacobian + scatter.jacobian))
 
 
-def _as_one_input(mean: Value, readings: Input, scatter: Value) -> Value | None:
+def _labels_left(readings: Any, axis: Any) -> Any:
+    """Something that is labelled as the means of a DataFrame along one axis are."""
+    if not hasattr(type(readings), "columns") or axis is None or np.ndim(axis):
+        return None
+    return readings.iloc[:, 0] if axis % 2 else readings.iloc[0]
+
+
+def _as_one_input(
+    mean: Value, readings: Input, scatter: Value, replaced: Replaced | None
+) -> Value | None:
     """One parameter for budgets and plans, where all that the mean carries is shared sources."""
     fresh = scatter.input
     if fresh is None or not mean.is_scalar:
@@ -88,7 +100,7 @@ def _as_one_input(mean: Value, readings: Input, scatter: Value) -> Value | None:
             )
     name, description = fresh.name or readings.name, fresh.description or readings.description
     one = Input(fresh.nominal, fresh.unit, tuple(errors.values()), name, description)
-    one.history = History(mean_of=readings.origin)
+    one.history = History(readings.origin, replaced, by_magnitude=readings.history.by_magnitude)
     return of_input(one)
 
 
@@ -172,8 +184,9 @@ def joint_samples(
         build(sample.mean, value.unit, _carried(value, without, sample))
         for value, without, sample in zip(values, carried, samples, strict=True)
     ]
+    replaced = replaced_in(values, [mean.jacobian for mean in means])
     # Factoring the deviations, not their covariance, keeps the digits of close correlations.
     triangle: Any = np.linalg.qr(np.transpose([sample.deviations for sample in samples]), mode="r")
     return with_covariance(
-        means, triangle.T / math.sqrt(count * (count - 1)), count - 1.0, names, "samples"
+        means, triangle.T / math.sqrt(count * (count - 1)), count - 1.0, names, "samples", replaced
     )

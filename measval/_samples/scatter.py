@@ -12,7 +12,7 @@ import numpy as np
 from measval._derivatives import chain
 from measval._derivatives.arrays import Array, flat
 from measval._derivatives.basis import Basis, Space
-from measval._derivatives.inputs import Error, Input
+from measval._derivatives.inputs import Error, Input, Replaced, new_id, spans_of
 from measval._derivatives.jacobian import Jacobian, Term, mapped_terms
 from measval._derivatives.partials import written_out
 from measval._ops.value import Value
@@ -33,6 +33,26 @@ def without_scatter(values: Sequence[Value]) -> list[Value]:
         else value
         for value, part in zip(values, parts, strict=True)
     ]
+
+
+def replaced_in(given: Sequence[Value], rest: Sequence[Jacobian]) -> Replaced | None:
+    """The readings of `given` that have stand-ins in `rest`, which came from `without_scatter`.
+
+    The input that takes the place of their scatter keeps this in its history.
+    """
+    before = {reading.id for value in given for reading in value.inputs()}
+    used: dict[int, Array] = {}
+    for jacobian in rest:
+        terms = [t for t in jacobian.terms if not t.basis.space.key <= before]
+        space, matrix = written_out(Jacobian(jacobian.shape, terms))
+        touched = np.zeros(space.size, bool)
+        touched[matrix.indices] = True
+        for reading, start in zip(space.inputs, space.starts, strict=True):
+            if reading.id not in before:
+                own = touched[start : start + reading.size]
+                used[reading.origin] = own | used.get(reading.origin, False)
+    spans = {origin: spans_of(mask) for origin, mask in used.items() if mask.any()}
+    return Replaced(new_id(), spans) if spans else None
 
 
 def _is_common(term: Term, jacobian: Jacobian) -> bool:
@@ -124,6 +144,5 @@ class _Reach:
         elif all(error.source.kind == "bias" for error in kept):
             key = reading.origin + _WITHOUT_ANY_PRECISION
         made = Input(reading.nominal, reading.unit, kept, reading.name, reading.description, key)
-        if key is not None:
-            made.origin = reading.origin
+        made.origin = reading.origin
         return made

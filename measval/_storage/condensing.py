@@ -13,7 +13,7 @@ from measval._derivatives import chain
 from measval._derivatives.arrays import Array, Shape, ragged_range
 from measval._derivatives.basis import Basis, Space
 from measval._derivatives.chain import Sparse
-from measval._derivatives.inputs import Input, new_id
+from measval._derivatives.inputs import History, Input, Replaced, new_id, spans_of
 from measval._derivatives.jacobian import Jacobian, mapped_terms
 from measval._derivatives.joining import concatenated
 from measval._derivatives.partials import written_out
@@ -27,16 +27,17 @@ from measval._units.unit import NUMBER, Unit
 
 # Constants and calibration tables are small, are used by every partition, and cost little to keep.
 FEW_READINGS = 100
+_MOST_SPANS = 8
 
 
-class _History(NamedTuple):
+class _Condensed(NamedTuple):
     """Which of an input's readings have been condensed, and into what."""
 
     used: Array
     results: dict[bytes, Jacobian]
 
 
-_histories: WeakKeyDictionary[Input, _History] = WeakKeyDictionary()
+_histories: WeakKeyDictionary[Input, _Condensed] = WeakKeyDictionary()
 _lock = threading.Lock()
 
 
@@ -46,7 +47,7 @@ def condense(value: Any, *, readings: Any = None) -> Any:
     `value` is a scalar or a small array, or a list, tuple or dict of them, which stay correlated
     with each other. Every figure is kept, also when condensed partitions are combined: shared
     sources keep their identity, and the others their degrees of freedom. What is given up is the
-    link to each reading's own error, so do not combine the result with the same readings again.
+    link to each reading's own error, and combining the result with those readings gives a warning.
 
     Arrays of more than 100 readings that this process made are condensed, and other inputs are
     kept. `readings` lists the inputs to condense instead.
@@ -182,20 +183,32 @@ def _replacement(group: list[Input], slopes: Sparse, unit: Unit, guarded: bool) 
         digest.update(np.ascontiguousarray(array).data)
     errors, shape, matrix = equivalent(group, slopes)
     nominal = np.zeros(shape) if shape else 0.0
-    fresh = of_input(Input(nominal, unit, errors, group[0].name, group[0].description))
+    made = Input(nominal, unit, errors, group[0].name, group[0].description)
+    fresh = of_input(made)
     jacobian = fresh.jacobian.reshaped((math.prod(shape),)).mapped(matrix)
     if all(error.source.shared for error in errors):
         return jacobian
     touched = np.split(np.diff(slopes.indptr) > 0, np.cumsum([r.size for r in group])[:-1])
+    made.history = History(replaces=_replaced(group, touched))
     with _lock:
         return _once(group, touched, digest.digest(), jacobian, guarded)
+
+
+def _replaced(group: list[Input], touched: list[Array]) -> Replaced:
+    """Kept short, as it leaves with the result: a few inputs, and many spans as one."""
+    spans = {}
+    step = math.ceil(len(group) / _MOST_SPANS)
+    for reading, mask in zip(group[::step], touched[::step], strict=True):
+        edges = spans_of(mask)
+        spans[reading.origin] = edges if len(edges) <= 2 * _MOST_SPANS else edges[[0, -1]]
+    return Replaced(new_id(), spans)
 
 
 def _once(
     group: list[Input], touched: list[Array], digest: bytes, jacobian: Jacobian, guarded: bool
 ) -> Jacobian:
     """Readings that were condensed twice would count as two independent sets."""
-    histories = [_histories.setdefault(r, _History(np.zeros(r.size, bool), {})) for r in group]
+    histories = [_histories.setdefault(r, _Condensed(np.zeros(r.size, bool), {})) for r in group]
     if digest in histories[0].results:
         return histories[0].results[digest]
     for reading, history, mask in zip(group, histories, touched, strict=True):

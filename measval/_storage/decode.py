@@ -1,7 +1,7 @@
 """Values, sources and instruments from their records, checked for all that the core assumes."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import Any
 from weakref import WeakValueDictionary
@@ -13,17 +13,20 @@ from measval._derivatives.arrays import Array, read_only
 from measval._derivatives.basis import Basis, Space
 from measval._derivatives.chain import Running
 from measval._derivatives.gradient import EXACT
-from measval._derivatives.inputs import DIVISORS, Error, History, Input, Source
+from measval._derivatives.inputs import DIVISORS, Error, History, Input, Key, Replaced, Source
 from measval._derivatives.jacobian import Jacobian, Term
 from measval._derivatives.lazy_product import scaled
 from measval._errors import MeasvalError
 from measval._number.instrument import Instrument
+from measval._number.keys import claimed, id_of
 from measval._number.measured import Measured, wrap
-from measval._number.sizes import Size
+from measval._number.sizes import KINDS_OF_SIZE, Size
+from measval._number.source_errors import is_gain
 from measval._number.sources import Bias, ErrorSource, Precision
 from measval._ops.value import Value
 from measval._storage.encode import unit_means
 from measval._storage.fields import MAX_ELEMENTS, Fields, FormatError, Resolver, brief, broadcasts
+from measval._storage.migrations import migrated
 from measval._units.rules import total_of
 from measval._units.unit import NUMBER, Unit, as_unit
 
@@ -31,6 +34,9 @@ _OWN_REGISTRY = (
     "If it is from a pint registry of your own, call pint.set_application_registry with that "
     "registry before loading"
 )
+
+_SIZE = "amount of unit sums text"
+_TERMS = [kind for kind in KINDS_OF_SIZE if kind != "datasheet"]
 
 # One basis for each input, so that the elements of a loaded array share it as they did before.
 _wholes: WeakValueDictionary[Input, Basis] = WeakValueDictionary()
@@ -76,7 +82,19 @@ def _source(record: Fields) -> Source:
         category=record.text("category"),
         distribution=record.choice("distribution", DIVISORS),
         estimate_shape=shape,
+        stated=record.text("stated"),
+        key=_key(record),
     )
+
+
+def _key(record: Fields) -> Key | None:
+    key = record.part("key", "text definition")
+    if key is None:
+        return None
+    text, definition = key.text("text"), key.text("definition")
+    key.require(text and definition, "a key needs its text and its definition")
+    key.require(record.id("id") - id_of(text) in (0, 1), "the source's id is not that of its key")
+    return claimed(text, definition)
 
 
 def _input(record: Fields) -> Input:
@@ -104,9 +122,26 @@ def _input(record: Fields) -> Input:
     record.require(len({e.source.id for e in errors}) == len(errors), "it lists a source twice")
     name, description = record.text("name"), record.text("description")
     made = Input(nominal, _linked_unit(record), tuple(errors), name, description, record.id("id"))
-    made.origin = made.id - made.id % 4
-    made.history = History(None if record.is_null("mean_of") else record.id("mean_of"))
+    if not record.is_null("origin"):
+        made.origin = record.id("origin")
+    made.history = History(
+        None if record.is_null("mean_of") else record.id("mean_of"),
+        _replaced(record.part("replaces", "id readings")),
+        None if record.is_null("marks") else record.number("marks"),
+        tuple(part.id("id") for part in record.parts("by_magnitude", "id")),
+    )
     return made
+
+
+def _replaced(record: Fields | None) -> Replaced | None:
+    if record is None:
+        return None
+    spans = {}
+    for part in record.parts("readings", "id spans"):
+        edges = spans[part.id("id")] = part.positions("spans", MAX_ELEMENTS)
+        paired = edges.ndim == 1 and edges.size % 2 == 0 and (np.diff(edges) > 0).all()
+        part.require(paired, "'spans' must be rising starts and stops")
+    return Replaced(record.id("id"), spans)
 
 
 def _layout(record: Fields) -> Space:
@@ -187,34 +222,49 @@ def _measured(record: Fields) -> Measured:
     return wrap(Value(nominal, unit, gradient or EXACT))
 
 
-def _size(part: Fields, signed: bool) -> Size:
-    amount, of = part.figure("amount"), part.choice("of", ("units", "reading", "full scale"))
-    part.require(np.isfinite(amount).all(), "'amount' must be finite")
-    part.require(signed or np.all(amount >= 0), "only signed limits can be negative")
+def _size(part: Fields, signed: bool, kinds: Sequence[str] = KINDS_OF_SIZE) -> Size:
+    amount, of = part.figure("amount"), part.choice("of", kinds)
+    # An array may hold anything for the readings that are missing.
+    part.require(np.ndim(amount) or np.isfinite(amount), "'amount' must be finite")
+    part.require(signed or not np.any(amount < 0), "only signed limits can be negative")
     unit = None if part.is_null("unit") else part.link("unit", "unit")
-    plain = unit is None and type(amount) is float
-    part.require(of == "units" or plain, "a fraction is one number without a unit")
-    return Size(amount, of, unit)
+    is_term = "datasheet" not in kinds
+    plain = type(amount) is float and (unit is None or (is_term and of in ("units", "reading")))
+    part.require(
+        plain or (of == "units" and not is_term), "a fraction is one number without a unit"
+    )
+    listed = part.parts("sums", "terms")
+    part.require(bool(listed) == (of == "datasheet"), "only a datasheet has 'sums'")
+    sums = tuple(
+        tuple(_size(term, False, _TERMS) for term in each.parts("terms", _SIZE)) for each in listed
+    )
+    return Size(amount, of, unit, sums, "" if of == "units" else part.text("text") or "")
 
 
 def _definition(record: Fields) -> ErrorSource:
-    source, parts = record.link("source", "source"), record.parts("sizes", "amount of unit")
+    source, parts = record.link("source", "source"), record.parts("sizes", _SIZE)
     signed = len(parts) == 2 and source.kind == "bias"
     record.require(signed or len(parts) == 1, "it must have one size, or a bias's two limits")
     sizes = tuple(_size(part, signed) for part in parts)
     lower, upper = sizes[0], sizes[-1]
-    if lower[1:] == upper[1:] and np.shape(lower.amount) == np.shape(upper.amount):
-        record.require(np.all(lower.amount <= upper.amount), "its lower limit is above its upper")
+    record.require(not (signed and (lower.sums or upper.sums)), "signed limits cannot be sums")
+    if lower[1:3] == upper[1:3] and np.shape(lower.amount) == np.shape(upper.amount):
+        record.require(
+            not np.any(lower.amount > upper.amount), "its lower limit is above its upper"
+        )
     definition: ErrorSource = object.__new__(Bias if source.kind == "bias" else Precision)
-    definition._source, definition._sizes = source, sizes
-    return definition
+    unsigned = not record.flag("signed_gain") and source.shared and is_gain(sizes)
+    return definition._become(source, sizes, unsigned)
 
 
 def _instrument(record: Fields) -> Instrument:
     arguments = record.text("name"), _linked_unit(record), record.links("definitions", "definition")
-    span = None if record.is_null("full_scale") else record.number("full_scale")
+    steps: dict[str, Any] = {
+        n: None if record.is_null(n) else record.number(n) for n in ("full_scale", "resolution")
+    }
+    description = record.text("description")
     try:
-        return Instrument(*arguments, full_scale=span)
+        return Instrument(*arguments, **steps, description=description)
     except MeasvalError as error:
         record.refuse(str(error))
 
@@ -222,10 +272,17 @@ def _instrument(record: Fields) -> Instrument:
 # In an order in which a record refers only to the kinds before its own.
 KINDS: dict[str, tuple[Callable[[Fields], Any], str]] = {
     "unit": (_unit, "text dimensions factor count"),
-    "source": (_source, "id kind name category shared distribution estimate estimate_shape dof"),
-    "definition": (_definition, "source sizes"),
-    "instrument": (_instrument, "name unit full_scale definitions"),
-    "input": (_input, "id name description mean_of unit errors nominal profiles"),
+    "source": (
+        _source,
+        "id kind name category shared distribution estimate estimate_shape dof stated key",
+    ),
+    "definition": (_definition, "source sizes signed_gain"),
+    "instrument": (_instrument, "name unit full_scale resolution description definitions"),
+    "input": (
+        _input,
+        "id name description origin mean_of replaces marks by_magnitude unit errors "
+        "nominal profiles",
+    ),
     "layout": (_layout, "inputs"),
     "matrix": (_matrix, "width pointers columns entries"),
     "sums": (_sums, "starts"),
@@ -234,6 +291,6 @@ KINDS: dict[str, tuple[Callable[[Fields], Any], str]] = {
 }
 
 
-def rebuild(kind: str, raw: Any, place: str, resolve: Resolver) -> Any:
+def rebuild(version: int, kind: str, raw: Any, place: str, resolve: Resolver) -> Any:
     builder, names = KINDS[kind]
-    return builder(Fields(raw, names, place, resolve))
+    return builder(Fields(migrated(version, kind, raw), names, place, resolve))

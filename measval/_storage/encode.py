@@ -14,11 +14,12 @@ from measval._derivatives.arrays import Array, Figure, compact, times
 from measval._derivatives.basis import Basis, Space
 from measval._derivatives.chain import Running
 from measval._derivatives.gradient import flatten
-from measval._derivatives.inputs import Input, Source
+from measval._derivatives.inputs import Input, Replaced, Source
 from measval._derivatives.jacobian import Term
 from measval._errors import InputError, MeasvalError
 from measval._number.instrument import Instrument
 from measval._number.measured import Measured
+from measval._number.sizes import Size
 from measval._number.sources import ErrorSource
 from measval._storage.fields import id_text
 from measval._units.conversion import root_factor
@@ -89,6 +90,8 @@ def _source(source: Source, link: Link) -> Record:
         "estimate": id_text(source.estimate),
         "estimate_shape": list(shape) if shape else None,
         "dof": _figure(source.dof),
+        "stated": source.stated,
+        "key": source.key and {"text": source.key.text, "definition": source.key.definition},
     }
 
 
@@ -112,16 +115,26 @@ def _input(reading: Input, link: Link) -> Record:
                 "centre_profile": listed(error.centre_profile),
             }
         )
+    mean_of, replaces, marks, by_magnitude = reading.history
     return {
         "id": id_text(reading.id),
         "name": reading.name,
         "description": reading.description,
-        "mean_of": None if reading.history.mean_of is None else id_text(reading.history.mean_of),
+        "origin": None if reading.origin == reading.id else id_text(reading.origin),
+        "mean_of": None if mean_of is None else id_text(mean_of),
+        "replaces": replaces and _replaced(replaces),
+        "marks": marks,
+        "by_magnitude": [{"id": id_text(number)} for number in by_magnitude],
         "unit": _unit_link(reading.unit, link),
         "errors": errors,
         "nominal": reading.nominal,
         "profiles": [profile for _, profile in profiles.values()],
     }
+
+
+def _replaced(replaced: Replaced) -> Record:
+    readings = [{"id": id_text(origin), "spans": spans} for origin, spans in replaced.spans.items()]
+    return {"id": id_text(replaced.id), "readings": readings}
 
 
 def _layout(space: Space, link: Link) -> Record:
@@ -183,12 +196,23 @@ def _measured(measured: Measured, link: Link) -> Record:
     return {"nominal": value.nominal, "unit": _unit_link(value.unit, link), "terms": terms}
 
 
+def _size(size: Size, link: Link) -> Record:
+    return {
+        "amount": _figure(size.amount),
+        "of": size.of,
+        "unit": _unit_link(size.unit, link),
+        "sums": [{"terms": [_size(term, link) for term in terms]} for terms in size.sums],
+        # A unit's word is not kept, as the unit itself is.
+        "text": "" if size.of == "units" else size.word,
+    }
+
+
 def _definition(definition: ErrorSource, link: Link) -> Record:
-    sizes = [
-        {"amount": _figure(size.amount), "of": size.of, "unit": _unit_link(size.unit, link)}
-        for size in definition._sizes
-    ]
-    return {"source": link(definition._source), "sizes": sizes}
+    return {
+        "source": link(definition._source),
+        "sizes": [_size(size, link) for size in definition._sizes],
+        "signed_gain": not definition._by_magnitude,
+    }
 
 
 def _instrument(instrument: Instrument, link: Link) -> Record:
@@ -196,6 +220,8 @@ def _instrument(instrument: Instrument, link: Link) -> Record:
         "name": instrument.name,
         "unit": _unit_link(instrument._unit, link),
         "full_scale": instrument.full_scale,
+        "resolution": instrument.resolution,
+        "description": instrument.description,
         "definitions": [link(definition) for definition in instrument.sources],
     }
 

@@ -19,6 +19,10 @@ _in_use: WeakValueDictionary[Hashable, Any] = WeakValueDictionary()
 def identity(thing: Any) -> tuple[str, int] | None:
     if isinstance(thing, Input | Basis):  # the core tells these apart by id alone
         return "input", thing.id
+    if getattr(getattr(thing, "_source", thing), "key", None) and isinstance(
+        thing, Source | ErrorSource
+    ):
+        return None  # its key holds it to one definition, and leaves its name free
     if isinstance(thing, Source):
         return "source", thing.id
     if isinstance(thing, ErrorSource):
@@ -59,7 +63,8 @@ def _same(first: Any, second: Any) -> bool:
         numeric = isinstance(second, float | np.ndarray)
         return numeric and np.array_equal(first, second, equal_nan=True)
     if isinstance(first, dict):
-        return all(_same(first[name], second[name]) for name in first)
+        alike = isinstance(second, dict)
+        return alike and all(_same(first[name], second[name]) for name in first)
     if isinstance(first, list):
         alike = isinstance(second, list) and len(first) == len(second)
         return alike and all(map(_same, first, second))

@@ -63,7 +63,7 @@ def loads(text: str | bytes) -> Any:
     if type(document) is not dict or document.get("format") != "measval":
         raise FormatError('this JSON was not saved by measval: it lacks "format": "measval"')
     check_version(document.get("version"))
-    return _Reader().read(document)
+    return _Reader(document["version"]).read(document)
 
 
 def dump(data: Any, file: File) -> None:
@@ -255,7 +255,8 @@ def _parsed(text: str | bytes | bytearray) -> Any:
 
 
 class _Reader:
-    def __init__(self) -> None:
+    def __init__(self, version: int) -> None:
+        self._version = version
         self._records: dict[str, dict[str, Any]] = {kind: {} for kind in _TABLES}
         self._identified: dict[Hashable, Any] = {}
         self._estimates: dict[int, Source] = {}
@@ -266,7 +267,7 @@ class _Reader:
         _check_limits(0, len(top.mapping("unit")))
         for kind in _TABLES:
             for label, raw in top.mapping(kind).items():
-                thing = rebuild(kind, raw, brief(label), self._resolve)
+                thing = rebuild(self._version, kind, raw, brief(label), self._resolve)
                 top.require(self._resolve(label, tuple(_TABLES)) is None, "a label is used twice")
                 self._check_identity(thing, label, top)
                 self._records[kind][label] = known(thing)
@@ -301,7 +302,7 @@ class _Reader:
             raise FormatError(f"the saved data is damaged at {place}: {brief(raw)} is no item")
         item = Fields({tag: raw} if isinstance(raw, list) else raw, tag, place, self._resolve)
         if tag == "measured":
-            return rebuild(tag, item.raw[tag], place, self._resolve)
+            return rebuild(self._version, tag, item.raw[tag], place, self._resolve)
         if tag == "number":
             return item.number(tag)
         if tag in ("definition", "instrument"):

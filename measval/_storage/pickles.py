@@ -10,7 +10,7 @@ from measval._storage.encode import describe, kind_of
 from measval._storage.fields import FormatError, brief
 from measval._storage.identity import known, remember
 
-VERSION = 1
+VERSION = 2
 
 
 def check_version(version: Any) -> None:
@@ -57,6 +57,6 @@ def from_state(version: Any, kind: Any, record: Any) -> Any:
     check_version(version)
     if type(kind) is not str or kind not in KINDS:
         raise FormatError(f"the saved data is damaged: {brief(kind)} is not a kind of record")
-    thing = known(rebuild(kind, record, f"a pickled {kind}", _resolve))
+    thing = known(rebuild(version, kind, record, f"a pickled {kind}", _resolve))
     remember(thing)
     return thing

@@ -67,12 +67,12 @@ class Rescaler:
         if isinstance(of, str):
             return self._named(of)
         if isinstance(of, ErrorSource | Instrument):
-            ids = {each._source.id for each in getattr(of, "sources", [of])}
+            ids = {part.id for each in getattr(of, "sources", [of]) for part in each._parts}
             found = self._where(lambda _, error: error.source.id in ids)
         elif isinstance(of, Measured):
-            origin = _origin(of)
+            origins = _origins(of)
             found = self._where(
-                lambda reading, _: origin in (reading.origin, reading.history.mean_of)
+                lambda reading, _: not origins.isdisjoint((reading.origin, reading.history.mean_of))
             )
         else:
             raise UnsupportedError(
@@ -139,14 +139,17 @@ def _remade(reading: Input, selection: Selection, change: Change, alone: bool) -
     return Input(reading.nominal, reading.unit, errors, reading.name, reading.description)
 
 
-def _origin(value: Measured) -> int:
+def _origins(value: Measured) -> set[int]:
+    """That of an input, or those of all the inputs behind a named result."""
+    if value._measval_value().marker is not None:
+        return {each.origin for each in value._measval_value().inputs()}
     reading = value._measval_value().input
     if reading is None:
         raise InputError(
             "that value is exact, or a result, or part of an array: "
-            "pass a whole input with errors of its own, or its name"
+            "pass a whole input with errors of its own, its name, or a named result"
         )
-    return reading.origin
+    return {reading.origin}
 
 
 def _gradient(partials: Iterable[Partials]) -> dict[Any, float]:

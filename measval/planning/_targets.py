@@ -11,7 +11,7 @@ from typing import Any
 from measval._budget.effects import effect_of, partials_of, paths_through
 from measval._errors import InputError, UnsupportedError
 from measval._number.measured import Measured
-from measval._number.sizes import Reading, read_size, resolve
+from measval._number.sizes import Reading, as_meant, read_size, resolve
 from measval._text.escaping import for_console
 from measval._text.rounding import significant
 from measval._text.table import table_digits
@@ -25,8 +25,9 @@ _MOST_REPEATS = 2**53
 
 def _target_size(target: Any, result: Measured) -> float:
     """In the result's units."""
-    size = read_size(target, "target")
-    if type(size.amount) is not float or size.of == "full scale":
+    reading = Reading(result.nominal, result._unit)
+    size = as_meant(read_size(target, "target", near=reading.unit), reading, "target")
+    if type(size.amount) is not float or size.of in ("full scale", "digits"):
         raise InputError('target must be one size, such as 0.2, "0.2 kg/s" or "0.5%"')
     if size.of == "reading" and not result._unit.adds:
         raise InputError(
@@ -34,7 +35,7 @@ def _target_size(target: Any, result: Measured) -> float:
         )
     if not math.isfinite(result.standard):
         raise InputError(f"there is nothing to plan from in {result}: its U must be finite")
-    return resolve(size, Reading(result.nominal, result._unit, None), "target")[0]
+    return resolve(size, reading, "target")[0]
 
 
 def _meets(uncertainty: float, target: float) -> bool:

@@ -48,7 +48,11 @@ def estimate_of(thing: Any, argument: str, units: Any = None) -> tuple[Size, flo
 def in_like_terms(sizes: list[Size], argument: str) -> list[Figure]:
     """The amounts, in the terms of the first."""
     first = sizes[0]
-    if any(size.of != first.of or (size.unit is None) != (first.unit is None) for size in sizes):
+    if any(
+        (size.of, size.sums) != (first.of, first.sums)
+        or (size.unit is None) != (first.unit is None)
+        for size in sizes
+    ):
         raise UnitError(
             f"{argument} must be stated alike: all with units, all plain, or all as one percentage"
         )

@@ -52,9 +52,7 @@ class Components:
 
 def _another(source: Precision) -> Precision:
     """An independent error whose size rests on the same estimate."""
-    other = Precision.__new__(Precision)
-    other._sizes, other._source = source._sizes, replace(source._source, id=new_id())
-    return other
+    return Precision.__new__(Precision)._become(replace(source._source, id=new_id()), source._sizes)
 
 
 def _is_row(thing: Any) -> bool:

@@ -16,7 +16,7 @@ from measval import Bias, Measured, MeasvalError, dump, dumps, identical, load, 
 from measval._storage import json_files as files
 from tests.storage.saving import as_another_process
 
-TEXT = (Path(__file__).parents[1] / "fixtures" / "version_1.json").read_text()
+TEXT = (Path(__file__).parents[1] / "fixtures" / "version_2.json").read_text()
 DOCUMENT = json.loads(TEXT)
 X = Measured([1.0, math.nan], "°C", bias=0.1, name="Tₜ")
 
@@ -45,7 +45,7 @@ def test_files_of_different_days_are_correlated_in_a_third_process(tmp_path):
 def test_the_text_is_strict_json_in_ascii():
     text = dumps([X, math.inf, math.nan, "\ud800"])
     assert text.isascii()
-    assert json.loads(text, parse_constant=pytest.fail)["version"] == 1
+    assert json.loads(text, parse_constant=pytest.fail)["version"] == 2
 
 
 def test_the_fixture_has_every_kind_of_record_and_is_what_is_written_today():
@@ -162,7 +162,7 @@ def test_mixed_up_arguments_name_the_right_call(tmp_path):
         ("[1]", "not saved by measval"),
         (b"\x80\x04\x95", "pickle"),
         (b"\x89PNG\r\n", "UTF-8"),
-        ('{"format": "measval", "version": 2, "new": 1}', "version 2.*upgrade"),
+        ('{"format": "measval", "version": 3, "new": 1}', "version 3.*upgrade"),
         ('{"format": "measval", "version": true}', "not a format version"),
         ('{"format": "measval", "format": "measval"}', "twice"),
         ('{"format": NaN}', "NaN"),

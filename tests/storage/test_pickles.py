@@ -235,9 +235,9 @@ def test_a_pickle_names_one_function_of_measval():
 
 def test_a_pickle_from_a_newer_version_is_refused(monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(pickles, "VERSION", 2)
+        patch.setattr(pickles, "VERSION", 3)
         content = pickle.dumps(Measured(1.0, bias=0.1))
-    with pytest.raises(MeasvalError, match=r"version 2.*upgrade"):
+    with pytest.raises(MeasvalError, match=r"version 3.*upgrade"):
         pickle.loads(content)
 
 

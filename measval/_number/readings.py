@@ -1,0 +1,118 @@
+"""New readings: a nominal value with the errors of its sources."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from measval._derivatives.inputs import History, Input
+from measval._errors import InputError
+from measval._number.labels import aligned, check_in_order
+from measval._number.sizes import Reading
+from measval._number.sources import (
+    Bias,
+    ErrorSource,
+    Precision,
+    as_reading,
+    checked_dof,
+    checked_sources,
+    checked_text,
+)
+from measval._ops.coercion import as_value, plain_array
+from measval._ops.value import Value, build, of_input
+
+
+def all_sources(
+    value: Value, given: Any, bias: Any, precision: Any, dof: Any, sources: Any
+) -> tuple[ErrorSource, ...]:
+    """The listed sources, after those that the shorthand arguments stand for.
+
+    `given` is what the user gave for `value`, with any labels that it has.
+    """
+    stray = dof is not math.inf and (precision is None or isinstance(precision, Precision))
+    if stray and np.any(checked_dof(dof) < math.inf):
+        raise InputError(
+            "dof belongs to precision=, which was not given as a size: "
+            "give a source its own dof, as in Precision(0.1, dof=9)"
+        )
+
+    def fitting(size: Any, argument: str) -> Any:
+        size = aligned(size, given, argument)
+        # A missing reading needs no size.
+        return _without_nan(size) if value.is_scalar and math.isnan(value.nominal) else size
+
+    short: list[Any] = []
+    if isinstance(bias, Bias):
+        short.append(bias)
+    elif bias is not None:
+        short.append(Bias._shorthand(fitting(bias, "bias"), math.inf, value.unit))
+    if isinstance(precision, Precision):
+        short.append(precision)
+    elif precision is not None:
+        dof = _where_read(aligned(dof, given, "dof"), value)
+        short.append(Precision._shorthand(fitting(precision, "precision"), dof, value.unit))
+    return checked_sources((*short, *checked_sources(sources)))
+
+
+def _without_nan(size: Any) -> Any:
+    if isinstance(size, tuple):
+        return tuple(map(_without_nan, size))
+    return size if isinstance(size, str) or not np.isnan(as_value(size).array).all() else 0.0
+
+
+def _where_read(dof: Any, value: Value) -> Any:
+    """A missing reading needs no dof either, as where they are a count less one."""
+    if dof is math.inf:
+        return dof
+    numbers = plain_array(dof, "dof")
+    if np.shape(numbers) != value.shape:
+        return numbers
+    return np.where(np.isnan(value.nominal) & ~np.greater(numbers, 0), math.inf, numbers)
+
+
+def new_reading(
+    nominal: Any,
+    units: Any,
+    bias: Any,
+    precision: Any,
+    dof: Any,
+    sources: Any,
+    name: str | None,
+    description: str | None,
+) -> Value:
+    """From the arguments of `Measured`."""
+    value = as_reading(nominal, units)
+    listed = all_sources(value, nominal, bias, precision, dof, sources)
+    return new_input(value, listed, name, description, nominal)
+
+
+def new_input(
+    value: Value,
+    sources: tuple[ErrorSource, ...],
+    name: str | None,
+    description: str | None = None,
+    given: Any = None,
+    full_scale: float | None = None,
+    resolution: float | None = None,
+) -> Value:
+    """`value` with these errors on it. Errors that it already has are kept."""
+    name, description = checked_text(name, "name"), checked_text(description, "description")
+    if not sources and name is None and description is None:
+        return value
+    if not sources and not value.is_exact:
+        raise InputError(
+            "name and description belong to inputs, and this value already has errors: "
+            "name a result with .named(name, description)"
+        )
+    reading = Reading(value.nominal, value.unit, full_scale, resolution)
+    errors = tuple(error for source in sources for error in source._errors(reading))
+    made = Input(value.nominal, value.unit, errors, name, description)
+    for source in sources:
+        if source._axes is not None:
+            check_in_order(source._axes, given, source._argument())
+        if source._by_magnitude:
+            made.history = History(by_magnitude=(*made.history.by_magnitude, source._source.id))
+    fresh = of_input(made)
+    if value.is_exact:
+        return fresh
+    return build(value.nominal, value.unit, value.jacobian + fresh.jacobian)

@@ -1,0 +1,26 @@
+"""Records of earlier format versions, brought to the present one before they are checked."""
+
+from typing import Any
+
+# What version 2 added to each kind of record, as it stands for one of version 1.
+_ADDED: dict[str, dict[str, Any]] = {
+    "source": {"stated": None, "key": None},
+    "definition": {"signed_gain": False},
+    "instrument": {"resolution": None, "description": None},
+    "input": {"origin": None, "replaces": None, "marks": None, "by_magnitude": []},
+}
+
+
+def migrated(version: int, kind: str, raw: Any) -> Any:
+    """A damaged record is passed on as it is, for the usual checks to refuse."""
+    if version > 1 or type(raw) is not dict or raw.keys() & _ADDED.get(kind, {}).keys():
+        return raw
+    raw = raw | _ADDED.get(kind, {})
+    if kind == "definition" and type(raw.get("sizes")) is list:
+        raw["sizes"] = [
+            s | {"sums": [], "text": ""} if type(s) is dict else s for s in raw["sizes"]
+        ]
+    if kind == "input" and type(number := raw.get("id")) is str and number[-1:] in set("2367abef"):
+        # A stand-in's id was its reading's, a multiple of four, plus two or three.
+        raw["origin"] = f"{number[:-1]}{int(number[-1], 16) & 12:x}"
+    return raw
