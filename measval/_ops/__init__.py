@@ -1,5 +1,6 @@
 """Derivative rules, and the numpy functions built from them, on a plain `Value` tuple.
 
-Start at `value.py` and `chain_rule.py`. `elementary.py` has the table of ufuncs, and `dispatch.py`
-routes numpy's calls.
+Start at `value.py` and `chain_rule.py`. `elementary.py` has the table of ufuncs, and
+`other_ufuncs.py` serves those that are not in it. `dispatch.py` routes numpy's calls to the
+`FUNCTIONS` table of each file, once `signatures.py` has read their arguments.
 """

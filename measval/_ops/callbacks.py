@@ -44,7 +44,7 @@ def _apply_along_axis(func1d: Any, axis: int, arr: Any, *args: Any, **kwargs: An
     outer, start = lanes.shape[:-1], axis % lanes.ndim
     if 0 in outer:
         raise InputError("np.apply_along_axis has no lane to apply the function to")
-    results = [func1d(lanes[position].copy(), *args, **kwargs) for position in np.ndindex(outer)]
+    results = [func1d(lanes[position], *args, **kwargs) for position in np.ndindex(outer)]
 
     def placed(array: Array) -> Array:
         own = range(1 - array.ndim, 0)

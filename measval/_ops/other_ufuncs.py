@@ -1,6 +1,6 @@
 """Any real elementwise ufunc that has no rule of its own, such as those of scipy.special."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -57,7 +57,7 @@ def _plain(name: str, value: Value) -> Value:
 def _argument(operand: Any, value: Value) -> Any:
     """An order or a count stays an integer, which some functions insist on."""
     plain = isinstance(operand, int | np.generic | np.ndarray | list | tuple | range)
-    if plain and value.is_exact and not np.ma.is_masked(operand):
+    if plain and value.is_exact and type(operand) is not Value and not np.ma.is_masked(operand):
         given = np.asarray(operand)
         if given.dtype == bool or given.dtype.kind in "iu":
             return operand if type(operand) is int else given
@@ -87,11 +87,9 @@ def _slopes(
     evaluate = partial(_moved, ufunc, arguments, at, shape)
     with np.errstate(all="ignore"):
         found, doubt = Differences(evaluate, x, np.where(real, y, np.nan), owner).slopes(u)
-        slopes = np.where(real & ~np.isnan(x)[owner], found.slope, 0.0)
+        slopes = np.where(real & np.isfinite(x)[owner], found.slope, 0.0)
+        doubt |= numeric & _steps_or_soars(evaluate, y, u, slopes)
         doubt &= np.isfinite(slopes)  # the chain rule tells of the others
-        level = numeric & (slopes == 0) & np.isfinite(y)
-        for side in (-2, 2) if level.any() else ():
-            doubt |= level & (np.abs(evaluate(side * u) - y) > 1e-9 * np.abs(y))
     if np.any(doubt & (u > 0)[owner]):
         warn(
             f"{ufunc.__name__} steps or has no clear slope within this value's uncertainty, so "
@@ -99,6 +97,23 @@ def _slopes(
             LinearizationWarning,
         )
     return list(slopes.reshape(len(results), *shape))
+
+
+def _steps_or_soars(evaluate: Callable[[Array], Array], y: Array, u: Array, slopes: Array) -> Array:
+    """What small steps miss: a jump within 2u of a level place, and x·log x at a domain's edge."""
+
+    def chord(share: float) -> Array:
+        return np.asarray((evaluate(share * u) - y) / share)
+
+    found = np.zeros(len(y), bool)
+    near = {side: chord(side * 1e-3) for side in (-1, 1)}
+    for side in near:
+        level, edge = (slopes == 0) & (near[side] == 0), ~np.isfinite(near[-side]) & np.isfinite(y)
+        if level.any() or edge.any():
+            far = np.abs(chord(side * 2))
+            drift = np.abs(chord(side * 1e-6) - near[side]) - 1e-9 * np.abs(y)
+            found |= level & (far > 1e-9 * np.abs(y)) | edge & (drift > 0.05 * far)
+    return found
 
 
 def _moved(

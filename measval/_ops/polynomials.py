@@ -1,6 +1,5 @@
 """Polynomials as numpy writes them, highest power first: values, calculus and fits."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from measval._errors import InputError, UnitError, UnsupportedError
 from measval._ops.arithmetic import add, as_number, divide, multiply
+from measval._ops.bare_numbers import ratio_scale
 from measval._ops.coercion import as_value, fits_any_unit
 from measval._ops.least_squares import require_whole, solved
 from measval._ops.linalg import matmul, norm, numpy_linalg
@@ -16,24 +16,55 @@ from measval._ops.reductions import total
 from measval._ops.shapes import indexed, joined, moved
 from measval._ops.value import Value, build, exact
 from measval._units import rules
-from measval._units.conversion import difference_unit
+from measval._units.conversion import Conversion, difference_unit, size_factor
 from measval._units.unit import NUMBER, Kind, Unit
+from measval._warnings import LinearizationWarning, UnitWarning, warn
 
 
 def _polyval(p: Any, x: Any) -> Value:
     """Coefficients in a list or object array may each have their own units."""
+    p = p.coeffs if isinstance(p, np.poly1d) else p
     if isinstance(p, list | tuple) or (isinstance(p, np.ndarray) and p.dtype == object):
         coefficients = [as_value(item, "p") for item in p]
     else:
         whole = as_value(p, "p")
         coefficients = [indexed(whole, number) for number in range(len(whole.array))]
     at = as_value(x, "x")
+    bare = len(coefficients) > 1 and all(each.unit is NUMBER for each in coefficients)
+    if bare and ratio_scale(at.unit) != 1:
+        warn(
+            f"np.polyval with plain coefficients takes x in {at.unit} as a fraction: pass "
+            f'x / Measured(1, "{at.unit}") if they are for readings in {at.unit}, or x.to("")',
+            UnitWarning,
+        )
     result = exact(np.zeros(at.shape))
     started = False  # leading bare zeros must not take on powers of the units of x
     for coefficient in coefficients:
-        result = add(multiply(result, at) if started else result, coefficient)
+        term = multiply(result, at) if started else result
+        if started and coefficient.unit.kind is Kind.GAUGE:
+            # Whatever its units have cancelled to, the term is a change and not the barometer.
+            rise = difference_unit(coefficient.unit)
+            term = term.changed(Conversion(size_factor(term.unit, rise)), rise)
+        result = add(term, coefficient)
         started = started or not fits_any_unit(coefficient, NUMBER)
     return result
+
+
+def _trim_zeros(filt: Any, *, trim: Any = "fb") -> Value:
+    """`np.poly1d` drops leading zeros with this."""
+    value = as_value(filt)
+    if value.ndim != 1:
+        raise UnsupportedError("np.trim_zeros takes one row of values here")
+    kept = np.trim_zeros(value.array, trim)
+    start = value.shape[0] - len(np.trim_zeros(value.array, "f")) if "f" in trim.lower() else 0
+    span = slice(start, start + len(kept))
+    if len(kept) < value.shape[0] and np.delete(value.figures().standard, span).any():
+        warn(
+            "np.trim_zeros, which np.poly1d calls, drops a zero that has an uncertainty: "
+            "evaluate a polynomial with np.polyval",
+            LinearizationWarning,
+        )
+    return indexed(value, span)
 
 
 def _coefficients(p: Any, m: Any, action: str) -> Value:
@@ -90,8 +121,8 @@ def _check_points(x: Value, y: Value, weights: Value, deg: Any) -> None:
         raise UnsupportedError("np.polyfit needs one weight for each x")
     if x.unit.kind is Kind.OFFSET:
         raise UnitError(
-            f"np.polyfit cannot take powers of x in {x.unit}: fit against "
-            f'x - Measured(0, "{x.unit}") or x.to("K"), or use measval.fit_polynomial'
+            f'np.polyfit cannot take powers of x in {x.unit}: fit against x.to("K"), '
+            "or use measval.fit_polynomial"
         )
     rules.require_true_zero(weights.unit, "weight by")
     require_whole(x, "np.polyfit", "x")
@@ -120,7 +151,7 @@ def _polyfit(
         right = multiply(right, _column(weights.bare) if data.ndim == 2 else weights.bare)
     coefficients, squares, rank, singular = _solved_to_scale(design, right, rcond)
     if rank <= deg and not full:
-        warnings.warn("Polyfit may be poorly conditioned", np.exceptions.RankWarning, stacklevel=4)
+        np.polyfit(at.array, data.array, deg, rcond, w=weights.array)  # numpy's own RankWarning
 
     def unit_of(row: int, *_: int) -> Unit:
         return data.unit if row == deg else unit_product((rise, 1), (at.unit, row - deg))
@@ -177,4 +208,5 @@ FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.polyint: _polyint,
     np.polyfit: _polyfit,
     np.vander: _vander,
+    np.trim_zeros: _trim_zeros,
 }
