@@ -580,45 +580,50 @@ class Measured:
         nominal = round(value.nominal, digits) if value.is_scalar else value.nominal.round(digits)
         return wrap(rounded_to(value, nominal))
 
-    def _compare(self, test: Callable[[Any, Any], Any], other: Any) -> Any:
-        x, kind = self._nominal, type(other)
-        if type(x) is float:
-            # Gaps, ties and a zero within a tolerance are left to `ties`. Gaps are found with ==,
-            # since < on a NaN sets a flag that numpy's loops over objects report.
-            if kind is Measured and other._unit is self._unit:
-                y = other._nominal
-                if type(y) is float and x and x != y and x == x and y == y:
-                    return test(x, y)
-            elif (
-                (kind is float or kind is int)
-                and (self._unit.plain or (other == 0 and self._unit.adds))
-                and x != other
-                and x == x
-                and other == other
-                and (x or other > ties.TOLERANCE)
-            ):
-                return test(x, other)
-        if test in (operator.eq, operator.ne) and isinstance(other, complex | date):
+    def _comparable(self, other: Any) -> Any:
+        """The other's number, if both are scalars that compare with no unit work; or else None."""
+        if type(self._nominal) is float:
+            kind, unit = type(other), self._unit
+            if kind is Measured:
+                if other._unit is unit and type(other._nominal) is float:
+                    return other._nominal
+            elif (kind is float or kind is int) and (unit.plain or (not other and unit.adds)):
+                return other
+        return None
+
+    def _equals(self, test: Callable[[Any, Any], Any], other: Any) -> Any:
+        y = self._comparable(other)
+        # Python's own `!=` on a NaN can set a flag that numpy's loops over objects report.
+        if y is not None and operator.ne(self._nominal, y):
+            return test is operator.ne
+        if isinstance(other, complex | date):
             return NotImplemented  # unequal, where other operators refuse
         return self._general(partial(ties.compare, test), other)
 
+    def _orders(self, test: Callable[[Any, Any], Any], other: Any) -> Any:
+        x, y = self._nominal, self._comparable(other)
+        # Gaps, and a zero within a tolerance, are left to `ties`.
+        if y is not None and (x >= y or (x < y and (x or y > ties.TOLERANCE))):
+            return test(x, y)
+        return self._general(partial(ties.compare, test), other)
+
     def __eq__(self, other: object) -> Any:
-        return self._compare(operator.eq, other)
+        return self._equals(operator.eq, other)
 
     def __ne__(self, other: object) -> Any:
-        return self._compare(operator.ne, other)
+        return self._equals(operator.ne, other)
 
     def __lt__(self, other: Any) -> Any:
-        return self._compare(operator.lt, other)
+        return self._orders(operator.lt, other)
 
     def __le__(self, other: Any) -> Any:
-        return self._compare(operator.le, other)
+        return self._orders(operator.le, other)
 
     def __gt__(self, other: Any) -> Any:
-        return self._compare(operator.gt, other)
+        return self._orders(operator.gt, other)
 
     def __ge__(self, other: Any) -> Any:
-        return self._compare(operator.ge, other)
+        return self._orders(operator.ge, other)
 
     def __bool__(self) -> bool:
         nominal = self.nominal
