@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from measval._derivatives.arrays import Array
-from measval._derivatives.grain import Departure, Evaluate, Surroundings, Tangent
+from measval._derivatives.grain import Evaluate, Surroundings, Tangent
 
 # The error measure is of second order and the slope of fourth, so this leaves about 1e-8.
 _TOLERANCE = 2e-4
@@ -100,17 +100,26 @@ class Differences:
         steps = first_steps(self._x, u)
         first = self._central(steps, self._live)
         best = self._narrowed(first, steps)
-        level = self._live & (best.scale == 0)
+        level = self._live & self._is_level(best)
         if mostly_unrelated and not level[self._live].all():
             level[:] = False
         plateau, constant = self._around.level_sides(level)
-        self._live &= ~constant
         best = self._widened(best, steps, u, level & ~plateau)
+        self._live &= ~constant
         best, side_slope = self._at_kinks(best, steps)
+        level &= self._live & self._is_level(best)
+        sloping = self._live & ~level & best.converged
+        slope, doubt = self._around.past_teeth(best.tangent, sloping, level, plateau)
         # Where the slope is next to nothing, as in x**3 at zero, its roughness is no matter.
-        self._live &= best.converged | ~(best.error <= 1e-6 * np.minimum(first.scale, 1e300))
-        best, doubt = self._past_teeth(best, self._live & level & (best.scale == 0), plateau)
-        return self._past_noise(best, doubt, side_slope)
+        noisy = self._live & ~level & ~best.converged
+        noisy &= ~(best.error <= 1e-6 * np.minimum(first.scale, 1e300))
+        if noisy.any():
+            trend, unclear = self._past_noise(best, noisy, side_slope)
+            slope, doubt = np.where(noisy, trend, slope), doubt | unclear
+        return best._replace(slope=slope), doubt
+
+    def _is_level(self, found: Slopes) -> Array:
+        return self._around.is_faint(found.scale * found.step) & np.isfinite(found.error)
 
     def _narrowed(self, first: Slopes, steps: Array) -> Slopes:
         best, wanted = first, self._live & ~first.converged
@@ -162,37 +171,11 @@ class Differences:
         on_jump = wanted & (below.converged != above.converged)
         return best.updated(kink, steeper), np.where(on_jump, smooth, np.nan)
 
-    def _past_teeth(self, best: Slopes, level: Array, plateau: Array) -> tuple[Slopes, Array]:
-        """Put the trend in place of a slope that holds for only one tooth."""
-        around, clear = self._around, self._live & ~level & best.converged
-        departure = around.departure(best.tangent, clear)
-        if level.any():
-            departure = Departure(*np.where(level, around.first_change(level), departure))
-        jump = around.jump(best.tangent, departure)
-        # A result that is held at a limit stays level, however it is rounded beyond that.
-        toothed = (jump > 0) & ~(plateau & (np.abs(departure.miss) > 20 * jump))
-        if not toothed.any():
-            return best, toothed
-        steepest = np.abs(best.slope) + np.abs(departure.miss / departure.offset)
-        first = np.minimum(8 * jump / steepest, np.abs(departure.offset))
-        trend = around.trend(jump, first, toothed)
-        apart = np.abs(trend.slope - best.slope)
-        wrong = toothed & (apart > np.minimum(trend.error, 0.05 * np.abs(trend.slope)))
-        doubt = wrong & ~trend.usable
-        # Too few teeth for a trend: they may be steps that f means to take, as floor does.
-        steps = doubt & ~(apart > trend.error) & ~around.is_rounding(jump)
-        steps &= ~around.moves_within_limits(steps & level)
-        taken = wrong & ~steps & (trend.usable | level | (apart > trend.error))
-        doubt |= toothed & np.isinf(trend.error)
-        return best._replace(slope=np.where(taken, trend.slope, best.slope)), doubt & ~steps
-
-    def _past_noise(self, best: Slopes, doubt: Array, side_slope: Array) -> tuple[Slopes, Array]:
-        """Put the trend in place of a slope that no step close by could settle."""
-        noisy = self._live & ~best.converged
-        if not noisy.any():
-            return best, doubt
+    def _past_noise(self, best: Slopes, noisy: Array, side_slope: Array) -> tuple[Array, Array]:
+        """The trend in place of a slope that no step close by could settle, and where in doubt."""
         slight = noisy & (best.error <= 0.005 * best.scale)
-        noisy &= ~slight | (self._around.departure(best.tangent, slight).miss != 0)
+        departure, one_sided = self._around.departure(best.tangent, slight)
+        noisy = noisy & (~slight | (departure.miss != 0) & ~one_sided)
         seen = noisy & np.isfinite(best.error)
         trend = self._around.trend(best.error * best.step / 4, 4 * best.step, seen)
         # On a lone jump the trend is that of either side, and says nothing of the jump.
@@ -201,8 +184,7 @@ class Differences:
         # Noise in a result that the reading does not reach is not worth a warning.
         size = self._around.size[self._owner]
         idle = (np.abs(trend.slope) + trend.error) * size <= 1e-9 * np.abs(self._y)
-        slope = np.where(taken | idle, trend.slope, best.slope)
-        return best._replace(slope=slope), doubt | noisy & ~taken & ~idle
+        return np.where(taken | idle, trend.slope, best.slope), noisy & ~taken & ~idle
 
     def _offsets(self, steps: Array, wanted: Array) -> Array:
         """Steps that are exact when added to x; zero for readings that are done."""

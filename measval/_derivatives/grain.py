@@ -16,15 +16,15 @@ Evaluate = Callable[[Array], Array]
 
 _EPSILON = float(np.finfo(float).eps)
 _AGREEMENT = 0.02
-_USABLE = 0.1
+_USABLE = 0.07
 _GOOD = 0.005
-_FINE = 0.03
+_SMALL_JUMP = 0.03
+# A change of less than this share of a result may be only the rounding of floats inside f.
+_FAINT = 1e-11
 # How far to look from a reading so near zero that its size says nothing of f's scale.
 _LEAST_REACH = 0.0517
 # Uneven, so that they cannot fall in step with the teeth.
-_PLACES = np.array(
-    [-1, -0.913, -0.709, -0.523, -0.419, -0.211, 0.173, 0.367, 0.557, 0.641, 0.887, 1]
-)
+_PLACES = np.array([-1000, -913, -709, -523, -419, -211, 173, 367, 557, 641, 887, 1000, 0]) / 1000
 
 
 class Tangent(NamedTuple):
@@ -42,6 +42,15 @@ class Departure(NamedTuple):
     offset: Array
     miss: Array
 
+    def only(self, where: Array) -> "Departure":
+        return Departure(*np.where(where, self, 0.0))
+
+    def or_lesser(self, where: Array, offset: Array, miss: Array) -> "Departure":
+        """The smaller miss is the less likely to have crossed into another regime."""
+        new = where & np.isfinite(miss) & (miss != 0)
+        new &= (self.miss == 0) | (np.abs(miss) < np.abs(self.miss))
+        return Departure(*np.where(new, (offset, miss), self))
+
 
 class Trend(NamedTuple):
     slope: Array
@@ -49,7 +58,7 @@ class Trend(NamedTuple):
 
     @property
     def usable(self) -> Array:
-        return np.asarray(self.error <= _USABLE * np.abs(self.slope))
+        return np.asarray(np.isfinite(self.error) & (self.error <= _USABLE * np.abs(self.slope)))
 
 
 class Surroundings:
@@ -68,130 +77,208 @@ class Surroundings:
         middle = x[present].min() / 2 + x[present].max() / 2 if present.any() else 0.0
         self._inwards = np.where(x == middle, np.where(x < 0, -1.0, 1.0), np.sign(middle - x))
 
+    def is_faint(self, change: Array) -> Array:
+        return np.asarray(np.abs(change) <= _FAINT * np.abs(self._y))
+
     def level_sides(self, wanted: Array) -> tuple[Array, Array]:
         """Whether a result is still the same far off on one side, and on all that f allows."""
         if not wanted.any():
             return wanted, wanted
         reach = np.maximum(0.47 * self.size, _LEAST_REACH)
         changes = np.array([self._change(sign * reach, wanted) for sign in (1, -1)])
-        one = wanted & (changes == 0).any(axis=0)
-        return one, one & ~(np.isfinite(changes) & (changes != 0)).any(axis=0)
+        same = self.is_faint(changes)
+        one = wanted & same.any(axis=0)
+        return one, one & (same | ~np.isfinite(changes)).all(axis=0)
 
-    def first_change(self, wanted: Array) -> Departure:
-        """Where results that are level close by are found to move."""
-        found = Departure(np.zeros(len(wanted)), np.zeros(len(wanted)))
-        for reach in (0.059 * self.size, 0.47 * self.size, np.maximum(_LEAST_REACH, self.size / 2)):
-            pending = wanted & (found.miss == 0)
-            for sign in (1, -1) if pending.any() else ():
-                change = self._change(sign * reach, pending)
-                found = _lesser(found, pending, sign * reach[self._owner], change)
-        return found
+    def past_teeth(
+        self, tangent: Tangent, sloping: Array, level: Array, plateau: Array
+    ) -> tuple[Array, Array]:
+        """The slopes, with the trend for those that hold on only one tooth; and where in doubt."""
+        departure, one_sided = self.departure(tangent, sloping)
+        if level.any():
+            departure = Departure(*np.where(level, self._first_change(level), departure))
+        if not departure.miss.any():
+            return tangent.slope, np.zeros(len(level), bool)
+        jump = self._one_of_many_jumps(tangent, departure.only(~one_sided))
+        few, place = self._one_of_few_jumps(tangent, departure.only((jump == 0) & ~level))
+        jump = np.where(self._is_lone(few, place), jump, jump + few)
+        # A result that is held at a limit stays level, however it is rounded beyond that.
+        toothed = (jump > 0) & ~(plateau & (np.abs(departure.miss) > 20 * jump))
+        steepest = np.abs(tangent.slope) + np.abs(departure.miss / departure.offset)
+        trend = self.trend(jump, np.minimum(8 * jump / steepest, np.abs(departure.offset)), toothed)
+        apart = np.abs(trend.slope - tangent.slope)
+        refuted = apart > trend.error
+        wrong = toothed & np.where(trend.usable, refuted | (apart > 0.03 * abs(trend.slope)), True)
+        # Too few teeth for a trend: they may be steps that f means to take, as floor does.
+        steps = wrong & (level | one_sided) & ~trend.usable & ~refuted & ~self._is_rounding(jump)
+        wrong &= ~steps | self._moves_within_limits(steps & level)
+        taken = wrong & (trend.usable | refuted | level & np.isfinite(trend.error))
+        return np.where(taken, trend.slope, tangent.slope), wrong & ~trend.usable
 
-    def departure(self, tangent: Tangent, wanted: Array) -> Departure:
-        """Where the tangent fails on both sides. A kink or a lone jump spoils only one."""
-        found = Departure(np.zeros(len(wanted)), np.zeros(len(wanted)))
-        size = self.size[self._owner]
+    def departure(self, tangent: Tangent, wanted: Array) -> tuple[Departure, Array]:
+        """Where the tangent fails, and whether a kink or a single jump could account for that."""
+        found = Departure(*np.zeros((2, len(wanted))))
+        one_sided, steady = np.zeros((2, len(wanted)), bool)
+        usual = 0.17 * self.size[self._owner]
         straight = 0.15 * np.abs(tangent.slope / tangent.bend)
-        reach = np.fmin(straight, np.maximum(size / 8, 4 * tangent.step))
+        reach = np.fmin(straight, np.maximum(usual, 4 * tangent.step))
         wanted = wanted & (reach > tangent.step)
         # One of few distances, so that the attributes of an object can share their calls.
-        reach = 0.93 * self.size * np.exp2(np.ceil(np.log2(self._most(reach / size, wanted))))
+        reach = 0.17 * self.size * np.exp2(np.round(np.log2(self._most(reach / usual, wanted))))
         for shrink in (1, 8, 64):
             excess = np.zeros(len(wanted))
             for sign in (1, -1):
                 if not wanted.any():
-                    return found
+                    break
                 offsets = sign * self._inwards * reach / shrink
-                offset = offsets[self._owner]
+                offset, miss = offsets[self._owner], self._miss(tangent, offsets, wanted)
                 rise, turn = tangent.slope * offset, tangent.bend * offset * offset
-                miss = self._change(offsets, wanted) - rise - turn
                 allowed = _AGREEMENT * np.abs(rise) + np.abs(turn) * np.fmin(np.abs(turn / rise), 1)
                 allowed += 8 * (np.abs(offset) * tangent.rounding + _EPSILON * np.abs(self._y))
                 holds = np.abs(miss) <= allowed
+                failed = wanted & ~holds & np.isfinite(miss)
+                first, curved = failed & (found.miss == 0), np.zeros(len(wanted), bool)
+                if first.any():
+                    # Half way, a curve misses by an eighth as much, and fine teeth by half.
+                    half = self._miss(tangent, offsets / 2, first) / miss
+                    curved = first & (half > 0.06) & (half < 0.2)
+                    steady |= first & (np.abs(half - 0.5) < 0.05)
                 # A table of straight lines bends only at its knots, which the two sides share.
                 excess += miss / rise
-                holds |= (sign < 0) & (np.abs(excess) <= 2 * _AGREEMENT)
-                found = Departure(*(np.where(wanted & holds, 0.0, each) for each in found))
+                holds |= (sign < 0) & (curved | (np.abs(excess) <= 2 * _AGREEMENT))
+                one_sided |= wanted & (holds | curved)
                 wanted = wanted & ~holds
-                found = _lesser(found, wanted, offset, miss)
-            wanted = wanted & (found.miss == 0)  # both sides were outside the domain
-        return found
-
-    def jump(self, tangent: Tangent, departure: Departure) -> Array:
-        """The height of a jump on the way to each departure; zero where f is continuous.
-
-        The way is halved until it is far shorter than a tooth can be. Where several results have
-        one reading, the first is followed, and the others are taken to jump in proportion.
-        """
-        wanted = departure.miss != 0
-        if not wanted.any():
-            return np.zeros(len(wanted))
-        lead = np.zeros(len(self.size), np.intp)
-        lead[self._owner[wanted][::-1]] = np.flatnonzero(wanted)[::-1]
-        searched = self._most(np.ones(len(wanted)), wanted) > 0
-        slope, bend, end, miss = (a[lead] for a in (tangent.slope, tangent.bend, *departure))
-        shortest = np.maximum(tangent.step[lead] / 32, 1e-10 * self.size)
-        counts = np.where(searched, np.maximum(np.log2(np.abs(end) / shortest), 5), 0).astype(int)
-        start, at_start, at_end, earlier = np.zeros(len(lead)), np.zeros(len(lead)), miss, miss
-        for left in range(counts.max(), 0, -1):
-            going, middle = counts >= left, (start + end) / 2
-            earlier = at_end - at_start if left == 4 else earlier
-            there = self._change(middle, wanted & going[self._owner])[lead]
-            there = there - (slope + bend * middle) * middle
-            upper = going & (np.abs(at_end - there) > np.abs(there - at_start))
-            start, at_start = np.where(upper, (middle, there), (start, at_start))
-            end, at_end = np.where(going & ~upper, (middle, there), (end, at_end))
-        height = np.abs(at_end - at_start)
-        jumps = (height > 0.4 * np.abs(earlier)) & (height > 16 * _EPSILON * np.abs(self._y[lead]))
-        share = np.where(searched & jumps, height / np.abs(miss), 0.0)
-        return np.asarray(share[self._owner] * np.abs(departure.miss))
-
-    def is_rounding(self, jump: Array) -> Array:
-        """Whether a jump is small, or one decimal place, and so no step that f means to take."""
-        places = -np.log10(jump)
-        decimal = (places > 0.5) & (np.abs(places - np.round(places)) < 1e-6)
-        return np.asarray((jump <= _FINE * np.abs(self._y)) | decimal)
-
-    def moves_within_limits(self, wanted: Array) -> Array:
-        if not wanted.any():
-            return wanted
-        changes = [self._change(sign * self._u, wanted) for sign in (2, -2)]
-        return np.asarray(wanted & (np.abs(changes) > 0).any(axis=0))
+                found = found.or_lesser(wanted & ~curved, offset, miss)
+            wanted = wanted & (found.miss == 0) & ~one_sided  # both sides were outside the domain
+        rise = np.abs(tangent.slope * found.offset)
+        regime = np.abs(found.miss) > np.maximum(rise, _SMALL_JUMP * np.abs(self._y))
+        return found.only(~(one_sided & regime)), one_sided & ~steady
 
     def trend(self, jump: Array, first: Array, wanted: Array) -> Trend:
         """From ever wider spans, starting at ±`first`, until the curvature of f spoils them."""
         best = Trend(np.full(len(wanted), np.nan), np.full(len(wanted), np.inf))
-        span = np.where(wanted, first, 0.0)
-        widest = np.maximum(self.size / 2, np.minimum(8 * self._most(span, wanted), 0.5))
-        span = 1 / self._most(1 / span, wanted)
+        widest = np.maximum(0.47 * self.size, np.minimum(8 * self._most(first, wanted), 0.47))
+        span = 1 / self._most(1 / first, wanted)
         while wanted.any():
             span = np.minimum(span, widest)
-            new = self._fitted(span, jump, wanted)
+            slope, gain, scatter = self._fitted(span, wanted, np.vander(_PLACES, 4)[None, :, ::-1])
+            # The points may all be on one tooth, but the scatter of rounding is known from a jump.
+            new = Trend(slope, 3 * gain * np.maximum(scatter, jump / np.sqrt(12)))
             fits = ~(np.abs(new.slope - best.slope) > best.error + new.error)
             better = wanted & fits & (new.error < best.error)
             best = Trend(*np.where(better, new, best))
             wanted = wanted & (better | ~best.usable & fits) & (span < widest)[self._owner]
-            wanted &= ~(best.error <= _GOOD * np.abs(best.slope))
+            wanted &= ~(best.usable & (best.error <= _GOOD * np.abs(best.slope)))
             span = 3.7 * span
         return best
 
-    def _fitted(self, span: Array, jump: Array, wanted: Array) -> Trend:
-        """The slope of a least-squares cubic through the points that are inside the domain."""
-        columns = [self._change(place * span, wanted)[wanted] for place in _PLACES]
-        changes = np.array([*columns, np.zeros(wanted.sum())]).T
+    def _first_change(self, wanted: Array) -> Departure:
+        """Where results that are level close by are found to move."""
+        found = Departure(*np.zeros((2, len(wanted))))
+        far = 0.47 * self.size
+        for reach in (far / 8, far, np.maximum(far, _LEAST_REACH)):
+            pending = wanted & (found.miss == 0)
+            for sign in (1, -1) if pending.any() else ():
+                change = self._change(sign * reach, pending)
+                moved = pending & ~self.is_faint(change)
+                found = found.or_lesser(moved, sign * reach[self._owner], change)
+        return found
+
+    def _one_of_many_jumps(self, tangent: Tangent, departure: Departure) -> Array:
+        """The height of a jump on the way to each departure; zero where f is continuous.
+
+        The half of the way with more of the miss is kept, until it is far shorter than a tooth.
+        """
+        wanted, lead, end, miss = self._leading(departure)
+        shortest = np.maximum(tangent.step[lead] / 32, 1e-10 * self.size)
+        counts = np.where(miss != 0, np.maximum(np.log2(np.abs(end) / shortest), 5), 0).astype(int)
+        start, at_start, at_end, earlier = np.zeros(len(lead)), np.zeros(len(lead)), miss, miss
+        for left in range(counts.max(), 0, -1):
+            going, middle = counts >= left, (start + end) / 2
+            earlier = at_end - at_start if left == 4 else earlier
+            there = self._miss(tangent, middle, wanted & going[self._owner])[lead]
+            upper = going & (np.abs(at_end - there) > np.abs(there - at_start))
+            start, at_start = np.where(upper, (middle, there), (start, at_start))
+            end, at_end = np.where(going & ~upper, (middle, there), (end, at_end))
+        height = np.abs(at_end - at_start)
+        return self._shared(departure, lead, np.where(height > 0.4 * np.abs(earlier), height, 0))
+
+    def _one_of_few_jumps(self, tangent: Tangent, departure: Departure) -> tuple[Array, Array]:
+        """The height and offset of a jump that the drift of a wide tooth may all but cancel.
+
+        The quarter of the way that is least like the others is kept, three times over.
+        """
+        wanted, lead, length, miss = self._leading(departure)
+        start, height, ends = np.zeros(len(lead)), np.zeros(len(lead)), (0 * miss, miss)
+        each = np.arange(len(lead))
+        for _ in range(3):
+            if not wanted.any():
+                break
+            length = length / 4
+            inner = [self._miss(tangent, start + k * length, wanted)[lead] for k in (1, 2, 3)]
+            misses = np.array([ends[0], *inner, ends[1]])
+            parts = np.diff(misses, axis=0)
+            unlike = np.abs(parts - np.median(parts, axis=0))
+            kept, most = unlike.argmax(axis=0), unlike.max(axis=0)
+            wanted = wanted & (most > 0.6 * height)[self._owner]
+            start, height = start + kept * length, most
+            ends = misses[kept, each], misses[kept + 1, each]
+        return self._shared(departure.only(wanted), lead, height), start + length / 2
+
+    def _is_lone(self, jump: Array, place: Array) -> Array:
+        """Whether f is smooth over a wide span but for this jump, as between two correlations."""
+        wanted = jump > 0
+        if not wanted.any():
+            return wanted
+        span = 0.47 * self.size
+        beyond = _PLACES > (place / span)[self._owner[wanted], None]
+        shared = np.broadcast_to(np.vander(_PLACES, 6), (*beyond.shape, 6))
+        terms = np.concatenate([shared, beyond[..., None] * np.vander(_PLACES, 2)], axis=2)
+        return np.asarray(wanted & ~(self._fitted(span, wanted, terms, 1)[2] > jump / 30))
+
+    def _is_rounding(self, jump: Array) -> Array:
+        """Whether a jump is small, or one decimal place, and so no step that f means to take."""
+        places = -np.log10(jump)
+        decimal = (places > 0.5) & (np.abs(places - np.round(places)) < 1e-6)
+        return np.asarray((jump <= _SMALL_JUMP * np.abs(self._y)) | decimal)
+
+    def _moves_within_limits(self, wanted: Array) -> Array:
+        if not wanted.any():
+            return wanted
+        changes = [self._change(k * self._u, wanted) for k in (2, -2)]
+        return np.asarray(wanted & (np.abs(changes) > 0).any(axis=0))
+
+    def _fitted(self, span: Array, wanted: Array, terms: Array, least_spare: int = 3) -> Array:
+        """Least squares through the points inside the domain.
+
+        Gives the slope from the second term, its error for a scatter of one, and the scatter.
+        """
+        columns = [self._change(place * span, wanted)[wanted] for place in _PLACES[:-1]]
+        changes = np.array([*columns, np.zeros(wanted.sum())]).T[..., None]
         inside = np.isfinite(changes)
-        changes = np.where(inside, changes, 0.0)[..., None]
-        powers = np.vander([*_PLACES, 0.0], 4, increasing=True) * inside[..., None]
-        weights = np.linalg.pinv(powers)
+        changes, terms = np.where(inside, changes, 0.0), terms * inside
+        weights = np.linalg.pinv(terms)
         coefficients = weights @ changes
-        spare = inside.sum(axis=1) - 4
-        scatter = np.hypot.reduce(changes - powers @ coefficients, axis=1)[:, 0] / np.sqrt(spare)
-        # The points may all be on one tooth, but the scatter of rounding is known from the jump.
-        scatter = np.maximum(scatter, jump[wanted] / np.sqrt(12))
-        error = np.where(spare >= 3, 3 * scatter * np.linalg.norm(weights[:, 1], axis=1), np.inf)
-        found = np.full((2, len(wanted)), np.inf)
-        found[:, wanted] = np.array([coefficients[:, 1, 0], error]) / span[self._owner[wanted]]
-        return Trend(*found)
+        spare = inside.sum(axis=(1, 2)) - terms.shape[2]
+        scatter = np.hypot.reduce(changes - terms @ coefficients, axis=1)[:, 0] / np.sqrt(spare)
+        width, gain = span[self._owner[wanted]], np.linalg.norm(weights[:, 1], axis=1)
+        found = np.full((3, len(wanted)), np.nan)
+        found[:, wanted] = coefficients[:, 1, 0] / width, gain / width, scatter
+        found[:, np.flatnonzero(wanted)[spare < least_spare]] = np.nan
+        return found
+
+    def _leading(self, departure: Departure) -> tuple[Array, Array, Array, Array]:
+        """A search follows one result of each reading: its number, offset and miss."""
+        wanted = departure.miss != 0
+        lead = np.zeros(len(self.size), np.intp)
+        lead[self._owner[wanted]] = np.flatnonzero(wanted)
+        searched = wanted[lead] & (self._owner[lead] == np.arange(len(lead)))
+        return wanted, lead, departure.offset[lead], np.where(searched, departure.miss[lead], 0.0)
+
+    def _shared(self, departure: Departure, lead: Array, height: Array) -> Array:
+        """The other results of a reading are taken to jump in proportion to their misses."""
+        jump = np.abs(departure.miss) * (height / np.abs(departure.miss[lead]))[self._owner]
+        return np.where(np.isfinite(jump) & ~self.is_faint(jump), jump, 0.0)
 
     def _most(self, figures: Array, wanted: Array) -> Array:
         """For each reading, the largest figure of its wanted results, or zero."""
@@ -199,14 +286,12 @@ class Surroundings:
         np.fmax.at(most, self._owner[wanted], figures[wanted])
         return most
 
+    def _miss(self, tangent: Tangent, offsets: Array, wanted: Array) -> Array:
+        offset = offsets[self._owner]
+        expected = (tangent.slope + tangent.bend * offset) * offset
+        return np.asarray(self._change(offsets, wanted) - expected)
+
     def _change(self, offsets: Array, wanted: Array) -> Array:
         moved = np.zeros(len(offsets), bool)
         moved[self._owner[wanted]] = True
         return np.asarray(self._evaluate(np.where(moved, offsets, 0.0)) - self._y)
-
-
-def _lesser(found: Departure, wanted: Array, offset: Array, miss: Array) -> Departure:
-    """The smaller miss is the less likely to have crossed into another regime."""
-    new = wanted & np.isfinite(miss) & (miss != 0)
-    new &= (found.miss == 0) | (np.abs(miss) < np.abs(found.miss))
-    return Departure(np.where(new, offset, found.offset), np.where(new, miss, found.miss))
