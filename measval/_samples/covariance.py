@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from measval._derivatives.arrays import Array
-from measval._derivatives.inputs import Error, History, Input, Replaced, Source, new_id
+from measval._derivatives.inputs import DIVISORS, Error, History, Input, Replaced, Source, new_id
 from measval._errors import InputError, UnitError, UnsupportedError
 from measval._number.labels import labels_of, places_of
 from measval._number.measured import Measured, wrap
@@ -54,10 +54,12 @@ def with_covariance(
     names: Any,
     origin: str,
     replaced: Replaced | None = None,
+    kind: Literal["bias", "precision"] = "precision",
 ) -> tuple[Measured, ...]:
     """The values with new errors of covariance `factor @ factor.T`, all on one estimate."""
     estimate = new_id()
-    sources = [Source(new_id(), "precision", True, estimate, dof, origin) for _ in factor.T]
+    sources = [Source(new_id(), kind, True, estimate, dof, origin) for _ in factor.T]
+    factor = factor * DIVISORS["normal"] if kind == "bias" else factor
     bound = []
     for value, row, name in zip(values, factor.tolist(), names, strict=True):
         errors = tuple(Error(*pair) for pair in zip(sources, row, strict=True) if pair[1])
@@ -77,17 +79,21 @@ def correlated(
     *,
     dof: float = math.inf,
     names: Sequence[str] | None = None,
+    kind: Literal["bias", "precision"] = "precision",
 ) -> tuple[Measured, ...]:
-    """Values whose precision errors have this covariance matrix, which may be singular.
+    """Values whose errors have this covariance matrix, which may be singular.
 
     `units` is one unit, or one for each value. Entry (i, j) is in the units of value i times
-    those of value j. The matrix is one estimate, with `dof` degrees of freedom.
+    those of value j. The matrix is one estimate, with `dof` degrees of freedom. With `kind="bias"`
+    the errors are systematic; the matrix is still of standard uncertainties, so B is twice one.
 
     >>> from measval import correlated
     >>> a, b = correlated([10.0, 4.0], [[0.25, 0.15], [0.15, 0.09]], "m", dof=7)
     >>> round((a - b).precision, 6), (a - b).dof
     (0.2, 7.0)
     """
+    if not isinstance(kind, str) or kind not in ("bias", "precision"):
+        raise InputError(f'kind must be "bias" or "precision", not {kind!r}')
     given = listed(nominals, "nominals")
     labels, names = labels_and_names(nominals, len(given), names)
     if hasattr(type(covariance), "columns"):
@@ -100,7 +106,8 @@ def correlated(
     dof = checked_dof(dof)
     if np.ndim(dof):
         raise InputError("dof must be one number, as a covariance matrix is one estimate")
-    return with_covariance(values, _factor(_matrix(covariance, values)), dof, names, "covariance")
+    factor = _factor(_matrix(covariance, values))
+    return with_covariance(values, factor, dof, names, "covariance", kind=kind)
 
 
 def _in_order(table: Any, labels: Any) -> Any:

@@ -169,6 +169,15 @@ def test_singular_covariance():
     assert (5 * a + b).sensitivity(a) == 5
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_correlated_biases_are_limits_of_twice_the_standard_uncertainty(sign):
+    matrix = 1.25**2 * np.array([[1, 0.2 * sign], [0.2 * sign, 1]])
+    a, b = correlated([46.2, 45.7], matrix, "kg/s", kind="bias", dof=12)
+    assert (a.bias, (a + sign * b).bias, (a - sign * b).bias) == near((2.5, 15**0.5, 10**0.5))
+    assert ((a + b).precision, (a + b).effective_dof) == near((0, 12))
+    assert (a - b).bias_limits[0] == -(a - b).bias_limits[1]
+
+
 def test_covariance_as_a_quantity():
     a, _ = correlated(Q([1.0, 2.0], "m"), Q([[4.0, 0.0], [0.0, 1.0]], "mm**2"))
     assert a.precision == near(0.002)
@@ -198,6 +207,7 @@ def test_covariance_as_a_quantity():
         (lambda: correlated([1, 2], [[1, np.nan], [np.nan, 1]]), "finite"),
         (lambda: correlated([1, 2], np.eye(3)), "shape"),
         (lambda: correlated([1, 2], np.eye(2), dof=0), "dof"),
+        (lambda: correlated([1, 2], np.eye(2), kind="systematic"), "kind must be"),
     ],
 )
 def test_bad_input_is_refused(call, words):
