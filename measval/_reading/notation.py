@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from measval._errors import InputError
+from measval._units.phrases import PERCENT_UNIT
 
 MAX_VALUE_LENGTH = 5000
 
@@ -28,10 +29,12 @@ _UNSIGNED = rf"(?:0*+(?i:nan|inf(?:inity)?)(?![A-Za-z])|{_DIGITS}{_EXPONENT}?+)"
 _NOMINAL = re.compile(rf"(?:[-+] ?)?{_UNSIGNED}")
 _CONCISE = re.compile(rf"([-+]? ?{_DIGITS}) ?\( ?({_DIGITS}) ?\)({_EXPONENT})?(.*)")
 _BRACKETED = re.compile(rf"\(([^()]*)\)(?: ?({_EXPONENT}))?(.*)")
-_PERCENT = r"( ?(?:%|percent\b))?+"
+_SHARE = r"%|(?i:per ?cent|pct|pcnt)\b"
+_PERCENT = rf"( ?(?!(?i:{PERCENT_UNIT}))(?:{_SHARE}))?+"
 _SYMMETRIC = re.compile(rf"± ?({_UNSIGNED}){_PERCENT}")
 _SIDE = rf"([-+] ?{_UNSIGNED}){_PERCENT}"
-_SIGNED = re.compile(rf"(?<![*^(])(?<![*^(] ){_SIDE} ?/? ?{_SIDE}")  # not a unit's exponent
+# Neither side is a unit's exponent, as in "m**-1" or "m s-1".
+_SIGNED = re.compile(rf"(?<![*^(])(?<![*^(] ){_SIDE} ?/? ?{_SIDE}(?! ?/? ?[-+] ?[0-9.])")
 _OF_READING = re.compile(r"(?:of )?(?:reading|rdg\.?|rd)(?!\w) ?", re.IGNORECASE)
 _OF_FULL_SCALE = re.compile(r"(?:of )?(?:f\.?s\.?|full[ -]?scale)(?!\w)", re.IGNORECASE)
 
@@ -135,7 +138,7 @@ def _open_tokens(text: str) -> _Tokens:
 def _after_percentage(before: str, after: str) -> str:
     if _OF_FULL_SCALE.match(after):
         raise InputError("a share of full scale needs Instrument(..., full_scale=...)")
-    if before.startswith(("%", "percent")) or after.startswith(("/", "*", "·", "^")):
+    if re.match(_SHARE, before) or after.startswith(("/", "*", "·", "^")):
         raise InputError(
             'the % could be a unit or a share of the value: write "(85 ± 2) %" for the unit'
         )

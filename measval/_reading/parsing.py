@@ -135,11 +135,12 @@ def _cells(text: str) -> tuple[Shape, list[str], str]:
 def _unit(label: str, default: Unit) -> Unit:
     if not label:
         return default
-    if label[0].isdigit() and not re.match("1 ?/", label):
-        raise InputError(f"{label[:40]!r} is left over after the number")
+    # A minus after the number may be its sign, as in some exports.
+    if (label[0].isdecimal() or label[0] == "-") and not re.match("1 ?/", label):
+        raise InputError(f"{label[:40]!r} is left over after the number, and is not units")
     total = _SUM.fullmatch(label)
     label, count = (total[1], int(total[2])) if total else (label, 1)
-    unit = total_of(as_unit("1" + label if label.startswith("/") else label, default), count)
+    unit = total_of(as_unit(label, default), count)
     if unit.count != count:
         raise InputError("only a temperature in °C or °F is written as a sum")
     return unit

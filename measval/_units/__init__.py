@@ -1,4 +1,7 @@
 """Units: the only part of measval that talks to pint, apart from the base of `UnitError`.
 
 Start at `unit.py`. `rules.py` says what arithmetic does to units, and `conversion.py` converts.
+
+To add a unit word, edit `vocabulary.py`; to add a spelling of several words, `phrases.py`.
+`reading.py` takes text through those, `grammar.py` and `lookup.py`.
 """

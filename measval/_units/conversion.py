@@ -5,8 +5,8 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from measval._errors import InputError, UnitError
-from measval._units.registry import own_names
-from measval._units.unit import Kind, Unit, as_quantity, as_unit, combined, interned
+from measval._units.registry import APPLICATION, own_name
+from measval._units.unit import Kind, Unit, as_quantity, combined, interned, stored_unit
 
 
 class Conversion(NamedTuple):
@@ -25,6 +25,9 @@ class Conversion(NamedTuple):
 
 
 SAME = Conversion()
+_TECHNICAL_PRESSURE = {"force_kilogram": 1, "centimeter": -2}
+_MASS_PER_AREA = {"[mass]": 1, "[length]": -2}
+_ACCELERATION = {"[length]": 1.0, "[time]": -2.0}
 
 
 def in_one_registry(first: Unit, second: Unit) -> tuple[Unit, Unit]:
@@ -36,7 +39,7 @@ def in_one_registry(first: Unit, second: Unit) -> tuple[Unit, Unit]:
     if first.registry is None:
         return interned(second.registry, {}), second
     # A user's own registry wins, so that results go on working with their Quantities.
-    for stays in sorted((first, second), key=lambda unit: unit.registry is as_unit("").registry):
+    for stays in sorted((first, second), key=lambda unit: unit.registry is APPLICATION._registry):
         moved = _moved(second if stays is first else first, stays)
         if moved is not None:
             return (first, moved) if stays is first else (moved, second)
@@ -48,7 +51,7 @@ def in_one_registry(first: Unit, second: Unit) -> tuple[Unit, Unit]:
 
 def _moved(unit: Unit, near: Unit) -> Unit | None:
     try:
-        moved = as_unit(unit.text, near)
+        moved = stored_unit(unit.text, near)
     except InputError:
         return None
     same = moved.registry is near.registry and moved.dimensions == unit.dimensions
@@ -67,9 +70,9 @@ def root_factor(unit: Unit) -> float:
 
 
 def renamed(unit: Unit, last_letter: str) -> Unit:
-    """psig, psia or psid from any of the three; likewise for bar."""
+    """psig, psia or psid from any of the three; likewise for other pressures."""
     (word,) = unit.words
-    return interned(unit.registry, {own_names(unit.registry)[word[:-1] + last_letter]: 1})
+    return interned(unit.registry, {own_name(word[:-1] + last_letter, unit.registry): 1})
 
 
 def difference_unit(unit: Unit) -> Unit:
@@ -86,12 +89,27 @@ def size_factor(source: Unit, target: Unit) -> float:
     return conversion(difference_unit(source), difference_unit(target)).factor
 
 
-@lru_cache(maxsize=1024)
 def conversion(source: Unit, target: Unit) -> Conversion:
+    # As `is_redefined`, without the call.
+    if len(source.layers) > 1 or len(target.layers) > 1:
+        return _conversion.__wrapped__(source, target)
+    return _conversion(source, target)
+
+
+def is_redefined(first: Unit, second: Unit) -> bool:
+    """Inside a pint context that redefines units, factors are neither cached nor taken from one."""
+    return len(first.layers) > 1 or len(second.layers) > 1
+
+
+@lru_cache(maxsize=1024)
+def _conversion(source: Unit, target: Unit) -> Conversion:
     units = source.pint, target.pint
     source, target = in_one_registry(source, target)
     if source.powers == target.powers:
         return SAME
+    if source.powers == _TECHNICAL_PRESSURE and target.dimensions == _MASS_PER_AREA:
+        # "kg/cm2" is read as a pressure, and still converts to the load that it is named for.
+        source = interned(source.registry, {"kilogram": 1, "centimeter": -2})
     reason = _obstacle(source, target)
     if reason:
         raise UnitError(f"cannot convert {source} to {target}: {reason}", *units)
@@ -134,6 +152,15 @@ def _obstacle(source: Unit, target: Unit) -> str | None:
                 "a gauge pressure is counted from the barometer. Add the barometer to get an "
                 'absolute pressure, or subtract Measured(0, "psig") to get a difference'
             )
+        for lighter, other in ((source, target), (target, source)):
+            weighed = combined(lighter.dimensions, _ACCELERATION, 1) == other.dimensions
+            if weighed and lighter.powers.keys() & {"pound", "ounce", "kilogram", "gram", "ton"}:
+                return (
+                    "their dimensions differ by an acceleration. lb, oz, kg and g are masses: "
+                    'write lbf, ozf, kgf or gf for a force, and "gravity" for an acceleration in g'
+                )
+        if {"gram": 1} in (source.powers, target.powers):
+            return 'their dimensions differ, and g is a gram: an acceleration is in "gravity"'
         return "their dimensions differ"
     kinds = {source.kind, target.kind}
     if Kind.OFFSET in kinds and any("delta_" in name for name in (*source.powers, *target.powers)):

@@ -12,10 +12,12 @@ from measval._units.conversion import (
     difference_unit,
     in_one_registry,
     is_in_radians,
+    is_redefined,
     renamed,
     size_factor,
 )
-from measval._units.unit import Kind, Powers, Unit, as_unit, combined, interned, remember
+from measval._units.lookup import Powers
+from measval._units.unit import Kind, Unit, as_unit, combined, interned, remember
 
 _OFFSETS = (Kind.OFFSET, Kind.OFFSET_SUM)
 
@@ -77,6 +79,8 @@ def product(
         require_true_zero(first, action, names[0])
     if second.kind is not Kind.GAUGE or power < 0 or not _suits_gauge(first, 1):
         require_true_zero(second, action, names[1])
+    if is_redefined(first, second):
+        return _product.__wrapped__(first, second, power)
     unit, factor = _product(first, second, power)
     if factor == 1:
         remember(first.products if power == 1 else first.quotients, second, unit)
@@ -103,7 +107,7 @@ def raised(unit: Unit, power: float, action: str, name: str | None = None) -> tu
     if not abs(power) < 1e6:
         raise UnitError(f"cannot raise {unit} to the power {power}: divide the units out first")
     result, factor = _reduced(unit, combined({}, unit.powers, power))
-    if factor == 1:
+    if factor == 1 and not is_redefined(unit, unit):
         remember(unit.raised, power, result)
     return result, factor
 
@@ -133,6 +137,8 @@ def addition(first: Unit, second: Unit, sign: int) -> Sum:
     """For first + second, or with `sign` -1 for first - second."""
     if first.kind in _OFFSETS or second.kind in _OFFSETS:
         return _with_temperature(first, second, sign)
+    if is_redefined(first, second):
+        return _addition.__wrapped__(first, second, sign)
     return _addition(first, second, sign)
 
 

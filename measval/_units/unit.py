@@ -1,6 +1,7 @@
 """Interned units, which remember their products so that pint stays out of arithmetic."""
 
 import math
+from contextlib import suppress
 from enum import Enum, auto
 from fractions import Fraction
 from functools import lru_cache
@@ -8,20 +9,22 @@ from typing import Any
 from weakref import WeakValueDictionary
 
 from measval._errors import InputError, UnitError, UnsupportedError
+from measval._units.lookup import PREFIX_NAME, Powers
+from measval._units.reading import read_typed, read_written
 from measval._units.registry import (
-    GAUGE_DIMENSION,
+    APPLICATION,
+    OURS,
+    PINTS,
     QUANTITY_TYPE,
     UNIT_TYPE,
-    application_registry,
+    defined_words,
     own_names,
-    read_unit,
 )
+from measval._units.vocabulary import DEFINED, GAUGE_DIMENSION, LABELS
+from measval._warnings import UnitWarning, warn
 
-Powers = dict[str, float]
 _CACHE_SIZE = 512
 _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
-_PREFIXES = {"nano", "micro", "milli", "centi", "deci", "deca", "hecto", "kilo", "mega", "giga"}
-_SYMBOLS = {"turn": "rev", "pound": "lbm"}
 _ASCII_SYMBOLS = {"°": "deg", "Δ": "delta_", "µ": "u", "μ": "u", "Ω": "ohm"}
 
 
@@ -48,6 +51,7 @@ class Unit:
         "dimensions",
         "is_angle",
         "kind",
+        "layers",
         "plain",
         "powers",
         "products",
@@ -62,6 +66,8 @@ class Unit:
         self.registry = registry  # None for a bare number
         self.powers = powers
         self.count = count
+        # pint's definitions. There is more than one layer while a context redefines units.
+        self.layers: list[Any] = [] if registry is None else registry._units.maps
         self.plain = not powers
         self.kind = Kind.OFFSET_SUM if count > 1 else _kind(registry, powers)
         self.dimensions: Powers = {}
@@ -85,7 +91,7 @@ class Unit:
 
     @property
     def home(self) -> Any:
-        return application_registry() if self.registry is None else self.registry
+        return APPLICATION._registry if self.registry is None else self.registry
 
     @property
     def pint(self) -> Any:
@@ -104,11 +110,14 @@ class Unit:
     def words(self) -> Powers:
         """The powers under names that mean the same in every registry."""
         words = {name: word for word, name in own_names(self.home).items()} if self.powers else {}
-        return {words.get(name, name): power for name, power in self.powers.items()}
+        return {
+            words.get(name) or (PINTS + name if name in DEFINED else name): power
+            for name, power in self.powers.items()
+        }
 
     @property
     def text(self) -> str:
-        """Full names, which `as_unit` reads back in any process."""
+        """Full names, which `stored_unit` reads back in any process."""
         return _joined(self.words, ascii=True)
 
     @property
@@ -121,8 +130,7 @@ class Unit:
         return self._label(ascii=True)
 
     def _label(self, ascii: bool) -> str:
-        symbols = {_symbol(self.registry, word, ascii): p for word, p in self.words.items()}
-        return _joined(symbols, ascii) + (f" (sum of {self.count})" if self.count > 1 else "")
+        return _label(self, ascii) + (f" (sum of {self.count})" if self.count > 1 else "")
 
     @property
     def has_gauge(self) -> bool:
@@ -182,24 +190,40 @@ def _kind(registry: Any, powers: Powers) -> Kind:
         for word, own in own_names(registry).items():
             if alone and name == own:
                 return _PRESSURE_KINDS.get(word[-1], Kind.ORDINARY)
-            if name.endswith(own) and name.removesuffix(own) in _PREFIXES:
+            if name.endswith(own) and PREFIX_NAME.fullmatch(name.removesuffix(own)):
                 raise InputError(f"units: {word} takes no prefix: scale the number instead")
     return Kind.ORDINARY
 
 
 @lru_cache(maxsize=_CACHE_SIZE)
-def _symbol(registry: Any, word: str, ascii: bool) -> str:
-    """pint's symbol, unless that would be read back as another unit (milliinch is "min")."""
-    if word in own_names(registry):
-        return word
-    symbol: str = _SYMBOLS.get(word) or registry.get_symbol(word)
+def _label(unit: Unit, ascii: bool) -> str:
+    """The shortest spelling that is read back as this unit, and without a doubt."""
+    for brief in (True, False):
+        words = {_word(unit.registry, n, ascii, brief): p for n, p in unit.powers.items()}
+        label = _joined(words, ascii)
+        if not words or _reads_as(label, unit.powers, unit.registry):
+            break
+    return label
+
+
+@lru_cache(maxsize=_CACHE_SIZE)
+def _word(registry: Any, name: str, ascii: bool, brief: bool) -> str:
+    """pint's symbol may mislead: a milliinch is "min", and a coulomb "C"."""
+    own = {own: word for word, own in own_names(registry).items()}
+    symbol: str = own.get(name) or LABELS.get(name) or registry.get_symbol(name)
     if ascii:
         symbol = symbol.translate(str.maketrans(_ASCII_SYMBOLS))
+    words = [symbol, name] if brief and (symbol.isascii() or not ascii) else [name]
+    fallback = OURS + own[name] if name in own else PINTS + name
+    return next((word for word in words if _reads_as(word, {name: 1}, registry)), fallback)
+
+
+def _reads_as(text: str, powers: Powers, registry: Any) -> bool:
     try:
-        same = dict(read_unit(symbol, registry)._units) == {word: 1}
+        meaning = read_typed(text, registry)
     except InputError:
-        same = False
-    return symbol if same and (symbol.isascii() or not ascii) else word
+        return False
+    return meaning.doubt is None and combined({}, meaning.powers, 1) == powers
 
 
 def _joined(powers: Powers, ascii: bool) -> str:
@@ -217,7 +241,8 @@ def _joined(powers: Powers, ascii: bool) -> str:
 
 NUMBER = Unit(None, {})
 _interned: WeakValueDictionary[Any, Unit] = WeakValueDictionary()
-_parsed: dict[str, Unit] = {}
+# Text that raised no doubt, with its registry's words and their number: a new one may be the text.
+_parsed: dict[str, tuple[Unit, dict[str, Any], int]] = {}
 
 
 def interned(registry: Any, powers: Powers) -> Unit:
@@ -237,20 +262,48 @@ def _from_pint(registry: Any, container: Any) -> Unit:
     return interned(registry, combined({}, {n: float(p) for n, p in container.items()}, 1))
 
 
+@lru_cache(maxsize=_CACHE_SIZE)
+def _from_text(text: str, registry: Any, word_count: int) -> tuple[Unit, str | None]:
+    powers, doubt = read_typed(text, registry)
+    return interned(registry, combined({}, powers, 1)), doubt
+
+
+def _typed(text: str, registry: Any) -> Unit:
+    words = defined_words(registry)
+    unit, doubt = _from_text(text, registry, len(words))
+    if doubt:
+        warn(f"units {text!r}: {doubt}", UnitWarning)
+    elif registry is APPLICATION._registry:
+        remember(_parsed, text, (unit, words, len(words)))
+    return unit
+
+
+@lru_cache(maxsize=_CACHE_SIZE)
+def _stored(text: str, registry: Any) -> Unit:
+    return interned(registry, combined({}, read_written(text, registry), 1))
+
+
+def stored_unit(text: str, near: Unit | None = None) -> Unit:
+    """From text that measval wrote, in any release. The registry is chosen as in `as_unit`."""
+    if near is not None and near.registry is not None:
+        with suppress(InputError):
+            return _stored(text, near.registry)
+    return _stored(text, APPLICATION._registry)
+
+
 def as_unit(units: Any, near: Unit | None = None) -> Unit:
     """From text, a pint Unit or None. Text is read in the registry of `near` if it can be."""
     if isinstance(units, str):
-        application = application_registry()
+        application = APPLICATION._registry
         if near is not None and near.registry is not None and near.registry is not application:
-            try:
-                return _from_pint(near.registry, read_unit(units, near.registry)._units)
-            except InputError:
-                pass
-        unit = _parsed.get(units)
-        if unit is None or unit.registry is not application:
-            unit = _from_pint(application, read_unit(units, application)._units)
-            remember(_parsed, units, unit)
-        return unit
+            with suppress(InputError):
+                return _typed(units, near.registry)
+        known = _parsed.get(units)
+        if known is not None:
+            unit, words, count = known
+            if unit.registry is application and len(words) == count:
+                return unit
+        return _typed(units, application)
     if units is None:
         return NUMBER
     if isinstance(units, UNIT_TYPE):

@@ -92,7 +92,7 @@ def test_written_forms_are_read(text, nominal, limits, units):
         ("100 +1/-2%", "both limits"),
         ("40 kPa ± 2 m", "does not fit"),
         ("(40 kPa ± 2) m", "inside and after"),
-        ("40 ± 2 kpaa", "unknown unit"),
+        ("40 ± 2 kpax", "unknown unit"),
         ("530 R", "Rankine"),
         ("1e999", "range of a float"),
         ("1 ± 1e-999", "range of a float"),
@@ -217,6 +217,7 @@ def test_a_number_printed_in_percent_is_read_back(spec):
     assert (x.nominal, x.bias) == pytest.approx((0.85, 0.017))
 
 
+@pytest.mark.filterwarnings("ignore::measval.UnitWarning")
 @settings(max_examples=500)
 @given(st.lists(st.sampled_from([*"019.,_ ±+-/()[]e%×m^", "nan", "inf", "10", "°C"]), max_size=12))
 def test_any_text_gives_a_value_or_our_own_error(pieces):

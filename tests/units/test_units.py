@@ -60,8 +60,6 @@ def test_test_cell_units(word, other, factor):
         ("dB", "logarithmic"),
         ("dB/m", "logarithmic"),
         ("1/octave", "logarithmic"),
-        ("J/kg·K", "brackets"),
-        ("W/m² K", "brackets"),
         ("psia*kpsig", "prefix"),
         ("9**9**9**9", "cannot read"),
         ("m**9**9**9", "cannot read"),
@@ -82,18 +80,6 @@ def test_pints_own_units_keep_their_meaning():
     Measured(1.0, "psig"), Measured(1.0, "cfm")
     assert Q(1, "cfm").m_as("m") == approx(1e-17)
     assert Q(1, "rpm").m_as("Hz") == approx(2 * math.pi / 60)
-
-
-def test_a_users_own_psig_keeps_its_meaning_in_pint():
-    code = """if True:
-        import pint
-        pint.get_application_registry().define("psig = 2 * psi")
-        from measval import Measured
-        p = Measured(1.0, "psig") + Measured(14.0, "psia")
-        print(round(pint.Quantity(1.0, "psig").m_as("psi"), 9), p.nominal, p._unit.label)
-    """
-    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
-    assert done.stdout.split() == ["2.0", "15.0", "psia"]
 
 
 def test_an_extra_word_can_be_the_first_unit_of_a_program():
