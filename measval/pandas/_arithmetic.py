@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api.extensions import ExtensionDtype
 
 from measval._errors import InputError, UnsupportedError
 from measval._number.callers import variables_of
@@ -32,14 +31,16 @@ def unwrapped(x: Measured) -> Any:
 
 
 def _falls_to_us(data: Any) -> bool:
-    """pandas cannot hold a measured result in a block of floats, a nullable or a pint column."""
+    """pandas cannot hold a measured result in a frame of floats, or a column of another kind."""
     if isinstance(data, pd.DataFrame):
         dtypes = list(data.dtypes)
-    elif isinstance(data, pd.Series) and isinstance(data.dtype, ExtensionDtype):
+    elif isinstance(data, pd.Series) and (
+        data.dtype.kind == "m" or not isinstance(data.dtype, np.dtype)
+    ):
         dtypes = [data.dtype]
     else:
         return False
-    numeric = all(map(pd.api.types.is_numeric_dtype, dtypes))
+    numeric = all(pd.api.types.is_numeric_dtype(each) or each.kind == "m" for each in dtypes)
     return numeric and not all(isinstance(dtype, MeasuredDtype) for dtype in dtypes)
 
 

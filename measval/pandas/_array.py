@@ -56,8 +56,8 @@ class MeasuredArray(ColumnArithmetic):
             bare = dtype is None and not any(isinstance(item, Measured) for item in scalars)
             if bare or (unit and not unit.plain and not fits_any_unit(value, unit)):
                 raise UnitError(
-                    "a dtype does not give plain numbers their units and errors: "
-                    "write series(Measured(numbers, units, bias=...))"
+                    "plain numbers cannot join a measval column, as a dtype does not give them "
+                    "units and errors: write series(Measured(numbers, units, bias=...))"
                 )
         return cls(value if unit is None else in_unit(value, unit))
 
@@ -154,7 +154,7 @@ class MeasuredArray(ColumnArithmetic):
         return (np.nan if is_missing(item) else item for item in self._data)
 
     def _in_own_unit(self, thing: Any, argument: str) -> Value:
-        return in_unit(read_cells(thing, argument), self._data._unit)
+        return in_unit(read_cells(thing, argument), self._data._unit, self._data._nominal)
 
     def take(self, indices: Any, *, allow_fill: bool = False, fill_value: Any = None) -> Self:
         """These rows. With `allow_fill`, -1 stands for `fill_value`, or for a missing value."""

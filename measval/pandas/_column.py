@@ -32,6 +32,7 @@ class ColumnArithmetic(ExtensionArray):  # type: ignore[misc]
     _dtype: MeasuredDtype
     _readonly = False
     __array_priority__ = 1000
+    __pandas_priority__ = 1500  # above pandas' own arrays, such as that of times; below an Index
 
     def __init__(self, values: Any) -> None:
         value = read_column(values)

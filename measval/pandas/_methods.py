@@ -13,6 +13,7 @@ from measval._ops.value import Value
 from measval.pandas._array import MeasuredArray
 from measval.pandas._cells import read_column
 from measval.pandas._dtype import MeasuredDtype
+from measval.pandas._plotting import Plot, current_axes
 from measval.pandas._windows import Windows
 
 
@@ -70,3 +71,23 @@ class Methods:
         for at in measured.keys() & set(table):
             table[at] = _described(measured[at], at, percentiles)
         return table.set_axis(data.columns[table.columns], axis=1)
+
+    def plot(
+        self,
+        x: Any = None,
+        y: Any = None,
+        kind: str = "line",
+        *,
+        model: str | None = None,
+        **options: Any,
+    ) -> Any:
+        """As pandas' `plot`, with units on the axes, and bars from U⁻ to U⁺ on the points.
+
+        `model` is that of `Measured.uncertainty`. A histogram or box plot is of nominal values.
+        """
+        measured = measured_columns(self._data)
+        frame = nominal_of(self._data, measured)
+        if frame.ndim == 1:
+            frame = frame.to_frame("" if frame.name is None else frame.name)
+            options = {"legend": False, "ax": current_axes(), **options}
+        return Plot(frame, measured, model, options).draw(kind, x, y)

@@ -1,0 +1,99 @@
+"""pandas' own plots of the nominal values, with error bars and units added."""
+
+import sys
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from measval._derivatives.arrays import Array
+from measval._number.measured import wrap
+from measval._ops.value import Value
+from measval._text.escaping import as_plot_text
+from measval._text.table import with_unit
+from measval._units.registry import UNIT_TYPE
+from measval._units.unit import as_unit
+from measval.pandas._dtype import MeasuredDtype
+
+_WITH_BARS = ("line", "bar", "barh", "scatter")
+_VALUES_ALONG_X = ("barh", "hist", "kde", "density")
+
+
+class Plot:
+    """One call of `plot` on a frame of nominal values, whose `measured` columns go by position."""
+
+    def __init__(self, frame: Any, measured: dict[int, Value], model: Any, options: Any) -> None:
+        self.frame, self.model, self.options = frame, model, options
+        self.measured = {frame.columns[at]: wrap(value) for at, value in measured.items()}
+        self.units: dict[str, Any] = {}
+
+    def draw(self, kind: str, x: Any, y: Any) -> Any:
+        options = self.options
+        across, up = "yx" if kind in _VALUES_ALONG_X else "xy"
+        x, y = self._named(x), self._named(y)
+        if y is None:
+            names = [name for name in self.frame.select_dtypes("number") if name != x]
+        else:
+            names = y if isinstance(y, list) else [y]
+        if x is not None:
+            self._put_on_axis([x], across)
+        self._put_on_axis(names, up)
+        if kind in _WITH_BARS:
+            for letter, columns in ((across, [x] * len(names)), (up, names)):
+                if any(name in self.measured for name in columns):
+                    bars = np.array([self._bars(name) for name in columns])
+                    # pandas wants one table for a Series, and a stack of them for a frame.
+                    is_series = len(names) == 1 and kind != "scatter"
+                    options.setdefault(f"{letter}err", bars[0] if is_series else bars)
+        if len(names) > 1 and "label" not in options:
+            options["label"] = [self._label(name) for name in names]
+            if not isinstance(right := options.get("secondary_y", False), bool):
+                right = right if isinstance(right, list | tuple) else [right]
+                options["secondary_y"] = [self._label(name) for name in right]
+        drawn = self.frame.plot(x=x, y=names if len(names) > 1 else names[0], kind=kind, **options)
+        for letter, units in self.units.items():
+            # `set_units` would work out the limits again, and leave out the bars.
+            getattr(drawn, f"{letter}axis").units = units
+        return drawn
+
+    def _named(self, key: Any) -> Any:
+        """pandas takes an integer for a position, unless the columns are integers."""
+        if isinstance(key, list | pd.Index):
+            return [self._named(each) for each in key]
+        return self.frame.columns[key] if isinstance(key, int) and key not in self.frame else key
+
+    def _label(self, name: Any) -> str:
+        units = self.measured[name]._unit.label if name in self.measured else ""
+        return as_plot_text(with_unit(str(name), units) if name != "" else units)
+
+    def _put_on_axis(self, names: list[Any], letter: str) -> None:
+        measured = [name for name in names if name in self.measured]
+        if not measured:
+            return
+        dtypes = [MeasuredDtype(self.measured[name]._unit) for name in measured]
+        common = dtypes[0]._get_common_dtype(dtypes)
+        if common and not any(map(self.options.get, ("subplots", "secondary_y", "by"))):
+            axis = getattr(self.options.get("ax"), f"{letter}axis", None)
+            earlier = None if axis is None else axis.get_units()
+            unit = as_unit(earlier if isinstance(earlier, UNIT_TYPE) else common._unit)
+            for name in measured:
+                self.measured[name] = self.measured[name].to(unit)
+                self.frame[name] = self.measured[name].nominal
+            if len(measured) == len(names):
+                self.units[letter] = unit.pint
+                title = self._label(names[0]) if len(names) == 1 else as_plot_text(unit.label)
+                if axis is None or not axis.get_label_text():
+                    self.options.setdefault(f"{letter}label", title)
+
+    def _bars(self, name: Any) -> Array:
+        """The lengths below and above. A bar of limits on one side starts from the point."""
+        if name not in self.measured:
+            return np.zeros((2, len(self.frame)))
+        lower, upper = self.measured[name].limits(self.model)
+        return np.maximum([-lower, upper], 0.0)
+
+
+def current_axes() -> Any:
+    """The Axes that pandas would draw a Series on, if there are any yet."""
+    pyplot = sys.modules.get("matplotlib.pyplot")
+    return pyplot.gca() if pyplot and pyplot.get_fignums() else None
