@@ -81,7 +81,7 @@ def _floats_only(frames: list[FrameType]) -> str | None:
     return None
 
 
-def library_advice() -> str | None:
+def _library_advice() -> str | None:
     """Cause and fix for the library call that is under way, if there is one."""
     frames = [each for each in _library_frames(True) if package_of(each) in _LIBRARIES]
     if not frames:
@@ -91,17 +91,23 @@ def library_advice() -> str | None:
     return _floats_only(frames) or f"{cause}: {_LIBRARIES[package]}"
 
 
+def for_dtype() -> str:
+    # Libraries ask for a dtype all the time only to see if there is one, so this must be quick.
+    found = _library_advice() if package_of(caller()) == "scipy" else None
+    return found or "In pandas, wrap the float column first: measval.pandas.series(column)"
+
+
 def refusal(what: str) -> UnsupportedError:
     """For a conversion to `what`."""
     return UnsupportedError(
-        library_advice() or f"{what} would drop the uncertainty and units: {WAY_OUT}"
+        _library_advice() or f"{what} would drop the uncertainty and units: {WAY_OUT}"
     )
 
 
 def check_library() -> None:
     """Refuse now if the caller is bound to fail later, where no message of ours is seen."""
-    message = _floats_only(list(_library_frames(False)))
-    if message is not None:
+    frames = list(_library_frames(False))
+    if frames and (message := _floats_only(frames)):
         raise UnsupportedError(message)
 
 
@@ -112,7 +118,7 @@ def check_ufunc(ufunc: np.ufunc, operands: tuple[Any, ...]) -> None:
     for operand in operands:
         if hasattr(operand, "dims"):
             check_labels(operand)
-        elif type(operand) is not float:
+        elif not hasattr(operand, "_measval_value"):
             check_operand(operand)
 
 

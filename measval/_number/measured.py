@@ -23,7 +23,8 @@ from measval._figures.routes import Figures
 from measval._number import advice, ties, views
 from measval._number.callers import ForPandas, library_calls, variables_of
 from measval._number.flat import Flat
-from measval._number.sources import Bias, Precision, all_sources, as_reading, new_input
+from measval._number.readings import new_reading
+from measval._number.sources import Bias, Precision
 from measval._ops import angles, arithmetic
 from measval._ops.coercion import NotNumericError, as_value, defers, in_unit
 from measval._ops.dispatch import UFUNCS, call_function, call_ufunc
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
 
 _INF = math.inf
 _NUMBERS = (float, int, np.float64)
+_eq, _ne, _TOLERANCE = operator.eq, operator.ne, ties.TOLERANCE
 _new: Any = object.__new__
 
 
@@ -102,8 +104,8 @@ class Measured:
     20.00 ± 0.13 kPa
     """
 
-    # `_figures` is left unset until a figure is read, and `_shadow` until an array is sliced, which
-    # keeps arithmetic short.
+    # `_figures` is left unset until a figure is read, which keeps arithmetic short.
+    # `_shadow` is None but for a slice, and an array that has been sliced.
     __slots__ = ("_derivatives", "_figures", "_nominal", "_scale", "_shadow", "_unit")
     _nominal: Any
     _unit: Unit
@@ -131,6 +133,7 @@ class Measured:
         name: str | None = None,
         description: str | None = None,
     ) -> None:
+        self._shadow = None
         b = 0.0 if bias is None else bias
         s = 0.0 if precision is None else precision
         # The short cut, for a scalar with plain sizes that are plainly valid.
@@ -157,9 +160,7 @@ class Measured:
                 sizes = float(b), float(s), float(dof)
                 self._derivatives = {Input(x, unit, None, name, None, None, sizes): 1.0}
             return
-        value = as_reading(nominal, units)
-        listed = all_sources(bias, precision, dof, sources)
-        self._become(new_input(value, listed, name, description))
+        self._become(new_reading(nominal, units, bias, precision, dof, sources, name, description))
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -168,7 +169,8 @@ class Measured:
     def _measval_value(self) -> Value:
         if type(self._nominal) is float:
             return Value(self._nominal, self._unit, self._derivatives, self._scale)
-        self._check_read()
+        if self._shadow is not None:
+            self._shadow.check_read()
         return self._settled()
 
     def _settled(self) -> Value:
@@ -189,7 +191,8 @@ class Measured:
         nominal = self._nominal
         if type(nominal) is float:
             return nominal
-        self._check_read()
+        if self._shadow is not None:
+            self._shadow.check_read()
         draft = self._derivatives
         return draft.lend(nominal) if type(draft) is Draft else read_only(nominal)
 
@@ -244,8 +247,8 @@ class Measured:
         figures = getattr(self, "_figures", None)
         if figures is None:
             figures = self._figures = self._measval_value().figures()
-        elif type(self._nominal) is not float:
-            self._check_read()
+        elif self._shadow is not None:
+            self._shadow.check_read()
         return figures
 
     @property
@@ -386,7 +389,7 @@ class Measured:
         except NotNumericError:
             advice.check_operand(other)
             return NotImplemented
-        if hasattr(other, "dims"):
+        if type(other) not in _EVERYDAY and hasattr(other, "dims"):
             advice.check_labels(other)
         mine = self._measval_value()
         return wrapped(rule(theirs, mine) if reflected else rule(mine, theirs))
@@ -533,10 +536,9 @@ class Measured:
                 f"an array of shape {self._nominal.shape} cannot take a result of shape "
                 f"{result.shape} in place: write x = x + y"
             )
-        shadow = getattr(self, "_shadow", None)
-        if shadow is not None:
-            shadow.check_write()
-            shadow.note_write(...)
+        if self._shadow is not None:
+            self._shadow.check_write()
+            self._shadow.note_write(...)
         self._become(result._measval_value())
         return self
 
@@ -580,50 +582,41 @@ class Measured:
         nominal = round(value.nominal, digits) if value.is_scalar else value.nominal.round(digits)
         return wrap(rounded_to(value, nominal))
 
-    def _comparable(self, other: Any) -> Any:
-        """The other's number, if both are scalars that compare with no unit work; or else None."""
-        if type(self._nominal) is float:
-            kind, unit = type(other), self._unit
-            if kind is Measured:
-                if other._unit is unit and type(other._nominal) is float:
-                    return other._nominal
-            elif (kind is float or kind is int) and (unit.plain or (not other and unit.adds)):
-                return other
-        return None
-
-    def _equals(self, test: Callable[[Any, Any], Any], other: Any) -> Any:
-        y = self._comparable(other)
-        # Python's own `!=` on a NaN can set a flag that numpy's loops over objects report.
-        if y is not None and operator.ne(self._nominal, y):
-            return test is operator.ne
-        if isinstance(other, complex | date):
-            return NotImplemented  # unequal, where other operators refuse
-        return self._general(partial(ties.compare, test), other)
-
-    def _orders(self, test: Callable[[Any, Any], Any], other: Any) -> Any:
-        x, y = self._nominal, self._comparable(other)
-        # Gaps, and a zero within a tolerance, are left to `ties`.
-        if y is not None and (x >= y or (x < y and (x or y > ties.TOLERANCE))):
+    def _compare(self, test: Callable[[Any, Any], Any], other: Any) -> Any:
+        x, y, kind, unit = self._nominal, None, type(other), self._unit
+        if kind is Measured:
+            if other._unit is unit and type(other._nominal) is float:
+                y = other._nominal
+        elif (kind is float or kind is int) and (unit.plain or (not other and unit.adds)):
+            y = other
+        # Ties, gaps and a zero within a tolerance are left to `ties`.
+        if test is _eq or test is _ne:
+            # Python's own `!=` on a NaN can set a flag that numpy's loops over objects report.
+            if y is not None and type(x) is float and (_ne(x, y) or other is self):
+                return test(x, y)
+            if isinstance(other, complex | date):
+                return NotImplemented  # unequal, where other operators refuse
+        elif y is not None and type(x) is float and (x >= y or (x < y and (x or y > _TOLERANCE))):
             return test(x, y)
         return self._general(partial(ties.compare, test), other)
 
     def __eq__(self, other: object) -> Any:
-        return self._equals(operator.eq, other)
+        return self._compare(operator.eq, other)
 
     def __ne__(self, other: object) -> Any:
-        return self._equals(operator.ne, other)
+        return self._compare(operator.ne, other)
 
     def __lt__(self, other: Any) -> Any:
-        return self._orders(operator.lt, other)
+        return self._compare(operator.lt, other)
 
     def __le__(self, other: Any) -> Any:
-        return self._orders(operator.le, other)
+        return self._compare(operator.le, other)
 
     def __gt__(self, other: Any) -> Any:
-        return self._orders(operator.gt, other)
+        return self._compare(operator.gt, other)
 
     def __ge__(self, other: Any) -> Any:
-        return self._orders(operator.ge, other)
+        return self._compare(operator.ge, other)
 
     def __bool__(self) -> bool:
         nominal = self.nominal
@@ -660,13 +653,7 @@ class Measured:
     @property
     def dtype(self) -> Any:
         """There is none: `np.mean` of a list would cast its result to it."""
-        raise AttributeError(
-            "a Measured has no dtype. "
-            + (
-                advice.library_advice()
-                or "In pandas, wrap the float column first: measval.pandas.series(column)"
-            )
-        )
+        raise AttributeError(f"a Measured has no dtype. {advice.for_dtype()}")
 
     def __len__(self) -> int:
         if type(self._nominal) is float:
@@ -679,18 +666,13 @@ class Measured:
     def __contains__(self, item: Any) -> bool:
         return bool(np.any(self == item))
 
-    def _check_read(self, key: Any = ...) -> None:
-        shadow = getattr(self, "_shadow", None)
-        if shadow is not None:
-            shadow.check_read(key)
-
     def _as_view(self, part: Any, move: Callable[[Any], Any]) -> Any:
         """Note that numpy would share this array with `part`, if `move` makes a view.
 
         Both may give a list of parts.
         """
         if type(self._nominal) is not float and views.expects_view():
-            shadow = getattr(self, "_shadow", None) or views.Shadow.of(self._nominal)
+            shadow = self._shadow or views.Shadow.of(self._nominal)
             self._shadow, stamps = shadow, move(shadow.stamps)
             pairs = [(part, stamps)] if type(part) is Measured else zip(part, stamps, strict=True)
             for each, its_stamps in pairs:
@@ -701,7 +683,8 @@ class Measured:
         nominal, derivatives = self._nominal, self._derivatives
         if type(nominal) is float:
             return wrapped(indexed(self._measval_value(), key))
-        self._check_read(key)
+        if self._shadow is not None:
+            self._shadow.check_read(key)
         position = _one_element(key, nominal.ndim)
         if position is not None:
             number = float(nominal[position])
@@ -721,9 +704,8 @@ class Measured:
         if type(self._nominal) is float:
             raise UnsupportedError("a scalar Measured cannot be assigned into: rebind the name")
         value = in_unit(as_value(new, "the assigned value"), self._unit, self._nominal)
-        shadow = getattr(self, "_shadow", None)
-        if shadow is not None:
-            shadow.check_write()
+        if self._shadow is not None:
+            self._shadow.check_write()
         if type(self._derivatives) is not Draft:
             # Other values may share this array, so the first write takes a copy.
             self._nominal, self._derivatives = self._nominal.copy(), Draft(self._derivatives)
@@ -738,8 +720,8 @@ class Measured:
             self._derivatives.put_scalar(position, value.scale, value.derivatives)
         else:
             self._derivatives.put(key, value.jacobian)
-        if shadow is not None:
-            shadow.note_write(key)
+        if self._shadow is not None:
+            self._shadow.note_write(key)
 
     @_OnClassOnly
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **kwargs: Any) -> Any:
@@ -749,7 +731,8 @@ class Measured:
         if ufunc in (np.add, np.subtract) and variables_of("numpy", "_lerp"):
             # np.percentile of a column or a list, which blends its two values in an object array.
             return np.asarray(ufunc(*map(np.asarray, inputs), **kwargs))
-        advice.check_ufunc(ufunc, inputs)
+        if ufunc is np.isnan or not _EVERYDAY.issuperset(map(type, inputs)):
+            advice.check_ufunc(ufunc, inputs)
         return wrapped(call_ufunc(ufunc, method, inputs, kwargs))
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
@@ -941,6 +924,7 @@ def scalar(nominal: float, unit: Unit, gradient: Any, scale: float) -> Measured:
     made._unit = unit
     made._derivatives = gradient
     made._scale = scale
+    made._shadow = None
     return made
 
 
@@ -966,5 +950,7 @@ def _with_angle_mark(result: Any, operands: Iterable[Any]) -> Any:
         result._unit = angles.result_unit(result._unit, 1.0, *units)
     return result
 
+
+_EVERYDAY = {Measured, *_NUMBERS}  # operands that need no advice
 
 defer_to(Measured)

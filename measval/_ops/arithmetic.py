@@ -112,7 +112,11 @@ def _product_unit(a: Value, b: Value, power: int) -> tuple[Unit, float]:
         return b.unit.single, 1.0
     unit, factor = rules.product(a.unit, b.unit, power, _names(a, b))
     value, constant = (b, a) if power > 0 and _is_constant(a) else (a, b)
-    if _is_constant(constant):
+    if (
+        not value.unit.plain
+        and (value.unit.angle or not value.unit.dimensions)
+        and _is_constant(constant)
+    ):
         number = constant.nominal if power > 0 else 1 / constant.nominal
         check_factor(value, number)
         if value.unit.angle and unit.powers == value.unit.powers:
