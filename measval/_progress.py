@@ -18,16 +18,22 @@ class Progress:
     def __enter__(self) -> "Progress":
         return self
 
+    def expect(self, count: int) -> None:
+        """More steps, for a job that finds its length as it goes."""
+        self._total = max(self._total, self._done) + count
+
     def add(self, count: int) -> None:
         self._done += count
         now = time.monotonic()
         if now >= self._due:
             self._due, self._shown = now + 1, True
+            self._total = max(self._total, self._done)
             left = (now - self._start) * (self._total / self._done - 1)
             self._show(f"about {left:.0f} s to go", "")
 
     def __exit__(self, *_: Any) -> None:
         if self._shown:
+            self._total = max(self._total, self._done)
             self._show(f"in {time.monotonic() - self._start:.0f} s", "\n")
 
     def _show(self, note: str, end: str) -> None:

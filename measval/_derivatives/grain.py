@@ -152,6 +152,7 @@ class Surroundings:
             wanted = wanted & (found.miss == 0) & ~one_sided  # both sides were outside the domain
         rise = np.abs(tangent.slope * found.offset)
         regime = np.abs(found.miss) > np.maximum(rise, _SMALL_JUMP * np.abs(self._y))
+        regime |= tangent.slope == 0
         return found.only(~(one_sided & regime)), one_sided & ~steady
 
     def trend(self, jump: Array, first: Array, wanted: Array) -> Trend:
@@ -206,12 +207,12 @@ class Surroundings:
     def _one_of_few_jumps(self, tangent: Tangent, departure: Departure) -> tuple[Array, Array]:
         """The height and offset of a jump that the drift of a wide tooth may all but cancel.
 
-        The quarter of the way that is least like the others is kept, three times over.
+        The quarter of the way that is least like the others is kept, six times over.
         """
         wanted, lead, length, miss = self._leading(departure)
         start, height, ends = np.zeros(len(lead)), np.zeros(len(lead)), (0 * miss, miss)
         each = np.arange(len(lead))
-        for _ in range(3):
+        for _ in range(6):
             if not wanted.any():
                 break
             length = length / 4
@@ -231,7 +232,7 @@ class Surroundings:
         if not wanted.any():
             return wanted
         span = 0.47 * self.size
-        beyond = _PLACES > (place / span)[self._owner[wanted], None]
+        beyond = (place / span)[self._owner[wanted], None] < _PLACES
         shared = np.broadcast_to(np.vander(_PLACES, 6), (*beyond.shape, 6))
         terms = np.concatenate([shared, beyond[..., None] * np.vander(_PLACES, 2)], axis=2)
         return np.asarray(wanted & ~(self._fitted(span, wanted, terms, 1)[2] > jump / 30))

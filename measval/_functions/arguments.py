@@ -31,6 +31,14 @@ def is_measured(thing: Any) -> bool:
     return hasattr(type(thing), "_measval_value") or isinstance(thing, QUANTITY_TYPE)
 
 
+def is_column(thing: Any) -> bool:
+    return defers(thing) and hasattr(thing, "iloc") and thing.ndim == 1
+
+
+def everything(_: Any) -> bool:
+    return True
+
+
 def is_outside_domain(error: Exception) -> bool:
     """Whether the error says "not at this value", rather than that the code is wrong."""
     if isinstance(error, UnitError | NotImplementedError | RecursionError | MemoryError):
@@ -56,12 +64,12 @@ def quietly() -> Iterator[None]:
         muted.reset(token)
 
 
-_exploring = ContextVar("measval_exploring", default=False)
+is_exploring = ContextVar("measval_exploring", default=False)
 
 
 class _WhileExploring(type):
     def __subclasscheck__(cls, _: type) -> bool:
-        return _exploring.get()
+        return is_exploring.get()
 
 
 class _AnyWarning(Warning, metaclass=_WhileExploring):
@@ -73,13 +81,13 @@ def exploring() -> Iterator[None]:
     """For points that the user never asked about: what f raises or warns of there is dropped."""
     filters: Any = warnings.filters
     ignore = "ignore", None, _AnyWarning, None, 0
-    token = _exploring.set(True)
+    token = is_exploring.set(True)
     filters.insert(0, ignore)  # `warnings.catch_warnings` is not safe across threads
     try:
         with quietly(), suppress(Exception):
             yield
     finally:
-        _exploring.reset(token)
+        is_exploring.reset(token)
         with suppress(ValueError):
             filters.remove(ignore)
 
@@ -104,13 +112,20 @@ def positional_names(f: Callable[..., Any]) -> list[str]:
 class Nest:
     """The wanted leaves of nested lists, tuples, dicts, dataclasses and pandas tables.
 
-    With `curves`, a fitted curve is a container too, of its parameters.
+    With `curves`, a fitted curve is a container too, of its parameters. What is `closed` is a leaf,
+    even if it is a container.
     """
 
-    def __init__(self, whole: Any, wanted: Callable[[Any], bool], curves: bool = False) -> None:
+    def __init__(
+        self,
+        whole: Any,
+        wanted: Callable[[Any], bool],
+        curves: bool = False,
+        closed: Callable[[Any], bool] | None = None,
+    ) -> None:
         self.leaves: list[Any] = []
         self.paths: list[Path] = []
-        self._wanted, self._curves = wanted, curves
+        self._wanted, self._curves, self._closed = wanted, curves, closed
         self._make = self._plan(whole, (), ()) or _constant(whole)
 
     def filled(self, leaves: Sequence[Any]) -> Any:
@@ -118,7 +133,7 @@ class Nest:
         return self._make(iter(leaves))
 
     def _plan(self, thing: Any, path: Path, within: tuple[int, ...]) -> _Maker | None:
-        parts = _parts(thing)
+        parts = None if self._closed and self._closed(thing) else _parts(thing)
         if self._curves and hasattr(type(thing), "_measval_moved"):
             parts = [(None, thing._parameters)], lambda moved: thing._measval_moved(*moved)
         if parts is None:

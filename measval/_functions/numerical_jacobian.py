@@ -2,8 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
-from contextlib import nullcontext
+from collections.abc import Sequence
+from contextlib import nullcontext, suppress
 from functools import partial
 
 import numpy as np
@@ -13,20 +13,41 @@ from measval._derivatives.chain import from_entries
 from measval._derivatives.finite_differences import Differences, Slopes, first_steps
 from measval._derivatives.jacobian import Jacobian
 from measval._functions.arguments import exploring
-from measval._ops.value import Value
+from measval._functions.evaluation import Evaluation
+from measval._progress import Progress
 
-# Takes changes to some arguments, by number. Gives all results end to end, or None on an error.
-Evaluate = Callable[[dict[int, Array]], Array | None]
 _FAR_SPLITS = 3
 
 
-class Probe:
-    """Gives `jacobians`, one for each result, and `doubtful`, the arguments with no clear slope."""
+class MixingError(Exception):
+    """An argument whose gaps have stand-ins turns out to reach other rows than its own."""
 
-    def __init__(
-        self, evaluate: Evaluate, arguments: Sequence[Value], results: Sequence[Value]
-    ) -> None:
-        self._evaluate, self._arguments = evaluate, arguments
+
+def placed(rows: Shape, result: Shape, leading: bool = False) -> Shape | None:
+    """The shape in which rows broadcast to a result; None if it has no such rows.
+
+    They run along its last axes, as is numpy's way, or else along its first.
+    """
+    first = rows + (1,) * (len(result) - len(rows))
+    for shape in (first,) if leading else (rows, first):
+        with suppress(ValueError):
+            if np.broadcast_shapes(shape, result) == result:
+                return shape
+    return None
+
+
+class Probe:
+    """Gives `jacobians`, one for each result, and `doubtful`, the arguments with no clear slope.
+
+    `unclear` is whether any slope is, even that of a reading with no error. The `gappy` arguments
+    must be elementwise.
+    """
+
+    def __init__(self, evaluation: Evaluation, progress: Progress, gappy: Sequence[int]) -> None:
+        arguments, results = evaluation.arguments, list(evaluation.results.values())
+        self._evaluate, self._arguments, self._progress = evaluation.at, arguments, progress
+        self._by_row = evaluation.rows is not None
+        self.unclear = False
         self._shapes = [result.shape for result in results]
         self._y = np.concatenate([result.array.reshape(-1) for result in results])
         ends = np.cumsum([0, *map(math.prod, self._shapes)]).tolist()
@@ -42,34 +63,42 @@ class Probe:
                 self._u[number] = flat(argument.figures().standard, argument.shape)
         for shape, numbers in by_shape.items():
             if not self._elementwise(shape, numbers):
+                if set(numbers) & set(gappy):
+                    raise MixingError
+                progress.expect(5 * len(numbers) * math.prod(shape))
                 for number in numbers:
                     self._by_columns(number)
 
     def _elementwise(self, shape: Shape, numbers: list[int]) -> bool:
         """Move all the readings at once, if each result depends on one of them alone."""
         places = np.arange(math.prod(shape)).reshape(shape if math.prod(shape) > 1 else ())
-        try:
-            owner = np.concatenate([flat(places, result) for result in self._shapes])
-        except ValueError:
+        layouts = [placed(places.shape, result, self._by_row) for result in self._shapes]
+        pairs = [(a, b) for a, b in zip(layouts, self._shapes, strict=True) if a is not None]
+        if len(pairs) < len(layouts):
             return False
+        owner = np.concatenate([flat(places.reshape(layout), result) for layout, result in pairs])
         found, doubts = {}, {}
         for number in numbers:
             near, far = (partial(self._by_halves, number, owner, n) for n in (None, _FAR_SPLITS))
             differences = Differences(near, self._x[number], self._y, owner, far)
             found[number], doubts[number] = differences.slopes(self._u[number])
-        if places.size > 1 and not self._are_separate(found, owner):
+        if places.size > 1 and not self._by_row and not self._are_separate(found, owner):
             return False
         for number, slopes in found.items():
-            if (doubts[number] & (self._u[number] > 0)[owner]).any():
-                self.doubtful.add(number)
-            own = self._arguments[number].jacobian.reshaped(places.shape)
-            for place, (span, result) in enumerate(zip(self._spans, self._shapes, strict=True)):
-                slope = slopes.slope[span].reshape(result)
-                # Neither a missing reading nor one without errors reaches the result.
-                idle = np.isnan(self._x[number]) | (self._u[number] == 0)
-                slope = np.where(np.isnan(slope) & idle.reshape(places.shape), 0.0, slope)
+            self._note(number, doubts[number], self._u[number][owner])
+            # Neither a missing reading nor one without errors reaches the result.
+            idle = np.isnan(self._y) | (np.isnan(self._x[number]) | (self._u[number] == 0))[owner]
+            every = np.where(np.isnan(slopes.slope) & idle, 0.0, slopes.slope)
+            for place, (layout, result) in enumerate(pairs):
+                own = self._arguments[number].jacobian.reshaped(layout)
+                slope = every[self._spans[place]].reshape(result)
                 self.jacobians[place] += own.times(slope).masked(slope != 0)
         return True
+
+    def _note(self, number: int, doubt: Array, u: Array) -> None:
+        self.unclear |= bool(doubt.any())
+        if (doubt & (u > 0)).any():
+            self.doubtful.add(number)
 
     def _by_halves(self, number: int, owner: Array, splits: int | None, changes: Array) -> Array:
         """Where a call raises, find which readings left the domain and spare the others.
@@ -138,8 +167,8 @@ class Probe:
             near, far = (partial(self._at_one, number, place, far) for far in (False, True))
             differences = Differences(near, x[one], self._y, owner, far)
             slopes, doubt = differences.slopes(u[one], mostly_unrelated=True)
-            if doubt.any() and u[place] > 0:
-                self.doubtful.add(number)
+            self._note(number, doubt, u[place])
+            self._progress.add(5)
             known = ~np.isnan(slopes.slope) | (np.isfinite(self._y) & (u[place] != 0))
             rows = np.flatnonzero(known & (slopes.slope != 0))
             total += len(rows)

@@ -12,6 +12,7 @@ _FEW = 30
 _STEPS = 200
 _HALVINGS = 40
 _WORST_CONDITION = 1e10
+_COARSEST = 0.02
 
 
 class ConvergenceError(MeasvalError, RuntimeError):
@@ -23,6 +24,7 @@ class Equations(NamedTuple):
 
     residuals: Callable[[Array], Array]
     slopes: Callable[[Array], Array]  # the matrix, or its diagonal if that is all there is
+    is_numerical: Callable[[], bool]  # whether the last slopes came by finite differences
 
 
 def inverse_of(slopes: Array) -> Array:
@@ -124,6 +126,8 @@ def _fault(equations: Equations, x: Array, slopes: Array, typical: Array) -> str
     # The noise of the larger unknowns reaches those near zero.
     noise = _times(np.abs(inverse), _times(np.abs(slopes), np.maximum(np.abs(x), typical)))
     near = step <= 1e-8 * np.abs(x) + 1e-13 * noise
+    if not near.all() and equations.is_numerical():
+        near |= _is_within_grain(equations, x, inverse, residuals, typical)
     regular = np.isfinite(step)
     if slopes.ndim == 2 and regular.all():
         # This condition number is the least that any choice of units gives.
@@ -156,6 +160,25 @@ def _fault(equations: Equations, x: Array, slopes: Array, typical: Array) -> str
         f"solve did not converge: it stopped {where}, which is not a root. "
         "Check that there is one, and give a guess nearer to it"
     )
+
+
+def _is_within_grain(
+    equations: Equations, x: Array, inverse: Array, residuals: Array, typical: Array
+) -> Array:
+    """Rounded or iterated residuals step over zero, and may never reach it.
+
+    That is a root if the miss is small, and the residuals follow their slopes to either side.
+    """
+    step = _times(inverse, residuals)
+    size = np.where(np.abs(x) < 1e-2 * typical, typical, np.abs(x))
+    found = np.zeros(len(x), bool)
+    for times in (8, 64):
+        move = times * step
+        there = [_times(inverse, equations.residuals(x + k * move) - residuals) for k in (1, -1)]
+        misses = np.maximum(np.abs(there[0] - move), np.abs(there[1] + move))
+        separate = inverse.ndim == 1
+        found |= _length(misses / size, separate) <= 0.5 * _length(move / size, separate)
+    return np.asarray(found & (np.abs(step) <= _COARSEST * size))
 
 
 def _is_steady(others: Array, slopes: Array, inverse: Array) -> Array:

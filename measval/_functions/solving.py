@@ -16,16 +16,19 @@ from measval._errors import InputError, UnsupportedError
 from measval._functions.arguments import (
     Nest,
     checked_function,
+    everything,
     is_measured,
     is_outside_domain,
     quietly,
 )
+from measval._functions.black_box import unclear_slopes
 from measval._functions.propagating import propagate
 from measval._functions.root_finding import Equations, find_root
 from measval._number.measured import wrap
 from measval._ops.coercion import as_value, in_unit
 from measval._ops.value import Value, build, exact, of_input
 from measval._units.unit import NUMBER
+from measval._warnings import LinearizationWarning, warn
 
 _MAX_COUPLED = 2000
 
@@ -50,9 +53,19 @@ def solve(f: Callable[..., Any], guess: Any, args: Any = ()) -> Any:
         x = problem.guess.copy()
         inverse = np.zeros(0)
         if problem.present.any():
-            equations = Equations(problem.residuals, problem.slopes)
+            equations = Equations(problem.residuals, problem.slopes, lambda: bool(problem.unclear))
             x[problem.present], inverse = find_root(equations, x[problem.present])
-    return problem.root(x, inverse)
+            if problem.unclear:
+                problem.slopes(x[problem.present])
+    root = problem.root(x, inverse)
+    if any(problem.unclear) and Nest(root, is_measured).leaves:
+        warn(
+            "f has no clear slope at the root: it jumps there, or its rounding or solver "
+            "tolerance swamps the change, so the root's uncertainty is unreliable. Tighten the "
+            "tolerance, or use measval.monte_carlo",
+            LinearizationWarning,
+        )
+    return root
 
 
 def _as_tuple(f: Callable[..., Any], args: Any) -> tuple[Any, ...]:
@@ -78,10 +91,6 @@ def _packed(guess: Any) -> Any:
     return wrap(as_value(values)) if Nest(guess, is_measured).leaves else as_value(values).nominal
 
 
-def _everything(_: Any) -> bool:
-    return True
-
-
 def _end_to_end(values: list[Value]) -> Array:
     return np.concatenate([np.zeros(0), *(value.array.reshape(-1) for value in values)])
 
@@ -91,7 +100,9 @@ class _Problem:
 
     def __init__(self, f: Callable[..., Any], guess: Any, args: tuple[Any, ...]) -> None:
         self._f, self._args = f, args
-        self._form = Nest(_packed(guess), _everything)
+        # For each call through `propagate` when slopes were last taken, whether one was unclear.
+        self.unclear: list[bool] = []
+        self._form = Nest(_packed(guess), everything)
         self._unknowns = [as_value(each, "guess") for each in self._form.leaves]
         given = Nest(args, is_measured)
         values = [as_value(each) for each in given.leaves]
@@ -151,7 +162,7 @@ class _Problem:
 
     def _raw(self, x: Value, args: tuple[Any, ...]) -> list[Value]:
         returned = self._f(self._form.filled([wrap(part) for part in self._split(x)]), *args)
-        return [as_value(each, "the result of f") for each in Nest(returned, _everything).leaves]
+        return [as_value(each, "the result of f") for each in Nest(returned, everything).leaves]
 
     def _call(self, x: Value, args: tuple[Any, ...]) -> list[Value]:
         pairs = zip(self._raw(x, args), self._units, strict=True)
@@ -174,7 +185,12 @@ class _Problem:
 
     def slopes(self, x: Array) -> Array:
         reading = Input(self.guess, NUMBER, ())
-        found = self._tried(x, lambda whole: of_input(reading)._replace(nominal=whole))
+        self.unclear = []
+        token = unclear_slopes.set(self.unclear)
+        try:
+            found = self._tried(x, lambda whole: of_input(reading)._replace(nominal=whole))
+        finally:
+            unclear_slopes.reset(token)
         if found is None:
             return np.full(len(x), np.nan)
         space, matrix = written_out(concatenated([each.jacobian for each in found]))

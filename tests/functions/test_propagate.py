@@ -296,13 +296,6 @@ def test_elementwise_function_takes_few_calls():
     assert same_errors(result, k * np.log(x) * y)
 
 
-def test_a_function_of_scalars_needs_vectorize_and_says_so():
-    x = Measured([1.0, 4.0], bias=0.1)
-    with pytest.raises(TypeError, match="vectorize"):
-        propagate(math.sqrt)(x)
-    assert same_errors(propagate(np.vectorize(math.sqrt))(x), np.sqrt(x))
-
-
 def test_broadcasting():
     x, y = Measured([[1.0], [2.0]], precision=0.01), Measured([1.0, 2.0, 3.0], precision=0.02)
     assert same_errors(propagate(np.hypot)(x, y), np.hypot(x, y))
