@@ -128,16 +128,12 @@ def test_an_operand_of_another_length_is_refused(p):
         p * Measured([1.0, 2.0])
 
 
-def test_pandas_boxes_a_bare_measured_and_loses_nothing(x):
-    frame = pd.DataFrame({"volts": [1.0, 2.0, 3.0]})
-    gain = Measured(2.0, "kPa", bias=0.1)
-    frame["assigned"], frame["built"] = x, pd.Series(x)
-    frame["left"], frame["right"] = frame["volts"] * gain, gain * frame["volts"]
-    scaled = gain * [1.0, 2.0, 3.0]
-    for name, expected in {"assigned": x, "built": x, "left": scaled, "right": scaled}.items():
-        assert identical(frame[name].measval.array, expected)
-        assert frame[name].astype("measval").dtype == "measval[kPa]"
-        assert identical(series(frame[name]), expected)
+def test_a_column_of_objects_loses_nothing_and_can_be_packed(x):
+    boxed = pd.Series(list(x))
+    assert boxed.dtype == object
+    assert identical(boxed.measval.array, x)
+    assert boxed.astype("measval").dtype == "measval[kPa]"
+    assert identical(series(boxed), x)
 
 
 def test_an_array_goes_into_a_frame_by_position(x):

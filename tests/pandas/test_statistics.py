@@ -48,6 +48,11 @@ OPERATIONS = {
         for how in ["linear", "time", "nearest", "zero"]
     },
     "product": lambda s: s.iloc[:5].prod(),
+    "groupby product": lambda s: by_key(s / s.mean()).prod(min_count=1),
+    "product with a zero": lambda s: by_key((s - s.iloc[1]) / s.max()).prod(),
+    "cumprod": lambda s: (s / s.mean()).cumprod(),
+    "groupby cumprod": lambda s: by_key(s / s.mean()).cumprod(),
+    "nlargest": lambda s: s.nlargest(4).diff(),
     "population std": lambda s: by_key(s).std(ddof=0).iloc[:2],
     "sum with min_count": lambda s: by_key(s).sum(min_count=2),
     "sum without skipping": lambda s: s.sum(skipna=False),
