@@ -27,7 +27,7 @@ PERCENT_UNIT = rf"% ?(?:by )?(?:{_PERCENT_OF}|\({_PERCENT_OF}\))(?!\w)"
 
 _START, _END = r"(?<![\w°])", r"(?![^\W\d])"
 _NO_POWER = r"(?! ?(?:\^|\*\*|[⁻²³⁴]|squared|cubed)|-?\d)"
-_SCALE = r"(?:([cfkr])|(?=([cfkr]))(?:celsius|centigrade|fahrenheit|kelvins?|rankine))"
+_SCALE = r"(?:([cfkr])|(?=([cfkr]))(?:cel[sc]ius|centigrade|fah?renheit|kelvins?|rankine))"
 _POUND, _INCH, _FOOT = "(?:lbs?|pounds?)", "(?:in|inch|inches)", "(?:ft|foot|feet)"
 _ARM, _LOAD = f"(?:{_INCH}|{_FOOT})", f"(?:{_POUND}|oz|ounces?)"
 _HEIGHTS = {
@@ -38,7 +38,7 @@ _HEIGHTS = {
     "m": "m|met(?:er|re)s?",
     "µm": "microns?",
 }
-_WATER = r"h2[o0]|water(?: column| gauge| gage)?|w\.? ?[cg]|aq"
+_WATER = r"h2[o0]|water(?: column| gauge| gage)?|w\.? ?[cgs]|aq"
 _LIQUID_AT = {"4C": "4C", "39F": "4C", "39.2F": "4C", "60F": "60F", "68F": "68F", "20C": "68F"}
 _LIQUID_AT |= {"0C": "0C", "32F": "32F"}
 
@@ -102,7 +102,7 @@ _PHRASES: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
     (rf"{_START}iw[cg]\b", "inH2O"),
     (r"(H2O|Hg)\.? ?\(? ?(?:@|at)? ?([\d.]+) *(?:deg)?([CF])\b(?: ?\)(?![^(]*\)))?", _liquid_at),
     (r"\b(?:gal|gallons?) ?\(?(US|UK|imp)\b\.?\)?", r"\1 gal"),
-    (r"\b(?-i:(lb|kg|oz|g)) ?\(f\)", r"\1f"),
+    (r"\b(?-i:(lb|kg|oz|g))(?: ?\(f\)|[ -](?-i:f)\b)", r"\1f"),
     (r"(btu ?/ ?\(?lbm?)(?-i:F)\b", r"\1 degF"),
     (r"\blb ?\(m\)", "lbm"),
     (r"\blb_([fm])\b", r"lb\1"),

@@ -26,6 +26,7 @@ from measval._units.registry import is_users_word, stock_words
 MAX_LENGTH = 300
 MAX_EXPONENT = 100
 
+_PER_MINUTE = re.compile("(?i:l|ml|gal|ft|rev)$")
 _PIECES = re.compile(r"(.*?[^\W\d])([2-4])([^\W\d].*)?")
 
 
@@ -159,7 +160,7 @@ def _with_names_joined(terms: list[Term], registry: Any) -> list[Term]:
                 continue
             words = [term.word for term in parts]
             prefixed = PREFIX_NAME.fullmatch(first.word.lower())
-            names = ["".join(words)] if prefixed else ["_".join(words)]
+            names = ["".join(words).lower(), "".join(words)] if prefixed else ["_".join(words)]
             names.append("_".join([words[0].removesuffix("s"), *words[1:]]))
             name = next((n for n in names if len(n) > 4 and _is_sure(n, registry)), None)
             if name and not all(_is_sure(word, registry) for word in words):
@@ -219,7 +220,8 @@ def _pressure_stem(terms: list[Term], registry: Any) -> str:
         return float(registry.get_root_units(registry.UnitsContainer(_total(terms, registry)))[0])
 
     if all(_is_sure(term.word, registry) and abs(term.power) < 4 for term in terms):
-        for stem in vocabulary.PRESSURES:
+        # hPa and mbar are of one size.
+        for stem in sorted(vocabulary.PRESSURES, key=lambda stem: stem != terms[0].word):
             if math.isclose(size([Term(stem)]), size(terms), rel_tol=1e-12):
                 return stem
     raise InputError(
@@ -235,18 +237,28 @@ def _doubts_in_context(terms: list[Term], registry: Any) -> Iterator[str]:
         word, instead = term.word, None
         if is_users_word(word, registry):
             continue
-        if word in ("mK", "mk") and (term.power < 0 or any("watt" in name for name in names)):
+        thermal = any("watt" in name for name in names)
+        if (word == "mK" and term.power < 0) or (word in ("mK", "Km") and thermal):
             instead = '"m·K" for metre times kelvin, as in "W/(m·K)"'
         elif word in ("S", "H") and at and (term.power < 0 or term.join != "*"):
             instead = f'"{word.lower()}" for a time'
+        elif word in ("S", "kS") and names.get("second") == -1:
+            instead = f'"{word[:-1]}Hz" for samples per second'
+        elif (
+            word == "m"
+            and term.power == -1
+            and len(terms) == 2
+            and _PER_MINUTE.match(terms[0].word)
+        ):
+            instead = '"min" for a minute'
         elif word[-1] == "s" and term.power < 0 and is_everyday(word[:-1]):
-            per_length = word == "ms" and any(re.search("gram|pound", name) for name in names)
+            per_length = word == "ms" and any(names.get(mass) == 1 for mass in ("kilogram", "gram"))
             if per_length or (term.join != "/" and not term.trailing and len(word) < 5):
                 instead = f'"{word[:-1]}·s" for a product with a second'
         if instead:
             yield doubt_about(word, _meaning(word, registry).powers, instead)
     for at, (first, second) in enumerate(pairwise(terms)):
-        if second.join != "*" and _is_torque_in_pounds(first, second):
+        if second.join not in ("*", "/") and _is_torque_in_pounds(first, second):
             yield 'the pound is read as a mass. Write "lbm" if you mean that, or "lbf" for a force'
         elif second.join in (" ", "(", "-") and _is_no_product(first, second, not at, registry):
             yield (
@@ -276,7 +288,8 @@ def _is_no_product(first: Term, second: Term, leads: bool, registry: Any) -> boo
         return True  # "ft in", "% K", "deg N"
     if (dict(one), dict(other)) == ({"[mass]": 1}, {"[substance]": 1}):  # "kg mol"
         return True
-    glued = first.word + second.word
-    prefixed = is_everyday(glued) or second.word in ("degC", "degF", "deg", "°")
-    is_prefix = first.word in ("m", "µ", "μ", "h", "d", "n", "T") and first.power == 1
-    return leads and is_prefix and prefixed and glued not in ("ms", "mK")  # "m V", "h Pa"
+    if leads and first.power == 1 and first.word in ("m", "µ", "μ", "h", "d", "n", "K", "T"):
+        glued = first.word + second.word  # "m V", "K ohm"
+        is_degree = second.word in ("degC", "degF", "deg", "°")
+        return is_degree or (glued not in ("ms", "mK", "Km") and _is_sure(glued, registry))
+    return False

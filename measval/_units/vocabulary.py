@@ -19,6 +19,8 @@ SYMBOLS = frozenset(
     Pa bar atm torr psi ksi mHg inHg ftHg mH2O P St J Wh eV erg cal Btu BTU W watt VA hp
     K °K °C °F °R degK degC degF degR rad deg turn gon grad sr % ‰ ppm ε ϵ π
     A amp Ah V volt Ω ohm S mho H T Wb Oe cd lm lx lux Bq Ci Gy Sv kat B bit byte bps Bd
+    fm bu tsp tbsp fldr dgal dqt dwt toz blob den FBM PPCM bpp kmps thm toe tTNT quad PSH Ry Mx Td
+    abA abC abF abH abS abV abΩ °Re RIU ρH2O ρHg ħ ℎ ζ
     """.split()  # noqa: SIM905
 )
 
@@ -41,9 +43,9 @@ PREFIXES = _listed(
         "mHg": "u m c",
         "mH2O mH2O_4C mH2O_60F mHg_0C mHg_32F mHg_60F P": "m c",
         "cal Bq VA": "k M G",
-        "B bit byte bps": "k M G T",
+        "B bit byte bps Bd": "k M G T",
         "Ah": "m k",
-        "torr deg": "m",
+        "torr deg arcsec": "m",
         "St": "c",
         "in inch": "u",
         "Btu BTU lb lbf psi ft gal rpm lx Da cmil": "k",
@@ -53,7 +55,7 @@ PREFIXES = _listed(
 # Abbreviations that take an "s". For others it may be a second: "Pas", "kms".
 PLURALS = frozenset(
     """
-    in yd gal sec msec min hr yr kt kg lb lbm lbf oz kip mol bar mbar atm cal kcal Btu BTU
+    in yd gal sec msec min hr yr kt kg lb lbm lbf oz kip klb bit mol bar mbar atm cal kcal Btu BTU
     deg rev rpm amp mamp ohm kohm Mohm ltr
     """.split()  # noqa: SIM905
 )
@@ -67,6 +69,9 @@ SYNONYMS = _listed(
         "pulse sample": "count",
         "°": "degree",
         "rev": "revolution",
+        "arc_min": "arcmin",
+        "arc_sec": "arcsec",
+        "wk": "week",
         "centigrade": "degC",
         "lbm": "pound",
         "gm": "gram",
@@ -94,12 +99,15 @@ SYNONYMS = _listed(
         "cfs": "foot**3/second",
         "cfm acfm": "foot**3/minute",
         "cfh acfh": "foot**3/hour",
+        "cbm": "meter**3",
         "cmh": "meter**3/hour",
         "lps": "liter/second",
         "lpm": "liter/minute",
         "lph": "liter/hour",
         "pcf": "pound/foot**3",
         "psf": "lbf/foot**2",
+        "ksf": "kip/foot**2",
+        "kp": "kgf",
         "ksc": "kgf/cm**2",
         "cp": "centipoise",
         "MMBtu mmBtu": "megaBtu",
@@ -135,7 +143,7 @@ ANY_CASE = frozenset(
 # Symbols that are run together in a product, as in "Nm" and "kgK": each last one, after which.
 RUN_TOGETHER = _listed(
     {
-        "m cm mm": "N mN cN daN kN KN MN kgf gf kg g ohm Ω",
+        "m cm mm": "N mN cN daN kN KN MN kgf gf kg g ohm Ω kΩ MΩ µΩ μΩ",
         "ft in": "lb lbs lbf lbm oz ozf kip slug",
         "lb lbs lbf oz ozf": "ft in",
         "s": "Pa mPa µPa μPa uPa N kN Nm J W kW V A mA",
@@ -185,6 +193,7 @@ DOUBTFUL = _listed(
         "M": '"m" for a length',
         "G": '"g" for a mass or "gravity" for an acceleration',
         "a": '"A" for a current',
+        "mk MK": '"m·K" for metre times kelvin',
         "MA": '"mA"',
         "gr": '"g" for a gram',
         "Gal": '"gal" for a gallon',

@@ -317,7 +317,7 @@ WARNED = {
     "MMBtu": "MBtu | MBTU/hr | mBtu",
     "tonne": "ton | tons | tons/h | mt | MT",
     "metric_horsepower": "PS",
-    "m·K": "W/mK | mW/mK | µm/mK | W/(mK) | mK/W",
+    "m·K": "W/mK | mW/mK | µm/mK | W/(mK) | mK/W | W/mk | Km/W",
     "m·s": "ms^-1 | ms-1 | ms⁻² | kg/ms",
     "brackets": "J/kg*K | W/m**2*K | Btu/lb*degF | W/(m)(K)",
     "lbf": "ft lb | lb ft | ft·lb | in lbs | lb m",
@@ -328,10 +328,12 @@ WARNED = {
     "mbar": "mb | Mbar",
     '"s"': "L/S | kg/S",
     '"h"': "km/H",
+    '"min"': "l/m | ft/m",
+    "kHz": "kS/s",
     '"rad"': "rads | rads/s",
     '"m"': "M",
     "gravity": "G | mV/G",
-    "product": "m V | m bar | h Pa | µ m | ft in | h min | mm (in) | kg mol | % K | deg N | m°C",
+    "product": "m V | K ohm | m Torr | K lbs | m bar | h Pa | µ m | ft in | h min | mm (in) | kg mol | % K | deg N | m°C",
     "in full": "pH | pc | pp | pps | dat | pt | at | th | Pin | kilos | V pk | µe",
 }
 

@@ -154,7 +154,7 @@ def test_trigonometry_converts_degrees():
     assert sin(radians(Measured(30.0, bias=1))).nominal == approx(0.5)
     refused(lambda: 90 - angle, "radians")
     refused(lambda: angle > 45, "radians")
-    refused(lambda: radians(np.arctan(Measured(1.0)) * 180 / math.pi), "already")
+    refused(lambda: radians(np.arctan(Measured(1.0))), "already")
 
 
 def test_celsius_and_fahrenheit_differences_means_and_conversions():
