@@ -22,10 +22,13 @@ from measval._ops.value import Value
 _WITHOUT_ANY_PRECISION, _WITHOUT_UNSHARED_PRECISION = 2, 3
 
 
-def without_scatter(values: Sequence[Value]) -> list[Value]:
-    """Arrays of one shape, with the points along the last axis, less each point's own precision."""
+def without_scatter(values: Sequence[Value], bias_too: bool = False) -> list[Value]:
+    """Arrays of one shape, with the points along the last axis, less each point's own precision.
+
+    With `bias_too`, less every error that reaches one point alone.
+    """
     parts = [_Split.of(value) for value in values]
-    reach = _Reach(parts, values[0].shape[-1])
+    reach = _Reach(parts, values[0].shape[-1], bias_too)
     stand_ins = {key: reach.stand_in(reading) for key, reading in reach.inputs.items()}
     return [
         value._replace(derivatives=part.rerouted(stand_ins, reach))
@@ -101,7 +104,8 @@ class _Split(NamedTuple):
 class _Reach:
     """The first and last point that each reading, and each shared source, acts on."""
 
-    def __init__(self, parts: Sequence[_Split], count: int) -> None:
+    def __init__(self, parts: Sequence[_Split], count: int, bias_too: bool) -> None:
+        self.bias_too = bias_too
         self.inputs: dict[int, Input] = {}
         self.points: dict[int, tuple[Array, Array]] = {}
         for _, space, matrix in parts:
@@ -129,7 +133,8 @@ class _Reach:
 
     def _is_scatter(self, error: Error) -> bool:
         first, last = self.sources[error.source.id]
-        return error.source.kind == "precision" and (not error.source.shared or first == last)
+        counts = self.bias_too or error.source.kind == "precision"
+        return counts and (not error.source.shared or first == last)
 
     def stand_in(self, reading: Input) -> Input | None:
         """The input without its scatter; None if it has none."""
@@ -139,9 +144,10 @@ class _Reach:
             return None
         kept = tuple(error for error in reading.errors if not self._is_scatter(error))
         key = None
-        if not any(source.shared for source in dropped):
+        precision_only = all(source.kind == "precision" for source in dropped)
+        if precision_only and not any(source.shared for source in dropped):
             key = reading.origin + _WITHOUT_UNSHARED_PRECISION
-        elif all(error.source.kind == "bias" for error in kept):
+        elif precision_only and all(error.source.kind == "bias" for error in kept):
             key = reading.origin + _WITHOUT_ANY_PRECISION
         made = Input(reading.nominal, reading.unit, kept, reading.name, reading.description, key)
         made.origin = reading.origin
