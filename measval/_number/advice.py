@@ -10,7 +10,7 @@ import numpy as np
 from measval._errors import UnsupportedError
 from measval._number.frames import caller, module_of, package_of
 from measval._ops.dispatch import WAY_OUT
-from measval._warnings import MeasvalWarning, warn
+from measval._warnings import LinearizationWarning, MeasvalWarning, warn
 
 _FIT = "use measval.fit(model, x, y, guess), which gives the parameters their errors"
 _SOLVE = "use measval.solve(f, guess, args), which gives the root its errors"
@@ -23,7 +23,7 @@ _STATISTICS = (
     "use np.mean or np.std on Measured(values), or Measured.from_samples(values) for a mean with "
     "the precision of its scatter"
 )
-_TIMES = 'convert the times first: measval.pandas.series(times.dt.total_seconds(), "s")'
+_TIMES = "give the durations as a Series, or convert them with .to_numpy()"
 _XARRAY = "work on its .values, with the axes in matching order, or on a pandas column"
 
 # These cannot work on an object array either, and would fail in words that name no cause.
@@ -31,7 +31,7 @@ _FLOATS_ONLY = {
     name: advice
     for advice, names in {
         _FIT: "curve_fit least_squares leastsq linregress",
-        _SOLVE: "fsolve root root_scalar brentq brenth bisect ridder",
+        _SOLVE: "fsolve root brentq brenth bisect ridder toms748",
         _INTERPOLATE: """interp1d CubicSpline PchipInterpolator Akima1DInterpolator splrep splev
             UnivariateSpline InterpolatedUnivariateSpline make_interp_spline BSpline PPoly griddata
             RegularGridInterpolator interpn RectBivariateSpline RBFInterpolator""",
@@ -48,6 +48,8 @@ _FLOATS_ONLY_MODULES = {
     "pandas.core.arrays.timedeltas": _TIMES,
     "xarray.core": _XARRAY,
 }
+# These run, but their steps are chosen by nominal value, so the result's errors mean nothing.
+_SEARCHES = {"minimize_scalar", "brent", "fminbound", "golden"}
 _LIBRARIES = {"scipy": _PROPAGATE, "statistics": _STATISTICS}
 
 
@@ -105,10 +107,15 @@ def refusal(what: str) -> UnsupportedError:
 
 
 def check_library() -> None:
-    """Refuse now if the caller is bound to fail later, where no message of ours is seen."""
+    """Speak now if the caller is bound to go wrong later, where no message of ours is seen."""
     frames = list(_library_frames(False))
     if frames and (message := _floats_only(frames)):
         raise UnsupportedError(message)
+    if any(package_of(each) == "scipy" and each.f_code.co_name in _SEARCHES for each in frames):
+        warn(
+            f"scipy finds this minimum's place, but not the errors of that place: {_PROPAGATE}",
+            LinearizationWarning,
+        )
 
 
 def check_ufunc(ufunc: np.ufunc, operands: tuple[Any, ...]) -> None:

@@ -238,6 +238,8 @@ class Measured:
         (68.0, 0.9)
         """
         unit, x = as_unit(units, self._unit), self._nominal
+        if self._unit.angle:
+            angles.check_converted(self._unit, unit)
         if type(x) is not float:
             return wrap(self._measval_value().to(unit))
         change = conversion(self._unit, unit)
@@ -737,8 +739,11 @@ class Measured:
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
         result = wrapped(call_function(function, args, kwargs))
-        if function in views.OF_FIRST and args and args[0] is self:
-            return self._as_view(result, lambda stamps: function(stamps, *args[1:], **kwargs))
+        for operand in args:
+            if type(operand) not in _EVERYDAY and hasattr(operand, "dims"):
+                advice.check_labels(operand)
+        if function in views.OF_ONE or (function is np.einsum and len(args) == 2):
+            return self._as_view(result, partial(views.call_instead, self, function, args, kwargs))
         if function in views.OF_EACH:
             for whole, part in zip(args, result if len(args) > 1 else [result], strict=True):
                 if isinstance(whole, Measured) and whole.size == part.size:
@@ -787,9 +792,10 @@ class Measured:
         """As `ndarray.transpose`."""
         return self._call(np.transpose, axes[0] if len(axes) == 1 else axes or None)
 
-    def reshape(self, *shape: Any, order: str = "C") -> Measured:
+    def reshape(self, *shape: Any, order: str = "C", copy: bool | None = None) -> Measured:
         """As `ndarray.reshape`."""
-        return self._call(np.reshape, shape[0] if len(shape) == 1 else shape, order=order)
+        result = self._call(np.reshape, shape[0] if len(shape) == 1 else shape, order=order)
+        return result.copy() if copy else result
 
     def ravel(self, order: str = "C") -> Measured:
         """As `np.ravel`."""

@@ -18,8 +18,8 @@ from measval._warnings import CopyWarning, warn
 
 _COPY, _CACHE = opmap["COPY"], opmap["CACHE"]
 
-# These may return views of their first argument; the next ones, of each argument.
-OF_FIRST = {
+# These may return views of their one array; the next ones, of each argument.
+OF_ONE = {
     getattr(np, name)
     for name in (
         *("reshape", "ravel", "squeeze", "expand_dims", "broadcast_to", "real", "diagonal", "diag"),
@@ -88,6 +88,14 @@ class Shadow:
 
     def _has_parent(self) -> bool:
         return any(parent() for parent in self._parents)
+
+
+def call_instead(
+    array: Any, function: Any, args: tuple[Any, ...], kwargs: dict[str, Any], stamps: Array
+) -> Any:
+    """Repeat a call with `stamps` in the place of `array`."""
+    named = {name: stamps if each is array else each for name, each in kwargs.items()}
+    return function(*(stamps if each is array else each for each in args), **named)
 
 
 def expects_view() -> bool:

@@ -73,7 +73,7 @@ def scaled_unit(unit: Unit, factor: float) -> Unit:
     miss = min(abs(math.prod(factors[first:]) / wanted - 1) for first in range(len(factors)))
     if miss < _EXACT:
         # Degrees made by a factor are a plain number, so that sin and exp take them as floats do.
-        change = {"degree": -1, "radian": 1} if in_degrees else {"radian": -1}
+        change = {"degree": -1.0, "radian": 1.0} if in_degrees else {"radian": -1.0}
         return interned(unit.registry, combined(unit.powers, change, 1))
     if miss < _NEAR:
         _tell_of_factor(unit)
@@ -121,6 +121,17 @@ def check_scaled(unit: Unit, action: str) -> None:
         warn(
             f"an angle in {unit} divided by a plain number is still an angle, and is converted to "
             f'radians to {action}: divide by an angle, such as Measured(90, "deg"), for a ratio',
+            UnitWarning,
+        )
+
+
+def check_converted(unit: Unit, target: Unit) -> None:
+    """For `.to`: in `π * D * angle / 360`, the π went into the length, where it is not seen."""
+    halfway = type(unit) is Tracked and unit.factors[-1:] in ((1 / 180,), (1 / 360,))
+    if halfway and unit.dimensions and "degree" in unit.powers.keys() - target.powers.keys():
+        warn(
+            f"this value was divided by 180 or 360, but is still in {unit}, so its angle is "
+            'converted twice: divide by Measured(360, "deg") for a share of a turn',
             UnitWarning,
         )
 

@@ -12,7 +12,7 @@ from measval._derivatives.lazy_product import Product, scaled
 from measval._errors import UnitError
 from measval._figures import models
 from measval._ops import angles
-from measval._ops.bare_numbers import check_bare, check_factor, ratio_scale
+from measval._ops.bare_numbers import check_bare, check_factor, ratio_in, ratio_scale
 from measval._ops.chain_rule import (
     Rule,
     apply,
@@ -112,11 +112,7 @@ def _product_unit(a: Value, b: Value, power: int) -> tuple[Unit, float]:
         return b.unit.single, 1.0
     unit, factor = rules.product(a.unit, b.unit, power, _names(a, b))
     value, constant = (b, a) if power > 0 and _is_constant(a) else (a, b)
-    if (
-        not value.unit.plain
-        and (value.unit.angle or not value.unit.dimensions)
-        and _is_constant(constant)
-    ):
+    if (value.unit.angle or ratio_in(value.unit)) and _is_constant(constant):
         number = constant.nominal if power > 0 else 1 / constant.nominal
         check_factor(value, number)
         if value.unit.angle and unit.powers == value.unit.powers:

@@ -14,7 +14,7 @@ import numpy as np
 from measval._errors import UnitError
 from measval._ops.value import Value
 from measval._units.conversion import root_factor
-from measval._units.unit import NUMBER, Unit
+from measval._units.unit import NUMBER, Unit, interned
 from measval._warnings import UnitWarning, warn
 
 _TYPICAL = 10.0  # stands in for readings that are unknown, or all zero
@@ -73,14 +73,32 @@ def check_bare(
     warn(message, UnitWarning)
 
 
+@lru_cache(maxsize=512)
+def ratio_in(unit: Unit) -> Unit | None:
+    """The unit if it is a scaled ratio, or else the one among its factors, as in kW·%."""
+    parts = (interned(unit.registry, {name: 1}) for name, p in unit.powers.items() if p == 1)
+    return next((each for each in (unit, *parts) if ratio_scale(each) != 1), None)
+
+
 def check_factor(value: Value, factor: float) -> None:
     """Float code turns a reading in % into a fraction by hand, and here it is one already."""
-    scale = ratio_scale(value.unit)
-    # A result is passed over: a sum of 100 readings is rightly divided by 100.
-    if scale != 1 and math.isclose(factor, scale) and (value.is_exact or value.input is not None):
+    ratio = ratio_in(value.unit)
+    if ratio is None or not math.isclose(factor, ratio_scale(ratio)):
+        return
+    if not _may_be_sum(value, round(1 / factor)):
         warn(
-            f"a value in {value.unit} already counts as a fraction in a product, so the factor "
-            f'{scale:g} is applied twice: leave it out, or convert first with .to("") if it is '
+            f"a value in {ratio} already counts as a fraction in a product, so the factor "
+            f'{factor:g} is applied twice: leave it out, or convert first with .to("") if it is '
             "meant",
             UnitWarning,
         )
+
+
+def _may_be_sum(value: Value, count: int) -> bool:
+    """A sum of 100 readings is rightly divided by 100."""
+    inputs = set(value.inputs())
+    readings = sum(math.prod(each.shape) for each in inputs)
+    if value.input is not None or readings < count:
+        return False
+    alike = [_largest(each.nominal) for each in inputs if each.unit is value.unit]
+    return readings == count or _largest(value.nominal) > 2 * max(alike, default=0.0)

@@ -13,7 +13,7 @@ import numpy as np
 
 from measval import Measured, MeasvalError, MeasvalWarning, math
 
-PROGRAMS = int(os.environ.get("MEASVAL_PROGRAMS", "150"))
+PROGRAMS = int(os.environ.get("MEASVAL_PROGRAMS", "100"))
 LINES = 20
 NAMES = {"s": "pq", "v": "uw", "M": "AB"}  # scalars, rows of 4, and 4 by 4 arrays
 

@@ -49,9 +49,16 @@ def test_a_library_of_floats_gets_its_own_advice(call, advice):
         call()
 
 
+@pytest.mark.parametrize("options", [{}, {"bounds": (0, 4)}, {"method": "golden"}])
+def test_a_search_for_a_minimum_says_that_its_errors_are_not_found(options):
+    with pytest.warns(MeasvalWarning, match="measval.propagate"):
+        optimize.minimize_scalar(lambda x: (x - k) ** 2 + x**4, **options)
+
+
 def test_what_scipy_can_do_with_values_still_works():
     assert integrate.simpson(y, x=t).bias == approx(0.8)
     assert optimize.newton(lambda x: x * x - k, 1.0).bias == approx(0.1 / 8**0.5)
+    assert optimize.root_scalar(lambda x: x - k, x0=1.0, x1=3.0).root.bias == approx(0.1)
     root = optimize.brentq(lambda x: np.asarray(y).mean().nominal - x, 0, 20)
     assert root == approx(9)
 
@@ -84,6 +91,12 @@ def test_a_timedelta_is_a_time(span):
     assert Measured(span, "min", bias="6 s").bias == approx(0.1)
 
 
+def test_a_column_of_timedeltas_is_a_column_of_times():
+    spans, power = pd.Series(pd.to_timedelta([1, 2], unit="h")), Measured(2.0, "kW", bias=0.1)
+    for energy in (power * spans, spans * power):
+        assert energy.measval.array.to("kWh").bias == approx([0.1, 0.2])
+
+
 def test_times_that_are_no_plain_duration():
     assert np.isnan((k * np.array([1, "NaT"], "m8[s]")).nominal).tolist() == [False, True]
     assert (k * pd.Timedelta(3, "ns")).nominal == approx(6e-9)
@@ -95,7 +108,11 @@ def test_times_that_are_no_plain_duration():
 
 def test_xarray_labels_are_not_dropped_unremarked():
     labelled = pytest.importorskip("xarray").DataArray(t, dims="time")
-    for work in (lambda: k * labelled, lambda: np.hypot(k, labelled), lambda: y > labelled):
+    for work in (
+        lambda: k * labelled,
+        lambda: np.hypot(k, labelled),
+        lambda: np.dot(y, labelled) * y,
+    ):
         with pytest.warns(MeasvalWarning, match="time"):
             assert work().shape == (9,)
     with pytest.raises(MeasvalError, match="values"):

@@ -14,10 +14,12 @@ VIEWS = """A[0]; A[:, 1]; A[::-1]; A[...]; A[None]; A.T; A.mT; A.T[1]; A[0][1:];
     A.transpose(); A.transpose(1, 0); A.reshape(3, 2); A.reshape(-1)[::2]; A.ravel(); A.squeeze();
     A.swapaxes(0, 1); next(iter(A)); next(reversed(A)); np.ravel(A); np.flip(A); np.fliplr(A);
     np.rot90(A); np.moveaxis(A, 0, 1); np.expand_dims(A, 0); np.split(A, 2)[1]; np.hsplit(A, 3)[0];
-    np.array_split(A, 2, axis=1)[0]; np.atleast_3d(A); np.atleast_1d(1.0, A)[1]; np.real(A)[0]"""
+    np.array_split(A, 2, axis=1)[0]; np.atleast_3d(A); np.atleast_1d(1.0, A)[1]; np.real(A)[0];
+    np.transpose(a=A); np.einsum('ij->ji', A)"""
 COPIES = """A[0].copy(); copy.copy(A[0]); copy.deepcopy(A.T); pickle.loads(pickle.dumps(A[0]));
     A[[0, 1]]; A[:, [0, 2]]; A[A > 2]; A.flatten(); A.T.ravel(); A[:, :2].reshape(-1); +A; A[0] * 1;
-    np.copy(A); np.roll(A, 1); A.take([0], 0); A.astype(float); A.flat[1:]; (A + 1)[0]; A[:0]"""
+    np.copy(A); np.roll(A, 1); A.take([0], 0); A.astype(float); A.flat[1:]; (A + 1)[0]; A[:0];
+    np.einsum('ij->i', A)"""
 WRITES = """b[0] = 9; b[...] = 0; b[b > 0] = 1; b *= 2; b += 1; b -= b.mean(); b /= 2; b **= 2;
     b //= 9; b %= 2; b[:1] *= 2; b.fill(0); b.sort(); b.partition(0); b.flat[0] = 1; b.put(0, 1);
     b @= np.eye(b.shape[-1]); operator.imul(b, 2)"""

@@ -108,6 +108,7 @@ def test_angles_keep_their_units():
         lambda: Measured(30, "deg") * 3.14 / 180,
         lambda: Measured(0.5, "rad") * 57.3,
         lambda: np.exp(-Measured(30, "deg") / 90),
+        lambda: (pi * Measured(2, "m") * Measured(30, "deg") / 360).to("m"),
         lambda: 2 * pi * Measured(3000, "rpm") / 60,
         lambda: Measured([3000], "rpm") * 0.10472,
         lambda: Measured(314, "rad/s") * 60 / (2 * pi),

@@ -82,9 +82,21 @@ def test_ratios_of_any_scale_are_covered():
         np.interp(Measured(1.5, "mV/V"), Measured([0, 1, 2], bias=0.01), [0, 500, 1000])
 
 
-def test_a_reading_scaled_to_a_fraction_by_hand_is_told():
+@pytest.mark.parametrize(
+    "work",
+    [
+        lambda: Measured(85, "%", bias=1) / 100,
+        lambda: 1e-6 * Measured([3, 4], "ppm", bias=1),
+        lambda: Measured(np.full(500, 85), "%", bias=1).mean() * 0.01,
+        lambda: Measured([10], "kW") * Measured(85, "%", bias=1) / 100,
+    ],
+)
+def test_a_ratio_scaled_to_a_fraction_by_hand_is_told(work):
     with pytest.warns(UnitWarning, match="twice"):
-        Measured(85, "%", bias=1) / 100
-    with pytest.warns(UnitWarning, match="twice"):
-        1e-6 * Measured([3, 4], "ppm", bias=1)
-    assert (Measured(np.full(100, 85), "%", precision=1).sum() / 100).nominal == approx(0.85)
+        work()
+
+
+def test_a_sum_of_a_hundred_may_be_divided_by_a_hundred():
+    x = Measured(np.full(500, 85), "%", precision=1)
+    assert (x[:100].sum() / 100).nominal == approx(0.85)
+    assert np.mean([Measured((-1) ** n, "%", bias=1) for n in range(100)]).nominal == 0
