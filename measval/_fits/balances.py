@@ -1,6 +1,5 @@
 """A user's balances, taken to first order at any values of the readings."""
 
-from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,15 +14,9 @@ from measval._derivatives.joining import concatenated
 from measval._derivatives.partials import written_out
 from measval._errors import InputError, UnsupportedError
 from measval._fits.error_factor import error_factor, own_and_shared, row_sizes
-from measval._functions.arguments import (
-    Nest,
-    argument_name,
-    checked_function,
-    is_measured,
-    positional_names,
-)
+from measval._functions.arguments import Nest
 from measval._functions.end_to_end import end_to_end, shaped_like
-from measval._number.measured import wrap
+from measval._functions.varied import Varied
 from measval._ops.coercion import as_value, in_unit
 from measval._ops.value import Value, of_input
 from measval._units.unit import NUMBER
@@ -47,14 +40,10 @@ class Tangent(NamedTuple):
 
 
 class Balances:
-    """`function(*args)` as a flat row of residuals, of a flat row of uncertain `readings`."""
+    """A function as a flat row of residuals, of a flat row of uncertain `readings`."""
 
-    def __init__(self, function: Callable[..., Any], args: tuple[Any, ...]) -> None:
-        checked_function(function)
-        self._function = function
-        self._nest = Nest((args, {}), lambda x: is_measured(x) and not as_value(x).is_exact)
-        self.values = [as_value(leaf) for leaf in self._nest.leaves]
-        self.names = [argument_name(path, positional_names(function)) for path in self._nest.paths]
+    def __init__(self, function: Varied) -> None:
+        self._function, self.values, self.names = function, function.values, function.names
         if not self.values:
             raise InputError(
                 "the balances touch only exact values, so there is nothing to correct: pass the "
@@ -78,11 +67,11 @@ class Balances:
 
     def filled(self, readings: Value) -> Any:
         """The arguments with these readings."""
-        return self._nest.filled([wrap(each) for each in shaped_like(self.values, readings)])[0]
+        return self._function.arguments(shaped_like(self.values, readings))
 
     def _called(self, point: Array) -> tuple[Nest, list[Value]]:
-        returned = self._function(*self.filled(of_input(self._probe)._replace(nominal=point)))
-        form = Nest(list(returned) if isinstance(returned, Iterator) else returned, lambda _: True)
+        readings = of_input(self._probe)._replace(nominal=point)
+        form = Nest(self._function(shaped_like(self.values, readings)), lambda _: True)
         for each in form.leaves:
             if each is None or isinstance(each, bool) or getattr(each, "dtype", None) == np.bool_:
                 raise UnsupportedError(

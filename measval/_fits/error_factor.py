@@ -51,3 +51,23 @@ def own_and_shared(factor: Sparse) -> tuple[Array, Sparse]:
     columns = (np.cumsum(reach > 1) - 1)[column[~alone]]
     shape = len(own), int((reach > 1).sum())
     return own, chain.from_entries(factor.data[~alone], rows[~alone], columns, shape)
+
+
+def at_common_value(shared: Array, nominal: Array) -> Array:
+    """For results of one quantity: shared percentages, taken of it and not of each result.
+
+    Otherwise their scatter passes for knowledge of that error, and the mean is pulled towards
+    zero (Peelle's pertinent puzzle).
+    """
+    common, acts = np.median(nominal), shared != 0
+
+    def alike(entries: Array) -> Array:
+        highest = entries.max(0, where=acts, initial=-np.inf)
+        lowest = entries.min(0, where=acts, initial=np.inf)
+        return np.asarray(np.isfinite(highest) & (highest - lowest <= 1e-12 * np.abs(highest)))
+
+    for readings, level in ((nominal, common), (np.abs(nominal), abs(common))):
+        with np.errstate(all="ignore"):
+            shares = shared / readings[:, None]
+            shared = np.where(acts & alike(shares) & ~alike(shared), shares * level, shared)
+    return shared

@@ -13,6 +13,7 @@ from measval._figures.options import chosen_model
 from measval._fits.balances import Balances
 from measval._fits.closure import Closure
 from measval._functions.arguments import quietly
+from measval._functions.varied import Varied
 from measval._number.measured import wrap
 from measval._ops.value import Value, build
 from measval._text.rounding import to_match
@@ -37,7 +38,12 @@ def reconcile(balances: Callable[..., Any], *args: Any) -> "Reconciliation":
     >>> print(result.values[1], result.ok)
     7.97 ± 0.30 kg/s True
     """
-    problem = Balances(balances, args)
+    varied = Varied(balances, args, {})
+    result: Reconciliation = varied.until_settled(lambda: _reconciled(Balances(varied)))
+    return result
+
+
+def _reconciled(problem: Balances) -> "Reconciliation":
     with quietly():
         closure = Closure(problem)
         readings, tangent = problem.readings, closure.tangent

@@ -5,17 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from measval._derivatives import chain
-from measval._derivatives.arrays import Array, check_size, flat
-from measval._derivatives.partials import written_out
+from measval._derivatives.arrays import Array, check_size, times
+from measval._derivatives.chain import Sparse
 from measval._errors import InputError
+from measval._fits.error_factor import at_common_value, error_factor, own_and_shared
+from measval._fits.held_weights import held
 from measval._number.measured import Measured, wrap
 from measval._ops.value import Value, build
 from measval._samples.readings import finite_readings, length, listed
-from measval._warnings import StatisticsWarning, warn
+from measval._warnings import StatisticsWarning, muted, warn
 
 _DENSE = 25_000_000
 _ALIKE = 1e-12
+_RARE = 1e-6  # the chance of a false alarm
 
 
 def weighted_mean(values: Any) -> Measured:
@@ -23,6 +25,7 @@ def weighted_mean(values: Any) -> Measured:
 
     Weights come from the whole covariance, so an error that the values share counts once and
     does not shrink. Missing values are left out. A list of arrays is combined element by element.
+    It warns if the values differ by far more than their errors allow.
 
     >>> from measval import Measured, weighted_mean
     >>> mean = weighted_mean([Measured(10.0, "m", bias=0.3), Measured(10.5, "m", bias=0.4)])
@@ -32,68 +35,56 @@ def weighted_mean(values: Any) -> Measured:
     if isinstance(values, Mapping | ValuesView | Iterator):
         values = listed(values, "values")
     value = finite_readings(values, None, "values")
-    present = ~np.isnan(value.array)
-    if value.is_scalar or not present.any():
+    if value.is_scalar or np.isnan(value.nominal).all():
         raise InputError("values must be a sequence with at least one value that is not missing")
-    errors = _elemental_errors(value, present)
-    if not np.isfinite(errors.data).all():
-        raise InputError("values cannot be weighted, as one has an infinite or NaN uncertainty")
-    if not errors.nnz:
-        raise InputError(
-            "values have no errors to weight them by: for plain readings use Measured.from_samples"
-        )
-    count = value.shape[0]
-    nominal = value.nominal.reshape(count, -1)
-    weights = np.zeros(nominal.shape)
-    for lane, keep in enumerate(present.reshape(count, -1).T):
-        if keep.any():
-            rows = errors[np.flatnonzero(keep) * nominal.shape[1] + lane]
-            weights[keep, lane] = _weights(rows, nominal[keep, lane])
-    weights = weights.reshape(value.shape)
-    mean = np.where(present.any(0), np.nansum(weights * value.nominal, axis=0), np.nan)
-    jacobian = value.jacobian.masked(present).times(weights).summed((0,))
+    holder = held.get()
+    weights = _all_weights(value) if holder is None else holder.weights(value, _all_weights)
+    counted = np.broadcast_to(weights != 0, value.shape)
+    lowest = value.nominal.min(0, where=counted, initial=np.inf)
+    steady = lowest == value.nominal.max(0, where=counted, initial=-np.inf)
+    mean = np.where(steady, lowest, times(weights, value.nominal).sum(0))
+    mean = np.where(counted.any(0), mean, np.nan)
+    jacobian = value.jacobian.masked(~np.isnan(value.nominal)).times(weights).summed((0,))
     return wrap(build(mean, value.unit, jacobian.reshaped(mean.shape)))
 
 
-def _elemental_errors(value: Value, present: Array) -> chain.Sparse:
-    """F, with a row for each value and a column for each independent error: F @ F.T is cov."""
-    space, slopes = written_out(value.jacobian.masked(present))
-    column_of: dict[int, int] = {}
-    width, entries = 0, [(np.zeros(0), np.zeros(0, int), np.zeros(0, int))]
-    for reading, start in zip(space.inputs, space.starts, strict=True):
-        places = np.arange(reading.size)
-        for error in reading.errors:
-            source = error.source
-            first = column_of.setdefault(source.id, width) if source.shared else width
-            if first == width:
-                width += 1 if source.shared else reading.size
-            sizes = flat(error.at(slice(None))[0] / source.divisor, places.shape)
-            entries.append((sizes, start + places, first + places * (not source.shared)))
-    sizes, rows, columns = map(np.concatenate, zip(*entries, strict=True))
-    errors = chain.multiply(slopes, chain.from_entries(sizes, rows, columns, (space.size, width)))
-    errors.eliminate_zeros()
-    return errors
+def _all_weights(value: Value) -> Array:
+    present = ~np.isnan(value.nominal)
+    errors = error_factor(value.jacobian.masked(present))
+    if not np.isfinite(errors.data).all():
+        raise InputError("values cannot be weighted, as one has an infinite or NaN uncertainty")
+    count = value.shape[0]
+    nominal = value.nominal.reshape(count, -1)
+    weights, misfits = np.zeros(nominal.shape), []
+    for lane, keep in enumerate(present.reshape(count, -1).T):
+        if keep.any():
+            rows = np.flatnonzero(keep) * nominal.shape[1] + lane
+            weights[keep, lane], misfit = _weights(errors[rows], nominal[keep, lane])
+            misfits.append((rows, *misfit))
+    _check_agreement(value, misfits)
+    return weights.reshape(value.shape)
 
 
-def _weights(errors: chain.Sparse, nominal: Array) -> Array:
-    count, rows = len(nominal), chain.entry_rows(errors)
-    _, column, reach = np.unique(errors.indices, return_inverse=True, return_counts=True)
-    alone = reach[column] == 1
-    own = np.zeros(count)
-    np.hypot.at(own, rows[alone], errors.data[alone])
-    check_size(count * int((reach > 1).sum()), "weighting these correlated values", _DENSE)
-    shared = np.zeros((count, (reach > 1).sum()))
-    shared[rows[~alone], (np.cumsum(reach > 1) - 1)[column[~alone]]] = errors.data[~alone]
+def _weights(errors: Sparse, nominal: Array) -> tuple[Array, tuple[float, int]]:
+    """The weights, and the values' χ² about their mean with its dof."""
+    own, others = own_and_shared(errors)
+    check_size(len(own) * others.shape[1], "weighting these correlated values", _DENSE)
+    shared = others.toarray()
     total = np.hypot(own, length(shared))
-    if not total.all():
-        if np.ptp(nominal[total == 0]) > _ALIKE * np.abs(nominal).max():
-            raise InputError("values that are exact disagree, so they have no weighted mean")
-        return np.asarray((total == 0) / (total == 0).sum())
-
-    shared = _at_common_value(shared, nominal)
-    # An error that is the same in every value is the same for any weights.
-    shared = shared[:, np.ptp(shared, axis=0) > _ALIKE * np.abs(shared).max(0)]
-    weights = _least_variance(own, shared)
+    if not total.all() and np.ptp(nominal[total == 0]) > _ALIKE * np.abs(nominal).max():
+        raise InputError(
+            "values that are exact disagree, so they have no weighted mean"
+            if total.any()
+            else "values have no errors to weight them by: for plain readings use "
+            "Measured.from_samples"
+        )
+    if total.all():
+        shared = at_common_value(shared, nominal)
+        # An error that is the same in every value is the same for any weights.
+        shared = shared[:, np.ptp(shared, axis=0) > _ALIKE * np.abs(shared).max(0)]
+        weights = _least_variance(own, shared)
+    else:
+        weights = (total == 0) / (total == 0).sum()
     mean = weights @ nominal
     if max(nominal.min() - mean, mean - nominal.max()) > 4 * total.min() + _ALIKE * abs(mean):
         warn(
@@ -101,27 +92,60 @@ def _weights(errors: chain.Sparse, nominal: Array) -> Array:
             "correlated errors allow, so an error of their own is probably missing",
             StatisticsWarning,
         )
-    return weights
+        return weights, (0.0, 0)
+    return weights, _chi_squared(own, shared, nominal - mean, _ALIKE * abs(mean))
 
 
-def _at_common_value(shared: Array, nominal: Array) -> Array:
-    """Shared percentages, taken of the one quantity and not of each value.
+def _chi_squared(own: Array, shared: Array, apart: Array, rounding: float) -> tuple[float, int]:
+    """Differences that no stated error can cause, as between readings of one bias, do not count."""
+    if np.abs(apart).max() <= rounding or muted.get():
+        return 0.0, 0
+    if np.all(own > 1e-5 * length(shared)):
+        scaled = apart / own
+        axes, sizes, _ = np.linalg.svd(shared / own[:, None], full_matrices=False)
+        along = scaled @ axes
+        return np.sum((scaled - axes @ along) ** 2) + np.sum(along**2 / (1 + sizes**2)), len(
+            own
+        ) - 1
+    factor = _whole_factor(own, shared)
+    total = length(factor)
+    best = total.argmin()
+    scales = np.where(total > 0, total, np.inf)
+    differences = (factor - factor[best]) / scales[:, None]
+    axes, sizes, _ = np.linalg.svd(differences, full_matrices=False)
+    real = sizes > 1e-9
+    along = (apart - apart[best]) / scales @ axes[:, real]
+    return np.sum((along / sizes[real]) ** 2), int(real.sum())
 
-    Otherwise the values' scatter passes for knowledge of that error, and the mean is pulled
-    towards zero (Peelle's pertinent puzzle).
-    """
-    common, acts = np.median(nominal), shared != 0
 
-    def alike(entries: Array) -> Array:
-        highest = entries.max(0, where=acts, initial=-np.inf)
-        lowest = entries.min(0, where=acts, initial=np.inf)
-        return np.asarray(np.isfinite(highest) & (highest - lowest <= _ALIKE * np.abs(highest)))
+def _check_agreement(value: Value, misfits: list[tuple[Array, float, int]]) -> None:
+    """Warn if χ² is far too large at any element, allowing for errors that are poorly known."""
+    from scipy.special import chdtrc, fdtrc
 
-    for readings, level in ((nominal, common), (np.abs(nominal), abs(common))):
-        with np.errstate(all="ignore"):
-            shares = shared / readings[:, None]
-            shared = np.where(acts & alike(shares) & ~alike(shared), shares * level, shared)
-    return shared
+    level = _RARE / len(misfits)
+    suspects = [m for m in misfits if m[1] > 2 * m[2] > 0 and chdtrc(m[2], m[1]) < level]
+    if not suspects:
+        return
+    figures = value.figures()
+    for rows, chi_squared, dof in suspects:
+        # The dof of the errors' estimates, taken together as in Welch's analysis of variance.
+        standard, own_dof = figures.standard.flat[rows], figures.effective_dof.flat[rows]
+        shares = (standard.min() / standard) ** 2 if standard.all() else 1.0 * (standard == 0)
+        doubt = 3 * np.sum((1 - shares / shares.sum()) ** 2 / own_dof) / (len(rows) ** 2 - 1)
+        if fdtrc(dof, 1 / max(doubt, 1e-9), chi_squared / dof) < level:
+            warn(
+                f"the values disagree: χ² is {chi_squared:.3g} on {dof} dof, so they differ by "
+                f"{np.sqrt(chi_squared / dof):.2g} times what their errors allow, and the weighted "
+                "mean's uncertainty is too small. Look for a faulty value or a missing error",
+                StatisticsWarning,
+            )
+            return
+
+
+def _whole_factor(own: Array, shared: Array) -> Array:
+    columns = np.flatnonzero(own)
+    check_size(len(own) * len(columns), "weighting these correlated values", _DENSE)
+    return np.hstack([(np.arange(len(own))[:, None] == columns) * own[columns], shared])
 
 
 def _least_variance(own: Array, shared: Array) -> Array:
@@ -136,9 +160,7 @@ def _least_variance(own: Array, shared: Array) -> Array:
             weights = (inverse - axes @ along) + axes @ (along / (1 + sizes**2))
         return np.asarray(weights * inverse / (weights @ inverse))
     # The covariance may be singular. Of the best weights, take those nearest to 1/u².
-    held = np.flatnonzero(own)
-    check_size(count * len(held), "weighting these correlated values", _DENSE)
-    factor = np.hstack([(np.arange(count)[:, None] == held) * own[held], shared])
+    factor = _whole_factor(own, shared)
     total = length(factor)
     if not total.all():
         return np.asarray((total == 0) / (total == 0).sum())

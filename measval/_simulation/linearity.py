@@ -2,8 +2,8 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, is_dataclass
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -12,11 +12,13 @@ import numpy as np
 from measval._derivatives.arrays import Array, Figure
 from measval._derivatives.basis import Space
 from measval._derivatives.flat_jacobian import Rows
-from measval._errors import InputError
+from measval._errors import InputError, UnsupportedError
 from measval._figures.models import handbook_t
 from measval._figures.routes import figures_of_array
 from measval._functions.arguments import is_outside_domain, quietly
-from measval._simulation.measurement_model import Acting, Dependence, Model, inputs_of
+from measval._functions.varied import Varied
+from measval._ops.value import Value
+from measval._simulation.measurement_model import Acting, Dependence, Model
 
 _TOGETHER = "the inputs together"
 _SINGLY = 32  # an input with more readings than this has them all moved at once
@@ -30,10 +32,13 @@ class Linearity:
     `departures` maps each input's name to how far first order is off at its limits, as a fraction
     of the result's uncertainty, largest first. It is infinite where a limit is outside the
     function's domain, or where first order gives no uncertainty though there is some.
+
+    Several results are judged by the worst. Index or unpack this for the check of each.
     """
 
     departures: dict[str, float]
     _tolerance: float
+    _each: Any = None
 
     @property
     def faults(self) -> tuple[str, ...]:
@@ -47,6 +52,14 @@ class Linearity:
 
     def __bool__(self) -> bool:
         return self.ok
+
+    def __getitem__(self, key: Any) -> Any:
+        if self._each is None or isinstance(self._each, Linearity):
+            raise UnsupportedError("f has one result, so there is no other check to pick")
+        return getattr(self._each, key) if is_dataclass(self._each) else self._each[key]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._each) if isinstance(self._each, dict | tuple) else iter((self,))
 
     def __repr__(self) -> str:
         if self.ok:
@@ -76,8 +89,8 @@ def check_linearity(
 
     At each point all the sensitivities are compared with those at the nominal values, which
     catches cross terms, and the result with the straight line, which catches steps. `tolerance`
-    is the change allowed, as a fraction of the result's uncertainty. Every uncertain value that
-    `f` uses must be among the arguments.
+    is the change allowed, as a fraction of the result's uncertainty. Values that `f` takes from
+    globals, closures or objects are inputs too.
 
     >>> from measval import Measured, check_linearity
     >>> offset, gain = Measured(0.0, bias=1.0), Measured(5.0, bias=0.01)
@@ -89,29 +102,63 @@ def check_linearity(
     if not isinstance(tolerance, Real) or not 0 < float(tolerance) < math.inf:
         raise InputError(f"tolerance must be a fraction above zero, such as 0.1, not {tolerance!r}")
     with quietly():
-        model = Model(f, args, kwargs)
-        dependence = Dependence(model.values)
-        departure = _Departure(model, dependence)
-        names, causes = _names(model), _causes(dependence)
-        rng, width = np.random.default_rng(0), dependence.space.size
-        found: dict[str, float] = defaultdict(float)
-        for cause in causes:
-            worst = max(map(departure, _moves(cause, width, rng)))
-            for key in cause.inputs:
-                found[names[key]] = max(found[names[key]], worst)
-        if len(causes) > 1 and max(found.values()) <= tolerance:
-            # A product of three values at zero is flat along every axis.
-            worst = max(map(departure, _joint_moves(causes, width, rng)))
-            if worst > tolerance:
-                found[_TOGETHER] = worst
-    return Linearity(dict(sorted(found.items(), key=lambda item: -item[1])), float(tolerance))
+        varied = Varied(f, args, kwargs)
+        check: Linearity = varied.until_settled(lambda: _checked(Model(varied), float(tolerance)))
+    return check
+
+
+def _checked(model: Model, tolerance: float) -> Linearity:
+    dependence = Dependence(model.values)
+    departures = [_Departure(result, dependence.space) for result in model.linear]
+
+    def worst(moves: Iterable[Array]) -> Array:
+        """For each result."""
+        found = []
+        for move in moves:
+            try:
+                results = model.linearised_at(
+                    model.split(dependence.nominal + dependence.slopes @ move)
+                )
+            except Exception as error:
+                if not is_outside_domain(error):
+                    raise
+                return np.full(len(departures), math.inf)
+            found.append(
+                [each(move, there) for each, there in zip(departures, results, strict=True)]
+            )
+        return np.asarray(np.max(found, axis=0))
+
+    names, causes = _names(model), _causes(dependence)
+    rng, width = np.random.default_rng(0), dependence.space.size
+    found: dict[str, Array] = defaultdict(lambda: np.zeros(len(departures)))
+    for cause in causes:
+        sizes = worst(_moves(cause, width, rng))
+        for key in cause.inputs:
+            found[names[key]] = np.maximum(found[names[key]], sizes)
+    by_result = [{name: float(found[name][n]) for name in found} for n in range(len(departures))]
+    passed = [n for n, each in enumerate(by_result) if max(each.values(), default=0) <= tolerance]
+    if len(causes) > 1 and passed:
+        # A product of three values at zero is flat along every axis.
+        sizes = worst(_joint_moves(causes, width, rng))
+        for number in passed:
+            if sizes[number] > tolerance:
+                by_result[number][_TOGETHER] = float(sizes[number])
+
+    def check(results: list[dict[str, float]], each: Any = None) -> Linearity:
+        pairs = sorted((pair for result in results for pair in result.items()), key=lambda p: -p[1])
+        largest: dict[str, float] = {}
+        for name, size in pairs:
+            largest.setdefault(name, size)
+        return Linearity(largest, tolerance, each)
+
+    return check(by_result, model.arranged(check([result]) for result in by_result))
 
 
 def _names(model: Model) -> dict[int, str]:
-    """An input without a name is called after the first argument that depends on it."""
+    """An input without a name is called after the first argument or variable that depends on it."""
     names: dict[int, str] = {}
     for argument, value in zip(model.names, model.values, strict=True):
-        for reading in inputs_of(value):
+        for reading in value.inputs():
             names.setdefault(reading.id, reading.name or argument)
     return names
 
@@ -180,9 +227,8 @@ def _joint_moves(causes: list[_Cause], width: int, rng: np.random.Generator) -> 
 class _Departure:
     """How far first order is off after a move of the readings, at the worst element."""
 
-    def __init__(self, model: Model, dependence: Dependence) -> None:
-        self._model, self._dependence = model, dependence
-        linear, own = model.linear, dependence.space
+    def __init__(self, linear: Value, own: Space) -> None:
+        self._linear = linear
         terms = linear.jacobian.terms
         self._space = Space.union([own, *(term.basis.space for term in terms)])
         self._columns = own.columns_in(self._space, np.arange(own.size))
@@ -190,15 +236,8 @@ class _Departure:
         self._figures = linear.figures()
         self._rounding = 1e-13 * np.abs(linear.nominal)
 
-    def __call__(self, move: Array) -> float:
-        model, linear, figures = self._model, self._model.linear, self._figures
-        numbers = self._dependence.nominal + self._dependence.slopes @ move
-        try:
-            there = model.linearised_at(model.split(numbers))
-        except Exception as error:
-            if not is_outside_domain(error):
-                raise
-            return math.inf
+    def __call__(self, move: Array, there: Value) -> float:
+        linear, figures = self._linear, self._figures
         if there.shape != linear.shape:
             return math.inf
         whole = np.zeros(self._space.size)

@@ -1,7 +1,9 @@
 """A user's function with its arguments, ready to be run at other values of their errors."""
 
+import copy
+import dataclasses
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,22 +11,16 @@ import numpy as np
 from measval._derivatives.arrays import Array
 from measval._derivatives.basis import Space
 from measval._derivatives.chain import Sparse
-from measval._derivatives.gradient import flatten
 from measval._derivatives.inputs import Input, Source
 from measval._derivatives.joining import concatenated
 from measval._derivatives.partials import written_out
 from measval._errors import InputError, UnsupportedError
-from measval._functions.arguments import (
-    Nest,
-    argument_name,
-    checked_function,
-    is_measured,
-    positional_names,
-)
-from measval._number.measured import wrap
+from measval._fits.held_weights import HeldWeights, NoWeightsError
+from measval._functions.varied import Varied
 from measval._ops.coercion import as_value, in_unit
 from measval._ops.value import Value, exact
-from measval._units.registry import QUANTITY_TYPE
+
+Path = tuple[Any, ...]
 
 
 class Acting(NamedTuple):
@@ -59,72 +55,113 @@ class Dependence:
                 self.errors.append(Acting(error.source, reading, positions, columns, half, centre))
 
 
-def inputs_of(value: Value) -> Iterator[Input]:
-    """Every input that it was calculated from, even where the slope is zero."""
-    if not value.is_scalar:
-        for term in value.derivatives.terms:
-            yield from term.basis.space.inputs
-        return
-    for key in flatten(value.derivatives):
-        yield from key[0].space.inputs if type(key) is tuple else (key,)
+def _mapped(returned: Any, change: Callable[[Path, Any], Any], path: Path = ()) -> Any:
+    """The same tuples, dicts and dataclasses, with each result changed. A list is one array."""
+    if isinstance(returned, tuple):
+        items = [_mapped(each, change, (*path, key)) for key, each in enumerate(returned)]
+        return getattr(returned, "_make", tuple)(items)
+    if isinstance(returned, Mapping):
+        return {key: _mapped(each, change, (*path, key)) for key, each in returned.items()}
+    if dataclasses.is_dataclass(returned):
+        made = copy.copy(returned)
+        for key in (field.name for field in dataclasses.fields(returned)):
+            object.__setattr__(made, key, _mapped(getattr(made, key), change, (*path, key)))
+        return made
+    return returned if path and isinstance(returned, str | None) else change(path, returned)
 
 
-def _is_uncertain(thing: Any) -> bool:
-    bare = thing.magnitude if isinstance(thing, QUANTITY_TYPE) else thing
-    return is_measured(bare) and not as_value(thing).is_exact
+def _results(returned: Any) -> dict[Path, Value]:
+    found: dict[Path, Value] = {}
+    _mapped(returned, lambda path, x: found.setdefault(path, as_value(x, "the result of f")))
+    return found
 
 
 class Model:
-    """`f(*args, **kwargs)`, whose first-order result is `linear`."""
+    """A function of its uncertain `values`, whose first-order results are `linear`."""
 
-    def __init__(self, f: Callable[..., Any], args: Any, kwargs: Any) -> None:
-        checked_function(f)
-        self._f = f
-        self._nest = Nest((args, kwargs), _is_uncertain, curves=True)
-        self.values = [as_value(leaf) for leaf in self._nest.leaves]
-        names = positional_names(f)
-        self.names = [argument_name(path, names) for path in self._nest.paths]
+    def __init__(self, f: Varied) -> None:
+        self._f, self.values, self.names = f, f.values, f.names
         self._edges = np.cumsum([0, *(math.prod(value.shape) for value in self.values)]).tolist()
-        self.linear = self._call(self.values)
-        _refuse_captured(self._call([exact(v.nominal, v.unit) for v in self.values]))
+        self._known = {each.id for value in self.values for each in value.inputs()}
+        self._weights = HeldWeights()
+        self._returned = self._weights.run(f, self.values)
+        results = _results(self._returned)
+        self._paths, self.linear = list(results), list(results.values())
+        self._needs_errors = not self._runs_without_errors() or bool(self._weights.noted)
         if not self.values:
-            raise InputError("no argument has an uncertainty: pass the Measured inputs after f")
-        if not np.isfinite(self.linear.nominal).any():
+            raise InputError(
+                "no argument has an uncertainty, and nor has anything else that f uses: pass the "
+                "Measured inputs after f"
+            )
+        if not any(np.isfinite(result.nominal).any() for result in self.linear):
             raise InputError("f is not finite at the nominal values of its arguments")
 
-    def _call(self, values: Sequence[Value]) -> Value:
-        args, kwargs = self._nest.filled([wrap(value) for value in values])
-        result = self._f(*args, **kwargs)
-        if isinstance(result, tuple | Mapping):
+    def _runs_without_errors(self) -> bool:
+        """A fit to stated errors, a reconciliation or `x + x.bias` does not."""
+        try:
+            plain = self.on_numbers([value.array for value in self.values])
+        except InputError:
+            _refuse_unreached(self.linear, self._known)
+            return False
+        return all(
+            np.allclose(found, result.nominal, 1e-9, 0.0, equal_nan=True)
+            for found, result in zip(plain, self.linear, strict=True)
+        )
+
+    def arranged(self, things: Iterable[Any]) -> Any:
+        """One thing for each result, in the form that f returns."""
+        by_path = dict(zip(self._paths, things, strict=True))
+        return _mapped(self._returned, lambda path, _: by_path[path])
+
+    def _call(self, values: Sequence[Value]) -> list[Value]:
+        found = _results(self._weights.run(self._f, values))
+        if found.keys() != set(self._paths):
             raise UnsupportedError(
-                "f must return one value or one array: pick a result, as in "
-                "lambda *args: f(*args)[0]"
+                "f returns other results for a draw than at the nominal values: return the same "
+                "tuple or dict whatever the values"
             )
-        return as_value(result, "the result of f")
+        pairs = zip(self._paths, self.linear, strict=True)
+        return [in_unit(found[path], linear.unit) for path, linear in pairs]
 
     def split(self, numbers: Array) -> list[Array]:
-        """Each argument's part of `numbers`, whose further axes stay last."""
+        """Each value's part of `numbers`, whose further axes stay last."""
         return [
             numbers[start:end].reshape(value.shape + numbers.shape[1:])
             for value, start, end in zip(self.values, self._edges, self._edges[1:], strict=False)
         ]
 
-    def on_numbers(self, parts: Sequence[Array]) -> Any:
-        """The nominal result for exact arguments, in the units of `linear`."""
-        result = self._call([exact(p, v.unit) for p, v in zip(parts, self.values, strict=True)])
-        _refuse_captured(result)
-        return in_unit(result, self.linear.unit).nominal
+    def on_numbers(self, parts: Sequence[Array]) -> list[Any]:
+        """The nominal results for exact values, in the units of `linear`."""
+        results = self._call([exact(p, v.unit) for p, v in zip(parts, self.values, strict=True)])
+        _refuse_unreached(results, set())
+        return [result.nominal for result in results]
 
-    def linearised_at(self, parts: Sequence[Array]) -> Value:
-        """The result for arguments with other nominal values and the same errors."""
+    def on_one_draw(self, parts: Sequence[Array]) -> list[Any]:
+        """The same, but with the errors left on if f has a use for them."""
+        if not self._needs_errors:
+            try:
+                return self.on_numbers(parts)
+            except NoWeightsError:
+                self._needs_errors = True
+        return [result.nominal for result in self.linearised_at(parts)]
+
+    def linearised_at(self, parts: Sequence[Array]) -> list[Value]:
+        """The results for other nominal values with the same errors."""
         moved = [
             value._replace(nominal=float(part) if value.is_scalar else part)
             for part, value in zip(parts, self.values, strict=True)
         ]
-        return in_unit(self._call(moved), self.linear.unit)
+        results = self._call(moved)
+        if _stranger(results, self._known):
+            # Condensing makes new inputs too, but not from exact values.
+            try:
+                self.on_numbers(parts)
+            except (InputError, NoWeightsError):
+                _refuse_unreached(results, self._known)
+        return results
 
     def calculated(self) -> list[str]:
-        """The arguments that are results, and so are known only to first order."""
+        """The values that are results, and so are known only to first order."""
         pairs = zip(self.names, self.values, strict=True)
         return [name for name, value in pairs if not _is_readings(value)]
 
@@ -140,15 +177,21 @@ def _is_readings(value: Value) -> bool:
     return np.array_equal(read[slopes.indices], value.array.reshape(-1), equal_nan=True)
 
 
-def _refuse_captured(result: Value) -> None:
-    """With exact arguments, any error left in the result came from somewhere else."""
-    if result.is_exact:
-        return
-    for reading in inputs_of(result):
-        if any(error.half or error.centre for error in reading.errors):
-            which = f" ({reading.name})" if reading.name else ""
-            raise UnsupportedError(
-                f"f uses an uncertain value{which} that is not among its arguments, so its errors "
-                "cannot be varied: pass it (or the fit that it comes from) as an argument, alone "
-                "or in a list, tuple, dict or dataclass"
-            )
+def _stranger(results: Sequence[Value], known: set[int]) -> Input | None:
+    """An input with errors that did not come in through the values being varied."""
+    for result in results:
+        for reading in () if result.is_exact else result.inputs():
+            if reading.id not in known and any(e.half or e.centre for e in reading.errors):
+                return reading
+    return None
+
+
+def _refuse_unreached(results: Sequence[Value], known: set[int]) -> None:
+    reading = _stranger(results, known)
+    if reading is not None:
+        which = f" ({reading.name})" if reading.name else ""
+        raise UnsupportedError(
+            f"f uses an uncertain value{which} that is not among its arguments and cannot be "
+            "varied: it is made anew in each call, or is kept out of reach, as in a generator or "
+            "by an import inside f. Make it beforehand, and pass it as an argument"
+        )

@@ -10,13 +10,26 @@ from measval._derivatives.arrays import Array
 from measval._derivatives.chain import Sparse, from_entries
 from measval._simulation.measurement_model import Dependence
 
+_Draw = Callable[[np.random.Generator, tuple[int, int]], Array]
+
 # Each has unit variance. The normal comes first.
-_DISTRIBUTIONS: dict[str, Callable[[np.random.Generator, tuple[int, int]], Array]] = {
+_DISTRIBUTIONS: dict[str, _Draw] = {
     "normal": lambda rng, size: rng.standard_normal(size),
     "rectangular": lambda rng, size: rng.uniform(-math.sqrt(3), math.sqrt(3), size),
     "triangular": lambda rng, size: rng.triangular(-math.sqrt(6), 0, math.sqrt(6), size),
     "arcsine": lambda rng, size: math.sqrt(2) * np.cos(rng.uniform(0, math.pi, size)),
 }
+
+
+def _pair(distribution: str, rng: np.random.Generator, count: int) -> Array:
+    """The gain and the offset of a datasheet's limit, each mix of which keeps to that limit.
+
+    Seen from any direction, a point on a sphere is rectangular and one on a circle is arcsine.
+    """
+    if distribution == "triangular":
+        return (_pair("rectangular", rng, count) + _pair("rectangular", rng, count)) / math.sqrt(2)
+    points = rng.standard_normal((3 if distribution == "rectangular" else 2, count))
+    return np.asarray(points[:2] / np.sqrt(np.mean(points**2, axis=0)))
 
 
 class _Variables(NamedTuple):
@@ -26,9 +39,28 @@ class _Variables(NamedTuple):
     distribution: Array
     estimate: Array  # -1 where the dof are infinite
     dof: Array
+    family: Array  # the same for the shared errors of one bounded source; otherwise -1
 
     def taken(self, which: Array) -> "_Variables":
         return _Variables(self.effects[:, which], *(column[which] for column in self[1:]))
+
+
+class _Estimates(NamedTuple):
+    """Some variables of finite dof, the estimate that each rests on, and those estimates' dof."""
+
+    rows: Array
+    estimate: Array
+    dof: Array
+
+    @staticmethod
+    def of(variables: _Variables, which: Array) -> "_Estimates":
+        rows = np.flatnonzero(which)
+        # Estimates are numbered in the order of their first variables.
+        _, firsts, numbers = np.unique(
+            variables.estimate[rows], return_index=True, return_inverse=True
+        )
+        order = np.argsort(np.argsort(firsts))
+        return _Estimates(rows, order[numbers], variables.dof[rows][np.sort(firsts), None])
 
 
 class Sampler:
@@ -42,14 +74,18 @@ class Sampler:
         variables = _ordered(_merged(_variables(dependence)))
         self._effects = variables.effects.tocsr()
         self._counts = np.bincount(variables.distribution, minlength=len(_DISTRIBUTIONS))
-        self._scaled = np.flatnonzero(variables.estimate >= 0)
-        # Estimates are numbered in the order of their first variables.
-        _, firsts, numbers = np.unique(
-            variables.estimate[self._scaled], return_index=True, return_inverse=True
-        )
-        self._estimate = np.argsort(np.argsort(firsts))[numbers]
-        self._dof = variables.dof[self._scaled][np.sort(firsts), None]
-        self.least_dof = float(self._dof.min(initial=math.inf))
+        finite, normal = variables.estimate >= 0, variables.distribution == 0
+        self._students = _Estimates.of(variables, finite & normal)
+        self._bounded = _Estimates.of(variables, finite & ~normal)
+        families: dict[int, list[int]] = {}
+        for number in np.flatnonzero(variables.family >= 0).tolist():
+            families.setdefault(variables.family[number], []).append(number)
+        self._pairs = [
+            (list(_DISTRIBUTIONS)[variables.distribution[rows[0]]], rows)
+            for rows in families.values()
+            if len(rows) == 2
+        ]
+        self.least_dof = float(self._students.dof.min(initial=math.inf))
         self.all_normal = not self._counts[1:].any()
         self.width = max(self._effects.shape)  # numbers in memory for each draw
 
@@ -57,10 +93,18 @@ class Sampler:
         kinds = zip(_DISTRIBUTIONS.values(), self._counts.tolist(), strict=True)
         blocks = [draw(rng, (rows, count)) for draw, rows in kinds]
         errors = blocks[0] if self.all_normal else np.concatenate(blocks)
-        if len(self._dof):
+        for distribution, pair in self._pairs:
+            errors[pair] = _pair(distribution, rng, count)
+        rows, estimate, dof = self._students
+        if len(dof):
             # JCGM 101 §6.4.9: errors that rest on one estimate share its χ², and are jointly t.
-            widening = np.sqrt(self._dof / rng.chisquare(self._dof, (len(self._dof), count)))
-            errors[self._scaled] *= widening[self._estimate]
+            errors[rows] *= np.sqrt(dof / rng.chisquare(dof, (len(dof), count)))[estimate]
+        rows, estimate, dof = self._bounded
+        if len(dof):
+            # JCGM 101 §6.4.3: the limits are themselves known only to within a rectangle.
+            doubt = 1 / np.sqrt(2 * dof)
+            widths = rng.uniform(np.maximum(1 - doubt, 0), 1 + doubt, (len(dof), count))
+            errors[rows] *= widths[estimate]
         values: Array = self._effects @ errors
         values += self._centre[:, None]
         return values
@@ -72,7 +116,7 @@ def _variables(dependence: Dependence) -> _Variables:
     first_estimate: dict[Hashable, int] = {}
     variable_count = estimate_count = 0
     entries = [(np.zeros(0), np.zeros(0, int), np.zeros(0, int))]
-    traits = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
+    traits = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0), np.zeros(0, int))]
     for source, reading, positions, columns, half, _ in dependence.errors:
         key = source.id if source.shared else (source.id, reading.id)
         count = 1 if source.shared else len(columns)
@@ -85,7 +129,9 @@ def _variables(dependence: Dependence) -> _Variables:
             number, dof = (each.flat[positions[:count]] for each in source.estimates(reading.shape))
             estimate = np.where(dof < math.inf, first_estimate[source.estimate] + number, -1)
             distribution = np.full(count, list(_DISTRIBUTIONS).index(source.distribution))
-            traits.append((distribution, estimate, dof))
+            related = source.shared and source.distribution != "normal"
+            family = np.full(count, first_estimate[source.estimate] if related else -1)
+            traits.append((distribution, estimate, dof, family))
         own = np.broadcast_to(first_variable[key] + np.arange(count), columns.shape)
         entries.append((half / source.divisor, columns, own))
     sizes, rows, columns = map(np.concatenate, zip(*entries, strict=True))

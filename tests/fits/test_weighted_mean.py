@@ -3,7 +3,16 @@ import math
 import numpy as np
 import pytest
 
-from measval import Bias, Measured, MeasvalError, Precision, correlated, identical, weighted_mean
+from measval import (
+    Bias,
+    Measured,
+    MeasvalError,
+    Precision,
+    StatisticsWarning,
+    correlated,
+    identical,
+    weighted_mean,
+)
 
 
 def near(expected):
@@ -118,3 +127,39 @@ def test_mean_far_outside_the_values_warns():
 def test_bad_input_is_refused(values, words):
     with pytest.raises(MeasvalError, match=words):
         weighted_mean(values)
+
+
+@pytest.mark.parametrize("exact", [3, 0.1])
+def test_exact_values_that_agree_have_an_exact_mean(exact):
+    mean = weighted_mean([Measured(exact, "m")] * 3)
+    assert (mean.nominal, mean.standard) == (exact, 0)
+
+
+def test_a_shared_gain_does_not_favour_values_of_opposite_sign():
+    values = Measured([0.1, -0.1, 0.3], bias="40%", precision=[0.3, 0.3, 0.4])
+    mean = weighted_mean(values)
+    assert mean.nominal == near(0.3 / 0.16 / (2 / 0.09 + 1 / 0.16))
+    assert mean.bias == near(0.4 * mean.nominal)
+    assert weighted_mean(-values).nominal == near(-mean.nominal)
+
+
+@pytest.mark.parametrize(
+    ("values", "chi_squared"),
+    [
+        (lambda: [Measured(10, precision=0.3), Measured(15, bias=0.8)], "100 on 1 dof"),
+        (lambda: Measured([10, 11, 12], precision=0.1, bias=50), "200 on 2 dof"),
+        (lambda: [Measured(10, precision=0.1), Measured(11)], "100 on 1 dof"),
+        (lambda: [a := Measured(10, bias=0.6), a, Measured(15, bias=0.8)], "100 on 1 dof"),
+        (lambda: [Measured([1, 2], bias=0.6), Measured([1, 7], bias=0.8)], "100 on 1 dof"),
+    ],
+)
+def test_values_that_disagree_far_beyond_their_errors_warn(values, chi_squared):
+    with pytest.warns(StatisticsWarning, match=f"χ² is {chi_squared}"):
+        weighted_mean(values())
+
+
+def test_poorly_known_errors_and_slight_excesses_raise_no_alarm():
+    rough = [Measured(x, precision=0.1, dof=2) for x in (10, 11)]
+    assert weighted_mean(rough).nominal == near(10.5)
+    many = np.resize([-1.1, 1.1], 20_000)
+    assert weighted_mean(Measured(many, precision=1.0)).nominal == pytest.approx(0)

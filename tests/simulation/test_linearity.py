@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from measval import Bias, Measured, MeasvalError, check_linearity, propagate, sqrt
+from measval import Bias, Measured, MeasvalError, check_linearity, propagate, sqrt, weighted_mean
 
 
 def zero():
@@ -97,9 +97,36 @@ def test_wrapped_float_function_and_keywords():
     assert check.faults == ("k['a']",)
 
 
-def test_captured_values_and_bad_tolerances_are_refused():
-    x, y = zero(), zero()
-    with pytest.raises(MeasvalError, match="not among its arguments"):
-        check_linearity(lambda x: x**2 + y**2, x)
+def test_a_shared_gain_moves_readings_of_both_signs_apart():
+    readings = Measured([10.0, -10.0], bias="5%")
+    assert check_linearity(lambda v: (v[0] - v[1]) ** 2, readings).departures == pytest.approx(
+        {"v": 0.05}
+    )
+    assert check_linearity(lambda v: v[0] / v[1], readings).ok
+
+
+def test_captured_values_are_inputs_under_their_own_names():
+    x, y = Measured(10.0, "m", bias=0.01), zero()
+    assert check_linearity(lambda x: x**2 + y**2, x).faults == ("y",)
+    assert check_linearity(lambda: x * x).departures == pytest.approx({"x": 0.001})
+    with pytest.raises(MeasvalError, match="cannot be varied"):
+        check_linearity(lambda x: x + zero() if x > Measured(10.005, "m") else x, x)
+
+
+def test_several_results_are_judged_by_the_worst_and_each_alone():
+    x = Measured(10.0, bias=2.0)
+    check = check_linearity(lambda x: {"line": 2 * x, "square": x**2}, x)
+    assert not check and check.departures == pytest.approx({"x": 0.2})
+    assert (check["line"].ok, check["square"].ok) == (True, False)
+    assert [each.ok for each in check_linearity(lambda x: (x**2, -x), x)] == [False, True]
+
+
+def test_a_weighted_mean_with_its_weights_held_is_linear():
+    a, b = Measured(10.0, bias="6%"), Measured(3.2, precision=0.1)
+    check = check_linearity(lambda a, b: weighted_mean([a, 3 * b]), a, b)
+    assert check.departures == pytest.approx({"a": 0, "b": 0}, abs=1e-12)
+
+
+def test_a_bad_tolerance_is_refused():
     with pytest.raises(MeasvalError, match="tolerance"):
-        check_linearity(abs, x, tolerance=0)
+        check_linearity(abs, zero(), tolerance=0)

@@ -1,3 +1,4 @@
+import collections
 import dataclasses
 import math
 import subprocess
@@ -18,6 +19,7 @@ from measval import (
     Precision,
     _progress,
     monte_carlo,
+    weighted_mean,
 )
 
 DRAWS = 200_000
@@ -211,19 +213,121 @@ def test_values_in_containers_and_keywords_are_drawn():
     assert run.std == pytest.approx(3, rel=0.01)
 
 
-def test_captured_values_are_refused_and_constants_are_not():
-    x, gain = normal(1.0, 0.1), Measured(0.0, bias=0.1, name="gain")
-    for f in (
-        lambda x: x + gain,
-        lambda x: x + gain**2,
-        lambda x: x * Measured(1.0, bias=0.1),
-        lambda x: x + gain if x > 1.2 else x,
-        lambda x: np.where(x > 1.3, x + gain, x),
-    ):
-        with pytest.raises(MeasvalError, match="not among its arguments"):
-            monte_carlo(f, x, draws=5000)
-    constant = Measured(2.0, "m", name="span")
-    assert monte_carlo(lambda x: x * constant, x, draws=DRAWS).std == pytest.approx(0.2, rel=0.01)
+def test_several_results_come_from_the_same_draws():
+    Results = collections.namedtuple("Results", "area sides")
+    x, y = normal(2.0, 0.1, "m"), normal([1.0, 3.0], 0.2, "m")
+    calls = []
+
+    def f(x, y):
+        calls.append(x.size)
+        return {"x": x, "more": Results(x * y[0], y), "gamma": 1.4, "note": "dry"}
+
+    runs = monte_carlo(f, x, y, draws=5000)
+    area, sides = runs["more"].area, runs["more"].sides
+    assert area.samples == pytest.approx(runs["x"].samples * sides.samples[:, 0])
+    assert (area.units, area.linear.nominal) == ((x * x).units, 2.0)
+    assert (runs["gamma"].std, runs["note"]) == (0, "dry")
+    assert len(calls) < 100
+
+
+def test_a_draw_outside_the_domain_is_left_out_of_every_result():
+    with pytest.warns(LinearizationWarning, match="outside the domain"):
+        x, root = monte_carlo(lambda x: (x, np.sqrt(x)), normal(2.0, 1.0), draws=3000)
+    assert x.outside == root.outside > 0
+    assert root.samples == pytest.approx(np.sqrt(x.samples))
+
+
+@pytest.mark.parametrize(
+    ("distribution", "divisor"), [("rectangular", 3), ("triangular", 6), ("arcsine", 2)]
+)
+@pytest.mark.parametrize(("dof", "low", "high"), [(2, 0.5, 1.5), (50, 0.9, 1.1), (0.125, 0, 3)])
+def test_finite_dof_make_the_limits_of_a_bounded_source_inexact(
+    distribution, divisor, dof, low, high
+):
+    x = Measured(0.0, sources=[Bias(0.05, distribution=distribution, dof=dof)])
+    run = monte_carlo(itself, x, draws=DRAWS)
+    assert 0.9 * 0.05 * high < np.abs(run.samples).max() <= 0.05 * high
+    mean_square = (low**2 + low * high + high**2) / 3
+    assert run.std == pytest.approx(0.05 * math.sqrt(mean_square / divisor), rel=0.01)
+    assert "does not settle" not in str(run)
+
+
+def test_readings_of_one_bounded_source_share_its_inexact_limits():
+    x = Measured(np.zeros(400), sources=[Bias(1, distribution="rectangular", dof=2, shared=False)])
+    widest = np.abs(monte_carlo(itself, x, draws=300).samples).max(axis=1)
+    assert stats.kstest(widest, stats.uniform(0.5, 1).cdf).pvalue > 1e-3
+
+
+@pytest.mark.parametrize(
+    ("distribution", "law"),
+    [
+        ("rectangular", stats.uniform(-1, 2)),
+        ("triangular", stats.triang(0.5, -1, 2)),
+        ("arcsine", stats.arcsine(-1, 2)),
+    ],
+)
+def test_a_bounded_datasheet_sum_keeps_its_shape_at_every_reading(distribution, law):
+    x = Measured([10.0, -30.0], sources=[Bias("1% + 0.1", distribution=distribution)])
+    errors = (monte_carlo(itself, x, draws=20_000).samples - x.nominal) / [0.2, 0.4]
+    assert min(stats.kstest(each, law.cdf).pvalue for each in errors.T) > 1e-3
+    assert np.corrcoef(errors.T)[0, 1] == pytest.approx(-2 / math.sqrt(20), abs=0.02)
+
+
+def test_a_shared_percentage_is_drawn_as_a_gain():
+    v = Measured([10.0, -10.0], "V", bias="1%")
+    apart, total = monte_carlo(lambda v: (v[0] - v[1], v[0] + v[1]), v, draws=50_000)
+    assert (apart.std, total.std) == pytest.approx((0.1, 0), rel=0.01, abs=1e-12)
+
+
+def test_jcgm_101_section_9_5_gauge_block():
+    def student(x, u, dof):
+        return Measured(x, "nm", precision=u, dof=dof)
+
+    def bounded(x, units, limit, distribution="rectangular", **dof):
+        return Measured(x, units, sources=[Bias(limit, distribution=distribution, **dof)])
+
+    standard, alpha = student(50_000_623, 25, 18), bounded(11.5e-6, "1/K", 2e-6)
+    difference = student(215, 6, 24) + student(0, 4, 5) + student(0, 7, 8)
+    theta = normal(-0.1, 0.2, "K") + bounded(0, "K", 0.5, "arcsine")
+    d_alpha, d_theta = bounded(0, "1/K", 1e-6, dof=50), bounded(0, "K", 0.05, dof=2)
+
+    def excess():
+        length = standard + difference - standard * (d_alpha * theta + alpha * d_theta)
+        return length - Measured(50, "mm")
+
+    run = monte_carlo(excess)
+    assert (round(run.mean), round(run.std)) == (838, 36)
+    assert run.interval(0.99, shortest=True) == pytest.approx((745, 932), abs=1.5)
+
+
+def test_a_weighted_mean_keeps_the_weights_of_the_nominal_values():
+    a, b = normal(10.0, 0.3), normal(3.2, 0.4 / 6.4)
+    calls = []
+
+    def f(a, b):
+        calls.append(a.size)
+        return weighted_mean([a, b**2]), a, b
+
+    mean, first, second = monte_carlo(f, a, b, draws=20_000)
+    assert mean.samples == pytest.approx(0.64 * first.samples + 0.36 * second.samples**2)
+    assert len(calls) < 100
+
+
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda a, b: weighted_mean(sorted([a, b])),
+        lambda a, b: weighted_mean([a, b] if a < 10.3 else [b, a]),
+        lambda a, b: weighted_mean([a, b]) if a > 10.3 else 0.64 * a + 0.36 * b,
+        lambda a, b: weighted_mean([a, np.nan, b]),
+        lambda a, b: measval.reconcile(lambda x, y: x - y, a, b).values[0],
+        lambda a, b: (a * b.standard**2 + b * a.standard**2) / 0.25,
+    ],
+)
+def test_weights_stay_with_their_values_however_f_gets_them(f):
+    a, b = normal(10.0, 0.3), normal(10.1, 0.4)
+    right = monte_carlo(lambda a, b: 0.64 * a + 0.36 * b, a, b, draws=30)
+    assert monte_carlo(f, a, b, draws=30).samples == pytest.approx(right.samples)
 
 
 def checked_root(x):
@@ -308,7 +412,7 @@ def test_progress_shows_on_long_runs_only(monkeypatch, capsys):
         (lambda x: monte_carlo(itself, x, draws=math.inf), "draws"),
         (lambda x: monte_carlo(itself, x, draws=1e12), "limit"),
         (lambda x: monte_carlo(itself, x, seed="a"), "seed"),
-        (lambda x: monte_carlo(lambda x: (x, x), x), "one value"),
+        (lambda x: monte_carlo(lambda x: (x, x) if x >= 1 else x, x), "other results"),
         (lambda x: monte_carlo(math.sqrt, x), "propagate"),
         (lambda x: monte_carlo(itself, x * math.nan), "not finite"),
         (lambda x: monte_carlo(lambda x: x if x == 1 else math.nan, x, draws=9), "nothing"),

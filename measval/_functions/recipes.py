@@ -1,0 +1,242 @@
+"""For each kind of object that can hold a value: its parts, and how to copy it with other parts."""
+
+import copy
+import dataclasses
+import functools
+import operator
+import types
+from abc import ABCMeta
+from collections import OrderedDict, defaultdict, deque
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from enum import Enum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from measval._functions.libraries import Libraries, is_ours
+from measval._number.measured import Measured
+from measval._ops.coercion import defers
+
+_CACHED = type(functools.cache(len))
+# Most of what a container holds is one of these, which hold nothing.
+ATOMS = frozenset({float, int, bool, str, bytes, complex, type(None), np.float64, np.int64})
+
+
+class Part(NamedTuple):
+    """`label` extends the holder's name, as "[0]" and ".gain" do, or else stands for itself.
+
+    A part with `put` goes into the copy once that is made, which lets references form circles.
+    Any other is given to the recipe's `make`, under its `key`.
+    """
+
+    key: Any
+    thing: Any
+    label: str = ""
+    put: Callable[[Any, Any, Any], None] | None = None
+    is_item: bool = False  # of a plain container, so a value in it counts as an argument
+    if_named: bool = False  # followed only if the user's code mentions the key
+
+
+class Recipe(NamedTuple):
+    make: Callable[[dict[Any, Any]], Any]  # from those parts that are to change, by key
+    parts: list[Part]
+
+
+def recipe_of(thing: Any, passed: bool, libraries: Libraries) -> Recipe | None:
+    """None for what cannot be looked into or copied. Functions and modules are not done here."""
+    kind = type(thing)
+    if issubclass(kind, type):
+        return None if libraries.have_class(thing) else _class(thing)
+    if kind is types.CellType:
+        with suppress(ValueError):  # it may be empty
+            parts = [Part("cell_contents", thing.cell_contents, put=setattr)]
+            return Recipe(lambda _: types.CellType(), parts)
+        return None
+    if kind is types.MethodType:
+        parts = [Part(0, thing.__func__), Part(1, thing.__self__, "self")]
+        return _rebuilt(types.MethodType, parts)
+    if kind is types.BuiltinMethodType and not isinstance(thing.__self__, types.ModuleType):
+        return _rebuilt(lambda owner: getattr(owner, thing.__name__), [Part(0, thing.__self__)])
+    if kind is functools.partial:
+        parts = [Part(0, thing.func), Part(1, thing.args, ".args"), Part(2, thing.keywords)]
+        return _rebuilt(lambda f, args, keywords: kind(f, *args, **keywords), parts)
+    if kind is _CACHED:
+        cache = functools.lru_cache(**thing.cache_parameters())
+        return _rebuilt(cache, [Part(0, thing.__wrapped__)])
+    if kind is property:
+        return _rebuilt(kind, [Part(0, thing.fget), Part(1, thing.fset), Part(2, thing.fdel)])
+    if kind in (staticmethod, classmethod):
+        return _rebuilt(kind, [Part(0, thing.__func__)])
+    if kind is types.MappingProxyType:
+        return _rebuilt(kind, [Part(0, dict(thing), is_item=True)])
+    if kind is np.ndarray:
+        return _object_array(thing) if thing.dtype == object else None
+    if defers(thing):
+        return _pandas(thing)
+    if hasattr(kind, "_measval_moved"):
+        return _curve(thing, passed)
+    # A copy of the first would not be the same member, and the end of the second would close files.
+    if issubclass(kind, Enum) or hasattr(kind, "__del__"):
+        return None
+    return _instance(thing, libraries.have_class(kind))
+
+
+def _rebuilt(build: Callable[..., Any], parts: list[Part]) -> Recipe:
+    return Recipe(lambda new: build(*(new.get(part.key, part.thing) for part in parts)), parts)
+
+
+def _items(pairs: Iterable[tuple[Any, Any]], put: Any = operator.setitem) -> list[Part]:
+    return [Part(k, item, f"[{k!r}]", put, True) for k, item in pairs if type(item) not in ATOMS]
+
+
+def _object_array(array: Any) -> Recipe:
+    pairs = ((at if len(at) != 1 else at[0], item) for at, item in np.ndenumerate(array))
+    return Recipe(lambda _: array.copy(), _items(pairs))
+
+
+def _pandas(thing: Any) -> Recipe | None:
+    if hasattr(type(thing), "_measval_value"):  # the array of a measured column
+        return Recipe(lambda new: _with_data(thing, new[0]), [Part(0, thing._data, is_item=True)])
+    if not hasattr(type(thing), "iloc"):
+        return None
+    if thing.ndim == 1:
+        return _rebuilt(lambda cells: _column(thing, cells), [Part(0, _cells(thing), is_item=True)])
+
+    def table(*cells: Any) -> Any:
+        columns = {number: _as_cells(each) for number, each in enumerate(cells)}
+        made = type(thing)(columns, index=thing.index, copy=False)
+        made.columns = thing.columns
+        return made
+
+    columns = enumerate(thing.items())
+    return _rebuilt(table, [Part(n, _cells(c), f"[{k!r}]", None, True) for n, (k, c) in columns])
+
+
+def _cells(column: Any) -> Any:
+    return column.to_numpy() if column.dtype == object else column.array
+
+
+def _as_cells(cells: Any) -> Any:
+    if not isinstance(cells, Measured):
+        return cells
+    from measval.pandas import MeasuredArray
+
+    return MeasuredArray(cells)
+
+
+def _column(like: Any, cells: Any) -> Any:
+    return type(like)(_as_cells(cells), index=like.index, name=like.name, copy=False)
+
+
+def _with_data(array: Any, data: Measured) -> Any:
+    made = object.__new__(type(array))
+    vars(made).update(vars(array), _data=data)
+    return made
+
+
+def _curve(fit: Any, passed: bool) -> Recipe:
+    parts = [Part(0, fit._parameters, is_item=True), Part("_curve", fit._curve, put=setattr)]
+    if not passed:  # so that their use is noticed, where the curve itself is never called
+        parts.append(Part("coefficients", fit.coefficients, ".coefficients", setattr))
+    return Recipe(lambda new: fit._measval_moved(new.get(0, fit._parameters)), parts)
+
+
+def _class(kind: type) -> Recipe | None:
+    """A subclass stands in. Its bases' stand-ins come after it, so `super()` finds them."""
+    if type(kind) not in (type, ABCMeta):
+        return None
+
+    def make(bases: dict[int, type]) -> type:
+        # A base that registers its subclasses is not to hear of this one.
+        body = {"__slots__": (), "__module__": kind.__module__, "__qualname__": kind.__qualname__}
+        unheard = type("Unheard", (), body | {"__init_subclass__": lambda _: None})
+        return type(kind)(kind.__name__, (unheard, kind, *bases.values()), body)
+
+    members = vars(kind).items()
+    parts = [Part(key, each, f"{kind.__name__}.{key}", setattr) for key, each in members]
+    return Recipe(make, [*(Part(*pair) for pair in enumerate(kind.__bases__)), *parts])
+
+
+def _instance(thing: Any, of_library: bool) -> Recipe:
+    """Any other object: its class, its attributes and, for a container, its items."""
+    kind = type(thing)
+    attributes = _attributes(thing)
+    is_record = dataclasses.is_dataclass(kind) or kind is types.SimpleNamespace
+    # A library's object leads on to all its workings, so only what may be meant is followed.
+    wraps_code = callable(thing) or hasattr(kind, "__get__") or is_ours(thing)
+    whole = not of_library or is_record or isinstance(thing, Mapping)
+    parts = [Part("class", kind)]
+    for key, each in attributes.items():
+        meant = whole or isinstance(each, Measured) or (wraps_code and _is_code(each))
+        parts.append(Part(key, each, f".{key}", _put_attribute, is_record, not meant))
+    if issubclass(kind, tuple):
+        parts += _items(enumerate(thing), None)
+    elif issubclass(kind, list | deque):
+        parts += _items(enumerate(thing))
+    elif issubclass(kind, dict):
+        parts += _items(thing.items(), _put_entry)
+    if issubclass(kind, dict | set) and not ATOMS.issuperset(map(type, thing)):
+        parts.append(Part(None, tuple(thing), put=_put_keys))
+
+    def make(new: dict[Any, Any]) -> Any:
+        made = _blank(thing, new.get("class", kind), new)
+        for key, each in attributes.items():
+            _put_attribute(made, key, each)
+        return made
+
+    return Recipe(make, parts)
+
+
+def _is_code(thing: Any) -> bool:
+    return callable(thing) or isinstance(thing, types.ModuleType) or is_ours(thing)
+
+
+def _attributes(thing: Any) -> dict[str, Any]:
+    """As they are stored: no property or `__getattr__` is run."""
+    found = {}
+    with suppress(AttributeError):
+        found.update(object.__getattribute__(thing, "__dict__"))
+    for base in type(thing).__mro__:
+        for key, slot in vars(base).items() if "__slots__" in vars(base) else ():
+            if type(slot) is types.MemberDescriptorType:
+                with suppress(AttributeError):
+                    found[key] = slot.__get__(thing)
+    return found
+
+
+def _put_attribute(made: Any, key: str, new: Any) -> None:
+    slot = getattr(type(made), key, None) if isinstance(key, str) else None
+    if type(slot) is types.MemberDescriptorType:
+        slot.__set__(made, new)
+    else:
+        object.__getattribute__(made, "__dict__")[key] = new
+
+
+def _put_entry(made: dict[Any, Any], key: Any, new: Any) -> None:
+    dict.__setitem__(made, key, new)  # a subclass may check, convert or forbid
+
+
+def _put_keys(made: Any, _: None, keys: tuple[Any, ...]) -> None:
+    contents = list(zip(keys, made.values(), strict=True)) if isinstance(made, dict) else keys
+    made.clear()
+    made.update(contents)
+
+
+def _blank(thing: Any, kind: Any, new: dict[Any, Any]) -> Any:
+    """One with the same items and no attributes yet, made without the user's constructor."""
+    if isinstance(thing, tuple):
+        return tuple.__new__(kind, [new.get(number, each) for number, each in enumerate(thing)])
+    with suppress(TypeError):
+        return object.__new__(kind)
+    if kind.__new__ in (dict.__new__, list.__new__) and not isinstance(
+        thing, OrderedDict | defaultdict
+    ):
+        base: Any = dict if isinstance(thing, dict) else list
+        made = base.__new__(kind)
+        base.__init__(made, thing)
+        return made
+    made = copy.copy(thing)
+    if kind is not type(thing):
+        object.__setattr__(made, "__class__", kind)
+    return made
