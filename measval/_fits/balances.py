@@ -12,13 +12,14 @@ from measval._derivatives.inputs import Error, Input, Source, new_id
 from measval._derivatives.jacobian import Jacobian, mapped_terms
 from measval._derivatives.joining import concatenated
 from measval._derivatives.partials import written_out
-from measval._errors import InputError, UnsupportedError
-from measval._fits.error_factor import error_factor, own_and_shared, row_sizes
+from measval._errors import InputError, UnitError, UnsupportedError
+from measval._fits.error_factor import at_common_value, error_factor, own_and_shared, row_sizes
 from measval._functions.arguments import Nest
 from measval._functions.end_to_end import end_to_end, shaped_like
 from measval._functions.varied import Varied
 from measval._ops.coercion import as_value, in_unit
-from measval._ops.value import Value, of_input
+from measval._ops.value import Value, exact, of_input
+from measval._units.rules import comparable
 from measval._units.unit import NUMBER
 
 
@@ -64,6 +65,32 @@ class Balances:
         self._kept = np.arange(sum(value.array.size for value in self._first))
         self.start = self._tangent(whole.nominal, self._first)
         self.left_out = self._leave_out_missing()
+
+    def take_as_one_quantity(self, corrected: Array) -> bool:
+        """If the balances only made the readings equal, weight them as `weighted_mean` does.
+
+        Returns whether that changes anything.
+        """
+        from scipy.sparse import csr_array
+
+        try:
+            changes = [comparable(value.unit, self.values[0].unit) for value in self.values]
+        except UnitError:
+            return False
+
+        def in_one_unit(numbers: Array) -> Array:
+            parts = zip(changes, shaped_like(self.values, exact(numbers)), strict=True)
+            return np.concatenate([change(part.nominal) for change, part in parts], axis=None)
+
+        common, sizes = in_one_unit(corrected), [value.array.size for value in self.values]
+        if self.start.constants.terms or not np.ptp(common) <= 1e-9 * np.abs(common).max():
+            return False
+        factors = np.repeat([change.factor for change in changes], sizes)[:, None]
+        errors = self._errors.toarray() * factors
+        levelled = at_common_value(errors, in_one_unit(self.readings.nominal))
+        self._errors = csr_array(levelled / factors)
+        self.start = self._tangent(self.start.point, self._first)
+        return not np.array_equal(levelled, errors)
 
     def filled(self, readings: Value) -> Any:
         """The arguments with these readings."""

@@ -46,6 +46,9 @@ def reconcile(balances: Callable[..., Any], *args: Any) -> "Reconciliation":
 def _reconciled(problem: Balances) -> "Reconciliation":
     with quietly():
         closure = Closure(problem)
+        one_unknown = len(closure.misfit) == len(closure.point) - 1
+        if one_unknown and problem.take_as_one_quantity(closure.point):
+            closure = Closure(problem)
         readings, tangent = problem.readings, closure.tangent
         gains = closure.projection.gains()
         count, width = gains.shape

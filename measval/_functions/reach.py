@@ -21,6 +21,8 @@ from measval._number.measured import Measured
 from measval._ops.coercion import as_value
 from measval._units.registry import QUANTITY_TYPE
 
+_CODE = type, types.FunctionType, types.ModuleType
+
 
 class Node:
     """One object. A value, with no recipe, is `passed` if it is in the arguments' containers."""
@@ -143,8 +145,13 @@ class Reach:
         f = node.thing
         code, cells = f.__code__, f.__closure__ or ()
         parts = [Part(n, cell, code.co_freevars[n]) for n, cell in enumerate(cells)]
-        keys = "__defaults__", "__kwdefaults__", "__dict__"
-        parts += [Part(key, getattr(f, key), f"{f.__name__}.{key}", setattr) for key in keys]
+        defaults = f.__defaults__ or ()
+        by_name = dict(
+            zip(code.co_varnames[: code.co_argcount][::-1], defaults[::-1], strict=False)
+        )
+        keywords = f.__kwdefaults__ or {}
+        parts += [Part((key,), each, key) for key, each in (by_name | keywords).items()]
+        parts.append(Part("__dict__", f.__dict__, f.__name__, setattr))
         if not self._libraries.have_module(f.__globals__):
             names, space = _names_in(code), _Namespace(f.__globals__)
             parts.append(Part("globals", space))
@@ -154,8 +161,10 @@ class Reach:
         def make(new: dict[Any, Any]) -> Any:
             space = vars(new["globals"]) if "globals" in new else f.__globals__
             closure = tuple(new.get(number, cell) for number, cell in enumerate(cells))
-            made = types.FunctionType(code, space, f.__name__, f.__defaults__, closure)
-            for key in (*keys, "__qualname__", "__annotations__"):
+            values = tuple(new.get((key,), each) for key, each in by_name.items())[::-1]
+            made = types.FunctionType(code, space, f.__name__, values, closure)
+            made.__kwdefaults__ = {key: new.get((key,), each) for key, each in keywords.items()}
+            for key in ("__dict__", "__qualname__", "__annotations__"):
                 setattr(made, key, getattr(f, key))
             return made
 
@@ -183,35 +192,41 @@ class Reach:
 
     def copied(self, new: Callable[[Node], Any], code: bool = True) -> tuple[Any, Any, Any]:
         """f, args and kwargs, with `new(node)` for each value. `code` copies what f runs too."""
-        made: dict[Node, Any] = {}
-        unfilled: list[Node] = []
-
-        def copy_of(node: Node) -> Any:
-            if node in made:
-                return made[node]
-            if node not in self._copied or (not code and isinstance(node.thing, _CODE)):
-                return node.thing
-            if node.make is None:
-                made[node] = new(node)
-            else:
-                needed = {part.key: copy_of(each) for part, each in node.parts if not part.put}
-                made[node] = node.make(needed)
-                unfilled.append(node)
-            return made[node]
-
-        args = tuple(map(copy_of, self._args))
-        kwargs = {key: copy_of(node) for key, node in self._kwargs.items()}
-        f = copy_of(self._f) if code else None
-        while unfilled:
-            node = unfilled.pop()
-            for part, each in node.parts:
-                if part.put:
-                    part.put(made[node], part.key, copy_of(each))
-        made.clear()  # `copy_of` refers to itself, so it would keep the draws until a collection
+        nodes = self._copied
+        if not code:
+            nodes = {node for node in nodes if not issubclass(type(node.thing), _CODE)}
+        copies = _Copies(nodes, new)
+        args = tuple(map(copies.of, self._args))
+        kwargs = {key: copies.of(node) for key, node in self._kwargs.items()}
+        f = copies.of(self._f) if code else None
+        copies.fill()
         return f, args, kwargs
 
 
-_CODE = type, types.FunctionType, types.ModuleType
+class _Copies:
+    def __init__(self, nodes: set[Node], new: Callable[[Node], Any]) -> None:
+        self._nodes, self._new = nodes, new
+        self._made: dict[Node, Any] = {}
+        self._unfilled: list[Node] = []
+
+    def of(self, node: Node) -> Any:
+        if node not in self._nodes:
+            return node.thing
+        if node not in self._made:
+            if node.make is None:
+                self._made[node] = self._new(node)
+            else:
+                needed = {part.key: self.of(each) for part, each in node.parts if not part.put}
+                self._made[node] = node.make(needed)
+                self._unfilled.append(node)
+        return self._made[node]
+
+    def fill(self) -> None:
+        while self._unfilled:
+            node = self._unfilled.pop()
+            for part, each in node.parts:
+                if part.put:
+                    part.put(self._made[node], part.key, self.of(each))
 
 
 def _is_value(thing: Any, passed: bool) -> bool:

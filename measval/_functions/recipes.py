@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from measval._functions.arguments import positional_names
 from measval._functions.libraries import Libraries, is_ours
 from measval._number.measured import Measured
 from measval._ops.coercion import defers
@@ -59,8 +60,7 @@ def recipe_of(thing: Any, passed: bool, libraries: Libraries) -> Recipe | None:
     if kind is types.BuiltinMethodType and not isinstance(thing.__self__, types.ModuleType):
         return _rebuilt(lambda owner: getattr(owner, thing.__name__), [Part(0, thing.__self__)])
     if kind is functools.partial:
-        parts = [Part(0, thing.func), Part(1, thing.args, ".args"), Part(2, thing.keywords)]
-        return _rebuilt(lambda f, args, keywords: kind(f, *args, **keywords), parts)
+        return _partial(thing)
     if kind is _CACHED:
         cache = functools.lru_cache(**thing.cache_parameters())
         return _rebuilt(cache, [Part(0, thing.__wrapped__)])
@@ -90,9 +90,27 @@ def _items(pairs: Iterable[tuple[Any, Any]], put: Any = operator.setitem) -> lis
     return [Part(k, item, f"[{k!r}]", put, True) for k, item in pairs if type(item) not in ATOMS]
 
 
+def _partial(f: Any) -> Recipe:
+    names = dict(enumerate(positional_names(f.func)))
+    parts = [Part(n, each, names.get(n, f"argument {n + 1}")) for n, each in enumerate(f.args)]
+    parts += [Part(key, each, key) for key, each in f.keywords.items()]
+
+    def make(new: dict[Any, Any]) -> Any:
+        args = [new.get(number, each) for number, each in enumerate(f.args)]
+        keywords = {key: new.get(key, each) for key, each in f.keywords.items()}
+        return functools.partial(new.get(None, f.func), *args, **keywords)
+
+    return Recipe(make, [*parts, Part(None, f.func)])
+
+
 def _object_array(array: Any) -> Recipe:
-    pairs = ((at if len(at) != 1 else at[0], item) for at, item in np.ndenumerate(array))
-    return Recipe(lambda _: array.copy(), _items(pairs))
+    def make(new: dict[Any, Any]) -> Any:
+        made = array.copy()
+        for place, each in new.items():
+            made.flat[place : place + 1] = np.fromiter([each], object)  # so it is not unpacked
+        return made
+
+    return Recipe(make, _items(enumerate(array.flat), None))
 
 
 def _pandas(thing: Any) -> Recipe | None:
@@ -182,7 +200,8 @@ def _instance(thing: Any, of_library: bool) -> Recipe:
     def make(new: dict[Any, Any]) -> Any:
         made = _blank(thing, new.get("class", kind), new)
         for key, each in attributes.items():
-            _put_attribute(made, key, each)
+            # An empty dict may be a cache, which is not to carry one call's values to the next.
+            _put_attribute(made, key, {} if type(each) is dict and not each else each)
         return made
 
     return Recipe(make, parts)

@@ -3,6 +3,7 @@ import math
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.optimize import least_squares
 
@@ -19,6 +20,7 @@ from measval import (
     sqrt,
     weighted_mean,
 )
+from measval.pandas import series
 
 
 def near(expected, rel=1e-9):
@@ -55,7 +57,7 @@ def test_vdi_2048_annex_a():
     assert (result.chi_squared, result.dof, result.ok) == (near(2.537015, 3e-7), 3, True)
 
 
-@pytest.mark.parametrize("shared", [0.0, 0.5, 1e6])
+@pytest.mark.parametrize("shared", [0.0, 0.5, 1e6, "20%"])
 @pytest.mark.parametrize("sign", [1, -1])
 def test_one_balance_between_two_readings_is_their_weighted_mean(shared, sign):
     common = Bias(shared)
@@ -179,6 +181,29 @@ def test_uncertain_constants_count():
         assert result.chi_squared == near(1.0)
         assert result.values[0].nominal == near(10 - 0.3 / 9)
         assert result.values[0].standard == near(0.1 * math.sqrt(8 / 9))
+
+
+def test_a_captured_constant_is_corrected_as_if_it_were_passed():
+    flow, heat, value = normal(2.0, 0.1), normal(96.0, 2.0), normal(42.0, 3.0)
+    captured = reconcile(lambda flow, heat: flow * value - heat, flow, heat)
+    passed = reconcile(lambda flow, heat, value: flow * value - heat, flow, heat, value)
+    assert str(captured) == str(passed)
+    assert len(captured.values) == 2
+    assert captured.values[0].nominal == near(passed.values[0].nominal)
+
+
+def test_readings_may_be_in_a_table_or_in_any_object():
+    class Rig:
+        def __init__(self, feed):
+            self.feed = feed
+
+    frame = pd.DataFrame({"out": series(normal([11.0], 0.4)), "tag": ["FT-2"]})
+    rig = Rig(normal(10.0, 0.3))
+    result = reconcile(lambda rig, frame: frame["out"] - rig.feed, rig, frame)
+    corrected, table = result.values
+    assert (type(corrected), type(corrected.feed), rig.feed.nominal) == (Rig, Measured, 10)
+    assert (corrected.feed.nominal, table["out"].iloc[0].nominal) == near((10.36, 10.36))
+    assert order(result) == ["frame['out'][0]", "rig.feed"]
 
 
 def test_a_balance_with_a_missing_reading_is_left_out():

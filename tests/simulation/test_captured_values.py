@@ -150,7 +150,7 @@ WAYS = {
     "passed on in a global": lambda: module(PASSING_ON, gain=GAIN).run,
     "containers": lambda: holding({"a": [1.0, (GAIN,)]}, lambda d: d["a"][1][0]),
     "deque": lambda: holding(collections.deque([GAIN]), lambda d: d[0]),
-    "ordered dict": lambda: holding(collections.OrderedDict(a=GAIN), lambda d: [*d.values()][0]),
+    "ordered dict": lambda: holding(collections.OrderedDict(a=GAIN), lambda d: sum(d.values())),
     "default dict": lambda: holding(collections.defaultdict(int, a=GAIN), lambda d: d["a"] + d[0]),
     "chain map": lambda: holding(collections.ChainMap({}, {"a": GAIN}), lambda d: d["a"]),
     "proxy": lambda: holding(types.MappingProxyType({"a": GAIN}), lambda d: d["a"]),
