@@ -39,8 +39,7 @@ def reconcile(balances: Callable[..., Any], *args: Any) -> "Reconciliation":
     7.97 ± 0.30 kg/s True
     """
     varied = Varied(balances, args, {})
-    result: Reconciliation = varied.until_settled(lambda: _reconciled(Balances(varied)))
-    return result
+    return varied.until_settled(lambda: _reconciled(Balances(varied)))
 
 
 def _reconciled(problem: Balances) -> "Reconciliation":

@@ -85,7 +85,7 @@ def _weights(errors: Sparse, nominal: Array) -> tuple[Array, tuple[float, int]]:
         weights = _least_variance(own, shared)
     else:
         weights = (total == 0) / (total == 0).sum()
-    mean = weights @ nominal
+    mean = float(weights @ nominal)
     if max(nominal.min() - mean, mean - nominal.max()) > 4 * total.min() + _ALIKE * abs(mean):
         warn(
             "the weighted mean is far outside the values: they disagree by more than their "
@@ -129,8 +129,10 @@ def _check_agreement(value: Value, misfits: list[tuple[Array, float, int]]) -> N
     figures = value.figures()
     for rows, chi_squared, dof in suspects:
         # The dof of the errors' estimates, taken together as in Welch's analysis of variance.
-        standard, own_dof = figures.standard.flat[rows], figures.effective_dof.flat[rows]
-        shares = (standard.min() / standard) ** 2 if standard.all() else 1.0 * (standard == 0)
+        standard, own_dof = np.take(figures.standard, rows), np.take(figures.effective_dof, rows)
+        shares = (
+            np.divide(standard.min(), standard, out=np.ones(len(rows)), where=standard > 0) ** 2
+        )
         doubt = 3 * np.sum((1 - shares / shares.sum()) ** 2 / own_dof) / (len(rows) ** 2 - 1)
         if fdtrc(dof, 1 / max(doubt, 1e-9), chi_squared / dof) < level:
             warn(

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from measval._errors import MeasvalError
 from measval._functions.arguments import is_measured, positional_names
 from measval._functions.libraries import Libraries
 from measval._functions.recipes import ATOMS, Part, Recipe, recipe_of
@@ -217,7 +218,12 @@ class _Copies:
                 self._made[node] = self._new(node)
             else:
                 needed = {part.key: self.of(each) for part, each in node.parts if not part.put}
-                self._made[node] = node.make(needed)
+                try:
+                    self._made[node] = node.make(needed)
+                except TypeError as error:
+                    if isinstance(error, MeasvalError):
+                        raise
+                    return node.thing  # it cannot be copied, so its values are out of reach
                 self._unfilled.append(node)
         return self._made[node]
 
@@ -240,10 +246,10 @@ def _is_value(thing: Any, passed: bool) -> bool:
 
 
 def _is_data(thing: Any) -> bool:
-    kinds = list | tuple | dict | types.MappingProxyType | types.SimpleNamespace | np.ndarray
+    kinds = list, tuple, dict, types.MappingProxyType, types.SimpleNamespace, np.ndarray
     marks = "__dataclass_fields__", "__pandas_priority__", "_measval_value", "_measval_moved"
     kind = type(thing)
-    return issubclass(kind, kinds | QUANTITY_TYPE) or any(hasattr(kind, mark) for mark in marks)
+    return issubclass(kind, (*kinds, QUANTITY_TYPE)) or any(hasattr(kind, mark) for mark in marks)
 
 
 @lru_cache(maxsize=1000)

@@ -20,6 +20,7 @@ from measval._number.measured import Measured
 from measval._ops.coercion import defers
 
 _CACHED = type(functools.cache(len))
+_STORAGE = types.MemberDescriptorType, types.GetSetDescriptorType  # each class makes its own
 # Most of what a container holds is one of these, which hold nothing.
 ATOMS = frozenset({float, int, bool, str, bytes, complex, type(None), np.float64, np.int64})
 
@@ -160,19 +161,36 @@ def _curve(fit: Any, passed: bool) -> Recipe:
     return Recipe(lambda new: fit._measval_moved(new.get(0, fit._parameters)), parts)
 
 
+class _ClassCopy(ABCMeta):
+    """Objects of the original class that were not copied still count as instances."""
+
+    _original: type
+
+    def __instancecheck__(cls, thing: Any) -> bool:
+        return type.__instancecheck__(cls, thing) or isinstance(thing, cls._original)
+
+
 def _class(kind: type) -> Recipe | None:
-    """A subclass stands in. Its bases' stand-ins come after it, so `super()` finds them."""
-    if type(kind) not in (type, ABCMeta):
+    """A class beside it, as under a subclass `super()` would find the original's methods."""
+    if type(kind) not in (type, ABCMeta, _ClassCopy) or issubclass(kind, BaseException):
         return None
+    members = {
+        key: each
+        for key, each in vars(kind).items()
+        if key != "_abc_impl" and type(each) not in _STORAGE
+    }
 
-    def make(bases: dict[int, type]) -> type:
+    def make(new: dict[int, type]) -> type:
         # A base that registers its subclasses is not to hear of this one.
-        body = {"__slots__": (), "__module__": kind.__module__, "__qualname__": kind.__qualname__}
-        unheard = type("Unheard", (), body | {"__init_subclass__": lambda _: None})
-        return type(kind)(kind.__name__, (unheard, kind, *bases.values()), body)
+        unheard = type("Unheard", (), {"__slots__": (), "__init_subclass__": lambda _: None})
+        bases = [new.get(number, base) for number, base in enumerate(kind.__bases__)]
+        slots = {"__slots__": members["__slots__"]} if "__slots__" in members else {}
+        made = _ClassCopy(kind.__name__, (unheard, *bases), slots)
+        for key, each in (members | {"_original": kind}).items():
+            setattr(made, key, each)
+        return made
 
-    members = vars(kind).items()
-    parts = [Part(key, each, f"{kind.__name__}.{key}", setattr) for key, each in members]
+    parts = [Part(key, each, f"{kind.__name__}.{key}", setattr) for key, each in members.items()]
     return Recipe(make, [*(Part(*pair) for pair in enumerate(kind.__bases__)), *parts])
 
 
@@ -256,6 +274,8 @@ def _blank(thing: Any, kind: Any, new: dict[Any, Any]) -> Any:
         base.__init__(made, thing)
         return made
     made = copy.copy(thing)
+    if made is thing:
+        raise TypeError("it is its own copy")
     if kind is not type(thing):
         object.__setattr__(made, "__class__", kind)
     return made

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from measval._ops.coercion import as_value
 from measval._ops.value import Value, build, of_input
 from measval._units.unit import NUMBER
 
+_T = TypeVar("_T")
 _NUDGE = 1e-4  # of a standard uncertainty
 
 
@@ -50,8 +51,12 @@ class Varied:
     def names(self) -> list[str]:
         return [node.name for node in self._varied]
 
+    @property
+    def reachable(self) -> list[Value]:
+        return list(self._own.values())
+
     @staticmethod
-    def until_settled(work: Callable[[], Any]) -> Any:
+    def until_settled(work: Callable[[], _T]) -> _T:
         while True:
             try:
                 return work()
@@ -163,7 +168,7 @@ class _StandIn(Measured):
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return np.shape(self._number)
+        return tuple(np.shape(self._number))
 
     @property
     def size(self) -> int:
@@ -213,7 +218,8 @@ def _stand_in_class(kind: type) -> Any:
 
 
 def _stand_in(value: Value, original: Measured, node: Node, used: set[Node]) -> Measured:
-    made: _StandIn = object.__new__(_stand_in_class(type(original)))
+    kind: Any = type(original)
+    made: _StandIn = object.__new__(_stand_in_class(kind))
     made._node, made._used = node, used
     made._become(value)
     made._original = original

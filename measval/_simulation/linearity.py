@@ -103,8 +103,7 @@ def check_linearity(
         raise InputError(f"tolerance must be a fraction above zero, such as 0.1, not {tolerance!r}")
     with quietly():
         varied = Varied(f, args, kwargs)
-        check: Linearity = varied.until_settled(lambda: _checked(Model(varied), float(tolerance)))
-    return check
+        return varied.until_settled(lambda: _checked(Model(varied), float(tolerance)))
 
 
 def _checked(model: Model, tolerance: float) -> Linearity:

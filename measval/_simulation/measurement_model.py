@@ -19,6 +19,7 @@ from measval._fits.held_weights import HeldWeights, NoWeightsError
 from measval._functions.varied import Varied
 from measval._ops.coercion import as_value, in_unit
 from measval._ops.value import Value, exact
+from measval._simulation.comparisons import compared
 
 Path = tuple[Any, ...]
 
@@ -84,7 +85,9 @@ class Model:
         self._edges = np.cumsum([0, *(math.prod(value.shape) for value in self.values)]).tolist()
         self._known = {each.id for value in self.values for each in value.inputs()}
         self._weights = HeldWeights()
-        self._returned = self._weights.run(f, self.values)
+        with compared() as operands:
+            self._returned = self._weights.run(f, self.values)
+        _refuse_unreached(operands, {each.id for value in f.reachable for each in value.inputs()})
         results = _results(self._returned)
         self._paths, self.linear = list(results), list(results.values())
         self._needs_errors = not self._runs_without_errors() or bool(self._weights.noted)

@@ -27,7 +27,8 @@ def _pair(distribution: str, rng: np.random.Generator, count: int) -> Array:
     Seen from any direction, a point on a sphere is rectangular and one on a circle is arcsine.
     """
     if distribution == "triangular":
-        return (_pair("rectangular", rng, count) + _pair("rectangular", rng, count)) / math.sqrt(2)
+        first, second = (_pair("rectangular", rng, count) for _ in range(2))
+        return np.asarray((first + second) / math.sqrt(2))
     points = rng.standard_normal((3 if distribution == "rectangular" else 2, count))
     return np.asarray(points[:2] / np.sqrt(np.mean(points**2, axis=0)))
 

@@ -76,11 +76,16 @@ class Base(abc.ABC):
 
 class Derived(Base):
     def __call__(self, x):
-        return super().__call__(x)
+        return super().__call__(x + 1) - isinstance(self, Base)
 
     @classmethod
     def of_class(cls, x):
         return x + cls.gain**2
+
+
+class Twice(Frozen):
+    def run(self, x):
+        return Frozen.run(self, x) + super(Twice, self).run(x + 1) - from_global(x + 1)  # noqa: UP008
 
 
 class Rig:
@@ -142,6 +147,7 @@ WAYS = {
     "self": lambda: Rig().run,
     "slots": lambda: Frozen(GAIN).run,
     "class and super": Derived,
+    "named super": lambda: Twice(GAIN).run,
     "class method": lambda: Derived.of_class,
     "object made in f": lambda: lambda x: Rig().run(x),
     "module": lambda: holding(module("", gain=GAIN), lambda m: m.gain),
@@ -305,6 +311,8 @@ def forever():
         lambda x: x + Measured(0.0, bias=0.1) ** 2 if x > 2.15 else x,
         lambda x: x + Gas.AIR.value**2,
         holding(forever(), next),
+        lambda x: 1.0 if x > Measured(2.1, bias=0.1) else x,
+        lambda x: np.where(np.less(x, Gas.AIR.value + 2), 0, x),
     ],
 )
 def test_what_cannot_be_reached_is_refused(check, f):
