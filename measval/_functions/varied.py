@@ -221,6 +221,7 @@ def _stand_in(value: Value, original: Measured, node: Node, used: set[Node]) -> 
     kind: Any = type(original)
     made: _StandIn = object.__new__(_stand_in_class(kind))
     made._node, made._used = node, used
+    Measured.__init__(made, 0.0)
     made._become(value)
     made._original = original
     if hasattr(original, "__dict__"):

@@ -282,12 +282,12 @@ def test_other_threads_see_the_users_values_during_a_run():
     def f(x):
         if x.size > 20:
             inside.set()
-            assert looked.wait(30)
+            assert looked.wait(20)
         return from_global(x)
 
     with ThreadPoolExecutor(1) as pool:
         run = pool.submit(samples, f, X)
-        assert inside.wait(30)
+        assert inside.wait(20)
         found += [type(GAIN), (GAIN + 1).nominal, GAIN.standard, samples(from_global, X).tolist()]
         looked.set()
     assert found == [Measured, 1, 1, pytest.approx(right())]
