@@ -1,8 +1,9 @@
 """The budget: where a result's uncertainty comes from."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Any
 
 from measval._budget.effects import (
@@ -27,6 +28,10 @@ from measval._units.conversion import difference_unit
 # A budget of more than MOST_ROWS rows keeps the largest KEPT_ROWS and pools the rest.
 MOST_ROWS, KEPT_ROWS = 60, 20
 CORRELATION = "correlation"
+# Reports and charts pool the rows that together have less than this share.
+_SMALL = 0.01
+_SHARED = "Correlation is what the errors that several inputs share add, or cancel."
+_CANCELLING = "Errors that cancel are still in the rows above. A budget by source leaves them out."
 
 
 @dataclass(frozen=True)
@@ -76,9 +81,12 @@ class Budget(Table):
         by: str,
         model: str,
         rows: list[Row],
-        notes: list[str],
+        notes: Sequence[str],
+        effects: Sequence[tuple[int, Effect]] = (),
     ) -> None:
+        """`effects` go with the rows but the correlation: how many groups each has, and theirs."""
         self.rows, self.model = tuple(rows), model
+        self._value, self._symbol, self._by, self._effects = value, symbol, by, effects
         self._statement = (
             f"{symbol + ' = ' if symbol else ''}{document_text(value, model)} ({model})"
         )
@@ -87,31 +95,72 @@ class Budget(Table):
         whole: Any = value.figures()
         total = Row("total", share, share, 0, whole.bias_limits, whole.systematic, whole.precision)
         listed = [*rows, total]
-        if model in ("ptc", "gum"):
-            sizes: dict[str, list[Cell]] = {"b": [figure(row.systematic) for row in listed]}
-        else:
-            sizes = limit_columns("B", [row.bias_limits for row in listed])
-        sizes["s" if "b" in sizes else "S"] = [figure(row.precision) for row in listed]
         unit = difference_unit(value.unit).label
         columns: dict[str, list[Cell]] = {by.capitalize(): [row.name for row in listed]}
-        for size, cells in sizes.items():
-            columns[with_unit(size, unit)] = [
-                None if math.isnan(row.precision) else cell
-                for row, cell in zip(listed, cells, strict=True)
-            ]
-        columns["Share (%)"] = [_percent(row.share) for row in listed]
+        for size, cells in size_columns(listed, model).items():
+            columns[with_unit(size, unit)] = cells
+        columns["Share (%)"] = [percent(row.share) for row in listed]
         super().__init__(f"Budget of {self._statement}", columns, notes)
 
+    @property
+    def _correlation(self) -> Row | None:
+        return self.rows[-1] if len(self.rows) > len(self._effects) else None
 
-def _percent(share: float) -> Cell:
+    def _pooled(self) -> "Budget":
+        """The same budget, with the smallest rows as one."""
+        weights = [abs(row.share) for row in self.rows[: len(self._effects)]]
+        small = smallest(weights) | {at for at, each in enumerate(self._effects) if each[0] > 1}
+        kept = [at for at in range(len(weights)) if at not in small or len(small) < 2]
+        rows, effects = [self.rows[at] for at in kept], [self._effects[at] for at in kept]
+        if len(small) > 1:
+            count = sum(self._effects[at][0] for at in small)
+            effects.append((count, together([self._effects[at][1] for at in small])))
+            bias = sum(self.rows[at].bias_share for at in small)
+            precision = sum(self.rows[at].precision_share for at in small)
+            rows.append(_row(f"{count:,} others", (bias, precision), effects[-1][1]))
+        notes = self._notes
+        if self._correlation and abs(self._correlation.share) < 0.0005:  # it would read 0.0 %
+            notes = tuple(note for note in notes if note not in (_SHARED, _CANCELLING))
+        elif self._correlation:
+            rows.append(self._correlation)
+        return Budget(self._value, self._symbol, self._by, self.model, rows, notes, effects)
+
+
+def smallest(weights: Sequence[float]) -> set[int]:
+    """The places of the smallest shares, as many as together stay under 1 %."""
+    order = sorted(range(len(weights)), key=weights.__getitem__)
+    totals = accumulate(weights[at] for at in order)
+    return {at for at, total in zip(order, totals, strict=True) if total < _SMALL}
+
+
+def size_columns(rows: Sequence[Row], model: str) -> dict[str, list[Cell]]:
+    """B and S, or b and s, whichever the model combines."""
+    if model in ("ptc", "gum"):
+        sizes: dict[str, list[Cell]] = {"b": [figure(row.systematic) for row in rows]}
+    else:
+        sizes = limit_columns("B", [row.bias_limits for row in rows])
+    sizes["s" if "b" in sizes else "S"] = [figure(row.precision) for row in rows]
+    blank = [math.isnan(row.precision) for row in rows]
+    return {
+        size: [None if none else cell for none, cell in zip(blank, cells, strict=True)]
+        for size, cells in sizes.items()
+    }
+
+
+def percent(share: float) -> Cell:
     if share != share:
         return None
     return Number(100 * share, f"{100 * share:z.1f}" if abs(share) < 1e4 else f"{100 * share:.2e}")
 
 
 def make_budget(
-    result: Any, by: Any = "input", model: str | None = None, symbol: str | None = None
+    result: Any,
+    by: Any = "input",
+    model: str | None = None,
+    symbol: str | None = None,
+    labels: InputLabels | None = None,
 ) -> Budget:
+    """`labels` number the unnamed inputs alike in all the budgets of a report."""
     if isinstance(by, Mapping):
         by = list(by.values())
     chosen = by if isinstance(by, list | tuple) else [by] if hasattr(by, "_measval_value") else None
@@ -128,7 +177,7 @@ def make_budget(
         return Budget(value, symbol, by, model, [], ["The value is missing."])
     partials = partials_of(value)
     paths = [path for partial in partials for path in paths_through(partial)]
-    labels = InputLabels(partial.input for partial in partials)
+    labels = labels or InputLabels(partial.input for partial in partials)
     groups, label = by_choice(value, chosen, labels) if chosen else GROUPINGS[by](paths, labels)
     effects = {key: effect_of(group) for key, group in groups.items()}
     correlated = share_a_source(groups.values(), readings_too=bool(chosen))
@@ -168,13 +217,13 @@ def make_budget(
         bias -= sum(row.bias_share for row in rows)
         precision -= sum(row.precision_share for row in rows)
         rows.append(_row(CORRELATION, (bias, precision), Effect(*[math.nan] * 6)))
-        notes.append("Correlation is what the errors that several inputs share add, or cancel.")
+        notes.append(_SHARED)
         if precision + bias < 0 and by == "input":
-            notes.append(
-                'Errors that cancel are still in the rows above: by="source" leaves them out.'
-            )
+            notes.append(_CANCELLING)
     if not math.isfinite(allocation.uncertainty):
         notes.append("U is not finite, so there are no shares.")
     elif whole.offset or whole.centre or whole.below != whole.above:
         notes.append(f"Shares are of the {'upper' if allocation.sign > 0 else 'lower'} limit.")
-    return Budget(value, symbol, by, model, rows, notes)
+    counts = [1] * len(order) + [len(rest)] * bool(rest)
+    pairs = [(count, effect) for count, (_, effect) in zip(counts, listed, strict=True)]
+    return Budget(value, symbol, by, model, rows, notes, pairs)

@@ -13,9 +13,11 @@ from measval._number.measured import Measured, wrap
 from measval._ops.arithmetic import subtract
 from measval._ops.chain_rule import joint_shape
 from measval._ops.coercion import as_value, in_unit
+from measval._ops.shapes import indexed
 from measval._ops.value import Value
 from measval._text.escaping import for_console
 from measval._text.formatting import document_text
+from measval._text.notebook import line_html
 from measval._units.unit import NUMBER
 
 _HALVINGS = 64
@@ -153,44 +155,62 @@ class Conformance:
     def __bool__(self) -> bool:
         raise InputError('a conformance has three outcomes: test .verdict == "pass"')
 
-    def _requirement(self) -> str:
-        lower, upper = (
-            None
-            if side.limit is None
-            else "its limits"
-            if side.limit.shape
-            else document_text(side.limit, "gum")
-            for side in self._sides
-        )
-        if "its limits" in (lower, upper):
-            return "within the limits"
+    def _requirement(self, point: tuple[int, ...] | None = None) -> str:
+        """At one point, or else at all of them."""
+        texts = []
+        for side in self._sides:
+            limit = side.limit
+            if limit is not None and limit.shape:
+                if point is None:
+                    return "within the limits"
+                limit = indexed(limit, element_of(point, limit.shape))
+            texts.append(None if limit is None else document_text(limit))
+        lower, upper = texts
         if lower and upper:
             return f"between {lower} and {upper}"
         return f"at least {lower}" if lower else f"at most {upper}"
 
+    def _headline(self) -> str:
+        level = f"{100 * self._confidence:g} % confidence"
+        if not self._shape:
+            chance = probability_text(self.probability, self._confidence)
+            return f"{self.verdict.capitalize()} at {level}: probability of conformance {chance}"
+        verdicts = np.asarray(self.verdict)
+        passes, fails = (verdicts == "pass").sum(), (verdicts == "fail").sum()
+        return (
+            f"At {level}, of {verdicts.size:,} points {passes:,} pass, {fails:,} fail and "
+            f"{verdicts.size - passes - fails:,} are undecided"
+        )
+
     def _sentence(self) -> str:
         level, name = f"{100 * self._confidence:g} %", self._x.name
         if self._shape:
-            verdicts = np.asarray(self.verdict)
-            passes, fails = (verdicts == "pass").sum(), (verdicts == "fail").sum()
-            return (
-                f"{name or 'The value'} must be {self._requirement()}. At {level} confidence, of "
-                f"{verdicts.size:,} points {passes:,} pass, {fails:,} fail and "
-                f"{verdicts.size - passes - fails:,} are undecided."
-            )
+            return f"{name or 'The value'} must be {self._requirement()}. {self._headline()}."
         if math.isnan(self.probability):
             return f"Undecided: {name or 'the value'} or its limit is missing, or has no finite U."
         stated = f"{name + ' = ' if name else ''}{document_text(self._x)}"
         return (
             f"{self.verdict.capitalize()} at {level} confidence: {stated} is {self._requirement()} "
-            f"with probability {_percent(self.probability, self._confidence)}."
+            f"with probability {probability_text(self.probability, self._confidence)}."
         )
 
     def __repr__(self) -> str:
         return for_console(self._sentence())
 
+    def _repr_html_(self) -> str:
+        if self._shape:
+            return line_html("", self._sentence())
+        return line_html(*self._sentence().split(" ", 1))
 
-def _percent(probability: float, confidence: float) -> str:
+
+def element_of(point: tuple[int, ...], shape: tuple[int, ...]) -> tuple[int, ...]:
+    """The element of an array of this shape that broadcasting puts at the point."""
+    return tuple(
+        min(at, n - 1) for at, n in zip(point[len(point) - len(shape) :], shape, strict=True)
+    )
+
+
+def probability_text(probability: float, confidence: float) -> str:
     """With the digits that it takes to tell it from the confidence, and from certainty."""
     if not 0.001 <= probability <= 0.999:
         return "above 99.9 %" if probability > 0.5 else "below 0.1 %"

@@ -1,6 +1,5 @@
-"""Text made safe for each output format. Users' names are never markup."""
+"""Text made safe for a console and for a plot. Each table format has its own escaping."""
 
-import html
 import re
 import sys
 import unicodedata
@@ -18,41 +17,23 @@ _ASCII = {
     "Ω": "ohm",
     "√": "sqrt",
     "≤": "<=",
+    "≥": ">=",
+    "∆": "delta_",
     "−": "-",
     "§": "section ",
     "∞": "inf",
     "…": "...",
     "×": "x",
 }
-_LATEX = {
-    **{char: "\\" + char for char in "&%$#_{}"},
-    **{char: f"${char}$" for char in "<>|"},
-    **{char: f"{{{char}}}" for char in "[]*`-"},  # else options of \\, or ligatures
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "±": r"$\pm$",
-    "·": r"$\cdot$",
-    "°": r"$^\circ$",
-    "µ": r"$\mu$",
-    "\u2126": r"$\Omega$",
-    "√": r"$\surd$",
-    "−": "$-$",
-    "′": "$'$",
-    "§": r"\S{}",
-    "∞": r"$\infty$",
-    **{chr(0x2080 + digit): f"$_{digit}$" for digit in range(10)},
-}
-_GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
+GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
 
 
-def _greek_name(letter: str) -> str:
+def greek_name(letter: str) -> str:
     name = unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")
     return name.capitalize() if letter.isupper() else name
 
 
-_TO_ASCII = str.maketrans({letter: _greek_name(letter) for letter in _GREEK} | _ASCII)
-_TO_LATEX = str.maketrans({letter: f"$\\{_greek_name(letter)}$" for letter in _GREEK} | _LATEX)
+_TO_ASCII = str.maketrans({letter: greek_name(letter) for letter in GREEK} | _ASCII)
 
 
 def one_line(text: str) -> str:
@@ -88,28 +69,6 @@ def as_ascii(text: str) -> str:
 
 def for_console(text: str) -> str:
     return text if console_shows(text) else as_ascii(text)
-
-
-def as_html(text: str) -> str:
-    return html.escape(one_line(text))
-
-
-def as_markdown(text: str) -> str:
-    text = html.escape(one_line(text), quote=False)
-    # The last two alternatives stop an address from becoming a link.
-    return re.sub(r"[\\`*_\[\]|~$#@{}^]|:(?=//)|(?<=www)\.", r"\\\g<0>", text)
-
-
-def as_latex(text: str) -> str:
-    text = one_line(text).translate(_TO_LATEX)
-    return _SUPERSCRIPT.sub(lambda match: f"$^{{{match[0].translate(_LOWERED)}}}$", text)
-
-
-def as_spreadsheet_text(text: str) -> str:
-    """A leading apostrophe keeps a spreadsheet from running the cell as a formula."""
-    text = one_line(text)
-    first = unicodedata.normalize("NFKC", text).lstrip()[:1]
-    return f"'{text}" if first and first in "=+-@" else text
 
 
 def as_plot_text(text: str) -> str:

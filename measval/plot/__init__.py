@@ -1,7 +1,8 @@
 """matplotlib figures. Each function draws on `ax`, or on new Axes, and returns them.
 
 Axes are labelled with names and units, and a later series is converted to the units of the first.
-The code starts at `_charts.py`.
+Importing this module also lets matplotlib's own functions take values, and draw their nominals.
+Each kind of figure has a file of its own, and `_axes.py` has what they share.
 """
 
 from collections.abc import Callable as _Callable
@@ -11,21 +12,25 @@ from typing import Any as _Any
 from measval._budget.budget import Budget as _Budget
 from measval._budget.budget import make_budget as _make_budget
 from measval._number.measured import Measured as _Measured
-from measval.plot import _charts, _pareto
+from measval.plot import _calibration, _conformance, _histogram, _pareto, _series, _units
 from measval.plot._axes import axes_or_new as _axes_or_new
 from measval.plot._carpet import draw_carpet as _draw_carpet
 
-__all__ = ["band", "calibration", "carpet", "errorbar", "histogram", "pareto"]
+__all__ = ["band", "calibration", "carpet", "conformance", "errorbar", "histogram", "pareto"]
+
+_units.register()
 
 
 def pareto(budget: _Measured | _Budget, *, ax: _Any = None) -> _Any:
     """The shares of a budget, largest first, with bias and precision apart.
 
-    `budget` is a result, for its budget by input, or any `result.budget(by)`.
+    `budget` is a result, for its budget by input, or any `result.budget(by)`. Rows that
+    together have under 1 % are one bar.
     """
     if not isinstance(budget, _Budget):
         budget = _make_budget(budget)
     _pareto.check_shares(budget)
+    budget = budget._pooled()
     ax = _axes_or_new(ax, _pareto.pareto_height(budget))
     _pareto.pareto(budget, ax)
     return ax
@@ -34,17 +39,17 @@ def pareto(budget: _Measured | _Budget, *, ax: _Any = None) -> _Any:
 def errorbar(x: _Any, y: _Any, *, ax: _Any = None, model: str | None = None, **style: _Any) -> _Any:
     """Points with bars from U⁻ to U⁺, in x too if it has errors.
 
-    `style` is `capsize` and what `Axes.plot` takes, such as `label` and `color`.
+    `style` is what `Axes.errorbar` takes, such as `fmt`, `ecolor` and `label`.
     """
-    return _charts.draw_errorbars(x, y, ax, model, style)
+    return _series.draw_errorbars(x, y, ax, model, style)
 
 
 def band(x: _Any, y: _Any, *, ax: _Any = None, model: str | None = None, **style: _Any) -> _Any:
     """A line through y, shaded from U⁻ to U⁺, against the nominal x.
 
-    `style` is what `Axes.plot` takes.
+    `style` is what `Axes.plot` takes. A band has the colour of its series' error bars.
     """
-    return _charts.draw_band(x, y, ax, model, style)
+    return _series.draw_band(x, y, ax, model, style)
 
 
 def carpet(
@@ -67,12 +72,21 @@ def carpet(
 
 def histogram(run: _Any, *, ax: _Any = None, bins: int = 100) -> _Any:
     """The samples of a `monte_carlo` run, with their 95 % interval and the first-order one."""
-    return _charts.draw_histogram(run, ax, bins)
+    return _histogram.draw_histogram(run, ax, bins)
 
 
 def calibration(fit: _Any, *, ax: _Any = None, model: str | None = None) -> _Any:
-    """A fit's data and curve with its band, and beneath them the residuals with the same band.
+    """A fit's data and curve with its band, and beneath them the residuals, to their own scale.
 
-    The residuals take the lower third of `ax`, and are the last of the figure's Axes.
+    The residuals take the lower third of `ax`, and are the last of the figure's Axes. With
+    several predictors, both are plotted against the fitted y.
     """
-    return _charts.draw_calibration(fit, ax, model)
+    return _calibration.draw_calibration(fit, ax, model)
+
+
+def conformance(result: _Any, *, ax: _Any = None) -> _Any:
+    """The distribution of a judged value against its limits, from `measval.conformance`.
+
+    An array is drawn point by point, with bars from U⁻ to U⁺ in the colours of the verdicts.
+    """
+    return _conformance.draw_conformance(result, ax)

@@ -1,7 +1,6 @@
 """matplotlib Axes that know their units."""
 
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -11,10 +10,9 @@ from measval._number.measured import Measured, wrap
 from measval._ops.coercion import as_value
 from measval._text.escaping import as_plot_text
 from measval._text.table import with_unit
+from measval._units.conversion import difference_unit
 from measval._units.unit import NUMBER, Unit
-
-# So that a second series in other units is converted, and not drawn against the wrong scale.
-_units: WeakKeyDictionary[Any, Unit] = WeakKeyDictionary()
+from measval.plot._units import axis_label, unit_for
 
 
 def axes_or_new(ax: Any, height: float = 4.4) -> Any:
@@ -33,24 +31,30 @@ def series(thing: Any, argument: str) -> Measured:
     return wrap(value)
 
 
+def name_of(thing: Any) -> str | None:
+    """Of a value, or of a pandas column."""
+    name = getattr(thing, "name", None)
+    return name if isinstance(name, str) else None
+
+
 def on_axis(value: Measured, axis: Any, name: str | None = None) -> Measured:
     """In the axis's units. The first series sets them, and the label unless there is one."""
-    letter, name = axis.axis_name, value.name if name is None else name
-    siblings = getattr(axis.axes, f"get_shared_{letter}_axes")().get_siblings(axis.axes)
-    others = (getattr(ax, f"{letter}axis") for ax in siblings if ax.has_data())
-    unit = next((_units[o] for o in others if _units.get(o, NUMBER) is not NUMBER), NUMBER)
-    if unit is NUMBER:
-        unit = value._unit
-    elif value._unit is not NUMBER:
+    name, units = value.name if name is None else name, axis.get_units()
+    unit = unit_for(as_value(value), units)
+    if unit is not value._unit:
         value = value.to(unit)
-    _units[axis] = unit
     if not axis.get_label_text():
         axis.set_label_text(axis_label(name, unit))
+    if units is None and unit is not NUMBER:
+        axis.set_units(unit.pint)
     return value
 
 
-def axis_label(name: str | None, unit: Unit) -> str:
-    return as_plot_text(with_unit(name, unit.label) if name else unit.label)
+def label_density(ax: Any, unit: Unit, peak: float) -> None:
+    """With room for a legend above the peak."""
+    label = difference_unit(unit).label
+    ax.set_ylabel(as_plot_text(with_unit("Probability density", label and f"per {label}")))
+    ax.set_ylim(0, 1.3 * peak)
 
 
 def is_numeric(thing: Any) -> bool:

@@ -58,7 +58,7 @@ def statement(results: _Any, *, model: str = "additive") -> Table:
     >>> print(*report.statement(thrust).to_text().splitlines()[1:4], sep="\\n")
     Symbol  Units  Result     S  dof     B⁻     B⁺     t  U⁻ (additive)  U⁺ (additive)
     ------  -----  ------  ----  ---  -----  -----  ----  -------------  -------------
-    F       N       500.0  1.00  inf  -5.00  +15.0  2.00          -7.00          +17.0
+    F       N       500.0  1.00    ∞  -5.00  +15.0  2.00          -7.00          +17.0
     """
     return _statement_table(results, model)
 

@@ -12,9 +12,9 @@ from measval._figures.options import chosen_model, options
 from measval._number.measured import Measured
 from measval._number.sources import checked_text
 from measval._ops.coercion import as_value
-from measval._text.escaping import as_html
 from measval._text.formatting import document_text
 from measval._text.table import Table
+from measval._text.table_formats.html import as_html
 from measval._version import __version__
 from measval.plot._pareto import pareto, pareto_height
 from measval.report._details import details_table

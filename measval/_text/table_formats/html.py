@@ -1,0 +1,40 @@
+"""A table as a fragment of HTML."""
+
+import html
+import math
+
+from measval._text.escaping import display_width, one_line
+from measval._text.table_formats.grid import Grid, column_groups
+
+# These two classes keep a notebook from reading dollar signs as mathematics.
+CLASSES = "measval tex2jax_ignore mathjax_ignore"
+# In characters.
+_LONGEST_WORD, _PADDING = 16, 2
+
+
+def as_html(text: str) -> str:
+    return html.escape(one_line(text))
+
+
+def html_table(grid: Grid, room: float = math.inf) -> str:
+    """A table wider than `room` characters continues beneath itself."""
+    headings, *rows = grid.escaped(as_html)
+    widths = grid.least_widths(display_width, _LONGEST_WORD)
+    styles = [f"text-align:{'right' if right else 'left'}" for right in grid.numeric]
+    # With this a page can let text break anywhere, and only a very long word will.
+    least = [f"min-width:{width:g}ch;{style}" for width, style in zip(widths, styles, strict=True)]
+
+    def line(row: list[str], tag: str, styles: list[str], group: list[int]) -> str:
+        cells = (f'<{tag} style="{styles[at]}">{row[at]}</{tag}>' for at in group)
+        return f"<tr>{''.join(cells)}</tr>"
+
+    parts = [f'<div class="{CLASSES}">']
+    for number, group in enumerate(column_groups((each + _PADDING for each in widths), room)):
+        title = as_html(grid.title + " (continued)" * bool(number))
+        parts += [
+            "<table>" + (f"\n<caption>{title}</caption>" if title else ""),
+            f"<thead>{line(headings, 'th', least, group)}</thead>\n<tbody>",
+            *(line(row, "td", styles, group) for row in rows),
+            "</tbody>\n</table>",
+        ]
+    return "\n".join([*parts, *(f"<p>{as_html(note)}</p>" for note in grid.notes), "</div>"])
