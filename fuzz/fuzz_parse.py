@@ -1,14 +1,19 @@
 """Any text gives a value that can be printed, or a MeasvalError."""
 
+import warnings
+
 import atheris
 from harness import run
 
 with atheris.instrument_imports(include=["measval"]):
-    from measval import MeasvalError, parse
+    from measval import MeasvalError, UnitWarning, parse
 
 SEEDS = [
     "40 ± 2 kPa",
     "(40 +/- 2) kg*m**2/s^(1/2)",
+    "3 ± 1 Btu-in/hr-ft2-deg F",
+    "2 kg/cm2 (g) ± 4 in. w.c. @ 60F",
+    "1 metric tons per sq ft Wm-2K-1",
     "68 °F ± 0.5 °C",
     "8,0+-0,4 psig",
     "-1,234.5 ± 5% of reading",
@@ -23,6 +28,7 @@ OPTIONS = [{}, {"decimal": ","}, {"kind": "precision", "dof": 9}, {"units": "kPa
 
 
 def target(data):
+    warnings.simplefilter("ignore", UnitWarning)
     try:
         value = parse(data.decode("utf-8", "replace"), **OPTIONS[len(data) % len(OPTIONS)])
     except MeasvalError:

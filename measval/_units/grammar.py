@@ -18,7 +18,7 @@ _POWER = re.compile(
 )
 _LEADING_POWER = re.compile(r"(?i:(square |sq )|(cubic |cu )|√ ?|sqrt ?(?=\())")
 _JOIN = re.compile(r" ?([*/·.-]) ?| ?(?=[^ )])")
-_ONE = re.compile(r"1(?= ?(?:/|\)|$))|(?=/)")
+_ONE = re.compile(r"1(?= ?/|$)|(?=/)")
 
 
 class Term(NamedTuple):

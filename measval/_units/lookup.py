@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from measval._errors import InputError
 from measval._units import vocabulary
-from measval._units.grammar import product_of
+from measval._units.grammar import Term, product_of
 from measval._units.registry import (
     OURS,
     PINTS,
@@ -79,6 +79,32 @@ def meaning_of(word: str, registry: Any) -> Meaning | None:
         return Meaning(powers, doubt_about(word, powers, instead))
     others = _other_cases(word, registry)
     return meaning_of(others[0], registry) if len(others) == 1 else None
+
+
+def known_meaning(word: str, registry: Any) -> Meaning:
+    meaning = meaning_of(word, registry)
+    if meaning is None:
+        raise _unknown(word, registry)
+    return meaning
+
+
+def is_sure(word: str, registry: Any) -> bool:
+    try:
+        return known_meaning(word, registry).doubt is None
+    except InputError:
+        return False
+
+
+def powers_of(terms: list[Term], registry: Any) -> Powers:
+    powers: Powers = defaultdict(int)
+    for term in terms:
+        for name, power in known_meaning(term.word, registry).powers.items():
+            powers[name] += power * term.power
+    return {name: power for name, power in powers.items() if power}
+
+
+def dimensions_of(terms: list[Term], registry: Any) -> Any:
+    return registry.get_dimensionality(registry.UnitsContainer(powers_of(terms, registry)))
 
 
 def is_everyday(word: str) -> bool:
@@ -160,7 +186,7 @@ def doubt_about(word: str, powers: Powers, instead: str) -> str:
     )
 
 
-def unknown(word: str, registry: Any) -> InputError:
+def _unknown(word: str, registry: Any) -> InputError:
     others = [f'"{each}"' for each in _spellings(word, registry)]
     doubtful = [each for each in DOUBTFUL if each.lower() == word.lower().removesuffix("s")]
     if len(others) > 1:

@@ -80,7 +80,7 @@ def _torque(match: re.Match[str]) -> str:
 # In order, and in any case unless the pattern says otherwise.
 _PHRASES: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
     (r"(?-i:Â)(?=[°µ²³·])", ""),  # UTF-8 that was read as Latin-1
-    (r"^\(? ?-{1,3} ?\)?$", "1"),
+    (r"^\(? ?(?:-{1,3}|1) ?\)?$", "1"),
     (r"<sup>(-?\d)</sup>", r"^\1"),
     (r"_?(?<![^\W_])per(?:_|(?! ?(?:cent|mille)\b)\b)", " / "),
     (r"\bper (cent|mille)\b", r"per\1"),

@@ -49,10 +49,11 @@ def own_name(word: str, registry: Any) -> str:
         for each in (*_FIRST, *family):
             if each not in names:
                 name = names[each] = OURS + each if _is_defined(each, registry) else each
+                # First, so that no other thread takes the word for the user's.
+                _names[registry] = dict(names)
                 registry.define(f"{name} = {DEFINED[each].format(**names)}")
                 # Or a definition made inside a pint context would end with it.
                 registry._units.maps[-1][name] = registry._units[name]
-                _names[registry] = dict(names)
         return names[word]
 
 

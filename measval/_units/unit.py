@@ -9,23 +9,21 @@ from typing import Any
 from weakref import WeakValueDictionary
 
 from measval._errors import InputError, UnitError, UnsupportedError
+from measval._units.labels import joined, label_of
 from measval._units.lookup import PREFIX_NAME, Powers
 from measval._units.reading import read_typed, read_written
 from measval._units.registry import (
     APPLICATION,
-    OURS,
     PINTS,
     QUANTITY_TYPE,
     UNIT_TYPE,
     defined_words,
     own_names,
 )
-from measval._units.vocabulary import DEFINED, GAUGE_DIMENSION, LABELS
+from measval._units.vocabulary import DEFINED, GAUGE_DIMENSION
 from measval._warnings import UnitWarning, warn
 
 _CACHE_SIZE = 512
-_RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
-_ASCII_SYMBOLS = {"°": "deg", "Δ": "delta_", "µ": "u", "μ": "u", "Ω": "ohm"}
 
 
 class Kind(Enum):
@@ -118,7 +116,7 @@ class Unit:
     @property
     def text(self) -> str:
         """Full names, which `stored_unit` reads back in any process."""
-        return _joined(self.words, ascii=True)
+        return joined(self.words, ascii=True)
 
     @property
     def label(self) -> str:
@@ -130,7 +128,9 @@ class Unit:
         return self._label(ascii=True)
 
     def _label(self, ascii: bool) -> str:
-        return _label(self, ascii) + (f" (sum of {self.count})" if self.count > 1 else "")
+        return label_of(self.registry, tuple(self.powers.items()), ascii) + (
+            f" (sum of {self.count})" if self.count > 1 else ""
+        )
 
     @property
     def has_gauge(self) -> bool:
@@ -193,50 +193,6 @@ def _kind(registry: Any, powers: Powers) -> Kind:
             if name.endswith(own) and PREFIX_NAME.fullmatch(name.removesuffix(own)):
                 raise InputError(f"units: {word} takes no prefix: scale the number instead")
     return Kind.ORDINARY
-
-
-@lru_cache(maxsize=_CACHE_SIZE)
-def _label(unit: Unit, ascii: bool) -> str:
-    """The shortest spelling that is read back as this unit, and without a doubt."""
-    for brief in (True, False):
-        words = {_word(unit.registry, n, ascii, brief): p for n, p in unit.powers.items()}
-        label = _joined(words, ascii)
-        if not words or _reads_as(label, unit.powers, unit.registry):
-            break
-    return label
-
-
-@lru_cache(maxsize=_CACHE_SIZE)
-def _word(registry: Any, name: str, ascii: bool, brief: bool) -> str:
-    """pint's symbol may mislead: a milliinch is "min", and a coulomb "C"."""
-    own = {own: word for word, own in own_names(registry).items()}
-    symbol: str = own.get(name) or LABELS.get(name) or registry.get_symbol(name)
-    if ascii:
-        symbol = symbol.translate(str.maketrans(_ASCII_SYMBOLS))
-    words = [symbol, name] if brief and (symbol.isascii() or not ascii) else [name]
-    fallback = OURS + own[name] if name in own else PINTS + name
-    return next((word for word in words if _reads_as(word, {name: 1}, registry)), fallback)
-
-
-def _reads_as(text: str, powers: Powers, registry: Any) -> bool:
-    try:
-        meaning = read_typed(text, registry)
-    except InputError:
-        return False
-    return meaning.doubt is None and combined({}, meaning.powers, 1) == powers
-
-
-def _joined(powers: Powers, ascii: bool) -> str:
-    def raised(name: str, power: float) -> str:
-        if power == 1:
-            return name
-        if ascii:
-            return f"{name}**{power!r}"
-        return name + (str(power).translate(_RAISED) if type(power) is int else f"^{power!r}")
-
-    above = ("*" if ascii else "·").join(raised(n, p) for n, p in powers.items() if p > 0)
-    below = [raised(name, -power) for name, power in powers.items() if power < 0]
-    return "/".join([above or "1", *below]) if below else above
 
 
 NUMBER = Unit(None, {})

@@ -83,6 +83,8 @@ def test_written_forms_are_read(text, nominal, limits, units):
         ("88 126", "left over"),
         ("40 +2", "units"),
         ("10-12 kPa", "units"),
+        ("40-", "left over"),
+        ("48.2 m(1)", "units"),
         ("1.20 ± 0.05e5 Pa", "exponent could belong"),
         ("1.20 ± 0.05e-5", "exponent could belong"),
         ("12 ± 1 × 10^-5", "exponent could belong"),
@@ -131,6 +133,23 @@ def test_limits_can_be_a_precision_index():
     assert (x.bias, x.precision, x.dof, x.name) == (0, 2, 9, "P")
     with pytest.raises(MeasvalError, match="no signed limits"):
         parse("40 +1/-2", kind="precision")
+
+
+@pytest.mark.parametrize(
+    ("text", "bias", "units"),
+    [
+        ("45 ± 2 %RH", 2, "%"),
+        ("45 % r.H. ± 2 % r.H.", 2, "%"),
+        ("5 ± 1 wt%", 1, "%"),
+        ("40 ± 2 pct", 0.8, ""),
+        ("40 V ± 2 Per Cent", 0.8, "V"),
+        ("5 m s-1 +0.1/-0.2", 0.2, "m/s"),
+        ("2 bar(g) ± 100 mbar", 0.1, "barg"),
+    ],
+)
+def test_limits_are_told_from_the_spelling_of_a_unit(text, bias, units):
+    x = parse(text)
+    assert (x.bias, x.units) == (pytest.approx(bias), Measured(1, units).units)
 
 
 def test_units_fill_in_or_convert():

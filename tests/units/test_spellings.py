@@ -6,6 +6,8 @@ import warnings
 
 import pint
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from pytest import approx
 
 from measval import Measured, MeasvalError, UnitWarning, parse
@@ -122,6 +124,16 @@ def test_a_label_is_read_back_without_a_warning(units, label):
     assert set(str(x).split(" ")[-1].split("·")) == set(label.split("·"))
     for text in (str(x), repr(x), format(x, "A")):
         assert parse(text).units == x.units
+
+
+_AWKWARD = "m ms mK K S H C F d a deg percent lb ft g mol bar kg cm liter W minute delta_degC"
+
+
+@settings(max_examples=150)
+@given(st.dictionaries(st.sampled_from(_AWKWARD.split()), st.sampled_from([1, 1, -1, 2, -2, 0.5])))
+def test_any_product_is_read_back_from_its_label(powers):
+    unit = as_unit(REGISTRY.Unit("*".join(f"{word}**{power}" for word, power in powers.items())))
+    assert as_unit(unit.label) is as_unit(unit.ascii_label) is stored_unit(unit.text) is unit
 
 
 def test_every_unit_of_pint_is_read_back_from_its_label_and_its_text():

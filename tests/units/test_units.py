@@ -237,6 +237,20 @@ def test_gauge_pressure():
         p.quantity.to("Pa")
 
 
+def test_every_pressure_has_the_rules_of_gauge_and_absolute():
+    line = Measured(0.4, "MPa(g)", bias="2 kPa")
+    assert str(line + Measured(1000.0, "hPa")) == "0.5000 ± 0.0020 MPaa"
+    assert (line - Measured(1.0, "kg/cm2 g")).to("kPa").nominal == approx(400 - 98.0665)
+    refused(lambda: line.to("MPa"), "barometer")
+
+
+def test_a_mass_that_was_meant_as_a_force_is_refused_with_the_right_word():
+    refused(lambda: Measured(1.0, "lb").to("N"), "lbf")
+    refused(lambda: Measured(1.0, "kg/cm²").to("kPa"), "kgf")
+    refused(lambda: Measured(1.0, "g").to("m/s2"), "gravity")
+    assert Measured(1.0, "kg/cm2").to("kg/m²").nominal == approx(1e4)
+
+
 def test_shaft_speed_is_never_taken_for_hertz():
     speed, frequency = Measured(600.0, "rpm", bias=6), Measured(10.0, "Hz")
     for work in (
