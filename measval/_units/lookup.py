@@ -50,9 +50,10 @@ def literal(text: str, registry: Any) -> Powers:
 
 def _pints(word: str, registry: Any) -> Powers | None:
     try:
-        return dict(registry.parse_units(word, case_sensitive=True)._units)
+        found = registry.parse_units(word, case_sensitive=True)._units
     except Exception:  # pint's parser lets many built-in errors through
         return None
+    return {name: float(power) for name, power in found.items()}
 
 
 def meaning_of(word: str, registry: Any) -> Meaning | None:

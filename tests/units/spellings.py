@@ -333,7 +333,8 @@ WARNED = {
     '"rad"': "rads | rads/s",
     '"m"': "M",
     "gravity": "G | mV/G",
-    "product": "m-2 m | m V | K ohm | m Torr | K lbs | m bar | h Pa | µ m | ft in | h min | mm (in) | kg mol | % K | deg N | m°C",
+    "product": "m-2 m | m V | K ohm | m Torr | K lbs | m bar | h Pa | µ m"
+    " | ft in | h min | mm (in) | kg mol | % K | deg N | m°C",
     "in full": "pH | pc | pp | pps | dat | pt | at | th | Pin | kilos | V pk | µe",
 }
 
