@@ -64,7 +64,8 @@ def call_ufunc(ufunc: Any, method: str, inputs: tuple[Any, ...], kwargs: dict[st
         what = name if method == "__call__" else f"{name}.{method}"
         raise UnsupportedError(f"{what} has no rule for uncertainty: {WAY_OUT}")
     if kwargs:
-        raise UnsupportedError(f"{name} does not take {', '.join(kwargs)}= here: use np.where")
+        fix = "use np.where" if "where" in kwargs else "leave it out"
+        raise UnsupportedError(f"{name} does not take {', '.join(kwargs)}= here: {fix}")
     if method == "outer":
         first, second = map(as_value, inputs)
         inputs = shapes.indexed(first, (..., *[None] * second.ndim)), inputs[1]

@@ -51,7 +51,7 @@ def _may_cross(matrix: Value, turned: Value, vectors: Array, eigenvalues: Value)
     An error that shifts both alike, as in a pressure times the identity, does no harm.
     """
     reach = np.linalg.norm(matrix.figures().standard, axis=(-2, -1))[..., None]
-    own = eigenvalues.figures().standard
+    own = np.asarray(eigenvalues.figures().standard)
     for distance in range(1, matrix.shape[-1]):
         low, high = np.s_[..., :-distance], np.s_[..., distance:]
         gaps = subtract(indexed(eigenvalues, high), indexed(eigenvalues, low))

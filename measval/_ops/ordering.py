@@ -12,7 +12,7 @@ from measval._ops.arithmetic import chosen, subtract
 from measval._ops.coercion import as_value, in_common_unit, in_unit, plain_array, tolerance_in
 from measval._ops.elementary import UFUNCS, rounded
 from measval._ops.reductions import axes_of, lanes
-from measval._ops.shapes import along, indexed, raveled
+from measval._ops.shapes import along, moved, raveled
 from measval._ops.value import Value, build, exact
 
 
@@ -22,10 +22,11 @@ def _matching(value: Value, axis: Any, nominal: Any, keep: Any = True) -> Value:
     rows = lanes(value, axes)
     if not rows.array.size:
         return exact(nominal, value.unit)
-    usable = keep is True or lanes(exact(np.broadcast_to(keep, value.shape)), axes).array != 0
-    wanted = np.reshape(nominal, (-1, *rows.shape[:-1], 1))
-    first = np.argmax((rows.array == wanted) & usable, axis=-1, keepdims=True)
-    picked = along(indexed(rows, None), first, -1)
+    matches = rows.array == np.reshape(nominal, (-1, *rows.shape[:-1], 1))
+    if keep is not True:
+        matches &= lanes(exact(np.broadcast_to(keep, value.shape)), axes).array != 0
+    first = np.argmax(matches, axis=-1, keepdims=True)
+    picked = moved(rows, lambda array: np.take_along_axis(array[None], first, -1))
     return build(nominal, value.unit, picked.jacobian.reshaped(np.shape(nominal)))
 
 

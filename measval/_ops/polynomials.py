@@ -166,7 +166,7 @@ def _polyfit(
     if data.ndim == 2:
         matrix = indexed(matrix, (..., None))
     # An unscaled covariance takes w for 1/σ, in the units of y if it has none of its own.
-    top = (weights.unit, -2) if cov == "unscaled" and weights.unit.dimensions else (rise, 2)
+    top = (weights.unit, -2) if cov == "unscaled" and weights.unit is not NUMBER else (rise, 2)
     if cov != "unscaled":
         if not squares.array.size:
             raise InputError("cov=True needs more distinct points than there are coefficients")

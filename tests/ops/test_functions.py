@@ -267,7 +267,7 @@ def test_lists_and_object_arrays_of_scalars():
         np.fft.fft,
         np.histogram,
         np.unique,
-        np.spacing,
+        lambda x: np.vecdot(x, x),
         np.subtract.reduce,
         lambda x: np.asarray(x, dtype=float),
         lambda x: np.asarray(x[0], dtype=float),
@@ -292,7 +292,7 @@ def test_an_unsorted_table_is_refused():
 
 def test_the_docs_table_lists_exactly_what_is_supported():
     page = (Path(__file__).parents[2] / "docs" / "arrays.md").read_text(encoding="utf-8")
-    table = page.split("## Supported functions")[1].split("\n## ")[0]
+    table = page.split("## Supported functions")[1].split("Any other numpy function")[0]
     names = re.findall(r"`([\w.]+)`", "".join(re.findall(r"^\|.*", table, re.MULTILINE)))
     listed = {eval(f"np.{name}") for name in names}
     assert listed == {*dispatch.FUNCTIONS, *dispatch.UFUNCS} - {vars(np).get("trapz")}
