@@ -41,9 +41,9 @@ class Running:
         lengths = np.diff(firsts, append=count)
         classes = np.frexp(lengths - 1)[1]
         for like in np.unique(classes[classes > 0]):
-            runs = np.flatnonzero(classes == like)
-            steps = np.arange(lengths[runs].max())
-            at, inside = firsts[runs, None] + steps, steps < lengths[runs, None]
+            alike = np.flatnonzero(classes == like)
+            steps = np.arange(lengths[alike].max())
+            at, inside = firsts[alike, None] + steps, steps < lengths[alike, None]
             table = np.where(inside, result.take(at, mode="clip"), 0.0)
             result[at[inside]] = np.cumsum(table, axis=1)[inside]
         return result

@@ -42,8 +42,13 @@ def _register() -> None:
     def scalar(x: Measured, index: Any = None) -> Measured:
         return wrap(exact(1.0, x._unit.single))
 
-    make_array_nonempty.register(MeasuredDtype, two_rows)
-    for dispatch in (make_scalar, make_meta_dispatch, meta_nonempty):
-        dispatch.register(Measured, scalar)
-    # Its own way to name a column would box every row.
-    normalize_token.register(kind, lambda column: normalize_token(column._data))
+    handlers: list[tuple[Any, type, Any]] = [
+        (make_array_nonempty, MeasuredDtype, two_rows),
+        (make_scalar, Measured, scalar),
+        (make_meta_dispatch, Measured, scalar),
+        (meta_nonempty, Measured, scalar),
+        # Its own way to name a column would box every row.
+        (normalize_token, kind, lambda column: normalize_token(column._data)),
+    ]
+    for dispatch, handled, handler in handlers:
+        dispatch.register(handled, handler)

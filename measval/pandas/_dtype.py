@@ -2,16 +2,17 @@
 
 import builtins
 import re
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from pandas.api.extensions import ExtensionDtype
 
-from measval._errors import UnitError
+from measval._errors import InputError, UnitError
 from measval._number.callers import variables_of
 from measval._number.measured import Measured
 from measval._units import rules
-from measval._units.unit import NUMBER, Kind, Unit, as_unit
+from measval._units.unit import NUMBER, Kind, Unit, as_unit, stored_unit
 
 _NAME = re.compile(r"measval(?:\[(.*?)(?: \(sum of (\d+)\))?\])?")
 
@@ -83,7 +84,7 @@ class MeasuredDtype(ExtensionDtype):  # type: ignore[misc]
             raise TypeError(f"Cannot construct a '{cls.__name__}' from '{string}'")
         if match[1] is None:
             return cls()
-        return cls(rules.total_of(as_unit(match[1]), int(match[2] or 1)) if match[1] else NUMBER)
+        return cls(rules.total_of(_unit_in(match[1]), int(match[2] or 1)) if match[1] else NUMBER)
 
     def _get_common_dtype(self, dtypes: list[Any]) -> "MeasuredDtype | None":
         """None sends pandas to an object column, where each value keeps its own units."""
@@ -103,6 +104,14 @@ class MeasuredDtype(ExtensionDtype):  # type: ignore[misc]
         except UnitError:
             return None
         return MeasuredDtype(target)
+
+
+def _unit_in(text: str) -> Unit:
+    """A pickle holds a label that measval wrote. What pandas looks up, the user has typed."""
+    if not (variables_of("pandas", "find", "__eq__") or re.search("[ *-]", text)):
+        with suppress(InputError):
+            return stored_unit(text)
+    return as_unit(text)
 
 
 def _joins_in(others: list[Any], unit: Unit) -> bool:

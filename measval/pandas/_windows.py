@@ -43,27 +43,13 @@ class Windows:
             ".measval.nominal to drop the uncertainty on purpose"
         )
 
-    def _over(self, numbers: Array, min_periods: int | None) -> Any:
-        """The same windows over other numbers."""
-        plain = self._plain
-        if not isinstance(plain, pd.api.typing.Rolling):
-            return pd.Series(numbers).expanding(min_periods)
-        on = plain.on
-        if on is None:
-            labels = plain.obj.index
-        elif isinstance(on, pd.Index):
-            labels = on
-        else:
-            labels = plain.obj[on] if on in plain.obj else plain.obj.index.get_level_values(on)
-        options = {name: getattr(plain, name) for name in ("window", "center", "closed", "step")}
-        return pd.Series(numbers, labels).rolling(min_periods=min_periods, **options)
-
     def _result(self, how: str, numeric_only: bool) -> Any:
-        result = getattr(self._plain, how)(numeric_only)
-        data = self._plain.obj
-        rows = self._over(np.arange(float(len(data))), 0)
-        starts = rows.min().fillna(0).to_numpy(np.intp)
-        ends = rows.max().fillna(-1).to_numpy(np.intp) + 1
+        plain, data = self._plain, self._plain.obj
+        result = getattr(plain, how)(numeric_only)
+        starts, ends = plain._get_window_indexer().get_window_bounds(
+            len(data), plain.min_periods, plain.center, plain.closed, plain.step
+        )
+        starts, ends = np.clip([starts, np.maximum(starts, ends)], 0, len(data))
 
         def column(value: Value, nominal: Array) -> MeasuredArray:
             present = np.isfinite(value.nominal)  # pandas skips an infinity too
@@ -77,9 +63,9 @@ class Windows:
         if data.ndim == 1:
             values = column(self._measured[0], result.to_numpy(float))
             return pd.Series(values, result.index, name=result.name, copy=False)
-        # Only columns that are not numbers can have been left out.
-        kept = np.cumsum([name in result for name in data]) - 1
         for position, value in self._measured.items():
-            at = int(kept[position])
+            # pandas may drop or sort the columns, and names may repeat.
+            name, before = data.columns[position], data.iloc[:0, :position].select_dtypes("number")
+            at = int(result.columns.get_indexer_for([name])[list(before).count(name)])
             result.isetitem(at, column(value, result.iloc[:, at].to_numpy(float)))
         return result

@@ -64,7 +64,8 @@ def test_only_pandas_sees_the_hooks():
 def test_other_kinds_of_column_take_a_value_on_either_side(op, dtype, units):
     if "pint" in dtype:
         pytest.importorskip("pint_pandas")
-    column, exact = pd.Series([9, 2], ["a", "b"], dtype, "c"), Measured([9.0, 2.0], units)
+    column = pd.Series([9, 2], ["a", "b"], name="c").astype(dtype)
+    exact = Measured([9.0, 2.0], units)
     for result, wanted in (op(column, GAIN), op(exact, GAIN)), (op(GAIN, column), op(GAIN, exact)):
         assert (result.name, list(result.index)) == ("c", ["a", "b"])
         assert identical(result, wanted)

@@ -11,7 +11,7 @@ import numpy as np
 import pint
 import pytest
 
-from measval import Measured, MeasvalError, identical
+from measval import Measured, MeasvalError, UnitWarning, identical
 
 pd = pytest.importorskip("pandas")
 
@@ -88,6 +88,13 @@ def test_a_dtype_is_found_again_from_its_name_and_its_pickle(units):
     dtype = MeasuredDtype(units)
     assert {pd.api.types.pandas_dtype(dtype.name), pickle.loads(pickle.dumps(dtype))} == {dtype}
     assert dtype != MeasuredDtype("m")
+
+
+def test_a_name_in_an_old_pickle_keeps_its_meaning_and_a_typed_one_is_checked():
+    stored = MeasuredDtype.construct_from_string("measval[C]")
+    assert stored == MeasuredDtype("coulomb")
+    with pytest.warns(UnitWarning):
+        pd.api.types.pandas_dtype("measval[C]")
 
 
 @pytest.mark.parametrize("op", [operator.mul, operator.truediv, operator.add, operator.sub])

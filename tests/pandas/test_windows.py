@@ -116,7 +116,7 @@ def test_a_frame_rolls_on_a_column_of_times_and_leaves_plain_columns_plain():
     frame = pd.DataFrame({"note": "ok", "t": pd.to_datetime([0, 1, 5], unit="s"), "n": [1, 2, 6]})
     frame["T"] = Measured([20.0, 22.0, 30.0], "°C", bias=0.5, precision=0.2)
     means = frame.measval.rolling("2s", on="t").mean(numeric_only=True)
-    assert (list(means), means["T"].dtype) == (["t", "n", "T"], "measval[°C]")
+    assert (set(means), means["T"].dtype) == ({"t", "n", "T"}, "measval[°C]")
     assert means["n"].tolist() == [1, 1.5, 6]
     assert means["T"].measval.nominal.tolist() == [20, 21, 30]
     assert means["T"].measval.precision.tolist() == pytest.approx([0.2, 0.2 / 2**0.5, 0.2])
