@@ -139,7 +139,8 @@ def _known() -> frozenset[str]:
         for each in (_MICRO if prefix == "u" else [prefix])
     }
     names = {word for word in stock_words() if len(word) > 4 or "_" in word[1:]}
-    words = vocabulary.SYMBOLS | prefixed | names | SYNONYMS.keys() | DEFINED.keys()
+    words = vocabulary.SYMBOLS | vocabulary.RARE_SYMBOLS | prefixed | names
+    words |= SYNONYMS.keys() | DEFINED.keys()
     return frozenset(words - DOUBTFUL.keys())
 
 
@@ -147,14 +148,18 @@ def _known() -> frozenset[str]:
 def _by_lower_case() -> dict[str, list[str]]:
     words = defaultdict(list)
     for word in sorted(_known() | {word + "s" for word in vocabulary.PLURALS}):
-        words[word.lower()].append(word)
+        # In "Nsec" the N is no nano.
+        is_tiny = word[0] in "npf" and len(word) > 2 and word[1:] in vocabulary.PREFIXES
+        if not is_tiny and word not in vocabulary.RARE_SYMBOLS:
+            words[word.lower()].append(word)
     return dict(words)
 
 
 def _spellings(word: str, registry: Any) -> list[str]:
     """The everyday words that differ from this one in case alone, one for each meaning."""
     lower = word.lower()
-    found = _by_lower_case().get(lower, [lower] if is_everyday(lower) else [])
+    in_full = len(word) > 5 and is_everyday(lower)
+    found = _by_lower_case().get(lower, [lower] if in_full else [])
     if word[0] in "mM" and not (word.isupper() or word.islower() or word.istitle()):
         # Whoever wrote "mOhm" or "MOhm" minded the case of the prefix.
         found = [each for each in found if each[0] == word[0]]

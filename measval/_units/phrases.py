@@ -18,7 +18,7 @@ _CHARACTERS = str.maketrans(
     | dict.fromkeys("″”", '"')
     | dict.fromkeys("[{", "(")
     | dict.fromkeys("]}", ")")
-    | {"×": "*", "∆": "Δ"}
+    | {"×": "*", "∆": "Δ", "\u0421": "C"}
 )
 
 # A % with one of these is a unit, and not a share of the reading.
@@ -45,6 +45,7 @@ _LIQUID_AT |= {"0C": "0C", "32F": "32F"}
 _STANDARD_VOLUME = re.compile(
     rf"""{_START}(?:
         (?-i:k?N[mM]|[Ss][mM]|[Ss]ft|SFT|Ncm)\ ?(?:3|³|\^3|\*\*3)
+        | (?<=\w[ ·.])(?-i:Nm)(?:\^-3|⁻³)
         | nm(?:3|³|\^3|\*\*3)(?=\ ?/)
         | (?-i:N[lL]|Nm[lL]|S[lL]|sL|sl|m?l[ns]|m?Ln)(?=\ ?/)
         | (?:std|standard|normal)\.?\ ?(?:cu|cubic|m3|m³|m\^3|m\*\*3|cm|cc|ft|l|ml|lit(?:er|re)s?)
@@ -89,8 +90,8 @@ _PHRASES: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
     (r"\b[a-z]\.[pfs]\.[ihms](?:\.[agd])?\b", lambda match: match[0].replace(".", "")),
     # A degree before a scale is no angle.
     (
-        rf"(?:(Δ|\bdelta_)|\b(?=deg)|(?=°)|(?<![\w°])(?=⁰|(?-i:o[CF])))"
-        rf"(?:°|⁰|o|deg(?:ree)?s?)\.?[ _-]?{_SCALE}(?![^\W\d⁰¹²³⁴⁻]|\d{{2}})",
+        rf"(?:(Δ|\bdelta_)|\b(?=deg|grad)|(?=°)|(?<![\w°])(?=⁰|(?-i:o[CF])))"
+        rf"(?:°|⁰|o|deg(?:ree)?s?|grad)\.?[ _-]?{_SCALE}(?![^\W\d⁰¹²³⁴⁻]|\d{{2}})",
         _temperature,
     ),
     (r"(?<=[/(*·.-]) +(?=deg)", ""),

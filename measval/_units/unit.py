@@ -170,7 +170,8 @@ def _base(registry: Any, name: str) -> tuple[Powers, float]:
     """The dimensions of one named unit, and its power of the radian."""
     container = registry.UnitsContainer({name: 1})
     root = registry.get_root_units(container)[1]
-    return dict(registry.get_dimensionality(container)), root._units.get("radian", 0)
+    dimensions = {key: float(p) for key, p in registry.get_dimensionality(container).items()}
+    return dimensions, float(root._units.get("radian", 0))
 
 
 def _kind(registry: Any, powers: Powers) -> Kind:

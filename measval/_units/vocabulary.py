@@ -19,6 +19,12 @@ SYMBOLS = frozenset(
     Pa bar atm torr psi ksi mHg inHg ftHg mH2O P St J Wh eV erg cal Btu BTU W watt VA hp
     K °K °C °F °R degK degC degF degR rad deg turn gon grad sr % ‰ ppm ε ϵ π
     A amp Ah V volt Ω ohm S mho H T Wb Oe cd lm lx lux Bq Ci Gy Sv kat B bit byte bps Bd
+    """.split()  # noqa: SIM905
+)
+
+# Likewise, but in this case only: "ABV" is no abvolt.
+RARE_SYMBOLS = frozenset(
+    """
     fm bu tsp tbsp fldr dgal dqt dwt toz blob den FBM PPCM bpp kmps thm toe tTNT quad PSH Ry Mx Td
     abA abC abF abH abS abV abΩ °Re RIU ρH2O ρHg ħ ℎ ζ
     """.split()  # noqa: SIM905
@@ -73,6 +79,7 @@ SYNONYMS = _listed(
         "arc_sec": "arcsec",
         "wk": "week",
         "centigrade": "degC",
+        "ΔK delta_K": "delta_degC",
         "lbm": "pound",
         "gm": "gram",
         "mcg": "microgram",
@@ -108,6 +115,7 @@ SYNONYMS = _listed(
         "psf": "lbf/foot**2",
         "ksf": "kip/foot**2",
         "kp": "kgf",
+        "tonne_force": "tf",
         "ksc": "kgf/cm**2",
         "cp": "centipoise",
         "MMBtu mmBtu": "megaBtu",
@@ -143,11 +151,11 @@ ANY_CASE = frozenset(
 # Symbols that are run together in a product, as in "Nm" and "kgK": each last one, after which.
 RUN_TOGETHER = _listed(
     {
-        "m cm mm": "N mN cN daN kN KN MN kgf gf kg g ohm Ω kΩ MΩ µΩ μΩ",
+        "m cm mm": "N uN µN μN mN cN dN daN kN KN MN kgf gf kg g ohm Ω kΩ MΩ µΩ μΩ",
         "ft in": "lb lbs lbf lbm oz ozf kip slug",
         "lb lbs lbf oz ozf": "ft in",
-        "s": "Pa mPa µPa μPa uPa N kN Nm J W kW V A mA",
-        "h hr": "W kW MW hp A",
+        "s sec": "Pa mPa µPa μPa uPa N kN Nm J W kW V A mA",
+        "h hr": "W kW MW hp A N daN kN lbf ft",
         "K k C R": "kg Kg KG g mol kmol lb LB lbm lbmol cm mm",
     }
 )

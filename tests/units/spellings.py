@@ -199,7 +199,7 @@ READ = {
         (POUND / GALLON, "lb/gal | pounds per gallon"),
     ],
     "pascal*second": [
-        (1, "Pa s | Pa.s | Pa-s | Pa·s | Pas | PA-S | Ns/m2 | N-s/m² | kg/m s | kg/m-s | kg/m·s"),
+        (1, "Pa s | Pa.s | Pa-s | Pa·s | Pas | PA-S | Nsec/m2 | N-s/m² | kg/m s | kg/m-s | kg/m·s"),
         (1e-3, "mPas | mPa.s | mPa s | cP | cp | CP | centipoise"),
         (POUND / FOOT, "lbm/ft-s | lb/ft·s | lb/(ft s)"),
         (POUND / FOOT / HOUR, "lb/ft-hr"),
@@ -304,7 +304,7 @@ SCALES = [
     (293.15, "°C | ° C | °c | ºC | ˚C | ℃ | oC | ⁰C | Â°C | [°C] | (deg C) | degC | DEGC | DegC"),
     (293.15, "degc | deg C | Deg C | DEG C | deg. C | deg.C | deg_C | DEG_C | deg-C | degs C"),
     (293.15, "degrees C | degree C | degrees celsius | Degrees Celsius | degree_Celsius"),
-    (293.15, "celsius | Celsius | CELSIUS | centigrade | degrees Centigrade | °Celsius"),
+    (293.15, "celsius | Celsius | CELSIUS | centigrade | degrees Centigrade | °Celsius | Grad C"),
     (479.67 / 1.8, "°F | °f | ℉ | oF | degF | DEGF | deg F | Deg. F | °F. | Fahrenheit"),
     (479.67 / 1.8, "deg fahrenheit | degrees Fahrenheit | DEGREES FAHRENHEIT | degrees F"),
 ]
@@ -342,7 +342,7 @@ WARNED = {
 REFUSED = {
     "reference conditions": "SCFM | scfh | sccm | SLPM | Nm3/h | Nm³/h | Nm**3/h | NM3/HR | Sm3/h"
     " | nm3/h | Nl/min | NL/min | ln/min | MMSCFD | std L/min | m3(n)/h | standard cubic feet"
-    " | mg/Nm3 | sft3/min | normal m3/h",
+    " | mg/Nm3 | mg Nm-3 | sft3/min | normal m3/h",
     "case matters": "MPA | mpa | Mpa | MHZ | MOHM | mw | NM",
     "several meanings": "BBL | TON | Tons | Mbtu",
     "thousand": "ppt | MBH",
@@ -351,7 +351,7 @@ REFUSED = {
     "kcal": "Cal",
     "logarithmic": "dB | dBm",
     "gauge, absolute": "GPa(g)",
-    "unknown unit": "%FS | FS | NA | N2 | kg_s | Vpp | grms | tph | deg API | inHg vac | C°",
+    "unknown unit": "%FS | ABV | K abs | FS | NA | N2 | kg_s | Vpp | grms | tph | deg API | inHg vac | C°",
     "joined by": "L/100km | 10^3 m | m+s | #/hr | kg/ | (m | m)",
 }
 

@@ -92,7 +92,11 @@ def test_pints_accidents_never_pass_unremarked():
                 continue
         prefixes = vocabulary.PREFIXES.get(word[1:], "").split()
         if not told and read == pints:
-            assert word in vocabulary.SYMBOLS or word[0] in prefixes or word == "pi", word
+            assert (
+                word in vocabulary.SYMBOLS | vocabulary.RARE_SYMBOLS
+                or word[0] in prefixes
+                or word == "pi"
+            ), word
 
 
 def test_every_listed_prefix_is_the_one_that_pint_takes():
