@@ -52,6 +52,8 @@ PRINTS = {
         "four stands: B = 72, S = 150, dof = 111.2, U = 372 lbf",  # 36 × √4
     ],
     "gum_end_gauge": ["50000838 nm", "u = 31.66 nm, effective dof = 16.75", "99 % = 91.9 nm"],
+    # The example makes that meter read high. Its true flow is 2 kg/s.
+    "heat_balance": ["The most suspect is steam B.", "ok = True", "steam B is 2.0"],
     "load_cell_calibration": ["flagged: point [17]", "B = 3.65"],  # 0.05 % of 7,300 lbf
     "net_thrust": [
         "V0 = 908.4 ± 7.4 ft/s: B = 3.049, S = 2.119, dof = 26",

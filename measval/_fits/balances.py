@@ -13,7 +13,13 @@ from measval._derivatives.jacobian import Jacobian, mapped_terms
 from measval._derivatives.joining import concatenated
 from measval._derivatives.partials import written_out
 from measval._errors import InputError, UnitError, UnsupportedError
-from measval._fits.error_factor import at_common_value, error_factor, own_and_shared, row_sizes
+from measval._fits.error_factor import (
+    at_common_value,
+    datasheet_sources,
+    error_factor,
+    own_and_shared,
+    row_sizes,
+)
 from measval._functions.arguments import Nest
 from measval._functions.end_to_end import end_to_end, shaped_like
 from measval._functions.varied import Varied
@@ -67,10 +73,7 @@ class Balances:
         self.left_out = self._leave_out_missing()
 
     def take_as_one_quantity(self, corrected: Array) -> bool:
-        """If the balances only made the readings equal, weight them as `weighted_mean` does.
-
-        Returns whether that changes anything.
-        """
+        """If the balances only made the readings equal, weight them as `weighted_mean` does."""
         from scipy.sparse import csr_array
 
         try:
@@ -85,12 +88,13 @@ class Balances:
         common, sizes = in_one_unit(corrected), [value.array.size for value in self.values]
         if self.start.constants.terms or not np.ptp(common) <= 1e-9 * np.abs(common).max():
             return False
-        factors = np.repeat([change.factor for change in changes], sizes)[:, None]
-        errors = self._errors.toarray() * factors
-        levelled = at_common_value(errors, in_one_unit(self.readings.nominal))
-        self._errors = csr_array(levelled / factors)
+        factors = np.repeat([change.factor for change in changes], sizes)
+        datasheet = datasheet_sources(self.readings)
+        errors = error_factor(self.readings.jacobian.times(factors), datasheet)
+        own, shared = at_common_value(errors, in_one_unit(self.readings.nominal), len(datasheet))
+        self._errors = _joined(own / factors, csr_array(shared / factors[:, None]))
         self.start = self._tangent(self.start.point, self._first)
-        return not np.array_equal(levelled, errors)
+        return bool(shared.size)
 
     def filled(self, readings: Value) -> Any:
         """The arguments with these readings."""
@@ -174,7 +178,11 @@ def _zeros(*shape: int) -> Sparse:
 
 def _compact(factor: Sparse) -> Sparse:
     """The same covariance, with one column for all of a row's own errors."""
+    own, shared = own_and_shared(factor)
+    return _joined(own, chain.from_entries(*shared))
+
+
+def _joined(own: Array, shared: Sparse) -> Sparse:
     from scipy.sparse import hstack
 
-    own, shared = own_and_shared(factor)
     return hstack([chain.selection(own, np.arange(len(own)), len(own)), shared], format="csr")

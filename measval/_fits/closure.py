@@ -7,11 +7,10 @@ from measval._derivatives.arrays import Array, check_size
 from measval._derivatives.chain import Sparse
 from measval._errors import InputError
 from measval._fits.balances import Balances, Tangent
-from measval._fits.error_factor import row_sizes
+from measval._fits.error_factor import DENSE, row_sizes
 from measval._functions.arguments import is_outside_domain
 from measval._functions.root_finding import ConvergenceError
 
-_DENSE = 25_000_000
 _STEPS = 200
 _HALVINGS = 30
 _PATIENCE = 5
@@ -31,7 +30,7 @@ class Projection:
     def __init__(self, tangent: Tangent) -> None:
         self._tangent = tangent
         slopes, constants = tangent.slopes, tangent.constant_errors
-        check_size(max(slopes.shape) * slopes.shape[0], "closing these balances", _DENSE)
+        check_size(max(slopes.shape) * slopes.shape[0], "closing these balances", DENSE)
         self.factor = chain.canonical(slopes @ tangent.reading_errors + constants)
         self.gross = row_sizes(abs(slopes) @ abs(tangent.reading_errors) + abs(constants))
         self.standard = row_sizes(self.factor)
@@ -58,7 +57,7 @@ class Projection:
 def _whitened(factor: Sparse) -> tuple[Array, Array]:
     from scipy.linalg.lapack import dpotrf, dtrtri
 
-    check_size(factor.shape[0] * factor.shape[1], "closing these balances", 4 * _DENSE)
+    check_size(factor.shape[0] * factor.shape[1], "closing these balances", 4 * DENSE)
     lower, failed = dpotrf((factor @ factor.T).toarray(), lower=True)
     if not failed:
         whitener = dtrtri(lower, lower=True)[0]

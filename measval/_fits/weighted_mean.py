@@ -6,16 +6,20 @@ from typing import Any
 import numpy as np
 
 from measval._derivatives.arrays import Array, check_size, times
-from measval._derivatives.chain import Sparse
 from measval._errors import InputError
-from measval._fits.error_factor import at_common_value, error_factor, own_and_shared
+from measval._fits.error_factor import (
+    DENSE,
+    at_common_value,
+    datasheet_sources,
+    error_factor,
+    row_sizes,
+)
 from measval._fits.held_weights import held
 from measval._number.measured import Measured, wrap
 from measval._ops.value import Value, build
 from measval._samples.readings import finite_readings, length, listed
 from measval._warnings import StatisticsWarning, muted, warn
 
-_DENSE = 25_000_000
 _ALIKE = 1e-12
 _RARE = 1e-6  # the chance of a false alarm
 
@@ -50,27 +54,27 @@ def weighted_mean(values: Any) -> Measured:
 
 def _all_weights(value: Value) -> Array:
     present = ~np.isnan(value.nominal)
-    errors = error_factor(value.jacobian.masked(present))
+    datasheet = datasheet_sources(value)
+    errors = error_factor(value.jacobian.masked(present), datasheet)
     if not np.isfinite(errors.data).all():
         raise InputError("values cannot be weighted, as one has an infinite or NaN uncertainty")
-    count = value.shape[0]
+    count, totals = value.shape[0], row_sizes(errors)
     nominal = value.nominal.reshape(count, -1)
     weights, misfits = np.zeros(nominal.shape), []
     for lane, keep in enumerate(present.reshape(count, -1).T):
         if keep.any():
             rows = np.flatnonzero(keep) * nominal.shape[1] + lane
-            weights[keep, lane], misfit = _weights(errors[rows], nominal[keep, lane])
+            own, shared = at_common_value(errors[rows], nominal[keep, lane], len(datasheet))
+            weights[keep, lane], misfit = _weights(own, shared, totals[rows], nominal[keep, lane])
             misfits.append((rows, *misfit))
     _check_agreement(value, misfits)
     return weights.reshape(value.shape)
 
 
-def _weights(errors: Sparse, nominal: Array) -> tuple[Array, tuple[float, int]]:
+def _weights(
+    own: Array, shared: Array, total: Array, nominal: Array
+) -> tuple[Array, tuple[float, int]]:
     """The weights, and the values' χ² about their mean with its dof."""
-    own, others = own_and_shared(errors)
-    check_size(len(own) * others.shape[1], "weighting these correlated values", _DENSE)
-    shared = others.toarray()
-    total = np.hypot(own, length(shared))
     if not total.all() and np.ptp(nominal[total == 0]) > _ALIKE * np.abs(nominal).max():
         raise InputError(
             "values that are exact disagree, so they have no weighted mean"
@@ -79,7 +83,6 @@ def _weights(errors: Sparse, nominal: Array) -> tuple[Array, tuple[float, int]]:
             "Measured.from_samples"
         )
     if total.all():
-        shared = at_common_value(shared, nominal)
         # An error that is the same in every value is the same for any weights.
         shared = shared[:, np.ptp(shared, axis=0) > _ALIKE * np.abs(shared).max(0)]
         weights = _least_variance(own, shared)
@@ -146,7 +149,7 @@ def _check_agreement(value: Value, misfits: list[tuple[Array, float, int]]) -> N
 
 def _whole_factor(own: Array, shared: Array) -> Array:
     columns = np.flatnonzero(own)
-    check_size(len(own) * len(columns), "weighting these correlated values", _DENSE)
+    check_size(len(own) * len(columns), "weighting these correlated values", DENSE)
     return np.hstack([(np.arange(len(own))[:, None] == columns) * own[columns], shared])
 
 

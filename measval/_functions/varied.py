@@ -70,7 +70,8 @@ class Varied:
 
     def __call__(self, values: Sequence[Value]) -> Any:
         """What f returns with these in place of `values`."""
-        given, used = dict(zip(self._varied, values, strict=True)), set[Node]()
+        given = dict(zip(self._varied, values, strict=True))
+        used: set[Node] = set()
         try:
             returned = self._run(given, used)
         except Exception:

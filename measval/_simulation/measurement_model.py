@@ -17,6 +17,7 @@ from measval._derivatives.partials import written_out
 from measval._errors import InputError, UnsupportedError
 from measval._fits.held_weights import HeldWeights, NoWeightsError
 from measval._functions.varied import Varied
+from measval._number.measured import Measured
 from measval._ops.coercion import as_value, in_unit
 from measval._ops.value import Value, exact
 from measval._simulation.comparisons import compared
@@ -72,6 +73,8 @@ def _mapped(returned: Any, change: Callable[[Path, Any], Any], path: Path = ()) 
 
 
 def _results(returned: Any) -> dict[Path, Value]:
+    if isinstance(returned, Measured):  # the usual case, in a long loop
+        return {(): returned._measval_value()}
     found: dict[Path, Value] = {}
     _mapped(returned, lambda path, x: found.setdefault(path, as_value(x, "the result of f")))
     return found

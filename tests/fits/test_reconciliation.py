@@ -57,7 +57,7 @@ def test_vdi_2048_annex_a():
     assert (result.chi_squared, result.dof, result.ok) == (near(2.537015, 3e-7), 3, True)
 
 
-@pytest.mark.parametrize("shared", [0.0, 0.5, 1e6, "20%"])
+@pytest.mark.parametrize("shared", [0.0, 0.5, 1e6, "20%", "20% + 1 m"])
 @pytest.mark.parametrize("sign", [1, -1])
 def test_one_balance_between_two_readings_is_their_weighted_mean(shared, sign):
     common = Bias(shared)

@@ -163,3 +163,10 @@ def test_poorly_known_errors_and_slight_excesses_raise_no_alarm():
     assert weighted_mean(rough).nominal == near(10.5)
     many = np.resize([-1.1, 1.1], 20_000)
     assert weighted_mean(Measured(many, precision=1.0)).nominal == pytest.approx(0)
+
+
+@pytest.mark.parametrize("precision", [0.0, 0.2])
+def test_a_shared_datasheet_limit_leaves_the_weights_alone(precision):
+    mean = weighted_mean(Measured([10.0, 10.1, 10.5], bias="5% + 0.3", precision=precision))
+    assert mean.nominal == near(10.2)
+    assert mean.bias == pytest.approx(0.05 * 10.2 + 0.3, rel=1e-4)

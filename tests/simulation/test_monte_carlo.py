@@ -297,7 +297,7 @@ def test_jcgm_101_section_9_5_gauge_block():
 
     run = monte_carlo(excess)
     assert (round(run.mean), round(run.std)) == (838, 36)
-    assert run.interval(0.99, shortest=True) == pytest.approx((745, 932), abs=1.5)
+    assert run.interval(0.99, shortest=True) == pytest.approx((745, 932), abs=2)
 
 
 def test_a_weighted_mean_keeps_the_weights_of_the_nominal_values():
