@@ -34,17 +34,19 @@ def table_digits() -> int:
     return max(3, current_options().digits)
 
 
-def figure(value: float | Decimal, sign: str = "") -> Number:
-    return Number(value, significant(value, table_digits(), sign if value else ""))
+def figure(value: float | Decimal, sign: str = "", digits: int | None = None) -> Number:
+    return Number(value, significant(value, digits or table_digits(), sign if value else ""))
 
 
-def limit_columns(symbol: str, limits: list[tuple[float, float]]) -> dict[str, list[Cell]]:
+def limit_columns(
+    symbol: str, limits: list[tuple[float, float]], digits: int | None = None
+) -> dict[str, list[Cell]]:
     """One column, or two where any limits are nonsymmetric."""
     if not any(abs(lower + upper) > 0 for lower, upper in limits):
-        return {symbol: [figure(upper) for _, upper in limits]}
+        return {symbol: [figure(upper, "", digits) for _, upper in limits]}
     return {
-        f"{symbol}⁻": [figure(lower, "+") for lower, _ in limits],
-        f"{symbol}⁺": [figure(upper, "+") for _, upper in limits],
+        f"{symbol}⁻": [figure(lower, "+", digits) for lower, _ in limits],
+        f"{symbol}⁺": [figure(upper, "+", digits) for _, upper in limits],
     }
 
 
@@ -109,3 +111,12 @@ class Table:
 
     def _repr_html_(self) -> str:
         return self.to_html()
+
+
+def from_rows(
+    title: str, rows: Sequence[Mapping[str, Cell]], order: Sequence[str], notes: Iterable[str] = ()
+) -> Table:
+    """With the first of the headings in `order`, and those others that some row has a cell for."""
+    columns = {heading: [row.get(heading) for row in rows] for heading in order}
+    kept = [order[0], *(heading for heading in order[1:] if any(columns[heading]))]
+    return Table(title, {heading: columns[heading] for heading in kept}, notes)

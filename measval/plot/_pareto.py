@@ -9,7 +9,6 @@ from measval._errors import InputError
 from measval._text.escaping import as_plot_text
 
 _BIAS_COLOUR, _PRECISION_COLOUR = "#2b6a9e", "#f0a23c"
-_LONGEST_NAME = 40
 
 
 def pareto_height(budget: Budget) -> float:
@@ -17,9 +16,9 @@ def pareto_height(budget: Budget) -> float:
     return 1.4 + 0.32 * max(len(budget.rows), 3)
 
 
-def _shortened(name: str) -> str:
-    half = _LONGEST_NAME // 2
-    return name if len(name) <= _LONGEST_NAME else f"{name[: half - 1]}…{name[-half:]}"
+def _shortened(name: str, longest: int) -> str:
+    half = longest // 2
+    return name if len(name) <= longest else f"{name[: half - 1]}…{name[-half:]}"
 
 
 def check_shares(budget: Budget) -> None:
@@ -27,7 +26,7 @@ def check_shares(budget: Budget) -> None:
         raise InputError(f"there are no shares to plot for {budget._statement}")
 
 
-def pareto(budget: Budget, ax: Any) -> None:
+def pareto(budget: Budget, ax: Any, longest_name: int = 40) -> None:
     rows = budget.rows
     places = np.arange(len(rows))
     bias, precision = 100 * np.array([(row.bias_share, row.precision_share) for row in rows]).T
@@ -52,7 +51,7 @@ def pareto(budget: Budget, ax: Any) -> None:
     ax.set_xlim(left and left - margin, right + margin)
     if left < 0:
         ax.axvline(0, color="black", linewidth=0.8)
-    ax.set_yticks(places, [as_plot_text(_shortened(row.name)) for row in rows])
+    ax.set_yticks(places, [as_plot_text(_shortened(row.name, longest_name)) for row in rows])
     ax.set_ylim(len(rows) - 0.5, -0.5)
     ax.set_xlabel("Share of the uncertainty (%)")
     ax.set_title(as_plot_text(budget._statement))

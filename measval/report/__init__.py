@@ -1,7 +1,8 @@
-"""Tables for a test report, and the whole report as one HTML file.
+"""Tables for a test report, and the whole report as an HTML page or an Excel workbook.
 
 `results` is one `Measured`, a list of them, or a dict of them by symbol. An array is listed
-element by element. The code starts at `_page.py`, which calls the rest.
+element by element. `_contents.py` sorts out what a report is given; `_html_report.py` and
+`_excel_report.py` lay it out, and each other file makes one kind of table for them.
 """
 
 import os as _os
@@ -11,13 +12,17 @@ from pathlib import Path as _Path
 from typing import Any as _Any
 
 from measval._budget.budget import Budget
+from measval._figures.options import chosen_model as _chosen_model
+from measval._figures.options import options as _options
 from measval._text.table import Table
+from measval.report._contents import Contents as _Contents
 from measval.report._details import details_table as _details_table
-from measval.report._page import html_page as _html_page
+from measval.report._excel_report import excel_report as _excel_report
+from measval.report._html_report import html_report as _html_report
 from measval.report._results import statement_table as _statement_table
 from measval.report._results import summary_table as _summary_table
 
-__all__ = ["Budget", "Table", "details", "statement", "summary", "write_html"]
+__all__ = ["Budget", "Table", "details", "statement", "summary", "write_excel", "write_html"]
 
 
 def details(results: _Any) -> Table:
@@ -72,11 +77,39 @@ def write_html(
     model: str | None = None,
     extras: _Iterable[_Any] = (),
     plots: bool = True,
+    about: _Mapping[str, _Any] | None = None,
+    signatures: _Iterable[str] | _Mapping[str, str] = (),
 ) -> None:
-    """Write one self-contained page: the tables, each scalar's budgets and chart, and the method.
+    """Write one self-contained page: verdicts and results, then budgets, instruments and method.
 
-    `model` is that of the headline and the budgets. `extras` are further tables, paragraphs of
-    text, and matplotlib Axes or Figures. With `plots=False` matplotlib is not needed.
+    `results` may also hold conformance results, reconciliations and DataFrames. `extras` are more
+    of those, and tables, fits, paragraphs of text, and matplotlib Axes or Figures. `about` and
+    `signatures` fill the title block. With `plots=False` matplotlib is not needed.
     """
-    page = _html_page(results, title, descriptions, model, extras, plots)
+    with _options(model=model):
+        contents = _Contents(results, title, descriptions, extras, about, signatures)
+        page = _html_report(contents, _chosen_model(model), plots)
     _Path(path).write_text(page, encoding="utf-8")
+
+
+def write_excel(
+    results: _Any,
+    path: str | _os.PathLike[str],
+    *,
+    title: str = "Uncertainty report",
+    descriptions: _Mapping[str, str] | None = None,
+    model: str | None = None,
+    extras: _Iterable[_Any] = (),
+    plots: bool = True,
+    about: _Mapping[str, _Any] | None = None,
+    signatures: _Iterable[str] | _Mapping[str, str] = (),
+) -> None:
+    """Write the report of `write_html` as an xlsx workbook, with a sheet for each table.
+
+    Numbers are unrounded, and formatted to show the digits that count. Text is never a formula.
+    `plots` draws a bar in the cell of each share.
+    """
+    with _options(model=model):
+        contents = _Contents(results, title, descriptions, extras, about, signatures)
+        book = _excel_report(contents, _chosen_model(model), plots)
+    _Path(path).write_bytes(book)

@@ -7,7 +7,7 @@ import numpy as np
 
 from measval._budget.budget import CORRELATION, KEPT_ROWS, MOST_ROWS
 from measval._budget.effects import Effect, Path, effect_of, partials_of, paths_through, together
-from measval._budget.grouping import InputLabels, distinct, input_key, share_a_source
+from measval._budget.grouping import InputKey, InputLabels, distinct, input_key, share_a_source
 from measval._derivatives.arrays import Array
 from measval._derivatives.partials import Partials
 from measval._figures.scalar_figures import scalar_figures
@@ -26,9 +26,23 @@ _Row = dict[str, Cell]
 
 
 class _Parameter(NamedTuple):
-    partial: Partials
+    partials: list[Partials]  # several only for a channel
     paths: list[Path]
     effect: Effect
+
+
+def _parameter(partials: list[Partials]) -> _Parameter:
+    paths = [path for partial in partials for path in paths_through(partial)]
+    return _Parameter(partials, paths, effect_of(paths))
+
+
+def _channels(partials: list[Partials]) -> list[_Parameter]:
+    """One for all the readings of a name."""
+    groups: dict[InputKey, list[Partials]] = {}
+    for partial in partials:
+        if len(partial.positions):
+            groups.setdefault(input_key(partial.input), []).append(partial)
+    return list(map(_parameter, groups.values()))
 
 
 def _parameters(partials: list[Partials]) -> list[_Parameter]:
@@ -43,9 +57,7 @@ def _parameters(partials: list[Partials]) -> list[_Parameter]:
                 Partials(reading, *pair)
                 for pair in zip(positions[:, None], slopes[:, None], strict=True)
             ]
-        for piece in pieces:
-            paths = paths_through(piece)
-            parameters.append(_Parameter(piece, paths, effect_of(paths)))
+        parameters += [_parameter([piece]) for piece in pieces]
     return parameters
 
 
@@ -64,9 +76,9 @@ def _nominal(number: float, standard: float) -> Number:
     return Number(number, to_match(number, standard, table_digits()))
 
 
-def _row(parameter: _Parameter, labels: InputLabels) -> _Row:
+def _cells(partial: Partials, labels: InputLabels) -> _Row:
     """Of many readings, only what they all have in common is shown."""
-    reading, positions, slopes = parameter.partial
+    reading, positions, slopes = partial
     symbol, first = labels.short(input_key(reading)), int(positions[0])
     if len(positions) > 1:
         symbol += f" ({len(positions):,} readings)"
@@ -95,21 +107,31 @@ def _row(parameter: _Parameter, labels: InputLabels) -> _Row:
         each_own = any(np.ndim(error.source.dof) for error in reading.errors)
         if own.dof < math.inf and (len(positions) == 1 or not each_own):
             row["dof"] = dof_cell(own.dof)
+    return row
+
+
+def _row(parameter: _Parameter, labels: InputLabels, by_channel: bool) -> _Row:
+    first, *others = (_cells(partial, labels) for partial in parameter.partials)
+    row = {h: cell for h, cell in first.items() if all(each.get(h) == cell for each in others)}
+    if by_channel:
+        reading = parameter.partials[0].input
+        row["Symbol"], row["Description"] = labels.short(input_key(reading)), first["Description"]
     return row | _contributions(parameter.effect)
 
 
-def _rows(value: Measured) -> list[_Row]:
+def _rows(value: Measured, channels: InputLabels | None) -> list[_Row]:
     if math.isnan(value.nominal):
         return [{"Symbol": "", "Description": "The value is missing"}]
     partials = partials_of(value._measval_value())
-    labels, parameters = InputLabels(each.input for each in partials), _parameters(partials)
+    labels = channels or InputLabels(each.input for each in partials)
+    parameters = _channels(partials) if channels else _parameters(partials)
     kept, rest = parameters, []
     if len(parameters) > MOST_ROWS:
         sizes = [math.hypot(each.effect.systematic, each.effect.precision) for each in parameters]
         order = np.argsort(-np.nan_to_num(sizes, nan=np.inf), kind="stable")
         kept = [parameters[number] for number in sorted(order[:KEPT_ROWS])]
         rest = [parameters[number].effect for number in order[KEPT_ROWS:]]
-    rows = [_row(parameter, labels) for parameter in kept]
+    rows = [_row(parameter, labels, bool(channels)) for parameter in kept]
     if rest:
         rows.append({"Symbol": f"{len(rest):,} others", **_contributions(together(rest))})
     for row, symbol in zip(rows, distinct(str(row["Symbol"]) for row in rows), strict=True):
@@ -126,9 +148,12 @@ def _rows(value: Measured) -> list[_Row]:
     return rows
 
 
-def details_table(results: Any) -> Table:
+def details_table(results: Any, channels: InputLabels | None = None) -> Table:
+    """With the labels of a report's `channels`, each of them is one row."""
     listed = elements(results)
-    rows = [{"Result": symbol, **row} for symbol, _, value in listed for row in _rows(value)]
+    rows = [
+        {"Result": symbol, **row} for symbol, _, value in listed for row in _rows(value, channels)
+    ]
     optional = {"B⁻", "B⁺", "dof"} - {heading for row in rows for heading in row}
     if len(listed) == 1:
         optional.add("Result")
@@ -142,7 +167,9 @@ def details_table(results: Any) -> Table:
         f"θ is the sensitivity, in {unit} per unit of the parameter.",
         "The last two columns add up to b² and s² of the result.",
     ]
-    if any(" readings)" in str(row["Symbol"]) for row in rows):
+    if channels:
+        notes.append("A figure is left out where it differs among the readings of one parameter.")
+    elif any(" readings)" in str(row["Symbol"]) for row in rows):
         notes.append("For a row of many readings, b, s and θ are of each, and the squares of all.")
     if "B⁻" in columns:
         notes.append("B⁻ and B⁺ are given where the bias limits are nonsymmetric.")

@@ -14,13 +14,16 @@ from measval._number.sources import checked_text
 from measval._text.rounding import to_match
 from measval._text.table import Cell, Number, Table, dof_cell, figure, limit_columns, table_digits
 
-_MOST_ELEMENTS = 1000
+MOST_ELEMENTS = 1000
 DEFINITIONS = {
     "additive": "U = B + tS",
     "rss": "U = √(B² + (tS)²)",
     "ptc": "U = t·u",
     "gum": "U = t·u",
 }
+_OF_LIMITS = "S is the precision index, with its degrees of freedom, and B is the bias limit."
+_OF_STANDARD = "b, s and u are the systematic, random and combined standard uncertainties."
+KEYS = {"additive": _OF_LIMITS, "rss": _OF_LIMITS, "ptc": _OF_STANDARD, "gum": _OF_STANDARD}
 
 
 def named_results(results: Any) -> dict[str, Measured]:
@@ -47,25 +50,36 @@ def element_name(symbol: str, index: tuple[Any, ...]) -> str:
     return f"{symbol}[{', '.join(map(str, index))}]" if index else symbol
 
 
-def elements(results: Any, descriptions: Any = None) -> list[tuple[str, str, Measured]]:
-    """Symbol, description and scalar value, with an array's elements one by one."""
-    named = named_results(results)
+def check_size(symbol: str, size: int) -> None:
+    if size > MOST_ELEMENTS:
+        raise InputError(
+            f"{symbol} has {size:,} elements, and a table lists at most "
+            f"{MOST_ELEMENTS:,}: report a slice, or a reduction such as .mean()"
+        )
+
+
+def described(named: dict[str, Measured], descriptions: Any) -> dict[str, str]:
+    """Each result's description: the one given for its symbol, or else its own."""
     descriptions = {} if descriptions is None else descriptions
     if not isinstance(descriptions, Mapping):
         raise UnsupportedError("descriptions must be a dict of texts by the results' symbols")
     for symbol in descriptions:
         if symbol not in named:
             raise InputError(f"descriptions names {symbol!r}, but the results are {list(named)}")
-    rows = []
+    return {
+        symbol: checked_text(descriptions.get(symbol), "a description") or value.description or ""
+        for symbol, value in named.items()
+    }
+
+
+def elements(results: Any, descriptions: Any = None) -> list[tuple[str, str, Measured]]:
+    """Symbol, description and scalar value, with an array's elements one by one."""
+    named = named_results(results)
+    texts, rows = described(named, descriptions), []
     for symbol, value in named.items():
-        if value.size > _MOST_ELEMENTS:
-            raise InputError(
-                f"{symbol} has {value.size:,} elements, and a table lists at most "
-                f"{_MOST_ELEMENTS:,}: report a slice, or a reduction such as .mean()"
-            )
-        text = checked_text(descriptions.get(symbol), "a description") or value.description or ""
+        check_size(symbol, value.size)
         rows += [
-            (element_name(symbol, index), text, value[index] if index else value)
+            (element_name(symbol, index), texts[symbol], value[index] if index else value)
             for index in np.ndindex(value.shape)
         ]
     return rows
@@ -117,15 +131,14 @@ def summary_table(results: Any, descriptions: Any, model: str, confidence: float
         "s": _figures(values, "precision"),
         "u": _figures(values, "standard"),
         "dof": [dof_cell(value.effective_dof) for value in values],
-        "t": [_t_cell(value, model, confidence) for value in values],
+        "t": [t_cell(value, model, confidence) for value in values],
         **_limits(values, model, confidence),
     }
-    key = "b, s and u are the systematic, random and combined standard uncertainties."
-    notes = [key, *_notes(values, model, confidence, columns)]
+    notes = [KEYS[model], *_notes(values, model, confidence, columns)]
     return Table("Summary of results", columns, notes)
 
 
-def _t_cell(value: Measured, model: str, confidence: float = 0.95) -> Number:
+def t_cell(value: Measured, model: str, confidence: float = 0.95) -> Number:
     return figure(
         math.nan if math.isnan(value.nominal) else coverage_factor(value._read(), model, confidence)
     )
@@ -146,9 +159,8 @@ def statement_table(results: Any, model: str) -> Table:
         "S": _figures(values, "precision"),
         "dof": [dof_cell(value.dof) for value in values],
         **limit_columns("B", [value.bias_limits for value in values]),
-        "t": [_t_cell(value, model) for value in values],
+        "t": [t_cell(value, model) for value in values],
         **_limits(values, model),
     }
-    key = "S is the precision index, with its degrees of freedom, and B is the bias limit."
-    notes = [key, *_notes(values, model, 0.95, columns)]
+    notes = [KEYS[model], *_notes(values, model, 0.95, columns)]
     return Table("Statement of uncertainty", columns, notes)

@@ -1,0 +1,134 @@
+"""Conformance results as tables."""
+
+import math
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from measval._figures.options import current_options
+from measval._number.conformance import probability_text
+from measval._number.measured import Measured
+from measval._text.rounding import to_match
+from measval._text.table import Cell, Number, Table, from_rows
+from measval._units.conversion import difference_unit
+from measval.report._contents import Verdict
+from measval.report._method import uncertainty_in_words
+from measval.report._stated import split_columns, stated_cells
+
+# A verdict on more points than this is one row of the first page, and is listed later.
+MOST_POINTS = 6
+_Row = dict[str, Cell]
+
+
+def _spread(verdict: Verdict, value: Measured) -> Measured:
+    """With an element for each point, though one value was judged against several limits."""
+    shape = np.shape(verdict.judged.probability)
+    return value if value.shape == shape else np.broadcast_to(value, shape)  # type: ignore[call-overload, no-any-return]
+
+
+def _matched(numbers: Any, value: Measured, model: str) -> list[Number | None]:
+    """Rounded as the value is. A side with no limit is blank."""
+    pairs = zip(
+        np.ravel(numbers).tolist(), np.ravel(value.uncertainty(model)).tolist(), strict=True
+    )
+    digits = current_options().digits
+    return [Number(x, to_match(x, U, digits)) if math.isfinite(x) else None for x, U in pairs]
+
+
+def _rows(verdict: Verdict, model: str) -> list[_Row]:
+    judged = verdict.judged
+    value, shape = _spread(verdict, judged.value), np.shape(judged.probability)
+    unit = difference_unit(value._unit).label
+    rows: list[_Row] = []
+    for point, place, stated, probability, margin, outcome in zip(
+        verdict.points,
+        np.ndindex(shape),
+        stated_cells(value, model, value._unit.label),
+        np.ravel(judged.probability).tolist(),
+        _matched(judged.margin, value, model),
+        np.ravel(judged.verdict).tolist(),
+        strict=True,
+    ):
+        chance = probability_text(probability, judged.confidence)
+        rows.append(
+            {
+                "Result": f"{verdict.name} at point {point}" if shape else verdict.name,
+                "Requirement": judged._requirement(place),
+                "Value ± U": stated,
+                "Probability": None if math.isnan(probability) else Number(probability, chance),
+                "Margin": margin and margin._replace(text=f"{margin.text} {unit}".rstrip()),
+                "Verdict": outcome.upper(),
+            }
+        )
+    return rows
+
+
+def _overall(verdict: Verdict) -> _Row:
+    counts = Counter(np.ravel(verdict.judged.verdict).tolist())
+    worst = next((each for each in ("fail", "undecided", "pass") if counts[each]), "undecided")
+    tally = ", ".join(f"{count:,} {outcome}" for outcome, count in counts.items())
+    name = f"{verdict.name} at {len(verdict.points):,} points: {tally}"
+    return {"Result": name, "Requirement": verdict.judged._requirement(), "Verdict": worst.upper()}
+
+
+def verdicts_table(verdicts: list[Verdict], model: str, every_point: bool = False) -> Table:
+    rows, mixed = [], len({each.judged.confidence for each in verdicts}) > 1
+    for verdict in verdicts:
+        listed = every_point or len(verdict.points) <= MOST_POINTS
+        needed = 100 * verdict.judged.confidence
+        for row in _rows(verdict, model) if listed else [_overall(verdict)]:
+            rows.append(row | ({"Needed": Number(needed, f"{needed:g} %")} if mixed else {}))
+    level = "the one needed" if mixed else f"{100 * verdicts[0].judged.confidence:g} %"
+    note = (
+        f"The probability is that the true value meets the requirement; a pass is at {level} or "
+        "more. The margin is how far the value could move and still pass."
+    )
+    order = ("Result", "Requirement", "Value ± U", "Probability", "Needed", "Margin", "Verdict")
+    return from_rows("", rows, order, [note])
+
+
+def verdicts_sheet(verdicts: list[Verdict], model: str) -> Table:
+    rows: list[_Row] = []
+    for verdict in verdicts:
+        judged = verdict.judged
+        value = _spread(verdict, judged.value)
+        nominals, limits = split_columns([value], model)
+        chances = (100 * np.ravel(judged.probability)).tolist()
+        columns: dict[str, Any] = {
+            "Point": verdict.points,
+            "Verdict": np.ravel(judged.verdict).tolist(),
+            "Value": nominals,
+            **limits,
+            "Probability (%)": [Number(chance, f"{chance:.2f}") for chance in chances],
+            "Margin": _matched(judged.margin, value, model),
+        }
+        for side, limit, accepted in zip(
+            ("Lower", "Upper"), judged.limits, judged.acceptance_limits, strict=True
+        ):
+            if limit is not None:
+                spread = _spread(verdict, limit)
+                columns[f"{side} limit"] = [
+                    Number(x, "") for x in np.ravel(spread.nominal).tolist()
+                ]
+                columns[f"{side} acceptance limit"] = _matched(accepted, value, model)
+                if np.any(spread.uncertainty(model) > 0):
+                    sizes = _matched(spread.uncertainty(model), spread, model)
+                    columns[f"U of {side.lower()} limit"] = sizes
+        level = 100 * judged.confidence
+        common: _Row = {"Result": verdict.name, "Units": value._unit.label, "Model": model}
+        common["Confidence (%)"] = Number(level, f"{level:g}")
+        rows += [
+            common | dict(zip(columns, cells, strict=True))
+            for cells in zip(*columns.values(), strict=True)
+        ]
+    order = (
+        *("Result", "Point", "Verdict", "Value", "U", "U⁻", "U⁺", "Units"),
+        *("Lower limit", "U of lower limit", "Upper limit", "U of upper limit"),
+        *("Probability (%)", "Confidence (%)", "Margin"),
+        *("Lower acceptance limit", "Upper acceptance limit", "Model"),
+    )
+    note = (
+        f"The confidence is the probability that a pass needs. U is {uncertainty_in_words(model)}."
+    )
+    return from_rows("Verdicts", rows, order, [note])
