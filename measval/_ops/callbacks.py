@@ -13,6 +13,7 @@ from measval._ops.ordering import as_condition
 from measval._ops.shapes import indexed, joined, moved, raveled
 from measval._ops.value import Value, exact
 from measval._units.unit import NUMBER
+from measval._warnings import CopyWarning, warn
 
 
 def _piecewise(x: Any, condlist: Any, funclist: Any, *args: Any, **kw: Any) -> Value:
@@ -44,7 +45,17 @@ def _apply_along_axis(func1d: Any, axis: int, arr: Any, *args: Any, **kwargs: An
     outer, start = lanes.shape[:-1], axis % lanes.ndim
     if 0 in outer:
         raise InputError("np.apply_along_axis has no lane to apply the function to")
-    results = [func1d(lanes[position], *args, **kwargs) for position in np.ndindex(outer)]
+    results = []
+    for position in np.ndindex(outer):
+        lane = lanes[position]
+        before = as_value(lane).nominal
+        results.append(func1d(lane, *args, **kwargs))
+        if as_value(lane).nominal is not before:  # every write makes a new one
+            warn(
+                "np.apply_along_axis hands its function a copy of each lane, so a write to it does "
+                "not reach the array as it would in numpy: return a new array instead",
+                CopyWarning,
+            )
 
     def placed(array: Array) -> Array:
         own = range(1 - array.ndim, 0)

@@ -173,7 +173,7 @@ def _det(a: Any) -> Value:
     matrix = as_value(a)
     nominal = numpy_linalg(np.linalg.det, matrix.array)
     unit, factor = rules.raised(matrix.unit, matrix.shape[-1], "take the determinant of")
-    usable = np.isfinite(nominal)[..., None, None]
+    usable = (np.isfinite(nominal) & np.isfinite(matrix.array).all((-2, -1)))[..., None, None]
     numbers = np.where(usable, matrix.array, np.eye(matrix.shape[-1]))
     if np.all(nominal != 0):
         cofactors = np.asarray(nominal)[..., None, None] * np.linalg.inv(numbers).swapaxes(-1, -2)

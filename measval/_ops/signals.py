@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from measval._derivatives.arrays import Array, check_size
 from measval._errors import InputError, UnitError
+from measval._ops.angles import check_unasked
 from measval._ops.arithmetic import as_number, stepped, with_factor
 from measval._ops.calculus import diff
 from measval._ops.chain_rule import Rule
@@ -78,8 +79,11 @@ def _period(phase: Value, period: Any) -> Value:
         return exact(math.tau) if given is None else as_number(given, "unwrap by")
     if phase.unit.is_angle:
         turn = exact(1.0, as_unit("turn", phase.unit)).to(phase.unit)
-        if given is None or (given.unit is NUMBER and np.allclose(given.nominal, turn.nominal)):
-            return turn if given is None else given
+        if given is None:
+            check_unasked(phase.unit)
+            return turn
+        if given.unit is NUMBER and np.allclose(given.nominal, turn.nominal):
+            return given
     if given is None:
         raise UnitError(f"np.unwrap of values in {phase.unit} needs period=, with its units")
     return in_unit(given, difference_unit(phase.unit))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from measval import LinearizationWarning, Measured, MeasvalError
+from measval import CopyWarning, LinearizationWarning, Measured, MeasvalError, UnitWarning
 
 STEPS = np.arange(4.0)
 
@@ -106,6 +106,13 @@ def test_a_phase_unwraps_in_its_own_units():
         np.unwrap(Measured([23, 1], "h"))
     with pytest.warns(LinearizationWarning, match="unwrap"):
         np.unwrap(Measured([0, 3.1], precision=0.1))
+    with pytest.warns(UnitWarning, match="degrees"):  # floats would wrap these at 2π
+        np.unwrap(np.degrees(np.arctan(Measured([0.1, 0.5], bias=0.01))))
+
+
+def test_a_determinant_with_a_gap_has_no_figures_even_where_numpy_finds_zero():
+    with np.errstate(invalid="ignore"):
+        assert np.isnan(np.linalg.det(Measured([[0, np.nan], [0, 1]], bias=0.1)).bias)
 
 
 def test_sinc_is_accurate_near_zero():
@@ -117,3 +124,9 @@ def test_piecewise_needs_no_zero_where_every_reading_has_a_piece():
     t = Measured([10, 30], "°C", bias=0.5)
     floor = Measured(20, "°C")
     assert np.piecewise(t, [t < floor], [floor, lambda v: v]).bias.tolist() == [0, 0.5]
+
+
+@pytest.mark.parametrize("write", [lambda lane: lane.sort(), lambda lane: lane.__setitem__(0, 9)])
+def test_a_write_to_a_lane_is_told(write):
+    with pytest.warns(CopyWarning):
+        np.apply_along_axis(lambda lane: write(lane) or lane, 0, Measured([[2, 1], [0, 3]], bias=1))
