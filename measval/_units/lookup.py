@@ -158,8 +158,8 @@ def _by_lower_case() -> dict[str, list[str]]:
 def _spellings(word: str, registry: Any) -> list[str]:
     """The everyday words that differ from this one in case alone, one for each meaning."""
     lower = word.lower()
-    in_full = len(word) > 5 and is_everyday(lower)
-    found = _by_lower_case().get(lower, [lower] if in_full else [])
+    composed = lower not in _known() and is_everyday(lower)  # a plural, or a prefix in full
+    found = _by_lower_case().get(lower, [lower] if composed else [])
     if word[0] in "mM" and not (word.isupper() or word.islower() or word.istitle()):
         # Whoever wrote "mOhm" or "MOhm" minded the case of the prefix.
         found = [each for each in found if each[0] == word[0]]

@@ -351,7 +351,8 @@ REFUSED = {
     "kcal": "Cal",
     "logarithmic": "dB | dBm",
     "gauge, absolute": "GPa(g)",
-    "unknown unit": "%FS | ABV | K abs | FS | NA | N2 | kg_s | Vpp | grms | tph | deg API | inHg vac | C°",
+    "unknown unit": "%FS | ABV | K abs | FS | NA | N2 | kg_s | Vpp | grms | tph"
+    " | deg API | inHg vac | C°",
     "joined by": "L/100km | 10^3 m | m+s | #/hr | kg/ | (m | m)",
 }
 
