@@ -1,4 +1,7 @@
-"""The curves that can be fitted: a polynomial, or any function of x and its parameters."""
+"""The curves that can be fitted: a polynomial, or any function of x and its parameters.
+
+Here x has an entry for each predictor along its first axis, even if there is only one.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -12,7 +15,8 @@ from measval._derivatives.arrays import Array, check_size
 from measval._derivatives.inputs import Input
 from measval._derivatives.jacobian import Jacobian
 from measval._errors import InputError, RangeError, UnitError
-from measval._number.measured import Measured, wrap
+from measval._number.measured import wrap
+from measval._ops.chain_rule import joint_shape
 from measval._ops.coercion import as_value, in_unit
 from measval._ops.sensitivity import sensitivity
 from measval._ops.shapes import indexed
@@ -34,41 +38,43 @@ class Polynomial:
     """Its parameters multiply powers of x mapped to ±1, which stay well conditioned."""
 
     is_linear = True
+    function = None
 
     def __init__(self, x: Value, y: Value, degree: int) -> None:
         check_size(x.shape[0] * (degree + 1), f"a polynomial of degree {degree}")
         low, high = x.nominal.min(), x.nominal.max()
         self.centre, self.half = low / 2 + high / 2, (high / 2 - low / 2) or 1.0
-        self.guess = np.zeros(degree + 1)
-        self._units = wrap(exact(0.0, x.unit)), wrap(exact(0.0, y.unit))  # these can be pickled
+        self.guess, self.is_straight = np.zeros(degree + 1), degree < 2
+        self._units = x.unit, y.unit
 
-    def _mapped(self, x: Array) -> Array:
-        return np.asarray((x - self.centre) / self.half)
+    def _mapped(self, x: Any) -> Array:
+        return np.asarray((x[0] - self.centre) / self.half)
 
-    def values(self, x: Array, parameters: Array) -> Array:
+    def values(self, x: Any, parameters: Array) -> Array:
         return np.asarray(polynomial.polyval(self._mapped(x), parameters))
 
-    def slopes(self, x: Array, parameters: Array) -> Array:
-        return np.asarray(self.values(x, polynomial.polyder(parameters)) / self.half)
+    def slopes(self, x: Any, parameters: Array) -> list[Array]:
+        return [self.values(x, polynomial.polyder(parameters)) / self.half]
 
     def design(self, x: Array, parameters: Array) -> Array:
         return np.asarray(polynomial.polyvander(self._mapped(x), len(parameters) - 1))
 
-    def evaluated(self, x: Value, parameters: Value) -> Value:
-        jacobian, mapped = Jacobian(x.shape), self._mapped(x.array)
+    def evaluated(self, predictors: Sequence[Value], parameters: Value) -> Value:
+        (x,) = predictors
+        jacobian, mapped = Jacobian(x.shape), self._mapped([x.array])
         if not x.is_exact:
-            jacobian += x.jacobian.times(self.slopes(x.array, parameters.nominal))
+            jacobian += x.jacobian.times(self.slopes([x.array], parameters.nominal)[0])
         if not parameters.is_exact:
             power = np.ones(())
             for k in range(len(self.guess)):
                 power = power * mapped if k else power
                 jacobian += parameters.jacobian.taken(np.asarray(k)).times(power)
-        return build(self.values(x.array, parameters.nominal), self._units[1]._unit, jacobian)
+        return build(self.values([x.array], parameters.nominal), self._units[1], jacobian)
 
     def coefficients(self, parameters: Value) -> list[Value]:
         """Of powers of x itself, counted from the zero of its own scale."""
         count, shift = len(self.guess), -self.centre / self.half
-        x_unit, y_unit = (each._unit for each in self._units)
+        x_unit, y_unit = self._units
         run, rise = in_one_registry(difference_unit(x_unit), difference_unit(y_unit))
         # mV per V stays in mV/V, so that the numbers are those that plain floats would give.
         units = [
@@ -95,48 +101,56 @@ def _probe(nominal: float, unit: Unit, size: float) -> Value:
 class Model:
     """`function(x, *parameters)`, called with `Measured` values, so its derivatives are exact."""
 
-    is_linear = False
+    is_linear = is_straight = False
 
     def __init__(
-        self, function: Callable[..., Any], x: Value, y: Value, guess: Sequence[Value]
+        self,
+        function: Callable[..., Any],
+        x: Value | tuple[Value, ...],
+        y: Value,
+        guess: Sequence[Value],
     ) -> None:
-        self.function = function
+        self.function, self._several = function, not isinstance(x, Value)
+        predictors = [x] if isinstance(x, Value) else x
         self.guess = np.array([each.nominal for each in guess])
-        self._span = float(np.ptp(x.nominal))
-        self._units: list[Measured] = [wrap(exact(0.0, each.unit)) for each in (x, y, *guess)]
+        self._spans = [float(np.ptp(each.nominal)) for each in predictors]
+        self._x_units, self._y_unit = [each.unit for each in predictors], y.unit
+        self._units = [each.unit for each in guess]
 
-    def _called(self, x: Value, parameters: Sequence[Value]) -> Value:
-        x = x.labelled(self._units[0]._unit)
+    def _called(self, x: Sequence[Value], parameters: Sequence[Value]) -> Value:
+        given = tuple(wrap(each.labelled(u)) for each, u in zip(x, self._x_units, strict=True))
+        shape = joint_shape(*(each.shape for each in x))
         try:
-            result = self.function(wrap(x), *map(wrap, parameters))
-            value = in_unit(as_value(result, "the model's result"), self._units[1]._unit)
+            result = self.function(given if self._several else given[0], *map(wrap, parameters))
+            value = in_unit(as_value(result, "the model's result"), self._y_unit)
         except UnitError as error:
             raise UnitError(
                 f"the model must give the units of y from those of x and the guess ({error}). "
                 'Give each guess its units, as in Measured(1.0, "mV/N")'
             ) from error
-        if value.shape not in ((), x.shape):
-            raise InputError(f"the model gave shape {value.shape} for x of shape {x.shape}")
-        return build(np.broadcast_to(value.nominal, x.shape).copy(), value.unit, value.jacobian)
+        if value.shape not in ((), shape):
+            raise InputError(f"the model gave shape {value.shape} for x of shape {shape}")
+        return build(np.broadcast_to(value.nominal, shape).copy(), value.unit, value.jacobian)
 
     def coefficients(self, parameters: Value) -> list[Value]:
-        return [indexed(parameters, k).labelled(u._unit) for k, u in enumerate(self._units[2:])]
+        return [indexed(parameters, k).labelled(u) for k, u in enumerate(self._units)]
 
-    def evaluated(self, x: Value, parameters: Value) -> Value:
+    def evaluated(self, x: Sequence[Value], parameters: Value) -> Value:
         return self._called(x, self.coefficients(parameters))
 
-    def values(self, x: Array, parameters: Array) -> Array:
-        return self.evaluated(exact(x), exact(parameters)).array
+    def values(self, x: Any, parameters: Array) -> Array:
+        return self.evaluated(list(map(exact, x)), exact(parameters)).array
 
-    def slopes(self, x: Array, parameters: Array) -> Array:
-        shift = _probe(0.0, self._units[0]._unit, self._span)
-        result = self.evaluated(build(x, shift.unit, shift.jacobian), exact(parameters))
-        return np.asarray(sensitivity(result, shift, False))
+    def slopes(self, x: Any, parameters: Array) -> list[Array]:
+        shifts = [_probe(0.0, *pair) for pair in zip(self._x_units, self._spans, strict=True)]
+        moved = [build(row, s.unit, s.jacobian) for row, s in zip(x, shifts, strict=True)]
+        result = self.evaluated(moved, exact(parameters))
+        return [np.asarray(sensitivity(result, shift, False)) for shift in shifts]
 
     def design(self, x: Array, parameters: Array) -> Array:
         given = self.coefficients(exact(parameters))
         probes = [_probe(each.nominal, each.unit, abs(each.nominal)) for each in given]
-        result = self._called(exact(x), probes)
+        result = self._called(list(map(exact, x)), probes)
         return np.stack([sensitivity(result, probe, False) for probe in probes], axis=-1)
 
 

@@ -35,7 +35,7 @@ class Inverse:
 
     def _table(self, nodes: Array) -> tuple[Array, Array]:
         with np.errstate(all="ignore"):
-            return nodes, self.curve.values(nodes, self.parameters)
+            return nodes, self.curve.values([nodes], self.parameters)
 
     def _text(self, reading: float) -> str:
         return f"{reading:.8g} {self.unit}".strip()
@@ -78,10 +78,10 @@ class Inverse:
         tolerance: Array = 4 * _EPS * np.abs(x) + 1e-9 * np.abs(over - under)
         for _ in range(100):
             at = x[active]
-            miss = self.curve.values(at, self.parameters) - y[active]
+            miss = self.curve.values([at], self.parameters) - y[active]
             under, over = np.where(miss <= 0, at, under), np.where(miss >= 0, at, over)
             with np.errstate(all="ignore"):
-                newton = at - miss / self.curve.slopes(at, self.parameters)
+                newton = at - miss / self.curve.slopes([at], self.parameters)[0]
             low, high = np.minimum(under, over), np.maximum(under, over)
             inside = (newton >= low - tolerance) & (newton <= high + tolerance)
             x[active] = np.where(inside, newton.clip(low, high), under / 2 + over / 2)

@@ -20,7 +20,16 @@ PER_DEGREE = (
 
 # IEC 60751's classes of platinum thermometer.
 _RTD_CLASSES = {"aa": (0.1, 0.0017), "a": (0.15, 0.002), "b": (0.3, 0.005), "c": (0.6, 0.01)}
-_PARTS = {"%": 1e2, "percent": 1e2, "per cent": 1e2, "pct": 1e2, "‰": 1e3, "ppm": 1e6, "ppb": 1e9}
+_PARTS = {
+    "%": 1e2,
+    "percent": 1e2,
+    "per cent": 1e2,
+    "pct": 1e2,
+    "pcnt": 1e2,
+    "‰": 1e3,
+    "ppm": 1e6,
+    "ppb": 1e9,
+}
 # Without their dots, spaces, hyphens and brackets, and without "of" and "the".
 _BASES = {
     "reading": "reading rdg rd rdng or rate value mv measuredvalue measurement indicatedvalue iv "

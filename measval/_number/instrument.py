@@ -60,16 +60,14 @@ class Instrument(Identity):
         ends = [
             read_size(end, argument, True, self._unit) for end in (given if is_range else [given])
         ]
-        span = 0.0
+        low, high, span = ends[0], ends[-1], 0.0
         if all(end.of == "units" and type(end.amount) is float for end in ends):
-            if is_range and all(end.unit for end in ends):  # as from 32 °F to 100 °C
-                ends[0] = ends[1]._replace(
-                    amount=conversion(ends[0].unit, ends[1].unit)(ends[0].amount)
-                )
-            elif is_range:  # in (0, "100 psi"), the unit is that of both
-                ends = [end._replace(unit=ends[0].unit or ends[1].unit) for end in ends]
-            amount = ends[-1].amount - (ends[0].amount if is_range else 0.0)
-            span = amount * factor_for(ends[-1], Reading(0.0, self._unit), argument)
+            start = low.amount if is_range else 0.0
+            if is_range and low.unit and high.unit:  # as from 32 °F to 100 °C
+                start = conversion(low.unit, high.unit)(start)
+            # In (0, "100 psi"), the unit is that of both ends.
+            step = high._replace(unit=high.unit or low.unit)
+            span = (high.amount - start) * factor_for(step, Reading(0.0, self._unit), argument)
         if not span > 0:
             raise InputError(
                 f"{argument} must be one span above zero, such as 200 or '200 psi'"

@@ -51,6 +51,9 @@ def all_sources(
     elif precision is not None:
         dof = _where_read(aligned(dof, given, "dof"), value)
         short.append(Precision._shorthand(fitting(precision, "precision"), dof, value.unit))
+    for source in short:
+        if source is not bias and source is not precision:
+            source._axes = None  # its sizes were put in order above
     return checked_sources((*short, *checked_sources(sources)))
 
 

@@ -394,13 +394,3 @@ def as_reading(nominal: Any, units: Any, argument: str = "nominal") -> Value:
         hasattr(nominal, "_measval_value") or not value.is_exact
     )
     return value.labelled(unit) if value.unit is NUMBER and not fraction else value.to(unit)
-
-
-def all_sources(*arguments: Any) -> Any:
-    return arguments
-
-
-def new_input(value: Value, listed: Any, name: Any, description: Any) -> Value:
-    from measval._number import readings
-
-    return readings.new_input(value, readings.all_sources(value, None, *listed), name, description)

@@ -1,4 +1,4 @@
-"""Values, sources and instruments from their records, checked for all that the core assumes."""
+"""Values, sources, instruments and fits from their records, checked for what the core assumes."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -16,25 +16,29 @@ from measval._derivatives.gradient import EXACT
 from measval._derivatives.inputs import DIVISORS, Error, History, Input, Key, Replaced, Source
 from measval._derivatives.jacobian import Jacobian, Term
 from measval._derivatives.lazy_product import scaled
-from measval._errors import MeasvalError
+from measval._errors import InputError, MeasvalError
+from measval._fits.curves import Model, Polynomial
+from measval._fits.fitted_curve import Fit, Scatter
 from measval._number.instrument import Instrument
 from measval._number.keys import claimed, id_of
 from measval._number.measured import Measured, wrap
 from measval._number.sizes import KINDS_OF_SIZE, Size
 from measval._number.source_errors import is_gain
 from measval._number.sources import Bias, ErrorSource, Precision
-from measval._ops.value import Value
+from measval._ops.coercion import as_value
+from measval._ops.value import Value, exact
 from measval._storage.encode import unit_means
 from measval._storage.fields import MAX_ELEMENTS, Fields, FormatError, Resolver, brief, broadcasts
 from measval._storage.migrations import migrated
 from measval._units.rules import total_of
-from measval._units.unit import NUMBER, Unit, as_unit
+from measval._units.unit import NUMBER, Unit, stored_unit
 
 _OWN_REGISTRY = (
     "If it is from a pint registry of your own, call pint.set_application_registry with that "
     "registry before loading"
 )
 
+_MEASURED = "nominal unit terms"
 _SIZE = "amount of unit sums text"
 _TERMS = [kind for kind in KINDS_OF_SIZE if kind != "datasheet"]
 
@@ -48,7 +52,7 @@ def _unit(record: Fields) -> Unit:
     powers = record.mapping("dimensions").items()
     dimensions = {name: record.as_number(power, "dimensions") for name, power in powers}
     try:
-        unit = as_unit(text)
+        unit = stored_unit(text)
     except MeasvalError as error:
         raise FormatError(f"a saved unit cannot be read ({error}). {_OWN_REGISTRY}") from None
     if not unit_means(unit, dimensions, factor):
@@ -88,9 +92,9 @@ def _source(record: Fields) -> Source:
 
 
 def _key(record: Fields) -> Key | None:
-    key = record.part("key", "text definition")
-    if key is None:
+    if record.is_null("key"):
         return None
+    key = record.part("key", "text definition")
     text, definition = key.text("text"), key.text("definition")
     key.require(text and definition, "a key needs its text and its definition")
     key.require(record.id("id") - id_of(text) in (0, 1), "the source's id is not that of its key")
@@ -126,16 +130,14 @@ def _input(record: Fields) -> Input:
         made.origin = record.id("origin")
     made.history = History(
         None if record.is_null("mean_of") else record.id("mean_of"),
-        _replaced(record.part("replaces", "id readings")),
+        None if record.is_null("replaces") else _replaced(record.part("replaces", "id readings")),
         None if record.is_null("marks") else record.number("marks"),
         tuple(part.id("id") for part in record.parts("by_magnitude", "id")),
     )
     return made
 
 
-def _replaced(record: Fields | None) -> Replaced | None:
-    if record is None:
-        return None
+def _replaced(record: Fields) -> Replaced:
     spans = {}
     for part in record.parts("readings", "id spans"):
         edges = spans[part.id("id")] = part.positions("spans", MAX_ELEMENTS)
@@ -269,6 +271,56 @@ def _instrument(record: Fields) -> Instrument:
         record.refuse(str(error))
 
 
+def _fit(record: Fields) -> Fit:
+    x = [as_value(_measured(part)) for part in record.parts("x", _MEASURED)]
+    y, parameters = (
+        as_value(_measured(record.part(name, _MEASURED))) for name in ("y", "parameters")
+    )
+    part = record.part("scatter", "indices dof estimate")
+    scatter = Scatter(
+        part.array(part.raw["indices"], "indices"), part.number("dof"), part.id("estimate")
+    )
+    rows = [each.array for each in (*x, y)] + [scatter.indices]
+    record.require(
+        y.ndim == parameters.ndim == 1
+        and 0 < parameters.shape[0] <= y.shape[0]
+        and all(row.shape == y.shape for row in rows)
+        and all(np.isfinite(row).all() for row in (*rows, parameters.array))
+        and scatter.dof > 0,
+        "its points, parameters and scatter do not fit one another",
+    )
+    several, is_polynomial = record.flag("several"), record.is_null("model")
+    record.require(len(x) == 1 or (x and several), "it has the wrong number of predictors")
+    record.require(not (several and is_polynomial), "a polynomial has one predictor")
+    given = tuple(x) if several else x[0]
+    state = parameters, record.choice("weighting", ("equal", "precision", "stated")), scatter
+    name = record.text("name") or "fit"
+    if is_polynomial:
+        with np.errstate(all="ignore"):
+            return Fit(Polynomial(x[0], y, parameters.shape[0] - 1), given, y, *state, name)
+    model = record.part("model", "function units fitted constants")
+    units = [_linked_unit(each) for each in model.parts("units", "unit")]
+    fitted = model.array(model.raw["fitted"], "fitted")
+    model.require(
+        (len(units), fitted.shape) == (*parameters.shape, y.shape), "it does not fit its points"
+    )
+    model.require(callable(model.raw["function"]), "'function' must name the model")
+    guess = list(map(exact, parameters.nominal, units))
+    fit = Fit(Model(model.raw["function"], given, y, guess), given, y, *state, name)
+    if not np.allclose(fit._fitted, fitted, 1e-9, 1e-9 * np.abs(fitted).max()):
+        raise InputError(
+            f"the model given for {name!r} is not the one that it was fitted with: "
+            "it gives other values"
+        )
+    if fit._constants() != {each.id("id") for each in model.parts("constants", "id")}:
+        raise InputError(
+            f"the uncertain constants in the model of {name!r} are not those that it was "
+            "fitted with, so their errors would not cancel: save them and load them first, or "
+            "give their sources a key="
+        )
+    return fit
+
+
 # In an order in which a record refers only to the kinds before its own.
 KINDS: dict[str, tuple[Callable[[Fields], Any], str]] = {
     "unit": (_unit, "text dimensions factor count"),
@@ -287,7 +339,8 @@ KINDS: dict[str, tuple[Callable[[Fields], Any], str]] = {
     "matrix": (_matrix, "width pointers columns entries"),
     "sums": (_sums, "starts"),
     "map": (_map, "id shape factors layout"),
-    "measured": (_measured, "nominal unit terms"),
+    "measured": (_measured, _MEASURED),
+    "fit": (_fit, "name weighting x several y parameters scatter model"),
 }
 
 

@@ -1,4 +1,4 @@
-"""Values, sources and instruments as the records of docs/saved-files.md.
+"""Values, sources, instruments and fits as the records of docs/saved-files.md.
 
 A record is a dict of plain data and arrays. `link` gives what stands for another record in it.
 """
@@ -17,13 +17,14 @@ from measval._derivatives.gradient import flatten
 from measval._derivatives.inputs import Input, Replaced, Source
 from measval._derivatives.jacobian import Term
 from measval._errors import InputError, MeasvalError
+from measval._fits.fitted_curve import Fit
 from measval._number.instrument import Instrument
-from measval._number.measured import Measured
+from measval._number.measured import Measured, wrap
 from measval._number.sizes import Size
 from measval._number.sources import ErrorSource
 from measval._storage.fields import id_text
 from measval._units.conversion import root_factor
-from measval._units.unit import NUMBER, Unit, as_unit
+from measval._units.unit import NUMBER, Unit, stored_unit
 
 Record = dict[str, Any]
 Link = Callable[[Any], Any]
@@ -50,7 +51,7 @@ def unit_means(unit: Unit, dimensions: dict[str, float], factor: float) -> bool:
 def _readable_text(unit: Unit) -> str:
     """Finds out now, and not on the day of loading, that a unit cannot be read back."""
     try:
-        same = unit_means(as_unit(unit.text, unit), unit.dimensions, unit_factor(unit))
+        same = unit_means(stored_unit(unit.text, unit), unit.dimensions, unit_factor(unit))
     except MeasvalError:
         same = False
     if not same:
@@ -226,8 +227,33 @@ def _instrument(instrument: Instrument, link: Link) -> Record:
     }
 
 
+def _fit(fit: Fit, link: Link) -> Record:
+    function, scatter = fit._curve.function, fit._scatter
+    return {
+        "name": fit._name,
+        "weighting": fit._weighting,
+        "x": [_measured(wrap(each), link) for each in fit._x],
+        "several": isinstance(fit.x, tuple),
+        "y": _measured(fit.y, link),
+        "parameters": _measured(fit._parameters, link),
+        "scatter": {
+            "indices": scatter.indices,
+            "dof": float(scatter.dof),
+            "estimate": id_text(scatter.estimate),
+        },
+        "model": function
+        and {
+            "function": function,
+            "units": [{"unit": _unit_link(each._unit, link)} for each in fit.coefficients],
+            "fitted": fit._fitted,
+            "constants": [{"id": id_text(number)} for number in sorted(fit._constants())],
+        },
+    }
+
+
 _KINDS: dict[type, tuple[str, Callable[[Any, Link], Record]]] = {
     Measured: ("measured", _measured),
+    Fit: ("fit", _fit),
     Input: ("input", _input),
     Source: ("source", _source),
     Unit: ("unit", _unit),

@@ -97,10 +97,8 @@ class Fields:
             for number, raw in enumerate(self.items(name))
         ]
 
-    def part(self, name: str, names: str) -> "Fields | None":
-        """An object with these fields, or null."""
-        raw = self.raw[name]
-        return None if raw is None else Fields(raw, names, f"{self.place}.{name}", self._resolve)
+    def part(self, name: str, names: str) -> "Fields":
+        return Fields(self.raw[name], names, f"{self.place}.{name}", self._resolve)
 
     def link(self, name: str, *kinds: str) -> Any:
         return self._linked(self.raw[name], name, kinds)

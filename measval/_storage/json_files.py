@@ -23,15 +23,15 @@ MAX_BYTES = 4_000_000_000
 MAX_DEPTH = 100
 MAX_UNITS = 1000
 
-_TABLES = [kind for kind in KINDS if kind != "measured"]
-_TAGS = ("measured", "definition", "instrument", "number", "dict", "tuple")
+_TABLES = [kind for kind in KINDS if kind not in ("measured", "fit")]
+_TAGS = ("measured", "fit", "definition", "instrument", "number", "dict", "tuple")
 _CHUNK = 1 << 24
 
 File = str | os.PathLike[str] | IO[Any]
 
 
 def dumps(data: Any) -> str:
-    """JSON text for a value, source or instrument, or for lists, tuples and dicts of them.
+    """JSON text for a value, source, instrument or fit, or for lists, tuples and dicts of them.
 
     Numbers, text, booleans and None may stand beside them. Identity is kept, so what is loaded
     is still correlated with everything that shares its errors, in any process.
@@ -52,8 +52,12 @@ def dumps(data: Any) -> str:
     return text
 
 
-def loads(text: str | bytes) -> Any:
-    """What `dumps` wrote. No code is run, and anything else is refused with its cause."""
+def loads(text: str | bytes, *, model: Any = None) -> Any:
+    """What `dumps` wrote. No code in it is run, and anything else is refused with its cause.
+
+    A saved `fit` needs its function again as `model`. For several, give a list of the functions,
+    or a dict of them by the fits' names.
+    """
     if not isinstance(text, str | bytes | bytearray):
         raise UnsupportedError(
             f"loads takes JSON text, not {type(text).__name__}: load takes a path or a file"
@@ -63,7 +67,7 @@ def loads(text: str | bytes) -> Any:
     if type(document) is not dict or document.get("format") != "measval":
         raise FormatError('this JSON was not saved by measval: it lacks "format": "measval"')
     check_version(document.get("version"))
-    return _Reader(document["version"]).read(document)
+    return _Reader(document["version"], model).read(document)
 
 
 def dump(data: Any, file: File) -> None:
@@ -82,15 +86,15 @@ def dump(data: Any, file: File) -> None:
         )
 
 
-def load(file: File) -> Any:
-    """What `dump` wrote, from a path or an open file."""
+def load(file: File, *, model: Any = None) -> Any:
+    """What `dump` wrote, from a path or an open file. `model` is as in `loads`."""
     if isinstance(file, str) and file.lstrip().startswith("{") and '"format"' in file:
         raise UnsupportedError("load takes a path or an open file: loads takes JSON text")
     if isinstance(file, str | os.PathLike):
         with open(file, "rb") as opened:
             _check_limits(os.fstat(opened.fileno()).st_size)
             try:
-                return load(opened)
+                return load(opened, model=model)
             except FormatError as error:
                 raise FormatError(f"{os.fspath(file)}: {error}") from None
     if not hasattr(file, "read"):
@@ -105,7 +109,7 @@ def load(file: File) -> Any:
         raise FormatError(f"the file cannot be read as text ({error}): pass its path") from None
     content = chunk[:0].join(chunks)
     chunks.clear()
-    return loads(content)
+    return loads(content, model=model)
 
 
 def _check_limits(size: int, units: int = 0) -> None:
@@ -157,9 +161,32 @@ def _plain(field: Any) -> Any:
         for position in np.flatnonzero(~np.isfinite(field)).tolist():
             data[position] = _plain(data[position])
         return {"shape": field.shape, "data": data}
+    if callable(field):  # a fit's model
+        return _name_of(field)
     if isinstance(field, float) and not math.isfinite(field):
         return json.dumps(field)
     return field
+
+
+def _name_of(function: Any) -> str:
+    return str(getattr(function, "__name__", type(function).__name__))
+
+
+def _with_model(raw: Any, given: Any) -> Any:
+    """A fit's record, with the user's function in place of its name."""
+    if type(raw) is not dict or type(saved := raw.get("model")) is not dict:
+        return raw
+    names = [str(raw.get("name")), str(saved.get("function"))]
+    if isinstance(given, list | tuple):
+        given = {_name_of(each): each for each in given}
+    if isinstance(given, Mapping):
+        given = given.get(names[0], given.get(names[1]))
+    if not callable(given):
+        raise InputError(
+            f"the fit {brief(names[0])} was made with the function {brief(names[1])}, which a "
+            "file cannot hold: give it again, as in load(file, model=function)"
+        )
+    return raw | {"model": saved | {"function": given}}
 
 
 class _Writer:
@@ -194,15 +221,15 @@ class _Writer:
         if isinstance(item, float):
             return item if math.isfinite(item) else {"number": _plain(item)}
         kind = kind_of(item)
-        if kind == "measured":
+        if kind in ("measured", "fit"):
             return {kind: _plain(describe(item, self.link))}
         if kind in ("definition", "instrument"):
             return {kind: self.link(item)}
         if not isinstance(item, list | tuple | Mapping):
             raise UnsupportedError(
                 f"cannot save {type(item).__name__}: a file holds Measured values, sources, "
-                "instruments, numbers and text, in lists, tuples and dicts. Measured(x) makes "
-                "one value of an array, a column or a Quantity"
+                "instruments, fits, numbers and text, in lists, tuples and dicts. Measured(x) "
+                "makes one value of an array, a column or a Quantity"
             )
         if depth >= MAX_DEPTH:
             raise InputError(f"the data contains itself, or is nested more than {MAX_DEPTH} deep")
@@ -255,8 +282,8 @@ def _parsed(text: str | bytes | bytearray) -> Any:
 
 
 class _Reader:
-    def __init__(self, version: int) -> None:
-        self._version = version
+    def __init__(self, version: int, model: Any) -> None:
+        self._version, self._model = version, model
         self._records: dict[str, dict[str, Any]] = {kind: {} for kind in _TABLES}
         self._identified: dict[Hashable, Any] = {}
         self._estimates: dict[int, Source] = {}
@@ -303,6 +330,9 @@ class _Reader:
         item = Fields({tag: raw} if isinstance(raw, list) else raw, tag, place, self._resolve)
         if tag == "measured":
             return rebuild(self._version, tag, item.raw[tag], place, self._resolve)
+        if tag == "fit":
+            record = _with_model(item.raw[tag], self._model)
+            return rebuild(self._version, tag, record, place, self._resolve)
         if tag == "number":
             return item.number(tag)
         if tag in ("definition", "instrument"):

@@ -72,6 +72,8 @@ def test_version_2_gives_the_figures_worked_by_hand(suffix):
     today = Measured(44.0, "psi", bias=Bias("0.015 % rdg", key="DWT-1 cal 2026-03"))
     assert (old["swing"][0] - today).bias == approx(0.032)
     assert Measured(932.0, "°F", bias=old["thermocouple"]).bias == approx(3.6)
+    assert measval.identical(old["line"].inverse(Measured(5.0, "mV")), old["force at 5 mV"])
+    assert old["line"].coefficients[1].nominal == approx(0.04, rel=1e-4)
     for mean in (old["condensed"], old["halves"]):
         with pytest.warns(StatisticsWarning, match="one scatter"):
             assert (old["log"][0] - mean).precision > 0.02

@@ -51,6 +51,65 @@ def quotients():
     return [(math.prod(factors(m)) / math.prod(factors(n))).precision ** 2 for m, n in QUOTIENTS]
 
 
+@CASES.add(
+    "ISO/TS 28037 §6.3, equal weights",
+    "a 1.866667, u(a) 0.465475, b 1.757143, u(b) 0.119523, covariance −0.050000, χ² 1.66476, "
+    "x at 10.5 4.913279, u(x) 0.322036",
+)
+def equal_weights():
+    y = Measured([3.3, 5.6, 7.1, 9.3, 10.7, 12.1], precision=0.5)
+    line = measval.fit_polynomial(range(1, 7), y, 1, scatter="stated")
+    x = line.inverse(Measured(10.5, precision=0.5))
+    covariance = measval.covariance(*line.coefficients)
+    return *with_u(line), covariance, line.chi_squared, x.nominal, x.standard
+
+
+def with_u(curve):
+    return [figure for each in curve.coefficients for figure in (each.nominal, each.standard)]
+
+
+@CASES.add(
+    "ISO/TS 28037 §6.3, unequal weights",
+    "a 0.885232, u(a) 0.529708, b 2.056962, u(b) 0.177892, χ² 4.13080",
+)
+def unequal_weights():
+    y = Measured([3.2, 4.3, 7.6, 8.6, 11.7, 12.8], precision=[0.5, 0.5, 0.5, 1, 1, 1])
+    line = measval.fit_polynomial(range(1, 7), y, 1, scatter="stated")
+    return *with_u(line), line.chi_squared
+
+
+def pearson_york():
+    x_weights = np.array([1000, 1000, 500, 800, 200, 80, 60, 20, 1.8, 1])
+    y_weights = np.array([1, 1.8, 4, 8, 20, 20, 70, 70, 100, 500])
+    x = Measured([0, 0.9, 1.8, 2.6, 3.3, 4.4, 5.2, 6.1, 6.5, 7.4], precision=x_weights**-0.5)
+    return x, Measured(
+        [5.9, 5.4, 4.4, 4.6, 3.5, 3.7, 2.8, 2.8, 2.4, 1.5], precision=y_weights**-0.5
+    )
+
+
+@CASES.add(
+    "Pearson–York, errors in x and y",
+    "a 5.479910, u(a) 0.2919335, b −0.4805334, u(b) 0.057617, χ² 11.86635",
+)
+def errors_in_x_and_y():
+    line = measval.fit_polynomial(*pearson_york(), 1, scatter="stated")
+    return *with_u(line), line.chi_squared
+
+
+@CASES.add(
+    "NIST Nelson, two predictors",
+    "b₁ 2.5906836, u(b₁) 0.019149996, b₂ 5.6177717e-9, u(b₂) 6.1124097e-9, b₃ −0.057701013, "
+    "u(b₃) 0.0039572367, residual sd 0.17430280",
+    "nist_nelson.csv",
+)
+def nelson(rows):
+    y, *x = columns(rows)
+    curve = measval.fit(
+        lambda x, a, b, c: a - b * x[0] * np.exp(-c * x[1]), tuple(x), np.log(y), [2.5, 5e-9, -0.05]
+    )
+    return *with_u(curve), curve.standard_error
+
+
 def flagged(readings, method):
     (outlier,) = np.array(readings)[measval.stats.outliers(readings, method=method)]
     return outlier
