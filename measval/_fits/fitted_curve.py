@@ -205,6 +205,9 @@ class Fit:
         return f"<Fit: coefficients ({', '.join(map(str, self.coefficients))}), {self._quality()}>"
 
     def _repr_html_(self) -> str:
+        return self._table().to_html()
+
+    def _table(self) -> Table:
         function, count = self._curve.function, len(self.coefficients)
         names = positional_names(function)[1:] if function else [f"x^{k}" for k in range(count)]
         columns: dict[str, list[Any]] = {
@@ -214,7 +217,7 @@ class Fit:
             "Value": [document_text(as_value(each)) for each in self.coefficients],
         }
         note = f"{len(self._fitted):,} points, {self._quality()}."
-        return Table(self._name, columns, [note])._repr_html_()
+        return Table(self._name, columns, [note])
 
 
 def predictors_of(x: Value | tuple[Value, ...]) -> list[Value]:
