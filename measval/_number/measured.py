@@ -23,6 +23,7 @@ from measval._figures.routes import Figures
 from measval._number import advice, ties, views
 from measval._number.callers import ForPandas, library_calls, variables_of
 from measval._number.flat import Flat
+from measval._number.frames import caller, package_of
 from measval._number.readings import new_reading
 from measval._number.sources import Bias, Precision
 from measval._ops import angles, arithmetic
@@ -33,7 +34,7 @@ from measval._ops.naming import named
 from measval._ops.sensitivity import sensitivity
 from measval._ops.shapes import indexed, moved
 from measval._ops.value import Value, build
-from measval._units.conversion import conversion
+from measval._units.conversion import conversion, difference_unit
 from measval._units.registry import defer_to
 from measval._units.unit import NUMBER, Unit, as_quantity, as_unit
 
@@ -376,6 +377,11 @@ class Measured:
 
         return repr_value(self._measval_value())
 
+    def _repr_html_(self) -> str:
+        from measval._text.notebook import value_html
+
+        return value_html(self._measval_value())
+
     def __reduce__(self) -> Any:
         return copyreg.dispatch_table[Measured](self)  # registered in measval._pickle
 
@@ -394,6 +400,10 @@ class Measured:
         if type(other) not in _EVERYDAY and hasattr(other, "dims"):
             advice.check_labels(other)
         mine = self._measval_value()
+        bare = theirs.unit is NUMBER and not mine.unit.plain
+        if bare and rule is arithmetic.add and package_of(caller()) == "matplotlib":
+            # The length of an error bar, or a bar's base, which is in the value's own units.
+            theirs = theirs.labelled(difference_unit(mine.unit))
         return wrapped(rule(theirs, mine) if reflected else rule(mine, theirs))
 
     def __add__(self, other: Any) -> Measured:
@@ -951,9 +961,10 @@ def wrapped(result: Any) -> Any:
 
 def _with_angle_mark(result: Any, operands: Iterable[Any]) -> Any:
     """What numpy makes from the result of `np.degrees` is float code's degrees too."""
-    if type(result) is Measured and result._unit.is_angle:
-        units = (each._unit for each in operands if isinstance(each, Measured))
-        result._unit = angles.result_unit(result._unit, 1.0, *units)
+    if type(result) is Measured:
+        units = [each._unit for each in operands if isinstance(each, Measured) and each._unit.angle]
+        if units:
+            result._unit = angles.function_unit(result._unit, units)
     return result
 
 

@@ -115,6 +115,13 @@ def result_unit(unit: Unit, factor: float, *operands: Unit) -> Unit:
     return by_hand(unit)
 
 
+def function_unit(unit: Unit, operands: list[Unit]) -> Unit:
+    """The same for a function of numpy's, whose factor is not known here."""
+    if unit.plain and any(each.is_angle and is_in_radians(each) for each in operands):
+        check_unasked(*operands)  # degrees have cancelled against radians
+    return result_unit(unit, 1.0, *operands)
+
+
 def check_scaled(unit: Unit, action: str) -> None:
     """For exp, log and the like, where `angle / 90` was surely meant as a ratio."""
     if type(unit) is Tracked and not unit.by_hand and not is_in_radians(unit):

@@ -81,6 +81,7 @@ def test_rates_in_degrees_are_converted_once():
         lambda d: np.maximum(np.arctan(Measured(1.0)), d),
         lambda d: d / np.arctan(Measured(1.0)),
         lambda d: d + d * d,
+        lambda d: np.stack([d, d]) @ (1 / np.arctan(Measured([1.0, 2.0]))),
         lambda d: np.cos(np.sqrt(d * d)),
         lambda d: np.cos(np.stack([d, d]).mean()),
         lambda d: np.cos(np.stack([d, d]) @ [1, 2]),

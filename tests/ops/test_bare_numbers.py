@@ -88,6 +88,7 @@ def test_ratios_of_any_scale_are_covered():
         lambda: Measured(85, "%", bias=1) / 100,
         lambda: 1e-6 * Measured([3, 4], "ppm", bias=1),
         lambda: Measured(np.full(500, 85), "%", bias=1).mean() * 0.01,
+        lambda: Measured(10, "kW") * Measured(85, "%", bias=1) / 100,
         lambda: Measured([10], "kW") * Measured(85, "%", bias=1) / 100,
     ],
 )
