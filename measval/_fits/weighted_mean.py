@@ -101,7 +101,7 @@ def _weights(
 
 def _chi_squared(own: Array, shared: Array, apart: Array, rounding: float) -> tuple[float, int]:
     """Differences that no stated error can cause, as between readings of one bias, do not count."""
-    if np.abs(apart).max() <= rounding or muted.get():
+    if np.abs(apart).max() <= rounding or muted.get() is True:
         return 0.0, 0
     if np.all(own > 1e-5 * length(shared)):
         scaled = apart / own

@@ -17,7 +17,8 @@ import numpy as np
 from measval._errors import MeasvalError
 from measval._functions.arguments import is_measured, positional_names
 from measval._functions.libraries import Libraries
-from measval._functions.recipes import ATOMS, Part, Recipe, recipe_of
+from measval._functions.object_recipes import ATOMS, Part, Recipe
+from measval._functions.recipes import is_dispatcher, recipe_of
 from measval._number.measured import Measured
 from measval._ops.coercion import as_value
 from measval._units.registry import QUANTITY_TYPE
@@ -105,7 +106,7 @@ class Reach:
                 self.values.append(node)
             return
         recipe: Recipe | None
-        if kind is types.FunctionType:
+        if kind is types.FunctionType and not is_dispatcher(thing):
             recipe = self._function(node)
         elif kind is _Namespace:
             parts = [

@@ -1,55 +1,29 @@
 """For each kind of object that can hold a value: its parts, and how to copy it with other parts."""
 
-import copy
-import dataclasses
 import functools
-import operator
 import types
-from abc import ABCMeta
-from collections import OrderedDict, defaultdict, deque
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from enum import Enum
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from measval._functions.arguments import positional_names
-from measval._functions.libraries import Libraries, is_ours
+from measval._functions.libraries import Libraries
+from measval._functions.object_recipes import Part, Recipe, class_recipe, instance_recipe, items_of
 from measval._number.measured import Measured
 from measval._ops.coercion import defers
 
 _CACHED = type(functools.cache(len))
-_STORAGE = types.MemberDescriptorType, types.GetSetDescriptorType  # each class makes its own
-# Most of what a container holds is one of these, which hold nothing.
-ATOMS = frozenset({float, int, bool, str, bytes, complex, type(None), np.float64, np.int64})
-
-
-class Part(NamedTuple):
-    """`label` extends the holder's name, as "[0]" and ".gain" do, or else stands for itself.
-
-    A part with `put` goes into the copy once that is made, which lets references form circles.
-    Any other is given to the recipe's `make`, under its `key`.
-    """
-
-    key: Any
-    thing: Any
-    label: str = ""
-    put: Callable[[Any, Any, Any], None] | None = None
-    is_item: bool = False  # of a plain container, so a value in it counts as an argument
-    if_named: bool = False  # followed only if the user's code mentions the key
-
-
-class Recipe(NamedTuple):
-    make: Callable[[dict[Any, Any]], Any]  # from those parts that are to change, by key
-    parts: list[Part]
+_DISPATCHER = functools.singledispatch(len).__code__  # type: ignore[attr-defined]
 
 
 def recipe_of(thing: Any, passed: bool, libraries: Libraries) -> Recipe | None:
     """None for what cannot be looked into or copied. Functions and modules are not done here."""
     kind = type(thing)
     if issubclass(kind, type):
-        return None if libraries.have_class(thing) else _class(thing)
+        return None if libraries.have_class(thing) else class_recipe(thing)
     if kind is types.CellType:
         with suppress(ValueError):  # it may be empty
             parts = [Part("cell_contents", thing.cell_contents, put=setattr)]
@@ -65,6 +39,8 @@ def recipe_of(thing: Any, passed: bool, libraries: Libraries) -> Recipe | None:
     if kind is _CACHED:
         cache = functools.lru_cache(**thing.cache_parameters())
         return _rebuilt(cache, [Part(0, thing.__wrapped__)])
+    if is_dispatcher(thing):
+        return _dispatcher(thing.registry)
     if kind is property:
         return _rebuilt(kind, [Part(0, thing.fget), Part(1, thing.fset), Part(2, thing.fdel)])
     if kind in (staticmethod, classmethod):
@@ -80,15 +56,11 @@ def recipe_of(thing: Any, passed: bool, libraries: Libraries) -> Recipe | None:
     # A copy of the first would not be the same member, and the end of the second would close files.
     if issubclass(kind, Enum) or hasattr(kind, "__del__"):
         return None
-    return _instance(thing, libraries.have_class(kind))
+    return instance_recipe(thing, libraries.have_class(kind))
 
 
 def _rebuilt(build: Callable[..., Any], parts: list[Part]) -> Recipe:
     return Recipe(lambda new: build(*(new.get(part.key, part.thing) for part in parts)), parts)
-
-
-def _items(pairs: Iterable[tuple[Any, Any]], put: Any = operator.setitem) -> list[Part]:
-    return [Part(k, item, f"[{k!r}]", put, True) for k, item in pairs if type(item) not in ATOMS]
 
 
 def _partial(f: Any) -> Recipe:
@@ -104,6 +76,22 @@ def _partial(f: Any) -> Recipe:
     return Recipe(make, [*parts, Part(None, f.func)])
 
 
+def is_dispatcher(f: Any) -> bool:
+    return type(f) is types.FunctionType and f.__code__ is _DISPATCHER
+
+
+def _dispatcher(registry: Mapping[type, Any]) -> Recipe:
+    """Made anew, as a plain copy would put its functions into the original's cache."""
+
+    def build(*functions: Any) -> Any:
+        made = functools.singledispatch(functions[0])
+        for kind, function in zip(registry, functions, strict=True):
+            made.register(kind, function)
+        return made
+
+    return _rebuilt(build, [Part(*pair) for pair in registry.items()])
+
+
 def _object_array(array: Any) -> Recipe:
     def make(new: dict[Any, Any]) -> Any:
         made = array.copy()
@@ -111,7 +99,7 @@ def _object_array(array: Any) -> Recipe:
             made.flat[place : place + 1] = np.fromiter([each], object)  # so it is not unpacked
         return made
 
-    return Recipe(make, _items(enumerate(array.flat), None))
+    return Recipe(make, items_of(enumerate(array.flat), None))
 
 
 def _pandas(thing: Any) -> Recipe | None:
@@ -159,123 +147,3 @@ def _curve(fit: Any, passed: bool) -> Recipe:
     if not passed:  # so that their use is noticed, where the curve itself is never called
         parts.append(Part("coefficients", fit.coefficients, ".coefficients", setattr))
     return Recipe(lambda new: fit._measval_moved(new.get(0, fit._parameters)), parts)
-
-
-class _ClassCopy(ABCMeta):
-    """Objects of the original class that were not copied still count as instances."""
-
-    _original: type
-
-    def __instancecheck__(cls, thing: Any) -> bool:
-        return type.__instancecheck__(cls, thing) or isinstance(thing, cls._original)
-
-
-def _class(kind: type) -> Recipe | None:
-    """A class beside it, as under a subclass `super()` would find the original's methods."""
-    if type(kind) not in (type, ABCMeta, _ClassCopy) or issubclass(kind, BaseException):
-        return None
-    members = {
-        key: each
-        for key, each in vars(kind).items()
-        if key != "_abc_impl" and type(each) not in _STORAGE
-    }
-
-    def make(new: dict[int, type]) -> type:
-        # A base that registers its subclasses is not to hear of this one.
-        unheard = type("Unheard", (), {"__slots__": (), "__init_subclass__": lambda _: None})
-        bases = [new.get(number, base) for number, base in enumerate(kind.__bases__)]
-        slots = {"__slots__": members["__slots__"]} if "__slots__" in members else {}
-        made = _ClassCopy(kind.__name__, (unheard, *bases), slots)
-        for key, each in (members | {"_original": kind}).items():
-            setattr(made, key, each)
-        return made
-
-    parts = [Part(key, each, f"{kind.__name__}.{key}", setattr) for key, each in members.items()]
-    return Recipe(make, [*(Part(*pair) for pair in enumerate(kind.__bases__)), *parts])
-
-
-def _instance(thing: Any, of_library: bool) -> Recipe:
-    """Any other object: its class, its attributes and, for a container, its items."""
-    kind = type(thing)
-    attributes = _attributes(thing)
-    is_record = dataclasses.is_dataclass(kind) or kind is types.SimpleNamespace
-    # A library's object leads on to all its workings, so only what may be meant is followed.
-    wraps_code = callable(thing) or hasattr(kind, "__get__") or is_ours(thing)
-    whole = not of_library or is_record or isinstance(thing, Mapping)
-    parts = [Part("class", kind)]
-    for key, each in attributes.items():
-        meant = whole or isinstance(each, Measured) or (wraps_code and _is_code(each))
-        parts.append(Part(key, each, f".{key}", _put_attribute, is_record, not meant))
-    if issubclass(kind, tuple):
-        parts += _items(enumerate(thing), None)
-    elif issubclass(kind, list | deque):
-        parts += _items(enumerate(thing))
-    elif issubclass(kind, dict):
-        parts += _items(thing.items(), _put_entry)
-    if issubclass(kind, dict | set) and not ATOMS.issuperset(map(type, thing)):
-        parts.append(Part(None, tuple(thing), put=_put_keys))
-
-    def make(new: dict[Any, Any]) -> Any:
-        made = _blank(thing, new.get("class", kind), new)
-        for key, each in attributes.items():
-            # An empty dict may be a cache, which is not to carry one call's values to the next.
-            _put_attribute(made, key, {} if type(each) is dict and not each else each)
-        return made
-
-    return Recipe(make, parts)
-
-
-def _is_code(thing: Any) -> bool:
-    return callable(thing) or isinstance(thing, types.ModuleType) or is_ours(thing)
-
-
-def _attributes(thing: Any) -> dict[str, Any]:
-    """As they are stored: no property or `__getattr__` is run."""
-    found = {}
-    with suppress(AttributeError):
-        found.update(object.__getattribute__(thing, "__dict__"))
-    for base in type(thing).__mro__:
-        for key, slot in vars(base).items() if "__slots__" in vars(base) else ():
-            if type(slot) is types.MemberDescriptorType:
-                with suppress(AttributeError):
-                    found[key] = slot.__get__(thing)
-    return found
-
-
-def _put_attribute(made: Any, key: str, new: Any) -> None:
-    slot = getattr(type(made), key, None) if isinstance(key, str) else None
-    if type(slot) is types.MemberDescriptorType:
-        slot.__set__(made, new)
-    else:
-        object.__getattribute__(made, "__dict__")[key] = new
-
-
-def _put_entry(made: dict[Any, Any], key: Any, new: Any) -> None:
-    dict.__setitem__(made, key, new)  # a subclass may check, convert or forbid
-
-
-def _put_keys(made: Any, _: None, keys: tuple[Any, ...]) -> None:
-    contents = list(zip(keys, made.values(), strict=True)) if isinstance(made, dict) else keys
-    made.clear()
-    made.update(contents)
-
-
-def _blank(thing: Any, kind: Any, new: dict[Any, Any]) -> Any:
-    """One with the same items and no attributes yet, made without the user's constructor."""
-    if isinstance(thing, tuple):
-        return tuple.__new__(kind, [new.get(number, each) for number, each in enumerate(thing)])
-    with suppress(TypeError):
-        return object.__new__(kind)
-    if kind.__new__ in (dict.__new__, list.__new__) and not isinstance(
-        thing, OrderedDict | defaultdict
-    ):
-        base: Any = dict if isinstance(thing, dict) else list
-        made = base.__new__(kind)
-        base.__init__(made, thing)
-        return made
-    made = copy.copy(thing)
-    if made is thing:
-        raise TypeError("it is its own copy")
-    if kind is not type(thing):
-        object.__setattr__(made, "__class__", kind)
-    return made

@@ -1,8 +1,6 @@
 """A function to be called at other values of all that it uses, passed to it or not."""
 
-import sys
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,6 +9,7 @@ from measval._derivatives.arrays import Array
 from measval._derivatives.inputs import Input
 from measval._functions.arguments import Nest, checked_function, is_measured, quietly
 from measval._functions.reach import Node, Reach
+from measval._functions.stand_in import StandIn, stand_in
 from measval._number.measured import Measured, wrap
 from measval._ops.coercion import as_value
 from measval._ops.value import Value, build, of_input
@@ -93,7 +92,8 @@ class Varied:
         def new(node: Node) -> Measured:
             if node.passed:
                 return wrap(given[node])
-            return _stand_in(given.get(node) or self._own[node], node.thing, node, used)
+            value = given.get(node) or self._own[node]
+            return stand_in(type(node.thing), value, lambda: node.thing, node, used)
 
         f, args, kwargs = self._reach.copied(new)
         used.clear()  # copying has looked at some
@@ -102,7 +102,7 @@ class Varied:
             returned = tuple(returned)
         # A value may be returned without ever being read.
         for each in Nest(returned, is_measured).leaves if len(given) < len(self._own) else ():
-            if isinstance(each, _StandIn):
+            if isinstance(each, StandIn):
                 used.add(each._node)
         return returned
 
@@ -143,88 +143,3 @@ def _results(returned: Any) -> list[Value]:
 
 def _numbers(results: list[Value]) -> Array:
     return np.concatenate([result.array.reshape(-1) for result in results])
-
-
-class _StandIn(Measured):
-    """A captured value during one call. It notes being used.
-
-    To the user's code its nominal and figures are still the original's: `x / x0.nominal` has a
-    constant below the line.
-    """
-
-    __slots__ = ("_node", "_number", "_original", "_used")
-    _node: Node
-    _number: Any
-    _original: Measured | None
-    _used: set[Node]
-
-    @property
-    def _nominal(self) -> Any:
-        self._used.add(self._node)
-        return self._number
-
-    @_nominal.setter
-    def _nominal(self, number: Any) -> None:
-        self._number, self._original = number, None
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(np.shape(self._number))
-
-    @property
-    def size(self) -> int:
-        return int(np.size(self._number))
-
-    def __len__(self) -> int:
-        return self.shape[0] if self.shape else super().__len__()
-
-    def _following(self, method: Callable[[Measured, Any], Measured], argument: Any) -> Measured:
-        """The same reading in other units, or part of it, is still not used by that alone."""
-        original, used_before = self._original, self._node in self._used
-        result = method(self, argument)
-        if original is None or not isinstance(result, Measured):
-            return result
-        if not used_before:
-            self._used.discard(self._node)
-        return _stand_in(
-            as_value(result), method(original.copy(), argument), self._node, self._used
-        )
-
-    def to(self, units: Any) -> Measured:
-        return self._following(Measured.to, units)
-
-    def __getitem__(self, key: Any) -> Measured:
-        return self._following(Measured.__getitem__, key)
-
-
-def _of_the_original(name: str) -> property:
-    def read(self: _StandIn) -> Any:
-        ours = str(sys._getframe(1).f_globals.get("__name__")).startswith("measval.")
-        original = self._original
-        return getattr(super(_StandIn, self) if ours or original is None else original, name)
-
-    return property(read)
-
-
-for _name in (
-    *("nominal", "quantity", "name", "description", "bias", "bias_limits", "precision", "dof"),
-    *("effective_dof", "systematic", "standard", "limits", "uncertainty", "interval", "budget"),
-):
-    setattr(_StandIn, _name, _of_the_original(_name))
-
-
-@cache
-def _stand_in_class(kind: type) -> Any:
-    return _StandIn if kind is Measured else type(kind.__name__, (_StandIn, kind), {})
-
-
-def _stand_in(value: Value, original: Measured, node: Node, used: set[Node]) -> Measured:
-    kind: Any = type(original)
-    made: _StandIn = object.__new__(_stand_in_class(kind))
-    made._node, made._used = node, used
-    Measured.__init__(made, 0.0)
-    made._become(value)
-    made._original = original
-    if hasattr(original, "__dict__"):
-        vars(made).update(vars(original))
-    return made

@@ -158,7 +158,7 @@ def _names(model: Model) -> dict[int, str]:
     names: dict[int, str] = {}
     for argument, value in zip(model.names, model.values, strict=True):
         for reading in value.inputs():
-            names.setdefault(reading.id, reading.name or argument)
+            names.setdefault(reading.id, reading.name or value.name or argument)
     return names
 
 

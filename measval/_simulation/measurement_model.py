@@ -21,6 +21,7 @@ from measval._number.measured import Measured
 from measval._ops.coercion import as_value, in_unit
 from measval._ops.value import Value, exact
 from measval._simulation.comparisons import compared
+from measval._warnings import LinearizationWarning, muted
 
 Path = tuple[Any, ...]
 
@@ -88,8 +89,13 @@ class Model:
         self._edges = np.cumsum([0, *(math.prod(value.shape) for value in self.values)]).tolist()
         self._known = {each.id for value in self.values for each in value.inputs()}
         self._weights = HeldWeights()
-        with compared() as operands:
-            self._returned = self._weights.run(f, self.values)
+        # This call tells of doubtful units and the like. First order is what is being tested.
+        token = muted.set(LinearizationWarning)
+        try:
+            with compared() as operands:
+                self._returned = self._weights.run(f, self.values)
+        finally:
+            muted.reset(token)
         _refuse_unreached(operands, {each.id for value in f.reachable for each in value.inputs()})
         results = _results(self._returned)
         self._paths, self.linear = list(results), list(results.values())
@@ -177,9 +183,13 @@ def _is_readings(value: Value) -> bool:
     if value.input is not None:
         return True
     space, slopes = written_out(value.jacobian)
+    real = np.repeat(
+        [each.history.marks is None for each in space.inputs], np.diff([*space.starts, space.size])
+    )
+    slopes = slopes[:, real]  # a name is an input too
     if (np.diff(slopes.indptr) != 1).any() or (slopes.data != 1).any():
         return False
-    read = np.concatenate([np.ravel(each.nominal) for each in space.inputs])
+    read = np.concatenate([np.ravel(each.nominal) for each in space.inputs])[real]
     return np.array_equal(read[slopes.indices], value.array.reshape(-1), equal_nan=True)
 
 

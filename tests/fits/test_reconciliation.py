@@ -12,7 +12,6 @@ from measval import (
     Measured,
     MeasvalError,
     Precision,
-    correlated,
     covariance,
     identical,
     propagate,
@@ -21,6 +20,7 @@ from measval import (
     weighted_mean,
 )
 from measval.pandas import series
+from tests.validation.balance_and_simulation_cases import reconciled_steam_cycle
 
 
 def near(expected, rel=1e-9):
@@ -40,16 +40,7 @@ def order(result):
 
 
 def test_vdi_2048_annex_a():
-    flows = [46.241, 45.668, 44.575, 44.319, 0.525, 69.978, 10.364, 3.744, 4.391, 18.498]
-    u = np.array([2.5, 2.5, 0.535, 0.532, 0.105, 0.854, 0.168, 0.058, 0.058, 0.205]) / 1.96
-    r = np.eye(10)
-    r[0, 1] = r[1, 0] = 0.2
-    r[2, 3] = r[3, 2] = 0.4
-
-    def balances(m1, m2, m3, m4, m5, m6, m7, m8, m9, m10):
-        return m1 + m2 - m3 - m4 + 0.4 * m5, m3 + m4 - m5 - m6 - m7 - m8 - m9, m7 + m8 + m9 - m10
-
-    result = reconcile(balances, *correlated(flows, r * np.outer(u, u), "kg/s"))
+    result = reconciled_steam_cycle()
     right = [44.6960, 44.1230, 44.6426, 44.3861, 0.5245, 70.0050, 10.3642, 3.7440, 4.3910, 18.4993]
     widths = [1.6106, 1.6106, 0.4254, 0.4236, 0.1046, 0.6151, 0.1331, 0.0567, 0.0567, 0.1373]
     assert [m.nominal for m in result.values] == pytest.approx(right, abs=5e-5)

@@ -173,6 +173,7 @@ WAYS = {
     ),
     "subclass": lambda: holding(Sensor(GAIN), lambda s: s.squared() ** 0.5),
     "cache": lambda: holding(functools.cache(lambda: GAIN), lambda get: get()),
+    "dispatch": lambda: functools.singledispatch(from_global),
     "vectorize": lambda: np.vectorize(from_global, otypes=[object]),
     "propagate": lambda: propagate(from_global),
     "threads": lambda: in_a_pool,
@@ -323,3 +324,19 @@ def test_what_cannot_be_reached_is_refused(check, f):
 def test_exact_constants_need_no_varying():
     span = Measured(2.0, "m", name="span")
     assert samples(lambda x: x * span, X) == pytest.approx(samples(lambda x: 2 * x, X))
+
+
+def test_a_constant_of_a_fitted_model_is_drawn_with_the_fit():
+    scale = Measured(1.0, bias=0.2)
+    curve = measval.fit(lambda t, a: a * t + scale, [0, 1, 2, 3], [1.0, 2.01, 2.99, 4.0], [1.0])
+    at_zero, drawn = monte_carlo(lambda: (curve(0.0), scale), draws=20)
+    assert at_zero.samples == pytest.approx(drawn.samples)
+
+
+def test_a_reconciliation_inside_a_run_finds_the_drawn_constants():
+    def balance(x):
+        return x - 2 - GAIN / 10
+
+    run = monte_carlo(lambda x: measval.reconcile(balance, x).values[0], X, draws=10)
+    mean = monte_carlo(lambda x: (x + 2 + GAIN / 10) / 2, X, draws=10)
+    assert run.samples == pytest.approx(mean.samples)

@@ -21,6 +21,7 @@ from measval import (
     monte_carlo,
     weighted_mean,
 )
+from tests.validation.balance_and_simulation_cases import simulated_gauge_block
 
 DRAWS = 200_000
 
@@ -193,6 +194,7 @@ def test_results_as_arguments_keep_their_correlation_and_are_pointed_out():
     assert str(run).endswith("first order only: total.")
     element = Measured([1.0, 2.0], "m", bias=0.1)[1]
     assert "first order only" not in str(monte_carlo(itself, element, draws=10))
+    assert "first order only" not in str(monte_carlo(itself, x.named("x"), draws=10))
 
 
 def test_the_mean_of_a_million_readings_is_one_draw():
@@ -280,22 +282,7 @@ def test_a_shared_percentage_is_drawn_as_a_gain():
 
 
 def test_jcgm_101_section_9_5_gauge_block():
-    def student(x, u, dof):
-        return Measured(x, "nm", precision=u, dof=dof)
-
-    def bounded(x, units, limit, distribution="rectangular", **dof):
-        return Measured(x, units, sources=[Bias(limit, distribution=distribution, **dof)])
-
-    standard, alpha = student(50_000_623, 25, 18), bounded(11.5e-6, "1/K", 2e-6)
-    difference = student(215, 6, 24) + student(0, 4, 5) + student(0, 7, 8)
-    theta = normal(-0.1, 0.2, "K") + bounded(0, "K", 0.5, "arcsine")
-    d_alpha, d_theta = bounded(0, "1/K", 1e-6, dof=50), bounded(0, "K", 0.05, dof=2)
-
-    def excess():
-        length = standard + difference - standard * (d_alpha * theta + alpha * d_theta)
-        return length - Measured(50, "mm")
-
-    run = monte_carlo(excess)
+    run = simulated_gauge_block()
     assert (round(run.mean), round(run.std)) == (838, 36)
     assert run.interval(0.99, shortest=True) == pytest.approx((745, 932), abs=2)
 
