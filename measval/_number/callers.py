@@ -1,4 +1,4 @@
-"""Finding out which function of pandas, numpy or Dask is at work, where they pass us no word of it.
+"""Finding out which function of pandas or its kin is at work, where it passes us no word of it.
 
 This is the last resort for calls that would otherwise go wrong. Each use has a test, which fails
 if a library renames the function.
@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from types import FrameType
 from typing import Any
 
-_LIBRARIES = ("measval", "dask", "numpy", "pandas", "pint", "pint_pandas")
+_LIBRARIES = ("measval", "dask", "matplotlib", "numpy", "pandas", "pint", "pint_pandas")
 
 
 def _package(frame: FrameType) -> str:

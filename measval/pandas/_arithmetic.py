@@ -13,6 +13,7 @@ from measval._errors import InputError, UnsupportedError
 from measval._number.callers import variables_of
 from measval._number.measured import Measured
 from measval._ops.coercion import as_value, defers
+from measval._ops.dispatch import UFUNCS
 from measval._ops.shapes import indexed
 from measval._ops.value import Value
 from measval.pandas._array import MeasuredArray
@@ -55,7 +56,7 @@ def priority() -> int | None:
 
 def operate(rule: Callable[..., Any], x: Measured, data: Any, reflected: bool) -> Any:
     """An operator's rule on x and pandas data, which broadcast as they do in numpy."""
-    if not _falls_to_us(data):
+    if rule is UFUNCS[np.matmul] or not _falls_to_us(data):
         return NotImplemented
     value = x._measval_value()
     if value.shape != data.shape[data.ndim - value.ndim :]:

@@ -40,13 +40,13 @@ def as_numpy(column: Any, dtype: Any, copy: bool | None) -> Array:
     asking = next((call.f_globals["__name__"] for call in library_calls("pandas")), None)
     if asking == "pandas.core.methods.selectn":
         return np.array(column._data.nominal)  # nlargest only finds the rows with these
-    if variables_of("pandas", "_compute_plot_data") and "measval.plot" not in sys.modules:
-        raise UnsupportedError(
-            "matplotlib does not know measured values: call .measval.plot() for error bars, or "
-            "import measval.plot to draw the nominal values"
-        )
+    if plot := variables_of("pandas", "_compute_plot_data", "_calculate_bins").get("self"):
+        _check_plot(plot._kind)
+    if any(library_calls("matplotlib")):
+        # It finds the units from the first cell, so a gap there must have them too.
+        return np.fromiter(column._data, dtype=object, count=len(column))
     if column.isna().any():
-        _check_ordering()
+        _check_gaps()
     return np.fromiter(column, dtype=object, count=len(column))
 
 
@@ -62,7 +62,16 @@ def _refusal(dtype: Any) -> MeasvalError:
     )
 
 
-def _check_ordering() -> None:
+def _check_plot(kind: str) -> None:
+    through_units = kind in ("line", "bar", "barh", "scatter", "box")
+    if not (through_units and "measval.plot" in sys.modules):
+        other_way = ", or import measval.plot to draw the nominal values alone" * through_units
+        raise UnsupportedError(
+            f"pandas cannot draw measured values: call .measval.plot(kind={kind!r}){other_way}"
+        )
+
+
+def _check_gaps() -> None:
     called = [call.f_code.co_name for call in library_calls("numpy")][-1:]
     if ufunc := variables_of("pandas", "array_ufunc").get("ufunc"):
         called.append(ufunc.__name__)

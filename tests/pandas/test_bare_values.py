@@ -77,6 +77,7 @@ def test_a_frame_takes_a_scalar_or_a_value_for_each_column():
     assert identical(frame * GAIN, frame.to_numpy() * GAIN)
     assert identical(gains / frame, gains / frame.to_numpy())
     assert identical(np.maximum(frame * GAIN, 2 * GAIN)["a"], GAIN * [2, 2, 3])
+    assert identical(gains @ frame.T, gains @ frame.T.to_numpy())
     with pytest.raises(MeasvalError, match="Lengths must match"):
         frame.T * gains
 

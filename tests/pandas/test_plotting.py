@@ -1,3 +1,4 @@
+import importlib
 import sys
 
 import numpy as np
@@ -52,7 +53,17 @@ def test_a_measured_x_has_bars_and_units_too(log, ax):
     np.testing.assert_allclose(bars(ax, along=0), [[2900, 3100], [3900, 4100]])
 
 
+def test_pandas_own_plot_and_matplotlib_draw_nominal_values_in_the_units_of_the_axis(log, ax):
+    importlib.import_module("measval.plot")
+    log["p"].plot(ax=ax)
+    ax.plot(log["n"], log["q"].shift())
+    np.testing.assert_allclose(
+        [line.get_xydata()[:, 1] for line in ax.lines], [[9, 2], [np.nan, 3]]
+    )
+    assert ax.get_ylabel() == "kPa"
+
+
 def test_pandas_own_plot_names_the_ways_to_draw(log, ax, monkeypatch):
     monkeypatch.delitem(sys.modules, "measval.plot", raising=False)
-    with pytest.raises(MeasvalError, match=r"\.measval\.plot\(\)"):
+    with pytest.raises(MeasvalError, match=r"\.measval\.plot\(kind"):
         log["p"].plot(ax=ax)
