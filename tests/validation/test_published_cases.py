@@ -5,12 +5,24 @@ from pathlib import Path
 
 import pytest
 
-from tests.validation import annex_cases, flow_and_pump_cases, handbook_cases, statistics_cases
+from tests.validation import (
+    annex_cases,
+    balance_and_simulation_cases,
+    flow_and_pump_cases,
+    handbook_cases,
+    statistics_cases,
+)
 from tests.validation.figures import read_figures, rounds_to
 from tests.validation.pump_equations import EQUATIONS
 from tests.validation.pump_points import COUNT
 
-MODULES = annex_cases, handbook_cases, flow_and_pump_cases, statistics_cases
+MODULES = (
+    annex_cases,
+    handbook_cases,
+    flow_and_pump_cases,
+    statistics_cases,
+    balance_and_simulation_cases,
+)
 CASES = [case for module in MODULES for case in module.CASES]
 PAGE = (Path(__file__).parents[2] / "docs" / "validation.md").read_text(encoding="utf-8")
 
