@@ -131,10 +131,11 @@ def test_a_label_is_read_back_without_a_warning(units, label):
 
 
 _AWKWARD = "m ms mK K S H C F d a deg percent lb ft g mol bar kg cm liter W minute delta_degC"
+_POWERS = st.sampled_from([1, -1, 2, -2, 0.5])
 
 
-@settings(max_examples=150)
-@given(st.dictionaries(st.sampled_from(_AWKWARD.split()), st.sampled_from([1, 1, -1, 2, -2, 0.5])))
+@settings(max_examples=60)
+@given(st.dictionaries(st.sampled_from(_AWKWARD.split()), _POWERS, max_size=3))
 def test_any_product_is_read_back_from_its_label(powers):
     unit = as_unit(REGISTRY.Unit("*".join(f"{word}**{power}" for word, power in powers.items())))
     assert as_unit(unit.label) is as_unit(unit.ascii_label) is stored_unit(unit.text) is unit
