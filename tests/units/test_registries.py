@@ -58,6 +58,7 @@ def test_text_beside_a_value_is_read_in_its_registry(own):
     assert flow.to("gpm").nominal == approx(1)
     assert Measured(4.54609, "L/min").to("gpm").nominal == approx(4.54609 / 3.785411784)
     assert parse("2 smoot ± 1 FU", own.meter).bias == approx(3)
+    assert Measured(own.Quantity(2.0, "m"), bias="0.1 smoot").bias == approx(0.17018)
     with pytest.warns(UnitWarning, match="oil_barrel"):
         flow.to("bbl/d")
 
@@ -65,7 +66,7 @@ def test_text_beside_a_value_is_read_in_its_registry(own):
 def test_our_gauge_pressure_stays_apart_from_the_users(application):
     ours = Measured(1.0, "barg", bias=0.1).to("measval_psig")
     assert (ours + Measured(1.0, "bar")).to("bara").nominal == approx(2)
-    assert parse(str(ours)).units == ours.units
+    assert parse(str(ours)).units == loads(dumps(ours)).units == ours.units
 
 
 def test_a_word_that_is_defined_later_is_not_hidden_by_the_cache(application):

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from measval import Measured, MeasvalError, UnitWarning, parse
+from measval import Measured, MeasvalError, UnitWarning, dumps, loads, parse
 from measval._units import vocabulary
 from measval._units.registry import stock_words
 from measval._units.unit import as_unit, stored_unit
@@ -41,6 +41,13 @@ def test_parse_reads_units_as_a_value_does(units):
         for text in set(each(spellings)) - {"-", "1"}:
             x = parse(f"(3 ± 1) {text}")
             assert (x.nominal, x.bias, x.units) == (3, 1, Measured(1, text).units), text
+
+
+@pytest.mark.parametrize("units", [units for units in READ if units != "dimensionless"])
+def test_a_size_reads_units_as_a_value_does(units):
+    for factor, spellings in READ[units]:
+        for text in (text for text in each(spellings) if text[0] != "1"):
+            assert Measured(9.0, units, bias=f"2 {text}").bias == approx(2 * factor, 1e-9, 0), text
 
 
 @pytest.mark.parametrize("advice", WARNED)
@@ -104,7 +111,7 @@ def test_every_listed_prefix_is_the_one_that_pint_takes():
     for symbol, prefixes in vocabulary.PREFIXES.items():
         for prefix in prefixes.split():
             factor = Measured(1.0, prefix + symbol).to(REGISTRY.Unit(symbol)).nominal
-            assert factor == approx(10.0 ** sizes.get(prefix, 1), abs=0), prefix + symbol
+            assert factor == approx(10.0 ** sizes.get(prefix, 1), 1e-9, 0), prefix + symbol
 
 
 @pytest.mark.parametrize(
@@ -128,6 +135,7 @@ def test_a_label_is_read_back_without_a_warning(units, label):
     assert set(str(x).split(" ")[-1].split("·")) == set(label.split("·"))
     for text in (str(x), repr(x), format(x, "A")):
         assert parse(text).units == x.units
+    assert loads(dumps(x)).units == x.units
 
 
 _AWKWARD = "m ms mK K S H C F d a deg percent lb ft g mol bar kg cm liter W minute delta_degC"
