@@ -14,8 +14,9 @@ _PACKAGE = os.path.dirname(__file__) + os.sep
 _NUMBER = re.compile(r"(?<!\w)[-+]?\d[\d.,]*(?:e[-+]?\d+)?")
 _MOST_PLACES = 10_000
 
-# Set while a function runs at trial points. `warnings.catch_warnings` is not safe across threads.
-muted = ContextVar("measval_muted", default=False)
+# True, or one category, while a function runs at trial points. `warnings.catch_warnings` is not
+# safe across threads.
+muted: ContextVar[bool | type[Warning]] = ContextVar("measval_muted", default=False)
 
 # The list of filters under which each place has had its warning. `catch_warnings` brings a new one.
 _told: dict[tuple[Any, ...], Any] = {}
@@ -42,7 +43,7 @@ class StatisticsWarning(MeasvalWarning):
 
 
 @cache
-def _installed() -> tuple[str, ...]:
+def installed() -> tuple[str, ...]:
     places = ("stdlib", "platstdlib", "purelib", "platlib", "scripts")
     return ("<frozen ", *(sysconfig.get_path(place) + os.sep for place in places))
 
@@ -55,7 +56,7 @@ def _users_frame() -> FrameType:
     outer: FrameType | None = frame
     while outer is not None:
         path = outer.f_code.co_filename
-        if not (path.startswith((_PACKAGE, *_installed())) or "site-packages" in path):
+        if not (path.startswith((_PACKAGE, *installed())) or "site-packages" in path):
             return outer
         outer = outer.f_back
     return frame
@@ -76,7 +77,7 @@ def warn(message: str, category: type[MeasvalWarning]) -> None:
     Python's own record would not do: it tells messages apart by the figures in them, and is wiped
     whenever a library touches the filters, as pandas does all the time.
     """
-    if muted.get():
+    if muted.get() in (True, category):
         return
     frame = _users_frame()
     path, line, module = frame.f_code.co_filename, frame.f_lineno, frame.f_globals.get("__name__")
