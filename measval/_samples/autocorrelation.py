@@ -1,9 +1,18 @@
-"""The effective number of readings in a time series."""
+"""The effective number of readings in a time series, and telling one from independent readings."""
+
+import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from measval._derivatives.arrays import Array
-from measval._samples.readings import Spread, length
+from measval._samples.readings import Spread, batch_sums, length
+from measval._warnings import StatisticsWarning, warn
+
+_FALSE_ALARMS = 0.003  # for a whole call, however many series it has
+_PLAIN_CORRELATION = 0.15  # below this, s/√N is at most 15 % too small
+_FEWEST_STEPS = 16
+_WIDENING = 4
 
 
 def effective_size(samples: Spread) -> tuple[Array, Array]:
@@ -30,3 +39,38 @@ def effective_size(samples: Spread) -> tuple[Array, Array]:
     # A sum over 2M + 1 lags is as steady as a variance from N / (2M + 1) readings.
     dof = np.minimum(effective - 1, steps / (2 * lags + 1))
     return effective, np.maximum(dof, 1.0)
+
+
+def plainly_autocorrelated(series: Sequence[Array]) -> int | None:
+    """The first of these deviations that is far from independent along its last axis.
+
+    Neighbours are compared, and then sums of ever more of them, which shows a slow wander beneath
+    noise. Each test is scaled by its own terms, so that spikes and coarse steps raise no alarm.
+    """
+    steps = series[0].shape[-1]
+    levels = math.floor(math.log(max(steps, 1) / _FEWEST_STEPS, _WIDENING)) + 1
+    if levels < 1:
+        return None
+    from scipy.special import ndtri
+
+    critical = -ndtri(_FALSE_ALARMS / (levels * sum(each.size for each in series) / steps))
+    for number, deviations in enumerate(series):
+        largest = np.abs(deviations).max(-1, keepdims=True)
+        sums = deviations / np.where(largest > 0, largest, 1.0)
+        for _ in range(levels):
+            products = sums[..., 1:] * sums[..., :-1]
+            total = products.sum(-1)
+            matters = total > _PLAIN_CORRELATION * np.vecdot(sums, sums)
+            if (matters & (total > critical * np.sqrt(np.vecdot(products, products)))).any():
+                return number
+            sums = batch_sums(sums, _WIDENING)
+    return None
+
+
+def warn_of_autocorrelation(whose: str) -> None:
+    warn(
+        f"{whose} are not independent: each follows those before it, so s/√N makes the precision "
+        "of the mean too small. If they are a log in time, pass autocorrelated=True; if they "
+        "come from several runs, average each run first",
+        StatisticsWarning,
+    )

@@ -6,29 +6,29 @@ from typing import Any
 
 import numpy as np
 
-from measval._derivatives.inputs import Error, History, Input, Replaced
+from measval._derivatives.arrays import Array
+from measval._derivatives.inputs import Input
 from measval._derivatives.jacobian import Jacobian
-from measval._derivatives.partials import partials
 from measval._errors import InputError
-from measval._figures.routes import figures_of_array
-from measval._number.labels import check_same_rows
 from measval._number.measured import Measured, wrap
 from measval._number.readings import all_sources, new_input
+from measval._ops.naming import named
 from measval._ops.shapes import indexed
-from measval._ops.value import Value, build, exact, of_input
-from measval._samples.autocorrelation import effective_size
-from measval._samples.covariance import labels_and_names, one_each, with_covariance
-from measval._samples.readings import (
-    Spread,
-    along_axis,
-    finite_readings,
-    length,
-    listed,
-    series,
-    spread,
+from measval._ops.value import Value, build, exact
+from measval._samples.autocorrelation import (
+    effective_size,
+    plainly_autocorrelated,
+    warn_of_autocorrelation,
 )
-from measval._samples.scatter import replaced_in, without_scatter
+from measval._samples.carried import averaged, carried_errors
+from measval._samples.columns import read_columns
+from measval._samples.covariance import with_covariance
+from measval._samples.long_run import long_run
+from measval._samples.readings import Spread, along_axis, finite_readings, spread
+from measval._samples.scatter import readings_of, replaced_in, without_scatter
 from measval._warnings import StatisticsWarning, warn
+
+_AMPLE_DOF = 10
 
 
 def from_samples(
@@ -52,20 +52,20 @@ def from_samples(
     enough = samples.size >= 2
     if not enough.any():
         raise _too_few(samples.size.max(initial=0))
+    if not autocorrelated and plainly_autocorrelated([samples.deviations]) is not None:
+        warn_of_autocorrelation("the readings")
     size = np.maximum(samples.size, 2)
     size, dof = effective_size(samples) if autocorrelated else (size, size - 1)
     index = samples.standard_deviation / np.sqrt(size)
-    carried = value if value.is_exact else without_scatter([value])[0]
-    mean = build(
-        np.where(enough, samples.mean, np.nan), value.unit, _carried(value, carried, samples)
-    )
+    mean = exact(np.where(enough, samples.mean, np.nan), value.unit)
     own = all_sources(mean, _labels_left(readings, axis), bias, index, dof, sources)
-    scatter = new_input(exact(mean.nominal, mean.unit), own, name, description)
-    replaced = None if value.is_exact else replaced_in([value], [mean.jacobian])
-    one = None if original is None else _as_one_input(mean, original, scatter, replaced)
-    if one is not None:
-        return wrap(one)
+    scatter = new_input(mean, own, name, description)
     fresh = next(scatter.inputs())
+    if original is not None and (one := averaged(value, samples)) is not None:
+        return wrap(one.with_scatter(fresh, replaced_in([], [], one.replaced)))
+    carried = value if value.is_exact else without_scatter([value])[0]
+    mean = build(mean.nominal, mean.unit, carried_errors(value, carried, samples))
+    replaced = None if value.is_exact else replaced_in([value], [mean.jacobian])
     fresh.history = fresh.history._replace(replaces=replaced)
     if name is None and original is not None and original.name is not None:
         fresh.name = f"{original.name}, scatter"
@@ -81,112 +81,129 @@ def _labels_left(readings: Any, axis: Any) -> Any:
     return readings.iloc[:, 0] if axis % 2 else readings.iloc[0]
 
 
-def _as_one_input(
-    mean: Value, readings: Input, scatter: Value, replaced: Replaced | None
-) -> Value | None:
-    """One parameter for budgets and plans, where all that the mean carries is shared sources."""
-    fresh = scatter.input
-    if fresh is None or not mean.is_scalar:
-        return None
-    errors = {error.source.id: error for error in fresh.errors}
-    for reading, positions, slopes in partials(mean.scale, mean.derivatives):
-        for error in reading.errors:
-            if not error.source.shared:
-                return None
-            half, centre = (math.fsum(slopes * size) for size in error.at(positions))
-            before = errors.get(error.source.id, Error(error.source, 0.0))
-            errors[error.source.id] = Error(
-                error.source, before.half + half, before.centre + centre
-            )
-    name, description = fresh.name or readings.name, fresh.description or readings.description
-    one = Input(fresh.nominal, fresh.unit, tuple(errors.values()), name, description)
-    one.history = History(readings.origin, replaced, by_magnitude=readings.history.by_magnitude)
-    return of_input(one)
-
-
 def _too_few(count: int) -> InputError:
     return InputError(
         f"too few readings: a standard deviation needs at least 2 that are not missing, not {count}"
     )
 
 
-def _carried(value: Value, without: Value, samples: Spread) -> Jacobian:
-    """The errors that a mean takes from its readings.
-
-    Readings that are all equal show no scatter, so their stated precision is kept.
-    """
-    shape = samples.mean.shape
-    if value.is_exact:
-        return Jacobian(shape)
-    _compare_scatter(value, without, samples)
-    present = ~np.isnan(value.nominal)
-    varies = samples.deviations.any(-1, keepdims=True)
-    jacobian = without.jacobian.masked(present & varies) + value.jacobian.masked(present & ~varies)
-    return jacobian.summed((value.ndim - 1,)).reshaped(shape).times(1 / np.maximum(samples.size, 1))
-
-
-def _compare_scatter(value: Value, without: Value, samples: Spread) -> None:
-    """Warn where the scatter is far too small to stand for the stated precision."""
-    from scipy.special import chdtr
-
-    if without is value:
-        return
-    own = figures_of_array(value.nominal, value.jacobian - without.jacobian).precision
-    with np.errstate(all="ignore"):
-        stated = length(np.where(np.isnan(value.nominal), 0.0, own)) / np.sqrt(samples.size)
-        ratio, dof = np.asarray(samples.standard_deviation / stated), samples.size - 1
-        unlikely = chdtr(dof, dof * ratio**2) < 1e-6 / ratio.size
-    low = (ratio > 0) & (ratio < 1 / 3) & unlikely
-    if low.any():
-        warn(
-            f"the readings scatter by only {ratio[low].min():.2g} times their stated precision, "
-            "and the mean's precision comes from their scatter. If they share that error, give "
-            "it as Precision(..., shared=True); to keep it as stated, use .mean()",
-            StatisticsWarning,
-        )
-
-
 def joint_samples(
-    columns: Any, units: Any = None, *, names: Sequence[str] | None = None
+    columns: Any,
+    units: Any = None,
+    *,
+    names: Sequence[str] | None = None,
+    autocorrelated: bool = False,
 ) -> tuple[Measured, ...]:
     """The means of simultaneous readings, correlated as the readings are.
 
     `columns` is a sequence of equally long columns, a dict of them or a DataFrame. `units` is one
-    unit, or one for each column. A row with a missing reading is left out of every column. The
-    means rest on one estimate, so any result of them alone has N - 1 degrees of freedom.
+    unit, or one for each column. Measured columns keep their instruments' errors.
+
+    By default the rows are independent. A row with a missing reading is left out of every column,
+    and any result of the means alone has N - 1 degrees of freedom.
+
+    With `autocorrelated=True` the rows are a log, evenly spaced in time, whose channels may wander
+    together. Each mean is then of all the readings that its column has.
 
     >>> from measval import joint_samples
     >>> a, b = joint_samples([[1.0, 2.0, 3.0], [11.0, 12.1, 12.9]], "V")
     >>> round(b.precision, 3), round((b - a).precision, 3), (b - a).dof
     (0.551, 0.058, 2.0)
     """
-    given = listed(columns, "columns")
-    if not given:
-        raise InputError("columns is empty: give at least one column of readings")
-    labels, names = labels_and_names(columns, len(given), names)
-    each = one_each(units, len(given), "units", labels)
-    check_same_rows(given, "columns")
-    values = [series(c, "each column", u) for c, u in zip(given, each, strict=True)]
-    lengths = [value.shape[0] for value in values]
-    if len(set(lengths)) > 1:
-        raise InputError(
-            f"columns have unequal lengths {lengths}: simultaneous readings come in whole rows, "
-            "with NaN for a missing one"
-        )
-    complete = ~np.isnan([value.nominal for value in values]).any(0)
-    count = int(complete.sum())
-    if count < 2:
-        raise _too_few(count)
-    values = [indexed(value, complete) for value in values]
+    values, names, titles = read_columns(columns, units, names)
+    if not autocorrelated:
+        values = _complete_rows(values)
     samples = [spread(value.nominal) for value in values]
-    carried = values if all(value.is_exact for value in values) else without_scatter(values)
-    means = [
-        build(sample.mean, value.unit, _carried(value, without, sample))
-        for value, without, sample in zip(values, carried, samples, strict=True)
+    if (most := max(int(sample.size) for sample in samples)) < 2:
+        raise _too_few(most)
+    if autocorrelated:
+        factor, dof = _factor_of_log(values, samples, titles)
+    else:
+        factor, dof = _factor_of_rows(samples, titles), most - 1.0
+    ones = [
+        averaged(*pair) if autocorrelated else None for pair in zip(values, samples, strict=True)
     ]
-    replaced = replaced_in(values, [mean.jacobian for mean in means])
+    means = [
+        exact(sample.mean if sample.size >= 2 else math.nan, value.unit)
+        for value, sample in zip(values, samples, strict=True)
+    ]
+    rest = {
+        number: value
+        for number, value in enumerate(values)
+        if not (ones[number] or value.is_exact or samples[number].size < 2)
+    }
+    without = without_scatter(list(rest.values())) if rest else []
+    carried = {
+        number: carried_errors(value, bare, samples[number])
+        for (number, value), bare in zip(rest.items(), without, strict=True)
+    }
+    direct = (each for one in ones if one for each in one.replaced)
+    replaced = replaced_in(list(rest.values()), list(carried.values()), direct)
+    results = []
+    for number, mean in enumerate(with_covariance(means, factor, dof, names, "samples", replaced)):
+        scatter = mean._measval_value()
+        if one := ones[number]:
+            mean = wrap(one.with_scatter(next(scatter.inputs()), replaced))
+        elif number in carried:
+            mean = wrap(_under_one_name(scatter, carried[number], readings_of(values[number])))
+        results.append(mean)
+    return tuple(results)
+
+
+def _complete_rows(values: list[Value]) -> list[Value]:
+    gaps = np.zeros(values[0].shape, bool)
+    for value in values:
+        gaps |= np.isnan(value.nominal)
+    if not gaps.any():
+        return values
+    if (count := np.count_nonzero(~gaps)) < 2:
+        raise InputError(
+            f"too few readings: a covariance needs at least 2 rows with none missing, not {count}. "
+            "For a log with dropouts, pass autocorrelated=True"
+        )
+    rows = np.flatnonzero(~gaps)
+    return [indexed(value, rows) for value in values]
+
+
+def _factor_of_rows(samples: list[Spread], titles: list[str]) -> Array:
+    deviations = [sample.deviations for sample in samples]
+    if (number := plainly_autocorrelated(deviations)) is not None:
+        warn_of_autocorrelation(f"the readings of {titles[number]}")
     # Factoring the deviations, not their covariance, keeps the digits of close correlations.
-    triangle: Any = np.linalg.qr(np.transpose([sample.deviations for sample in samples]), mode="r")
-    return with_covariance(
-        means, triangle.T / math.sqrt(count * (count - 1)), count - 1.0, names, "samples", replaced
-    )
+    count, block = len(deviations[0]), max(4096, 20 * len(deviations))
+    triangle: Any = np.empty((0, len(deviations)))
+    for start in range(0, count, block):
+        rows = np.transpose([each[start : start + block] for each in deviations])
+        triangle = np.linalg.qr(np.concatenate([triangle, rows]) if start else rows, mode="r")
+    return np.asarray(triangle.T / math.sqrt(count * (count - 1)))
+
+
+def _factor_of_log(
+    values: list[Value], samples: list[Spread], titles: list[str]
+) -> tuple[Array, float]:
+    # A scan number or a clock beside the measured columns is no wander of the rig.
+    any_measured = not all(value.is_exact for value in values)
+    counted = [not (any_measured and v.is_exact and (np.diff(v.nominal) > 0).all()) for v in values]
+    present = [~np.isnan(value.nominal) for value in values]
+    factor, dofs = long_run([sample.deviations for sample in samples], present, np.array(counted))
+    varies = factor.any(1)
+    # One channel that soon died must not take the others' degrees of freedom with it.
+    brief = varies & (dofs < min(_AMPLE_DOF, dofs.max() / 2))
+    if brief.any():
+        warn(
+            f"{titles[brief.argmax()]} was read over only a small part of the log, so its mean is "
+            "not of the same period as the others, and its precision is less sure than its dof "
+            "says: cut the log to that part, or leave the column out",
+            StatisticsWarning,
+        )
+    triangle: Any = np.linalg.qr(factor.T, mode="r")
+    return triangle.T, float(dofs[varies & ~brief].min(initial=dofs.max()))
+
+
+def _under_one_name(scatter: Value, carried: Jacobian, readings: Input | None) -> Value:
+    """A mean that stays a result of its readings is named, for budgets and sensitivities."""
+    whole = build(scatter.nominal, scatter.unit, carried + scatter.jacobian)
+    name = scatter.name or (readings and readings.name)
+    if not (name and name.strip() and carried.terms):
+        return whole
+    return named(whole, name, readings and readings.description)

@@ -59,6 +59,10 @@ def checked_significance(significance: Any) -> float:
 
 def length(vectors: Array, axis: int = -1) -> Figure:
     """The root-sum-square along an axis, without overflow or underflow."""
+    with np.errstate(all="ignore"):
+        squares = np.vecdot(vectors, vectors, axis=axis)
+    if ((squares > 1e-280) & (squares < np.inf)).all():
+        return np.sqrt(squares)
     largest = np.abs(vectors).max(axis, keepdims=True, initial=0.0)
     shrunk = vectors / np.where(largest > 0, largest, 1.0)
     return largest.squeeze(axis) * np.sqrt((shrunk * shrunk).sum(axis))
@@ -77,12 +81,20 @@ class Spread(NamedTuple):
 
 
 def spread(readings: Array) -> Spread:
-    present = ~np.isnan(readings)
-    size = present.sum(-1, keepdims=True)
-    filled = np.where(present, readings, 0.0)
-    mean = filled.sum(-1, keepdims=True) / np.maximum(size, 1)
+    missing = np.isnan(readings)
+    size = readings.shape[-1] - np.count_nonzero(missing, axis=-1, keepdims=True)
+    deviations = np.array(readings, order="C")
+    deviations[missing] = 0.0
+    mean = deviations.sum(-1, keepdims=True) / np.maximum(size, 1)
     # The mean of equal readings can round away from them, which would look like scatter.
-    highest = readings.max(-1, keepdims=True, where=present, initial=-np.inf)
-    steady = highest == readings.min(-1, keepdims=True, where=present, initial=np.inf)
+    highest = np.fmax.reduce(readings, -1, keepdims=True, initial=-np.inf)
+    steady = highest == np.fmin.reduce(readings, -1, keepdims=True, initial=np.inf)
     mean = np.where(steady, highest, mean)
-    return Spread(size[..., 0], mean[..., 0], np.where(present, filled - mean, 0.0))
+    deviations -= mean
+    deviations[missing] = 0.0
+    return Spread(size[..., 0], mean[..., 0], deviations)
+
+
+def batch_sums(series: Array, batch: int) -> Array:
+    """Sums of each `batch` neighbours along the last axis. The last may be of fewer."""
+    return np.add.reduceat(series, np.arange(0, series.shape[-1], batch), axis=-1)

@@ -4,7 +4,8 @@ A precision error that reaches one point alone is scatter: a standard deviation 
 residuals measure it again, so it must not also be propagated. Every other error is kept.
 """
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,24 +28,57 @@ def without_scatter(values: Sequence[Value], bias_too: bool = False) -> list[Val
 
     With `bias_too`, less every error that reaches one point alone.
     """
-    parts = [_Split.of(value) for value in values]
-    reach = _Reach(parts, values[0].shape[-1], bias_too)
-    stand_ins = {key: reach.stand_in(reading) for key, reading in reach.inputs.items()}
-    return [
-        value._replace(derivatives=part.rerouted(stand_ins, reach))
-        if any(stand_ins[reading.id] for reading in part.space.inputs)
-        else value
-        for value, part in zip(values, parts, strict=True)
-    ]
+    users = Counter(key for value in values for key in {each.id for each in value.inputs()})
+    # The usual case, an instrument's column, needs no derivatives written out.
+    direct = {
+        number: reading
+        for number, value in enumerate(values)
+        if (reading := readings_of(value)) is not None and users[reading.id] == 1
+    }
+    parts = {n: _Split.of(v) for n, v in enumerate(values) if n not in direct and not v.is_exact}
+    reach = _Reach(list(parts.values()), direct.values(), values[0].shape[-1], bias_too)
+    results = list(values)
+    for number, reading in direct.items():
+        if (stand_in := reach.stand_in(reading)) is not None:
+            (term,), shape = values[number].jacobian.terms, values[number].shape
+            moved = Jacobian(shape, [term._replace(basis=Basis.of(stand_in))])
+            results[number] = values[number]._replace(derivatives=moved)
+    stand_ins = {
+        key: reach.stand_in(reach.inputs[key]) if (first == last).any() else None
+        for key, (first, last) in reach.points.items()
+    }
+    for number, part in parts.items():
+        if any(stand_ins[reading.id] for reading in part.space.inputs):
+            results[number] = values[number]._replace(derivatives=part.rerouted(stand_ins, reach))
+    return results
 
 
-def replaced_in(given: Sequence[Value], rest: Sequence[Jacobian]) -> Replaced | None:
+def readings_of(value: Value) -> Input | None:
+    """The input of which this row is two or more readings, in their order and in any units."""
+    if value.ndim != 1 or len(value.jacobian.terms) != 1:
+        return None
+    basis, picks, _, product = value.jacobian.terms[0]
+    if product is not None or basis.chain or basis.id != basis.space.inputs[0].id:
+        return None
+    if (basis.shape if picks is None else picks.shape) != value.shape:
+        return None
+    in_order = picks is None or (picks[1:] > picks[:-1]).all()
+    enough = len(value.nominal) - np.count_nonzero(np.isnan(value.nominal)) >= 2
+    return basis.space.inputs[0] if in_order and enough else None
+
+
+def replaced_in(
+    given: Sequence[Value], rest: Sequence[Jacobian], others: Iterable[tuple[Input, Array]] = ()
+) -> Replaced | None:
     """The readings of `given` that have stand-ins in `rest`, which came from `without_scatter`.
 
-    The input that takes the place of their scatter keeps this in its history.
+    The input that takes the place of their scatter keeps this in its history. `others` are more
+    such readings, as inputs with a flat mask.
     """
     before = {reading.id for value in given for reading in value.inputs()}
     used: dict[int, Array] = {}
+    for reading, own in others:
+        used[reading.origin] = own | used.get(reading.origin, False)
     for jacobian in rest:
         terms = [t for t in jacobian.terms if not t.basis.space.key <= before]
         space, matrix = written_out(Jacobian(jacobian.shape, terms))
@@ -104,7 +138,9 @@ class _Split(NamedTuple):
 class _Reach:
     """The first and last point that each reading, and each shared source, acts on."""
 
-    def __init__(self, parts: Sequence[_Split], count: int, bias_too: bool) -> None:
+    def __init__(
+        self, parts: Sequence[_Split], throughout: Iterable[Input], count: int, bias_too: bool
+    ) -> None:
         self.bias_too = bias_too
         self.inputs: dict[int, Input] = {}
         self.points: dict[int, tuple[Array, Array]] = {}
@@ -121,6 +157,8 @@ class _Reach:
         self.sources: dict[int, tuple[int, int]] = {}
         for key, (first, last) in self.points.items():
             self._widen(self.inputs[key], int(first.min()), int(last.max()))
+        for reading in throughout:
+            self._widen(reading, 0, count)
         for part in parts:
             for term in part.common.terms:
                 for reading in term.basis.space.inputs:
@@ -138,9 +176,8 @@ class _Reach:
 
     def stand_in(self, reading: Input) -> Input | None:
         """The input without its scatter; None if it has none."""
-        first, last = self.points[reading.id]
         dropped = [error.source for error in reading.errors if self._is_scatter(error)]
-        if not dropped or not (first == last).any():
+        if not dropped:
             return None
         kept = tuple(error for error in reading.errors if not self._is_scatter(error))
         key = None

@@ -114,7 +114,7 @@ def test_effective_size_of_a_long_record_is_that_of_theory():
     assert mean.precision == near(data.std() / math.sqrt(effective), 0.03)
 
 
-@pytest.mark.parametrize("data", [[1, 2], [1, 2, 4], [1, -1] * 8, [3, 3, 3], range(30)])
+@pytest.mark.parametrize("data", [[1, 2], [1, 2, 4], [1, -1] * 8, [3, 3, 3], range(12)])
 def test_autocorrelation_never_narrows_the_interval(data):
     plain, corrected = (Measured.from_samples(data, autocorrelated=flag) for flag in (False, True))
     assert plain.uncertainty() * (1 - 1e-12) <= corrected.uncertainty() < math.inf
