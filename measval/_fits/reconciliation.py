@@ -76,9 +76,13 @@ class Reconciliation:
         self._before, self._after = wrap(balances.readings), wrap(corrected)
         self._readings = [wrap(value) for value in balances.values]
         self._names, self._scores, self._left_out = balances.names, scores, balances.left_out
-        # The readings that have errors, most suspect first. Ties keep the order of the arguments.
-        order = np.argsort(-scores.astype(np.float32), kind="stable")
-        self._order = order[balances.standard[order] > 0]
+        # The readings that have errors, most suspect first. Of equal scores, that is the one
+        # whose own error comes nearest to explaining the imbalance.
+        rows = np.flatnonzero(balances.standard)
+        moved = (
+            np.abs(corrected.nominal - balances.readings.nominal)[rows] / balances.standard[rows]
+        )
+        self._order = rows[np.lexsort(-np.array([moved, scores[rows]], np.float32))]
 
     @cached_property
     def _limit(self) -> float:

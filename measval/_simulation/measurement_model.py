@@ -96,7 +96,9 @@ class Model:
                 self._returned = self._weights.run(f, self.values)
         finally:
             muted.reset(token)
-        _refuse_unreached(operands, {each.id for value in f.reachable for each in value.inputs()})
+        known = {each.id for value in f.reachable for each in value.inputs()}
+        # A fit or a mean of samples inside f has new inputs, but it follows the draws.
+        _refuse_unreached([x for x in operands if not any(map(_restates, x.inputs()))], known)
         results = _results(self._returned)
         self._paths, self.linear = list(results), list(results.values())
         self._needs_errors = not self._runs_without_errors() or bool(self._weights.noted)
@@ -191,6 +193,10 @@ def _is_readings(value: Value) -> bool:
         return False
     read = np.concatenate([np.ravel(each.nominal) for each in space.inputs])[real]
     return np.array_equal(read[slopes.indices], value.array.reshape(-1), equal_nan=True)
+
+
+def _restates(reading: Input) -> bool:
+    return reading.history.mean_of is not None or reading.history.replaces is not None
 
 
 def _stranger(results: Sequence[Value], known: set[int]) -> Input | None:

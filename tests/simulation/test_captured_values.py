@@ -340,3 +340,9 @@ def test_a_reconciliation_inside_a_run_finds_the_drawn_constants():
     run = monte_carlo(lambda x: measval.reconcile(balance, x).values[0], X, draws=10)
     mean = monte_carlo(lambda x: (x + 2 + GAIN / 10) / 2, X, draws=10)
     assert run.samples == pytest.approx(mean.samples)
+
+
+def test_a_statistic_of_the_draws_may_be_compared():
+    readings = Measured([1.0, 2.0, 4.0], precision=0.1)
+    run = samples(lambda r: r[0] if Measured.from_samples(r) > 0 else r[1], readings)
+    assert run == pytest.approx(samples(lambda r: r[0], readings))
