@@ -82,7 +82,7 @@ def draw_conformance(result: Any, ax: Any) -> Any:
     if len(shape) > 1:
         raise InputError(f"the result has shape {shape}: judge and plot one row at a time")
     ax = axes_or_new(ax, 3.6)
-    x = on_axis(result.value, ax.yaxis if shape else ax.xaxis)
+    x = on_axis(result.value, ax.yaxis if shape else ax.xaxis, result.value.name or "Value")
     limits = [limit.to(x._unit) for limit in result.limits if limit is not None]
     (_points if shape else _distribution)(result, x, limits, ax)
     ax.set_title(as_plot_text(result._headline()), fontsize="medium")

@@ -48,7 +48,8 @@ class Budgets:
         budget = self.at(self.widest, "category")
         if not budget._has_shares or all(row.name == "uncategorised" for row in budget.rows):
             return []
-        shares = (f"{row.name} {100 * row.share:z.0f} %" for row in budget._pooled().rows)
+        rows = (row for row in budget._pooled().rows if abs(row.share) >= 0.005)
+        shares = (f"{row.name} {100 * row.share:.0f} %" for row in rows)
         where = f" at point {self.result.points[self.widest]}" if self._by_point else ""
         return [f"By category{where}: {', '.join(shares)}."]
 
@@ -85,7 +86,7 @@ class Budgets:
         rows = [(names[at], shares[at]) for at in order if at not in small or len(small) < 2]
         if len(small) > 1:
             rows.append((f"{len(small):,} others", shares[list(small)].sum(axis=0)))
-        rest, notes = 1 - shares.sum(axis=0), ["Shares of U, in percent, at each point."]
+        rest, notes = 1 - shares.sum(axis=0), []
         if np.nanmax(np.abs(rest)) >= 0.0005:
             rows.append(("correlation", rest))
             notes.append("Correlation is what the errors that several inputs share add, or cancel.")
@@ -94,7 +95,7 @@ class Budgets:
             while point in table:
                 point += " "
             table[point] = [percent(float(row[number])) for _, row in rows]
-        return Table(f"Budget of {self.result.symbol}", table, notes)
+        return Table(f"Budget of {self.result.symbol}: shares (%) at each point", table, notes)
 
     def rows(self, by: str) -> list[tuple[dict[str, Cell], Row]]:
         """Unpooled, each with the result and the point that it belongs to."""

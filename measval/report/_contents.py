@@ -110,6 +110,7 @@ class Contents:
         self.results: list[Result] = []
         self.verdicts: list[Verdict] = []
         self.material: list[Any] = []
+        self._reconciled: list[Measured] = []
         given = _pairs(results)
         if not given:
             raise InputError("results is empty: give at least one Measured value")
@@ -152,6 +153,7 @@ class Contents:
         elif isinstance(thing, Reconciliation):
             table = thing.corrections
             self.material.append(Table(key or "Reconciliation", table._columns, table._notes))
+            self._reconciled.append(thing._after)
         elif is_pandas(thing):
             frame = Frame(thing, key)
             self.material.append(frame)
@@ -189,6 +191,7 @@ class Contents:
 
     def _values(self) -> Iterable[Measured]:
         yield from (each.value for each in self.results)
+        yield from self._reconciled
         for verdict in self.verdicts:
             yield verdict.judged.value
             yield from (limit for limit in verdict.judged.limits if limit is not None)

@@ -16,7 +16,7 @@ from measval.report._instruments import instruments_table
 from measval.report._method import U_NOTE, method, uncertainty_in_words
 from measval.report._verdicts import MOST_POINTS, verdicts_table
 
-_ROOM = 92  # the characters of a table that fit across A4
+_ROOM = 105  # the characters of a table that fit across A4
 _MOST_CHARTS = 10  # with more results than this, the budgets stand two abreast instead
 _STYLE = """
 @page { size: A4; margin: 15mm;
@@ -40,11 +40,11 @@ dd { margin: 0; font-weight: 600 }
 table { border-collapse: collapse; width: 100%; font-size: .92em; margin-bottom: .3em;
         font-variant-numeric: tabular-nums }
 caption { text-align: left; font-weight: 600; padding-bottom: .2em; break-after: avoid }
-tr { break-inside: avoid }
+tr, .measval:not(:has(tr:nth-child(13))) { break-inside: avoid }
 th, td { padding: .12em .5em; border-bottom: 1px solid #e1e5ea; vertical-align: top }
 th { border-bottom: 1.5px solid #1b1f24; vertical-align: bottom }
 td[style$="right"] { white-space: nowrap }
-td.pass, td.fail, td.undecided { font-weight: 700; text-align: center }
+td.pass, td.fail, td.undecided { font-weight: 700 }
 .pass { color: #14532d; background: #d7f0dd }
 .fail { color: #8c1d12; background: #fbdcd7 }
 .undecided { color: #6b4600; background: #fdeec5 }

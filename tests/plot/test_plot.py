@@ -1,5 +1,3 @@
-import io
-
 import numpy as np
 import pytest
 from pytest import approx
@@ -9,21 +7,14 @@ from measval import (
     LinearizationWarning,
     Measured,
     MeasvalError,
+    conformance,
+    fit,
     fit_polynomial,
     monte_carlo,
     plot,
 )
 
 matplotlib = pytest.importorskip("matplotlib")
-
-
-@pytest.fixture
-def ax():
-    from matplotlib.figure import Figure
-
-    axes = Figure(figsize=(5, 4), dpi=40, layout="constrained").add_subplot()
-    yield axes
-    axes.figure.savefig(io.BytesIO())  # labels are parsed only when they are drawn
 
 
 def test_pareto_has_bias_and_precision_apart(ax):
@@ -128,6 +119,79 @@ def test_calibration_has_residuals_beneath(ax, free):
     assert below.get_position().y1 < ax.get_position().y0
 
 
+def test_the_residual_panel_is_scaled_to_the_residuals(ax):
+    y = Measured([1, 1, 3, 7], "V", bias=500)
+    below = plot.calibration(fit_polynomial([0, 1, 2, 3], y, 1), ax=ax).figure.axes[-1]
+    assert below.get_ylim() == approx((-1.4, 1.4))
+    assert "beyond this scale" in below.get_title("right")
+
+
+def test_several_predictors_are_plotted_against_the_fitted_value(ax):
+    x = Measured([0, 1, 0, 1], "m"), Measured([0, 0, 1, 1], "s")
+    y = Measured([1.1, 2.9, 3.9, 6.1], name="z")  # 1 + 2a + 3b, and a residual of 0.1
+    guess = [1, Measured(1, "1/m"), Measured(1, "1/s")]
+    plot.calibration(fit(lambda x, c, a, b: c + a * x[0] + b * x[1], x, y, guess), ax=ax)
+    below = ax.figure.axes[-1]
+    assert below.lines[-1].get_xydata().T.tolist() == [
+        approx([1, 3, 4, 6]),
+        approx([0.1, -0.1, -0.1, 0.1]),
+    ]
+    assert below.get_xlabel() == "Fitted z"
+
+
+def test_pareto_pools_the_rows_that_make_under_one_percent(ax):
+    plot.pareto(
+        Measured(1, bias=10, name="a") + sum(Measured(1, bias=0.5) for _ in range(3)), ax=ax
+    )
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["a", "3 others"]
+    assert ax.lines[0].get_xdata() == approx([100 / 1.0075, 100])
+
+
+def test_errorbar_takes_matplotlibs_keywords(ax):
+    y = Measured([1, 2, 3], bias=0.5)
+    style = {"elinewidth": 3, "capthick": 2, "errorevery": 2, "barsabove": True, "mfc": "w"}
+    plot.errorbar([1, 2, 3], y, ax=ax, fmt="gs--", ecolor="r", xerr=0.1, **style)
+    line, (across, up) = ax.lines[0], ax.collections
+    assert (line.get_color(), line.get_marker(), line.get_linestyle()) == ("g", "s", "--")
+    assert (up.get_color().tolist(), up.get_linewidth()) == ([[1, 0, 0, 1]], [3])
+    assert across.get_segments()[1][:, 0] == approx([2.9, 3.1])
+    assert up.get_zorder() > line.get_zorder()
+    plot.errorbar([1, 2, 3], y, ax=ax, fmt="none", label="bars alone")
+    assert ax.get_legend_handles_labels()[1] == ["bars alone"]
+
+
+def test_a_series_keeps_its_colour_between_bars_and_band(ax):
+    x, grid = np.arange(3.0), np.linspace(0, 2, 9)
+    for level in (0, 10):
+        plot.errorbar(x, Measured(x + level + 0.05, bias=0.1), ax=ax, capsize=0)
+    for level in (10, 50, 0):
+        plot.band(grid, Measured(grid + level, bias=0.1), ax=ax)
+    plot.errorbar(x, Measured(x + 99, bias=0.1), ax=ax, capsize=0, label="far", color="k")
+    plot.band(x, Measured(x - 99, bias=0.1), ax=ax, label="far")
+    first, second, *bands, _, far = (line.get_color() for line in ax.lines)
+    assert (bands[0], bands[2], far) == (second, first, "k")
+    assert len({first, second, bands[1]}) == 3
+
+
+def test_a_named_result_labels_its_axis(ax):
+    side = Measured([1, 2], "m", bias=0.1)
+    assert plot.band([1, 2], (side**2).named("A"), ax=ax).get_ylabel() == "A (m²)"
+
+
+def test_conformance_shades_the_probability_within_the_limits(ax):
+    plot.conformance(conformance(Measured(11, "mm", precision=1, name="d"), 10, 14), ax=ax)
+    x, y = ax.collections[0].get_paths()[0].vertices.T
+    assert abs(np.trapezoid(y, x)) == approx(0.84134 - 0.00135, abs=1e-3)
+    assert [line.get_xdata()[0] for line in ax.lines[1:]] == [10, 14]
+    assert (ax.get_xlabel(), ax.get_title().split()[0]) == ("d (mm)", "Undecided")
+
+
+def test_conformance_of_an_array_is_drawn_point_by_point(ax):
+    plot.conformance(conformance(Measured([1, 5, 9], bias=1), upper=5), ax=ax)
+    drawn = {line.get_label(): line.get_xydata().tolist() for line in ax.lines}
+    assert drawn == {"pass": [[1, 1]], "undecided": [[2, 5]], "fail": [[3, 9]]}
+
+
 def test_an_infinite_uncertainty_is_not_drawn_as_none(ax):
     with pytest.warns(LinearizationWarning):
         y = np.sqrt(Measured([0.0, 1.0], bias=0.1))
@@ -144,6 +208,9 @@ def test_an_infinite_uncertainty_is_not_drawn_as_none(ax):
         (lambda ax: plot.band([1, 2], Measured(np.ones((2, 2))), ax=ax), "one row"),
         (lambda ax: plot.carpet(np.add, [1], [1, 2], ax=ax), "two or more"),
         (lambda ax: plot.carpet(lambda a, b: 1.0, [1, 2], [1, 2], ax=ax), "element by element"),
+        (lambda ax: plot.errorbar([1], Measured([1], bias=1), yerr=1, ax=ax), "leave out yerr"),
+        (lambda ax: plot.conformance(conformance(Measured(1.0), 0), ax=ax), "no distribution"),
+        (lambda ax: plot.conformance(Measured(1.0), ax=ax), "come from conformance"),
         (lambda ax: plot.histogram([1, 2], ax=ax), "monte_carlo"),
         (lambda ax: plot.calibration(np.sin, ax=ax), "fit_polynomial"),
     ],

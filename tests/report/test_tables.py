@@ -156,6 +156,27 @@ def test_names_cannot_break_lines_or_drive_a_terminal(nasty):
     assert len(nasty.to_text().splitlines()) == 7
 
 
+@pytest.mark.parametrize("separator", ",;\t| ")
+@pytest.mark.parametrize("formula", ["=1+1", "-A1", "+1+SUM(A1)", '"@A1"', " =A1"])
+def test_text_is_no_formula_under_any_separator(separator, formula):
+    text = f"a{separator}{formula}{separator}b"
+    written = report.summary({text: Measured(1.0, bias=1, description=text)}).to_csv()
+    cells = [cell for row in csv.reader(io.StringIO(written), delimiter=separator) for cell in row]
+    assert [cell for cell in cells if cell.lstrip(' "').startswith(tuple("=+-@"))] == []
+
+
+def test_signs_in_prose_are_left_alone_in_csv():
+    text = "T1 - T2, from -40 to +85.5 °C (0.05% + 2 mV)"
+    assert columns(report.summary(Measured(1, description=text)))["Description"] == [text]
+
+
+def test_large_dof_read_as_infinity_and_are_kept_as_numbers():
+    table = report.statement(Measured(1.0, precision=1, dof=7.6e6))
+    assert ("∞" in table.to_text(), "e+06" in table.to_text()) == (True, False)
+    assert " inf " in table.to_text(ascii=True)
+    assert columns(table)["dof"] == approx([7.6e6])
+
+
 @pytest.mark.parametrize("name", ["=1+1", "+A1", "-A1", "@SUM(A1)", "\t=1", " =1", "＝1"])
 def test_a_name_is_never_a_formula(name):
     found = columns(report.details(-Measured(1.0, bias=1, name=name, description=name)))

@@ -8,21 +8,30 @@ from measval._text.table_formats.grid import Grid, column_groups
 
 # These two classes keep a notebook from reading dollar signs as mathematics.
 CLASSES = "measval tex2jax_ignore mathjax_ignore"
-# In characters.
-_LONGEST_WORD, _PADDING = 16, 2
+_LONGEST_WORD, _PADDING = 20, 2  # in the width of a digit
 
 
 def as_html(text: str) -> str:
     return html.escape(one_line(text))
 
 
+def _width(text: str) -> float:
+    """In the width of a digit. Letters are allowed more, since headings are bold."""
+    wide = sum(
+        0.7 if char in "MWmw%" else 0.3 * char.isupper() + 0.1 * char.isalpha() for char in text
+    )
+    return display_width(text) + wide
+
+
 def html_table(grid: Grid, room: float = math.inf) -> str:
     """A table wider than `room` characters continues beneath itself."""
     headings, *rows = grid.escaped(as_html)
-    widths = grid.least_widths(display_width, _LONGEST_WORD)
+    widths = grid.least_widths(_width, _LONGEST_WORD)
     styles = [f"text-align:{'right' if right else 'left'}" for right in grid.numeric]
     # With this a page can let text break anywhere, and only a very long word will.
-    least = [f"min-width:{width:g}ch;{style}" for width, style in zip(widths, styles, strict=True)]
+    least = [
+        f"min-width:{width:.1f}ch;{style}" for width, style in zip(widths, styles, strict=True)
+    ]
 
     def line(row: list[str], tag: str, styles: list[str], group: list[int]) -> str:
         cells = (f'<{tag} style="{styles[at]}">{row[at]}</{tag}>' for at in group)
