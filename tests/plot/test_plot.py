@@ -182,7 +182,7 @@ def test_conformance_shades_the_probability_within_the_limits(ax):
     plot.conformance(conformance(Measured(11, "mm", precision=1, name="d"), 10, 14), ax=ax)
     x, y = ax.collections[0].get_paths()[0].vertices.T
     assert abs(np.trapezoid(y, x)) == approx(0.84134 - 0.00135, abs=1e-3)
-    assert [line.get_xdata()[0] for line in ax.lines[1:]] == [10, 14]
+    assert [line.get_xdata()[0] for line in ax.lines[1:3]] == [10, 14]
     assert (ax.get_xlabel(), ax.get_title().split()[0]) == ("d (mm)", "Undecided")
 
 

@@ -1,6 +1,6 @@
 """A table's contents as the formats take them, and ways to fit them to a page."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from measval._text.escaping import display_width
@@ -43,17 +43,25 @@ class Grid(NamedTuple):
             widths.append(max([wrapped, *map(measure, cells if numeric else ())]))
         return widths
 
+    def column_groups(self, widths: Sequence[float], room: float) -> list[list[int]]:
+        """The numbers of the columns in each part of a wide table, which are about equally wide.
 
-def column_groups(widths: Iterable[float], room: float) -> list[list[int]]:
-    """The numbers of the columns in each part of a wide table. All repeat the first column."""
-    groups, used, first = [[0]], 0.0, 0.0
-    for number, width in enumerate(widths):
-        if not number:
-            used = first = width
-            continue
-        if used + width > room and len(groups[-1]) > 1:
-            groups.append([0])
-            used = first
-        groups[-1].append(number)
-        used += width
-    return groups
+        Each part starts with the column that names the rows, or the two that do.
+        """
+        firsts = [row[0] for row in self.texts]
+        keys = 2 if len(widths) > 2 and not self.numeric[1] and len({*firsts}) < len(firsts) else 1
+
+        def filled(limit: float) -> list[list[int]]:
+            groups = [list(range(keys))]
+            for number in range(keys, len(widths)):
+                used = sum(widths[at] for at in groups[-1])
+                if used + widths[number] > limit and len(groups[-1]) > keys:
+                    groups.append(list(range(keys)))
+                groups[-1].append(number)
+            return groups
+
+        groups = filled(room)
+        if len(groups) == 1:
+            return groups
+        narrower = (filled(room * share / 20) for share in range(10, 21))
+        return next(each for each in narrower if len(each) == len(groups))

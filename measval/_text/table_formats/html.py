@@ -4,7 +4,7 @@ import html
 import math
 
 from measval._text.escaping import display_width, one_line
-from measval._text.table_formats.grid import Grid, column_groups
+from measval._text.table_formats.grid import Grid
 
 # These two classes keep a notebook from reading dollar signs as mathematics.
 CLASSES = "measval tex2jax_ignore mathjax_ignore"
@@ -38,7 +38,7 @@ def html_table(grid: Grid, room: float = math.inf) -> str:
         return f"<tr>{''.join(cells)}</tr>"
 
     parts = [f'<div class="{CLASSES}">']
-    for number, group in enumerate(column_groups((each + _PADDING for each in widths), room)):
+    for number, group in enumerate(grid.column_groups([each + _PADDING for each in widths], room)):
         title = as_html(grid.title + " (continued)" * bool(number))
         parts += [
             "<table>" + (f"\n<caption>{title}</caption>" if title else ""),

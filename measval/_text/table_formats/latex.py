@@ -7,7 +7,7 @@ estimated here, in ems and on the large side, for the text area of an A4 article
 import math
 from collections.abc import Iterator, Sequence
 
-from measval._text.table_formats.grid import Grid, column_groups
+from measval._text.table_formats.grid import Grid
 from measval._text.table_formats.latex_characters import (
     FALLBACK,
     FALLBACK_DEFINITION,
@@ -16,7 +16,9 @@ from measval._text.table_formats.latex_characters import (
 )
 
 _TEXT_WIDTH, _TEXT_HEIGHT = 345.0, 500.0  # points
-_FONT_SIZES = (10, 9, 8, 7)  # points
+# Type sizes and widths in points, the best first. The wider one reaches into an article's broad
+# margins, and is still within margins of 25 mm.
+_LAYOUTS = (*((size, _TEXT_WIDTH) for size in (10, 9, 8)), (8, 450.0), (7, 450.0))
 _LEADING, _PADDING, _LONGEST_WORD = 1.2, 0.8, 10.0
 _WIDTHS = {
     char: width
@@ -88,7 +90,7 @@ def _tabulars(grid: Grid, group: list[int], widths: list[float], size: int) -> I
     numeric = [grid.numeric[at] for at in group]
     headings, used = _row([grid.headings[at] for at in group], widths, numeric, heading=True)
     around = sum(math.ceil(_width(text) * 10 / _TEXT_WIDTH) for text in (grid.title, *grid.notes))
-    room = (_TEXT_HEIGHT - 12 * (around + 2)) / (_LEADING * size) - used
+    room = (_TEXT_HEIGHT - 15 * (around + 1)) / (_LEADING * size) - used
     pages: list[list[str]] = [[]]
     used = 0
     for cells in grid.texts:
@@ -106,7 +108,7 @@ def _tabulars(grid: Grid, group: list[int], widths: list[float], size: int) -> I
 def _caption(title: str, first: bool) -> str:
     text = as_latex("\n".join(_lines(title, 25)))
     if not first:
-        return rf"{text} (continued)\par\smallskip"
+        return rf"{text} (continued)"
     # The list of tables is read where the fallback is not defined.
     short = "".join(each for each in map(as_latex, letters(title)) if FALLBACK not in each)
     return rf"\caption[{short}]{{{text}}}" if FALLBACK in text else rf"\caption{{{text}}}"
@@ -117,9 +119,9 @@ def latex_table(grid: Grid) -> str:
     most = [max(map(_width, column)) for column in zip(grid.headings, *grid.texts, strict=True)]
     # The largest type in which little has to wrap.
     wanted = sum(max(a, min(b, _LONGEST_WORD)) + _PADDING for a, b in zip(least, most, strict=True))
-    size = next((each for each in _FONT_SIZES if wanted * each <= _TEXT_WIDTH), _FONT_SIZES[-1])
-    room, tabulars = _TEXT_WIDTH / size, list[list[str]]()
-    for group in column_groups((width + _PADDING for width in least), room):
+    size, points = next((each for each in _LAYOUTS if wanted * each[0] <= each[1]), _LAYOUTS[-1])
+    room, tabulars = points / size, list[list[str]]()
+    for group in grid.column_groups([width + _PADDING for width in least], room):
         spare = room - _PADDING * len(group)
         widths = _shared_out([least[at] for at in group], [most[at] for at in group], spare)
         tabulars += _tabulars(grid, group, widths, size)
@@ -129,10 +131,18 @@ def latex_table(grid: Grid) -> str:
     )
     parts = []
     for number, tabular in enumerate(tabulars, 1):
-        lines = [r"\centering", _caption(grid.title, number == 1), font, *tabular]
+        if points > _TEXT_WIDTH:
+            tabular = [r"\makebox[\linewidth]{%", *tabular[:-1], tabular[-1] + "}"]
+        lines = [
+            r"\centering",
+            _caption(grid.title, number == 1),
+            r"\par\smallskip",
+            font,
+            *tabular,
+        ]
         if number == len(tabulars):
             notes = (as_latex(" ".join(_lines(note, 25))) for note in grid.notes)
-            lines += [rf"\par{{\footnotesize {note}\par}}" for note in notes]
+            lines += [rf"\par\smallskip{{\footnotesize {note}\par}}" for note in notes]
         if any(FALLBACK in line for line in lines):
             lines.insert(0, FALLBACK_DEFINITION)
         parts += [r"\begin{table}[!htbp]", *lines, r"\end{table}"]
