@@ -2,11 +2,11 @@
 
 import os
 import sys
-import sysconfig
 import types
 from collections.abc import Iterator
-from functools import cache
 from typing import Any
+
+from measval._warnings import installed
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _HEAP_TYPE = 1 << 9  # in the flags of a class that was made at run time
@@ -29,7 +29,7 @@ class Libraries:
         path = str(names.get("__file__") or "")
         if not path:
             return getattr(names.get("__spec__"), "origin", None) in ("built-in", "frozen")
-        if not path.startswith(_installed()) and "site-packages" not in path:
+        if not path.startswith((_PACKAGE, *installed())) and "site-packages" not in path:
             return False
         package = str(names.get("__name__")).partition(".")[0]
         if package not in self._by_package:
@@ -46,12 +46,6 @@ def is_ours(thing: Any) -> bool:
     else:
         name = getattr(thing if kind in (type, types.FunctionType) else kind, "__module__", None)
     return type(name) is str and name.partition(".")[0] == "measval"
-
-
-@cache
-def _installed() -> tuple[str, ...]:
-    places = "stdlib", "platstdlib", "purelib", "platlib"
-    return _PACKAGE, *(sysconfig.get_path(place) + os.sep for place in places)
 
 
 def _globals_of(package: str) -> Iterator[Any]:

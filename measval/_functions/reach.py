@@ -166,8 +166,7 @@ class Reach:
             values = tuple(new.get((key,), each) for key, each in by_name.items())[::-1]
             made = types.FunctionType(code, space, f.__name__, values, closure)
             made.__kwdefaults__ = {key: new.get((key,), each) for key, each in keywords.items()}
-            for key in ("__dict__", "__qualname__", "__annotations__"):
-                setattr(made, key, getattr(f, key))
+            made.__dict__, made.__qualname__ = f.__dict__, f.__qualname__
             return made
 
         return Recipe(make, parts)

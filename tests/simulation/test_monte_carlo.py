@@ -410,3 +410,10 @@ def test_progress_shows_on_long_runs_only(monkeypatch, capsys):
 def test_bad_calls_are_refused(call, message):
     with pytest.raises(MeasvalError, match=message):
         call(normal(1.0, 0.1))
+
+
+def test_what_f_warns_of_at_the_nominal_values_is_heard():
+    line = measval.fit_polynomial([0, 1, 2, 3], [0.1, 0.9, 2.2, 2.9], 1)
+    with pytest.warns(measval.MeasvalWarning, match="extrapolating"):
+        monte_carlo(line, normal(5.0, 0.1), draws=5)
+    assert monte_carlo(line, normal(2.99, 0.1), draws=5).outside == 0
