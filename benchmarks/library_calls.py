@@ -2,6 +2,9 @@
 
 Each float argument gets a bias of 0.2 %. Every number that comes back, an object's attributes
 included, is held to the plain call, and its slopes to difference quotients of the plain call.
+Some documented calls stand on a jump, or give a count as a float. Those have no slope, and the
+right answer is a warning.
+
 `python benchmarks/library_calls.py -v` lists the calls that are not right.
 """
 
@@ -25,7 +28,8 @@ from measval import Measured, MeasvalWarning, propagate
 
 SLOWEST = 0.02  # seconds for one plain call; slower ones are counted, and left out
 AGREEMENT = 1e-3
-VERDICTS = ("right", "warned", "refused", "silently wrong", "no reference", "too slow")
+BIAS = 0.002
+VERDICTS = ("right", "no slope, and told", "other warning or error", "silently wrong", "too slow")
 
 
 class Call(NamedTuple):
@@ -89,21 +93,28 @@ def places(plain, depth=0):
 
 
 def quotients(call, key, picks, y):
-    """Elasticities by pairs of steps: central, above and below; NaN where a pair disagrees."""
+    """Slopes for a relative change of one argument: close by, over ±2 %, and whether f breaks.
+
+    Those close by are central, from above and from below (NaN where two steps disagree), and over
+    the limits.
+    """
     x = call.floats[key]
 
-    def change(share):
+    def quotient(share):
         with suppress(Exception):
             result = call.on(call.module, {key: x * (1 + share)})
-            return np.hstack([np.ravel(pick(result)) for pick in picks]).astype(float) - y
+            return (np.hstack([np.ravel(pick(result)) for pick in picks]).astype(float) - y) / share
         return y * np.nan
 
-    found = []
-    for step in (1e-6, 1e-4):
-        above, below = ([change(h) / h for h in (s * step, s * 2.7 * step)] for s in (1, -1))
-        for a, b in (np.add(above, below) / 2, above, below):
-            found.append(np.where(agree(a, b, y), a, np.nan))
-    return np.array(found)
+    above, below = ([quotient(h) for h in (sign * 1e-6, sign * 1e-5)] for sign in (1, -1))
+    pairs = np.add(above, below) / 2, above, below
+    close = np.array([np.where(agree(a, b, y), a, np.nan) for a, b in pairs])
+    # A result that is rounded does not move at those steps, and shows its slope only at wide ones.
+    wide = (quotient(0.02) + quotient(-0.02)) / 2 if (close[0] == 0).any() else y * np.nan
+    at_limits = np.array([quotient(BIAS), quotient(-BIAS)])
+    holds = np.abs(at_limits - close[1:]) <= 0.5 * np.abs(close[1:]) + 1e-7 * np.abs(y)
+    close = np.vstack([close, at_limits.mean(axis=0)])  # for a function with noise of its own
+    return close, np.where(close[0] == 0, wide, np.nan), not holds[:, np.isfinite(y)].all()
 
 
 def agree(a, b, y):
@@ -122,28 +133,25 @@ def verdict(call, library):
     if time.process_time() - start > SLOWEST:
         return "too slow"
     y = np.hstack([np.ravel(pick(plain)) for pick in picks])
-    readings = {key: Measured(x, bias="0.2%") for key, x in call.floats.items()}
+    readings = {key: Measured(x, bias=BIAS * abs(x)) for key, x in call.floats.items()}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", MeasvalWarning)
         try:
             result = call.on(library, readings)
             values = [pick(result) for pick in picks]
         except Exception:
-            return "refused"
+            return "other warning or error"
+    references = {key: quotients(call, key, picks, y) for key in readings}
     if any(issubclass(each.category, MeasvalWarning) for each in caught):
-        return "warned"
+        breaks = any(breaks for *_, breaks in references.values())
+        return "no slope, and told" if breaks else "other warning or error"
     nominal = np.hstack([np.ravel(value.nominal) for value in values])
-    if not np.allclose(nominal, y, rtol=1e-12, atol=0, equal_nan=True):
-        return "silently wrong"
-    checked = True
-    for key, reading in readings.items():
-        ours = reading.nominal * np.hstack([np.ravel(v.sensitivity(reading)) for v in values])
-        reference = quotients(call, key, picks, y)
-        known = np.isfinite(reference).any(axis=0)
-        if (known & ~agree(ours, reference, y).any(axis=0)).any():
-            return "silently wrong"
-        checked &= (known | ~np.isfinite(y)).all()
-    return "right" if checked else "no reference"
+    right = np.isclose(nominal, y, rtol=1e-12, atol=0)
+    for key, (close, wide, _) in references.items():
+        slopes = np.hstack([np.ravel(value.sensitivity(readings[key])) for value in values])
+        ours = slopes * readings[key].nominal
+        right &= agree(ours, close, y).any(axis=0) | (np.abs(ours / wide - 1) < 0.1)
+    return "right" if right[np.isfinite(y)].all() else "silently wrong"
 
 
 def verdicts(package):
@@ -163,8 +171,11 @@ if __name__ == "__main__":
         row(f"{name} {version(name)}", len(found), *(counts[word] for word in VERDICTS))
         every += found
     counts = Counter(word for _, word in every)
-    share = counts["right"] / (len(every) - counts["too slow"])
-    print(f"\n{share:.1%} of the calls tried are right; {counts['silently wrong']} silently wrong")
+    tried = len(every) - counts["too slow"]
+    with_slope = tried - counts["no slope, and told"]
+    share = counts["right"] / with_slope
+    print(f"\nRight: {share:.1%} of the {with_slope} calls that have a slope", end=", ")
+    print(f"and {counts['right'] / tried:.1%} of all. Silently wrong: {counts['silently wrong']}.")
     for call, word in every if "-v" in sys.argv else ():
         if word != "right":
             print(f"{word}: {call.text}")

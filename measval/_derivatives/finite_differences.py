@@ -48,7 +48,7 @@ class Slopes(NamedTuple):
 
     @property
     def tangent(self) -> Tangent:
-        return Tangent(self.slope, self.bend, self.rounding, self.step)
+        return Tangent(self.slope, self.bend, self.error, self.rounding, self.step)
 
     def updated(self, where: Array, other: "Slopes") -> "Slopes":
         if not where.any():
@@ -100,16 +100,18 @@ class Differences:
         steps = first_steps(self._x, u)
         first = self._central(steps, self._live)
         best = self._narrowed(first, steps)
-        level = self._live & self._is_level(best)
+        level = self._live & self._is_level(best, first)
         if mostly_unrelated and not level[self._live].all():
             level[:] = False
-        plateau, constant = self._around.level_sides(level)
+        plateau, constant = self._around.level_sides(level, self._live & ~level)
         best = self._widened(best, steps, u, level & ~plateau)
-        self._live &= ~constant
-        best, side_slope = self._at_kinks(best, steps)
-        level &= self._live & self._is_level(best)
+        self._live &= ~(constant & self._is_level(first, first))
+        level &= self._live & self._is_level(best, first)
         sloping = self._live & ~level & best.converged
-        slope, doubt = self._around.past_teeth(best.tangent, sloping, level, plateau)
+        best, side_slope = self._at_kinks(best, steps)
+        # Looking both ways costs a call more, which a record cannot afford for each of its rows.
+        wary = ~first.converged | (len(self._x) == 1 and not mostly_unrelated)
+        slope, doubt = self._around.past_teeth(best.tangent, sloping, level, plateau, wary)
         # Where the slope is next to nothing, as in x**3 at zero, its roughness is no matter.
         noisy = self._live & ~level & ~best.converged
         noisy &= ~(best.error <= 1e-6 * np.minimum(first.scale, 1e300))
@@ -118,8 +120,10 @@ class Differences:
             slope, doubt = np.where(noisy, trend, slope), doubt | unclear
         return best._replace(slope=slope), doubt
 
-    def _is_level(self, found: Slopes) -> Array:
-        return self._around.is_faint(found.scale * found.step) & np.isfinite(found.error)
+    def _is_level(self, found: Slopes, first: Slopes) -> Array:
+        change = found.scale * np.maximum(found.step, first.step)
+        faint = self._around.is_faint(change) | (found.scale < 1e-6 * first.scale)
+        return np.asarray(faint & np.isfinite(found.error))
 
     def _narrowed(self, first: Slopes, steps: Array) -> Slopes:
         best, wanted = first, self._live & ~first.converged
@@ -174,7 +178,7 @@ class Differences:
     def _past_noise(self, best: Slopes, noisy: Array, side_slope: Array) -> tuple[Array, Array]:
         """The trend in place of a slope that no step close by could settle, and where in doubt."""
         slight = noisy & (best.error <= 0.005 * best.scale)
-        departure, one_sided = self._around.departure(best.tangent, slight)
+        departure, one_sided, _ = self._around.departure(best.tangent, slight, slight)
         noisy = noisy & (~slight | (departure.miss != 0) & ~one_sided)
         seen = noisy & np.isfinite(best.error)
         trend = self._around.trend(best.error * best.step / 4, 4 * best.step, seen)

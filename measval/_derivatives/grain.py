@@ -21,6 +21,8 @@ _GOOD = 0.005
 _SMALL_JUMP = 0.03
 # A change of less than this share of a result may be only the rounding of floats inside f.
 _FAINT = 1e-11
+# How far to look, as shares of a reading: for any function, and for one that may have teeth.
+_USUAL, _WIDE = 0.17, 0.47
 # How far to look from a reading so near zero that its size says nothing of f's scale.
 _LEAST_REACH = 0.0517
 # Uneven, so that they cannot fall in step with the teeth.
@@ -32,6 +34,7 @@ class Tangent(NamedTuple):
 
     slope: Array
     bend: Array
+    error: Array
     rounding: Array
     step: Array
 
@@ -80,51 +83,63 @@ class Surroundings:
     def is_faint(self, change: Array) -> Array:
         return np.asarray(np.abs(change) <= _FAINT * np.abs(self._y))
 
-    def level_sides(self, wanted: Array) -> tuple[Array, Array]:
-        """Whether a result is still the same far off on one side, and on all that f allows."""
+    def level_sides(self, wanted: Array, moving: Array) -> tuple[Array, Array]:
+        """Whether a result is still the same far off on one side, and on all that f allows.
+
+        Beside `moving` ones it is likely just to be unrelated, and is not followed so far.
+        """
         if not wanted.any():
             return wanted, wanted
-        reach = np.maximum(0.47 * self.size, _LEAST_REACH)
+        alone = self._most(np.ones(len(moving)), moving) == 0
+        reach = np.where(alone, np.maximum(_WIDE * self.size, _LEAST_REACH), _USUAL * self.size)
         changes = np.array([self._change(sign * reach, wanted) for sign in (1, -1)])
         same = self.is_faint(changes)
         one = wanted & same.any(axis=0)
         return one, one & (same | ~np.isfinite(changes)).all(axis=0)
 
     def past_teeth(
-        self, tangent: Tangent, sloping: Array, level: Array, plateau: Array
+        self, tangent: Tangent, sloping: Array, level: Array, plateau: Array, wary: Array
     ) -> tuple[Array, Array]:
         """The slopes, with the trend for those that hold on only one tooth; and where in doubt."""
-        departure, one_sided = self.departure(tangent, sloping)
+        departure, one_sided, gradual = self.departure(tangent, sloping, wary)
         if level.any():
             departure = Departure(*np.where(level, self._first_change(level), departure))
         if not departure.miss.any():
             return tangent.slope, np.zeros(len(level), bool)
         jump = self._one_of_many_jumps(tangent, departure.only(~one_sided))
         few, place = self._one_of_few_jumps(tangent, departure.only((jump == 0) & ~level))
-        jump = np.where(self._is_lone(few, place), jump, jump + few)
+        jump += self._one_of_many_jumps(tangent, departure.only(one_sided & gradual & (few == 0)))
+        jump += np.where(self._is_lone(few, place), 0.0, few)
         # A result that is held at a limit stays level, however it is rounded beyond that.
         toothed = (jump > 0) & ~(plateau & (np.abs(departure.miss) > 20 * jump))
         steepest = np.abs(tangent.slope) + np.abs(departure.miss / departure.offset)
         trend = self.trend(jump, np.minimum(8 * jump / steepest, np.abs(departure.offset)), toothed)
         apart = np.abs(trend.slope - tangent.slope)
-        refuted = apart > trend.error
-        wrong = toothed & np.where(trend.usable, refuted | (apart > 0.03 * abs(trend.slope)), True)
+        wrong = toothed & ~(trend.usable & (apart <= 0.04 * np.abs(trend.slope)))
         # Too few teeth for a trend: they may be steps that f means to take, as floor does.
-        steps = wrong & (level | one_sided) & ~trend.usable & ~refuted & ~self._is_rounding(jump)
-        wrong &= ~steps | self._moves_within_limits(steps & level)
-        taken = wrong & (trend.usable | refuted | level & np.isfinite(trend.error))
-        return np.where(taken, trend.slope, tangent.slope), wrong & ~trend.usable
+        refuted, unsure = apart > trend.error, wrong & ~trend.usable
+        steps = unsure & level & ~self._is_rounded(unsure & level)
+        wrong &= ~steps | self._moves_within_limits(steps)
+        wrong &= ~(unsure & one_sided & ~refuted & (jump > _SMALL_JUMP * np.abs(self._y)))
+        rough = np.where(level, ~steps & np.isfinite(trend.error), refuted & ~one_sided)
+        taken = wrong & (trend.usable | rough)
+        return np.where(taken, trend.slope, tangent.slope), wrong & unsure
 
-    def departure(self, tangent: Tangent, wanted: Array) -> tuple[Departure, Array]:
-        """Where the tangent fails, and whether a kink or a single jump could account for that."""
+    def departure(
+        self, tangent: Tangent, wanted: Array, wary: Array
+    ) -> tuple[Departure, Array, Array]:
+        """Where the tangent fails, whether it does on one side only, and whether bit by bit.
+
+        One side that holds is enough, unless the result is `wary`.
+        """
         found = Departure(*np.zeros((2, len(wanted))))
-        one_sided, steady = np.zeros((2, len(wanted)), bool)
-        usual = 0.17 * self.size[self._owner]
+        one_sided, gradual = np.zeros((2, len(wanted)), bool)
+        usual = _USUAL * self.size[self._owner]
         straight = 0.15 * np.abs(tangent.slope / tangent.bend)
         reach = np.fmin(straight, np.maximum(usual, 4 * tangent.step))
         wanted = wanted & (reach > tangent.step)
         # One of few distances, so that the attributes of an object can share their calls.
-        reach = 0.17 * self.size * np.exp2(np.round(np.log2(self._most(reach / usual, wanted))))
+        reach = _USUAL * self.size * np.exp2(np.round(np.log2(self._most(reach / usual, wanted))))
         for shrink in (1, 8, 64):
             excess = np.zeros(len(wanted))
             for sign in (1, -1):
@@ -132,33 +147,31 @@ class Surroundings:
                     break
                 offsets = sign * self._inwards * reach / shrink
                 offset, miss = offsets[self._owner], self._miss(tangent, offsets, wanted)
-                rise, turn = tangent.slope * offset, tangent.bend * offset * offset
-                allowed = _AGREEMENT * np.abs(rise) + np.abs(turn) * np.fmin(np.abs(turn / rise), 1)
-                allowed += 8 * (np.abs(offset) * tangent.rounding + _EPSILON * np.abs(self._y))
-                holds = np.abs(miss) <= allowed
+                rise = tangent.slope * offset
+                holds = np.abs(miss) <= self._allowance(tangent, np.abs(offset))
                 failed = wanted & ~holds & np.isfinite(miss)
                 first, curved = failed & (found.miss == 0), np.zeros(len(wanted), bool)
                 if first.any():
-                    # Half way, a curve misses by an eighth as much, and fine teeth by half.
+                    # Half way, a curve misses by an eighth as much, and many teeth by about half.
                     half = self._miss(tangent, offsets / 2, first) / miss
                     curved = first & (half > 0.06) & (half < 0.2)
-                    steady |= first & (np.abs(half - 0.5) < 0.05)
+                    gradual |= first & (half >= 0.2)
                 # A table of straight lines bends only at its knots, which the two sides share.
                 excess += miss / rise
                 holds |= (sign < 0) & (curved | (np.abs(excess) <= 2 * _AGREEMENT))
                 one_sided |= wanted & (holds | curved)
-                wanted = wanted & ~holds
-                found = found.or_lesser(wanted & ~curved, offset, miss)
+                found = found.or_lesser(wanted & ~holds & ~curved, offset, miss)
+                wanted = wanted & (~holds | wary)
             wanted = wanted & (found.miss == 0) & ~one_sided  # both sides were outside the domain
         rise = np.abs(tangent.slope * found.offset)
         regime = np.abs(found.miss) > np.maximum(rise, _SMALL_JUMP * np.abs(self._y))
         regime |= tangent.slope == 0
-        return found.only(~(one_sided & regime)), one_sided & ~steady
+        return found.only(~(one_sided & regime)), one_sided, gradual
 
     def trend(self, jump: Array, first: Array, wanted: Array) -> Trend:
         """From ever wider spans, starting at ±`first`, until the curvature of f spoils them."""
         best = Trend(np.full(len(wanted), np.nan), np.full(len(wanted), np.inf))
-        widest = np.maximum(0.47 * self.size, np.minimum(8 * self._most(first, wanted), 0.47))
+        widest = np.maximum(_WIDE * self.size, np.minimum(8 * self._most(first, wanted), _WIDE))
         span = 1 / self._most(1 / first, wanted)
         while wanted.any():
             span = np.minimum(span, widest)
@@ -173,10 +186,20 @@ class Surroundings:
             span = 3.7 * span
         return best
 
+    def _allowance(self, tangent: Tangent, distance: Array) -> Array:
+        """What a smooth function may miss by, going by its bend or by its error close by."""
+        rise, turn = np.abs(tangent.slope) * distance, np.abs(tangent.bend) * distance * distance
+        share = np.fmin(turn / rise, 1)
+        by_bend = _AGREEMENT * rise + share * turn
+        third = 1.5 * (tangent.error + 8 * tangent.rounding) * (distance / tangent.step) ** 2
+        by_error = _AGREEMENT / 8 * rise + third * distance + 2 * share**2 * turn
+        rounding = 8 * (distance * tangent.rounding + _EPSILON * np.abs(self._y))
+        return np.asarray(np.fmin(by_bend, by_error) + rounding)
+
     def _first_change(self, wanted: Array) -> Departure:
         """Where results that are level close by are found to move."""
         found = Departure(*np.zeros((2, len(wanted))))
-        far = 0.47 * self.size
+        far = _WIDE * self.size
         for reach in (far / 8, far, np.maximum(far, _LEAST_REACH)):
             pending = wanted & (found.miss == 0)
             for sign in (1, -1) if pending.any() else ():
@@ -231,31 +254,47 @@ class Surroundings:
         wanted = jump > 0
         if not wanted.any():
             return wanted
-        span = 0.47 * self.size
+        span = _WIDE * self.size
         beyond = (place / span)[self._owner[wanted], None] < _PLACES
         shared = np.broadcast_to(np.vander(_PLACES, 6), (*beyond.shape, 6))
         terms = np.concatenate([shared, beyond[..., None] * np.vander(_PLACES, 2)], axis=2)
         return np.asarray(wanted & ~(self._fitted(span, wanted, terms, 1)[2] > jump / 30))
 
-    def _is_rounding(self, jump: Array) -> Array:
-        """Whether a jump is small, or one decimal place, and so no step that f means to take."""
-        places = -np.log10(jump)
+    def _is_rounded(self, wanted: Array) -> Array:
+        """Whether level steps are many, or of one small height, unlike a catalogue's sizes."""
+        if not wanted.any():
+            return wanted
+        changes = self._spanned(_WIDE * self.size, wanted)
+        y = np.abs(self._y[wanted, None])
+        heights = np.diff(np.sort(changes, axis=1), axis=1)
+        heights = np.where(heights > _FAINT * y, heights, np.nan)
+        count = np.isfinite(heights).sum(axis=1, keepdims=True)
+        least = np.fmin.reduce(heights, axis=1, keepdims=True)
+        multiples, places = heights / least, -np.log10(least)
+        even = ~(np.abs(multiples - np.round(multiples)) > 1e-3).any(axis=1, keepdims=True)
+        small = least <= np.where(count > 1, 0.1, 1e-3) * y
         decimal = (places > 0.5) & (np.abs(places - np.round(places)) < 1e-6)
-        return np.asarray((jump <= _SMALL_JUMP * np.abs(self._y)) | decimal)
+        # Many heights may also be those of a slope that sets in past one level stretch.
+        beside = [
+            self._change(1.00002 * _WIDE * _PLACES[k] * self.size, wanted)[wanted] for k in (2, -4)
+        ]
+        treads = (np.abs(np.transpose(beside) - changes[:, [2, -4]]) <= _FAINT * y).any(axis=1)
+        found = np.zeros(len(wanted), bool)
+        found[wanted] = treads & (count[:, 0] >= 8) | (even & (small | decimal))[:, 0]
+        return found
 
     def _moves_within_limits(self, wanted: Array) -> Array:
         if not wanted.any():
             return wanted
-        changes = [self._change(k * self._u, wanted) for k in (2, -2)]
-        return np.asarray(wanted & (np.abs(changes) > 0).any(axis=0))
+        changes = np.array([self._change(k * self._u, wanted) for k in (2, -2)])
+        return np.asarray(wanted & (np.isfinite(changes) & ~self.is_faint(changes)).any(axis=0))
 
     def _fitted(self, span: Array, wanted: Array, terms: Array, least_spare: int = 3) -> Array:
         """Least squares through the points inside the domain.
 
         Gives the slope from the second term, its error for a scatter of one, and the scatter.
         """
-        columns = [self._change(place * span, wanted)[wanted] for place in _PLACES[:-1]]
-        changes = np.array([*columns, np.zeros(wanted.sum())]).T[..., None]
+        changes = self._spanned(span, wanted)[..., None]
         inside = np.isfinite(changes)
         changes, terms = np.where(inside, changes, 0.0), terms * inside
         weights = np.linalg.pinv(terms)
@@ -267,6 +306,11 @@ class Surroundings:
         found[:, wanted] = coefficients[:, 1, 0] / width, gain / width, scatter
         found[:, np.flatnonzero(wanted)[spare < least_spare]] = np.nan
         return found
+
+    def _spanned(self, span: Array, wanted: Array) -> Array:
+        """A row for each wanted result, of its changes at `_PLACES`."""
+        columns = [self._change(place * span, wanted)[wanted] for place in _PLACES[:-1]]
+        return np.array([*columns, np.zeros(wanted.sum())]).T
 
     def _leading(self, departure: Departure) -> tuple[Array, Array, Array, Array]:
         """A search follows one result of each reading: its number, offset and miss."""

@@ -41,8 +41,8 @@ from measval._warnings import LinearizationWarning, muted, warn
 # While `solve` listens, each call that takes slopes adds whether one of them was unclear.
 unclear_slopes: ContextVar[list[bool] | None] = ContextVar("measval_unclear_slopes", default=None)
 
-# Makes the stand-in for an object among the results, from the call that gives it and an example.
-ObjectMaker = Callable[[FloatCall, Declared, Any], Any]
+# Makes the stand-in for an object among the results, from the call that gives it.
+ObjectMaker = Callable[[FloatCall, Declared, Made], Any]
 
 
 class BlackBox:
@@ -83,6 +83,8 @@ class BlackBox:
                 try:
                     return self._on_whole_arrays(bound(list(filter(_has_gaps, arrays))), progress)
                 except _WholeCallError as error:
+                    if error.cause is None:
+                        return self._missing(bound(arrays))
                     failure = error.cause
             # A plain array is a column of the record, or else a table that f takes whole.
             choices = {tuple(map(id, each)): each for each in (arrays, [], records)}.values()
@@ -103,7 +105,7 @@ class BlackBox:
             with exploring():
                 evaluation = WholeArrays(call, self._declared, gaps.stand_ins)
             if evaluation is None:
-                return self._missing(call)
+                raise _WholeCallError(None)
         evaluation = evaluation or self._started(call, gaps.stand_ins)
         if not gaps.places or gaps.cut_from(evaluation):
             with suppress(MixingError):
@@ -148,7 +150,7 @@ class BlackBox:
         """Where f cannot be run at all, only `output` tells what form its result has."""
         output = self._declared.output
         if call.constructs:
-            return self._make_object(call, self._declared, None)
+            return self._make_object(call, self._declared, Made([]))
         form = Nest(output, everything)
         nothing = exact(np.full(_rows(call) or (), math.nan))
         values = [self._declared.result(nothing, path, self._name) for path in form.paths]
@@ -173,7 +175,7 @@ class BlackBox:
             outcomes[at] = wrap(build(result.nominal, result.unit, jacobian))
         for at, outcome in enumerate(outcomes):
             if type(outcome) is Made:
-                outcomes[at] = self._object(evaluation, at, outcome.sample)
+                outcomes[at] = self._object(evaluation, at, outcome)
             elif evaluation.rows is not None or self._declared.takes_quantities:
                 outcomes[at] = _labelled(outcome, call)
         return evaluation.returned.filled(outcomes)
@@ -186,14 +188,14 @@ class BlackBox:
                 "that calls it and returns the numbers that you need"
             )
 
-    def _object(self, evaluation: Evaluation, at: int, sample: Any) -> Any:
+    def _object(self, evaluation: Evaluation, at: int, made: Made) -> Any:
         call, path = evaluation.call, evaluation.returned.paths[at]
 
         def run(numbers: Sequence[Any], afresh: bool) -> Any:
             returned = call.run(numbers, afresh)
             return evaluation.opened(returned).leaves[at] if path else returned
 
-        return self._make_object(call._replace(run=run), self._declared.of_part(path), sample)
+        return self._make_object(call._replace(run=run), self._declared.of_part(path), made)
 
     def _tell_of(self, probe: Probe, call: FloatCall) -> None:
         listener = unclear_slopes.get()
@@ -211,9 +213,9 @@ class BlackBox:
 
 
 class _WholeCallError(Exception):
-    """Tells a failure at the nominal values from any that comes later."""
+    """A failure at the nominal values, unlike any later. At a guess it has no cause."""
 
-    def __init__(self, cause: Exception) -> None:
+    def __init__(self, cause: Exception | None) -> None:
         self.cause = cause
 
 

@@ -29,9 +29,9 @@ from measval._progress import Progress
 
 
 class Made(NamedTuple):
-    """An object among the results, with an example of it: the first row's."""
+    """An object among the results: each one that was made, after the numbers that made it."""
 
-    sample: Any
+    examples: list[tuple[Sequence[Any], Any]]
 
 
 def is_label(thing: Any) -> bool:
@@ -107,7 +107,7 @@ class Evaluation:
         """The results of one run, shaped as at the nominal values but for `skipped` axes."""
         try:
             returned = self.call.run(numbers, False)
-            if type(returned) is float and self.returned.paths == [()]:
+            if isinstance(returned, float) and self.returned.paths == [()]:
                 return [returned]
             leaves = self.opened(returned).leaves
             if len(leaves) != len(self.outcomes):
@@ -117,7 +117,10 @@ class Evaluation:
                 if leaves[at] is None:
                     found.append(np.full(result.shape[skipped:], np.nan))
                     continue
-                found.append(self._result(leaves[at], at).to(result.unit).nominal)
+                value = self._result(leaves[at], at)
+                found.append(
+                    (value if value.unit is result.unit else value.to(result.unit)).nominal
+                )
                 if np.shape(found[-1]) != result.shape[skipped:]:
                     return None
             return found
@@ -150,9 +153,12 @@ class WholeArrays(Evaluation):
         self._nominals = [(stand_ins or {}).get(number, value.array) for number, value in pairs]
         self.returned = self.opened(call.run(self._moved({}), False))
         self.outcomes = [
-            leaf if is_label(leaf) else Made(leaf) if is_object(leaf) else self._result(leaf, at)
+            leaf if is_label(leaf) else self._outcome(leaf, at)
             for at, leaf in enumerate(self.returned.leaves)
         ]
+
+    def _outcome(self, leaf: Any, at: int) -> Made | Value:
+        return Made([(self._moved({}), leaf)]) if is_object(leaf) else self._result(leaf, at)
 
     def at(self, changes: dict[int, Array]) -> Array | None:
         found = self._numbers(self._moved(changes))
@@ -252,7 +258,7 @@ class RowByRow(Evaluation):
     def _column(self, cells: dict[int, Any], at: int) -> Any:
         sample = next((cell for cell in cells.values() if cell is not None), None)
         if is_object(sample):
-            return Made(sample)
+            return Made([(self._table[p].tolist(), c) for p, c in cells.items() if c is not None])
         count = len(self._table)
         if cells and is_label(sample):
             flags = all(isinstance(cell, bool | np.bool_) for cell in cells.values())

@@ -1,5 +1,6 @@
 """One call of a user's function, ready to be made again with other numbers for its values."""
 
+import copy
 import itertools
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -154,9 +155,10 @@ def checked_for_change(call: FloatCall) -> FloatCall:
 
     def run(numbers: Sequence[Any], afresh: bool) -> Any:
         nonlocal pending
+        spare = copy.deepcopy(numbers) if pending else numbers
         returned = call.run(numbers, afresh)
         if pending:
-            then, now = _numbers(returned), _numbers(call.run(numbers, True))
+            then, now = _numbers(returned), _numbers(call.run(spare, True))
             pending = False
             if len(then) != len(now) or not np.allclose(then, now, 1e-6, 0, equal_nan=True):
                 raise UnsupportedError(

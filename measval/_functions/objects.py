@@ -1,5 +1,6 @@
 """An object that a float function returned, whose numbers get their errors when they are read."""
 
+import copy
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,6 +10,7 @@ from measval._errors import InputError, UnsupportedError
 from measval._functions.arguments import positional_names
 from measval._functions.black_box import BlackBox
 from measval._functions.declared_units import Declared, is_one_unit
+from measval._functions.evaluation import Made
 from measval._functions.float_call import FloatCall, MadeByCall, Run
 
 # Objects that are kept for the next attribute to use. One made from arrays counts as many.
@@ -27,9 +29,10 @@ class MeasuredObject(MadeByCall):
     _measval_read: dict[str, Any]
     _measval_sample: Any
 
-    def __init__(self, call: FloatCall, declared: Declared, sample: Any) -> None:
+    def __init__(self, call: FloatCall, declared: Declared, made: Made) -> None:
+        sample = made.examples[0][1] if made.examples else None
         if call.arguments:
-            call = call._replace(run=_remembering(call, sample), repeats=True)
+            call = call._replace(run=_remembering(call, made), repeats=True)
         for name, part in zip(MeasuredObject.__slots__, (call, declared, {}, sample), strict=True):
             object.__setattr__(self, name, part)
 
@@ -37,7 +40,7 @@ class MeasuredObject(MadeByCall):
     def around(instance: Any, declared: Declared) -> "MeasuredObject":
         """For one that was made of plain numbers: only its methods need wrapping."""
         call = FloatCall(type(instance).__name__, [], lambda *_: instance)
-        return MeasuredObject(call, declared, instance)
+        return MeasuredObject(call, declared, Made([([], instance)]))
 
     @property  # type: ignore[misc]
     def __class__(self) -> type:
@@ -122,25 +125,35 @@ class _Method:
         return getattr(made, self.__name__)(*args, **kwargs)
 
 
-def _remembering(call: FloatCall, sample: Any) -> Run:
+def _remembering(call: FloatCall, first: Made) -> Run:
     """The objects made for one attribute's slopes serve the next attribute too."""
     kept: dict[Any, Any] = {}
     identities: set[int] = set()
     room = _MOST_KEPT
 
-    def run(numbers: Sequence[Any], afresh: bool) -> Any:
+    def keep(numbers: Sequence[Any], made: Any) -> None:
         nonlocal room
-        key = tuple(each if type(each) is float else each.tobytes() for each in numbers)
-        if key in kept and not afresh:
-            return kept[key]
-        made = call.run(numbers, afresh)
-        if not afresh and id(made) in identities:  # f has one object, which it changes
+        if id(made) in identities:  # f has one object, which it changes
             kept.clear()
             room = 0
-        if not afresh and room > 0:
+        if room > 0:
             room -= 1 + max(map(np.size, numbers)) // _ELEMENTS_EACH
-            kept[key] = made
+            kept[_key(numbers)] = made
             identities.add(id(made))
+
+    def run(numbers: Sequence[Any], afresh: bool) -> Any:
+        if afresh:
+            return call.run(numbers, True)
+        made = kept.get(_key(numbers))
+        if made is None:
+            made = call.run(copy.deepcopy(numbers), False)  # f may write into its arguments
+            keep(numbers, made)
         return made
 
+    for example in first.examples:
+        keep(*example)
     return run
+
+
+def _key(numbers: Sequence[Any]) -> tuple[Any, ...]:
+    return tuple(each if type(each) is float else each.tobytes() for each in numbers)
