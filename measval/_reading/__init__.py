@@ -1,4 +1,7 @@
-"""Values from what people write.
+"""Values and instruments from what people write.
 
-Start at `parsing.py`. `notation.py` knows the ways in which a value and its limits are written.
+For a value, start at `parsing.py`. `notation.py` knows the ways in which one is written.
+
+For an instrument list, start at `instrument_list.py`. `tables.py` and `workbooks.py` turn a file
+into cells, `instrument_columns.py` finds the headings, and `instrument_rows.py` does the rest.
 """
