@@ -13,6 +13,8 @@ ROOT = Path(__file__).parents[1]
 EXAMPLES = sorted(path.stem for path in (ROOT / "examples").glob("*.py"))
 EXTRAS = ("matplotlib", "pandas", "dask", "distributed", "CoolProp")
 NEEDS = {
+    "acceptance_simulation": ("pandas",),
+    "acceptance_test": ("pandas",),
     "budget_chart": ("matplotlib",),
     "dask_partitions": ("dask", "distributed"),
     "ptc_venturi_report": ("matplotlib",),
@@ -30,6 +32,9 @@ runpy.run_path(path, run_name="__main__")
 # What each must print, with runs of spaces closed up. The figures are those of docs/validation.md,
 # or else come from the working beside them.
 PRINTS = {
+    "acceptance_simulation": ["wrote 1440 scans"],
+    # The truth is 82.0 % and a gain of 0.8. Each discharge probe gives η × 0.55 K / 175 K.
+    "acceptance_test": ["(81.68 ± 0.40) %", "(0.79 ± 0.16) %", "Pass at 95 %", "(TE-2A) 0.257"],
     "budget_chart": ["52.39 ± 0.29 kg/s"],
     "calibration_by_comparison": ["B = 0.242%, S = 0.182%, U = 0.606%"],
     "compressor_efficiency": [
