@@ -47,10 +47,10 @@ def items_of(pairs: Iterable[tuple[Any, Any]], put: Any = operator.setitem) -> l
 class _ClassCopy(ABCMeta):
     """Objects of the original class that were not copied still count as instances."""
 
-    _original: type
+    _measval_original: type
 
     def __instancecheck__(cls, thing: Any) -> bool:
-        return type.__instancecheck__(cls, thing) or isinstance(thing, cls._original)
+        return type.__instancecheck__(cls, thing) or isinstance(thing, cls._measval_original)
 
 
 def class_recipe(kind: type) -> Recipe | None:
@@ -69,7 +69,7 @@ def class_recipe(kind: type) -> Recipe | None:
         bases = [new.get(number, base) for number, base in enumerate(kind.__bases__)]
         slots = {"__slots__": members["__slots__"]} if "__slots__" in members else {}
         made = _ClassCopy(kind.__name__, (unheard, *bases), slots)
-        for key, each in (members | {"_original": kind}).items():
+        for key, each in (members | {"_measval_original": kind}).items():
             setattr(made, key, each)
         return made
 

@@ -12,8 +12,9 @@ import numpy as np
 from measval._functions.arguments import positional_names
 from measval._functions.libraries import Libraries
 from measval._functions.object_recipes import Part, Recipe, class_recipe, instance_recipe, items_of
-from measval._number.measured import Measured
-from measval._ops.coercion import defers
+from measval._functions.objects import MeasuredObject
+from measval._number.measured import Measured, wrap
+from measval._ops.coercion import as_value, defers
 
 _CACHED = type(functools.cache(len))
 _DISPATCHER = functools.singledispatch(len).__code__  # type: ignore[attr-defined]
@@ -51,6 +52,8 @@ def recipe_of(thing: Any, passed: bool, libraries: Libraries) -> Recipe | None:
         return _object_array(thing) if thing.dtype == object else None
     if defers(thing):
         return _pandas(thing)
+    if issubclass(kind, MeasuredObject) and thing._measval_call.arguments:
+        return _made_by_call(thing)
     if hasattr(kind, "_measval_moved"):
         return _curve(thing, passed)
     # A copy of the first would not be the same member, and the end of the second would close files.
@@ -147,3 +150,31 @@ def _curve(fit: Any, passed: bool) -> Recipe:
     if not passed:  # so that their use is noticed, where the curve itself is never called
         parts.append(Part("coefficients", fit.coefficients, ".coefficients", setattr))
     return Recipe(lambda new: fit._measval_moved(new.get(0, fit._parameters)), parts)
+
+
+class _Remade(MeasuredObject):
+    """The object that other arguments would give. They count as used once it is read."""
+
+    __slots__ = ("_measval_later",)
+
+    @property
+    def _measval_call(self) -> Any:  # type: ignore[override]
+        return self._measval_later()
+
+
+def _made_by_call(thing: MeasuredObject) -> Recipe:
+    call = thing._measval_call
+
+    def build(*values: Measured) -> _Remade:
+        def later() -> Any:
+            pairs = zip(call.arguments, values, strict=True)
+            return call._replace(arguments=[each._replace(value=as_value(x)) for each, x in pairs])
+
+        made = object.__new__(_Remade)
+        parts: Any = later, thing._measval_declared, {}, thing._measval_sample
+        for name, part in zip(("later", "declared", "read", "sample"), parts, strict=True):
+            object.__setattr__(made, f"_measval_{name}", part)
+        return made
+
+    arguments = enumerate(call.arguments)
+    return _rebuilt(build, [Part(n, wrap(each.value), f".{each.name}") for n, each in arguments])

@@ -346,3 +346,10 @@ def test_a_statistic_of_the_draws_may_be_compared():
     readings = Measured([1.0, 2.0, 4.0], precision=0.1)
     run = samples(lambda r: r[0] if Measured.from_samples(r) > 0 else r[1], readings)
     assert run == pytest.approx(samples(lambda r: r[0], readings))
+
+
+def test_an_object_from_propagate_is_made_again_for_each_draw():
+    state = propagate(Rig)(GAIN)
+    assert state.square.standard == pytest.approx(0, abs=1e-6)
+    assert samples(lambda x: x + state.square, X) == pytest.approx(right())
+    assert samples(lambda x, state: state.run(x), X, state) == pytest.approx(right())
