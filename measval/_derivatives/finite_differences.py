@@ -90,10 +90,13 @@ class Differences:
         self._evaluate, self._far = evaluate, far or evaluate
         self._x, self._y, self._owner = x, y, owner
 
-    def slopes(self, u: Array, mostly_unrelated: bool = False) -> tuple[Slopes, Array]:
+    def slopes(
+        self, u: Array, mostly_unrelated: bool = False, both_ways: bool = False
+    ) -> tuple[Slopes, Array]:
         """The slopes, and where they are in doubt.
 
         With `mostly_unrelated`, a result that stays put while others move needs no second look.
+        With `both_ways`, the tangent is tried on both sides, at a call more.
         """
         self._live = np.isfinite(self._y) & np.isfinite(self._x)[self._owner]
         self._around = Surroundings(self._far, self._x, u, self._y, self._owner)
@@ -109,8 +112,7 @@ class Differences:
         level &= self._live & self._is_level(best, first)
         sloping = self._live & ~level & best.converged
         best, side_slope = self._at_kinks(best, steps)
-        # Looking both ways costs a call more, which a record cannot afford for each of its rows.
-        wary = ~first.converged | (len(self._x) == 1 and not mostly_unrelated)
+        wary = ~first.converged | both_ways
         slope, doubt = self._around.past_teeth(best.tangent, sloping, level, plateau, wary)
         # Where the slope is next to nothing, as in x**3 at zero, its roughness is no matter.
         noisy = self._live & ~level & ~best.converged

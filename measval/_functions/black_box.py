@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from contextvars import ContextVar
 from typing import Any, Literal
 
@@ -18,6 +17,12 @@ from measval._functions.arguments import (
     is_measured,
     positional_names,
     quietly,
+)
+from measval._functions.array_refusals import (
+    ignores_records,
+    is_about_shapes,
+    swallows_refusal,
+    wants_scalars,
 )
 from measval._functions.declared_units import Declared
 from measval._functions.evaluation import (
@@ -70,22 +75,26 @@ class BlackBox:
         call = self._binder.bound(args, kwargs)
         if not call.arguments:
             return self._with_output_units(call.run([], False))
-        plain = [each for each in (*args, *kwargs.values()) if _is_plain_record(each)]
+        records = [a for a in (*args, *kwargs.values()) if _is_plain_record(a) and _fits(a, call)]
+        arrays = [each for each in records if not isinstance(each, list)]
+        floats = [each for each in arrays if np.asarray(each).dtype.kind == "f"]
 
         def bound(chosen: list[Any]) -> FloatCall:
             return checked_for_change(self._binder.bound(args, kwargs, chosen) if chosen else call)
 
+        def hides_failure() -> bool:
+            return bool(floats or _rows(call)) and swallows_refusal(bound(floats))
+
         with Progress(self._name, 0, "calls", wanted=not muted.get()) as progress:
-            records = [each for each in plain if _fits(each, call)]
-            arrays = [each for each in records if not isinstance(each, list)]
             failure = None
             if not call.by_row:
+                whole = bound([each for each in floats if np.isnan(np.asarray(each)).any()])
                 try:
-                    return self._on_whole_arrays(bound(list(filter(_has_gaps, arrays))), progress)
+                    return self._on_whole_arrays(whole, progress, hides_failure)
+                except _UnknowableError:
+                    return self._missing(bound(arrays))
                 except _WholeCallError as error:
-                    if error.cause is None:
-                        return self._missing(bound(arrays))
-                    failure = error.cause
+                    failure = error.args[0]
             # A plain array is a column of the record, or else a table that f takes whole.
             choices = {tuple(map(id, each)): each for each in (arrays, [], records)}.values()
             return self._by_rows(map(bound, choices), failure, bound([]), progress)
@@ -98,19 +107,30 @@ class BlackBox:
         pairs = zip(nest.leaves, nest.paths, strict=True)
         return nest.filled([wrap(self._declared.result(*pair, self._name)) for pair in pairs])
 
-    def _on_whole_arrays(self, call: FloatCall, progress: Progress) -> Any:
+    def _on_whole_arrays(
+        self, call: FloatCall, progress: Progress, hides_failure: Callable[[], bool]
+    ) -> Any:
         gaps = Gaps(call.arguments)
-        evaluation = None
+        evaluation: Evaluation | None = None
         if gaps.are_everywhere:
             with exploring():
                 evaluation = WholeArrays(call, self._declared, gaps.stand_ins)
             if evaluation is None:
-                raise _WholeCallError(None)
+                raise _UnknowableError
         evaluation = evaluation or self._started(call, gaps.stand_ins)
-        if not gaps.places or gaps.cut_from(evaluation):
-            with suppress(MixingError):
-                return self._carried(evaluation, progress, list(gaps.places))
-        return self._carried(self._started(call, {}), progress)
+        hidden = _WholeCallError(UnsupportedError(f"{self._name} takes scalars only"))
+        if ignores_records(evaluation) and hides_failure():
+            raise hidden
+        try:
+            if gaps.places:
+                gaps.cut_from(evaluation)
+            probe = self._probed(evaluation, progress, list(gaps.places))
+        except MixingError:
+            evaluation = self._started(call, {})
+            probe = self._probed(evaluation, progress)
+        if probe is not None and probe.has_idle and hides_failure():
+            raise hidden
+        return self._carried(evaluation, probe)
 
     def _started(self, call: FloatCall, stand_ins: dict[int, Any]) -> Evaluation:
         try:
@@ -127,7 +147,7 @@ class BlackBox:
     ) -> Any:
         """`failure` is how the call on whole arrays ended."""
         row_failures: list[Any] = []
-        for call in calls if failure is None or not _is_about_shapes(failure) else ():
+        for call in calls if failure is None or not is_about_shapes(failure) else ():
             if _rows(call):
                 try:
                     evaluation = RowByRow(call, self._declared, progress)
@@ -136,15 +156,16 @@ class BlackBox:
                     continue
                 if not evaluation.complete.any():
                     return self._missing(evaluation.call)
-                return self._carried(evaluation, progress)
-        if row_failures and (failure is None or _wants_scalars(failure)):
+                return self._carried(evaluation, self._probed(evaluation, progress))
+        if row_failures and (failure is None or wants_scalars(failure)):
             raise row_failures[0] from None
         if failure is not None and not Gaps(whole.arguments).places:
             raise failure
         if failure is None:
             raise UnsupportedError(f"the arguments of {self._name} have different numbers of rows")
         # It was the stand-ins that f could not take.
-        return self._carried(WholeArrays(whole, self._declared), progress)
+        with_gaps = WholeArrays(whole, self._declared)
+        return self._carried(with_gaps, self._probed(with_gaps, progress))
 
     def _missing(self, call: FloatCall) -> Any:
         """Where f cannot be run at all, only `output` tells what form its result has."""
@@ -156,19 +177,24 @@ class BlackBox:
         values = [self._declared.result(nothing, path, self._name) for path in form.paths]
         return form.filled([_labelled(wrap(value), call) for value in values])
 
-    def _carried(
+    def _probed(
         self, evaluation: Evaluation, progress: Progress, gappy: Sequence[int] = ()
-    ) -> Any:
+    ) -> Probe | None:
+        if not evaluation.results or all(each.is_exact for each in evaluation.arguments):
+            return None
+        with quietly():
+            probe = Probe(evaluation, progress, gappy)
+        evaluation.restore()
+        return probe
+
+    def _carried(self, evaluation: Evaluation, probe: Probe | None) -> Any:
         call, results = evaluation.call, evaluation.results
         outcomes = list(evaluation.outcomes)
-        if not (results or gappy or any(type(each) is Made for each in outcomes)):
-            self._check_labels(outcomes)
+        if not (results or any(type(each) is Made for each in outcomes)):
+            self._check_labels(evaluation.returned.leaves)
         # A result has errors of its own where f uses a Measured that is not an argument.
         jacobians = [result.jacobian for result in results.values()]
-        if results and not all(argument.value.is_exact for argument in call.arguments):
-            with quietly():
-                probe = Probe(evaluation, progress, gappy)
-            evaluation.restore()
+        if probe is not None:
             jacobians = [a + b for a, b in zip(jacobians, probe.jacobians, strict=True)]
             self._tell_of(probe, call)
         for (at, result), jacobian in zip(results.items(), jacobians, strict=True):
@@ -213,10 +239,11 @@ class BlackBox:
 
 
 class _WholeCallError(Exception):
-    """A failure at the nominal values, unlike any later. At a guess it has no cause."""
+    """Holds a failure at the nominal values, to tell it from any that comes later."""
 
-    def __init__(self, cause: Exception | None) -> None:
-        self.cause = cause
+
+class _UnknowableError(Exception):
+    """An argument has no reading at all, and f failed at the guess that stood in for it."""
 
 
 def _is_plain_record(thing: Any) -> bool:
@@ -224,10 +251,6 @@ def _is_plain_record(thing: Any) -> bool:
         return all(isinstance(each, int | float | str) for each in thing)
     array = isinstance(thing, np.ndarray) and thing.ndim > 0
     return (array or is_column(thing)) and not Nest(thing, is_measured).leaves
-
-
-def _has_gaps(thing: Any) -> bool:
-    return np.asarray(thing).dtype.kind == "f" and bool(np.isnan(np.asarray(thing)).any())
 
 
 def _rows(call: FloatCall, *others: Shape) -> Shape | None:
@@ -239,20 +262,6 @@ def _rows(call: FloatCall, *others: Shape) -> Shape | None:
 
 def _fits(record: Any, call: FloatCall) -> bool:
     return _rows(call, np.shape(record)) is not None
-
-
-def _wants_scalars(error: Exception) -> bool:
-    """The ways in which float() and `if` refuse an array."""
-    usual = isinstance(error, ValueError) and (
-        "ambiguous" in str(error) or "sequence" in str(error)
-    )
-    return usual or isinstance(error, TypeError)
-
-
-def _is_about_shapes(error: Exception) -> bool:
-    """From a function of arrays, to which single numbers would mean something else."""
-    about = "shape" in str(error) or isinstance(error, np.linalg.LinAlgError)
-    return about and not _wants_scalars(error)
 
 
 def _labelled(outcome: Any, call: FloatCall) -> Any:

@@ -109,7 +109,8 @@ class Declared(NamedTuple):
             return self.inputs.get(names[int(key)] if named else key, self.inputs.get(key))
         skipped = int(list(names[:1]) in (["self"], ["cls"]))
         listed = [self.inputs] if is_one_unit(self.inputs) else self.inputs
-        return dict(enumerate(listed, skipped)).get(names.index(key) if key in names else key)
+        by_position: dict[int | str, Any] = dict(enumerate(listed, skipped))
+        return by_position.get(names.index(key) if key in names else key)
 
 
 def is_one_unit(declared: Any) -> bool:

@@ -14,7 +14,7 @@ from measval._derivatives.arrays import Array, Shape, flat
 from measval._functions.arguments import exploring
 from measval._functions.evaluation import Evaluation
 from measval._functions.float_call import Argument
-from measval._functions.numerical_jacobian import placed
+from measval._functions.numerical_jacobian import MixingError, placed
 from measval._ops.value import Value, build
 
 
@@ -33,24 +33,24 @@ class Gaps:
         """Whether an argument has no reading at all, so that its stand-in is a mere guess."""
         return any(gaps.all() and not self._arguments[n].holders for n, gaps in self.places.items())
 
-    def cut_from(self, evaluation: Evaluation) -> bool:
-        """Make the results of incomplete rows missing. False if the gaps reach other rows."""
+    def cut_from(self, evaluation: Evaluation) -> None:
+        """Make the results of incomplete rows missing, if the gaps reach no other rows."""
         results, reaching = evaluation.results, []
         base = np.concatenate([np.zeros(0), *(each.array.ravel() for each in results.values())])
         for number, gaps in self.places.items():
-            own = [_spread(gaps, result.shape) for result in results.values()]
+            spread = (_spread(gaps, result.shape) for result in results.values())
+            own = [each for each in spread if each is not None]
             moved = self._moved(evaluation, number, base) if results else None
             # A table may have columns that f does not use.
             if self._arguments[number].holders and moved is not None and not moved.any():
                 continue
-            if any(each is None for each in own):
-                return False
-            if moved is not None and (moved & ~np.concatenate(own, dtype=bool)).any():
-                return False
+            if len(own) < len(results):
+                raise MixingError
+            if moved is not None and (moved & ~np.concatenate(own)).any():
+                raise MixingError
             reaching.append(gaps)
         evaluation.outcomes = [_cut(outcome, reaching) for outcome in evaluation.outcomes]
         del evaluation.results
-        return True
 
     def _moved(self, evaluation: Evaluation, number: int, base: Array) -> Array | None:
         """Which results change when the stand-ins do; None if f fails at the other ones."""

@@ -39,15 +39,15 @@ def placed(rows: Shape, result: Shape, leading: bool = False) -> Shape | None:
 class Probe:
     """Gives `jacobians`, one for each result, and `doubtful`, the arguments with no clear slope.
 
-    `unclear` is whether any slope is, even that of a reading with no error. The `gappy` arguments
-    must be elementwise.
+    `unclear` is whether any slope is, even that of a reading with no error, and `has_idle`
+    whether an elementwise argument has no effect. The `gappy` arguments must be elementwise.
     """
 
     def __init__(self, evaluation: Evaluation, progress: Progress, gappy: Sequence[int]) -> None:
         arguments, results = evaluation.arguments, list(evaluation.results.values())
         self._evaluate, self._arguments, self._progress = evaluation.at, arguments, progress
         self._by_row = evaluation.rows is not None
-        self.unclear = False
+        self.unclear = self.has_idle = False
         self._shapes = [result.shape for result in results]
         self._y = np.concatenate([result.array.reshape(-1) for result in results])
         ends = np.cumsum([0, *map(math.prod, self._shapes)]).tolist()
@@ -78,14 +78,16 @@ class Probe:
             return False
         owner = np.concatenate([flat(places.reshape(layout), result) for layout, result in pairs])
         found, doubts = {}, {}
+        single = all(each.is_scalar for each in self._arguments)
         for number in numbers:
             near, far = (partial(self._by_halves, number, owner, n) for n in (None, _FAR_SPLITS))
             differences = Differences(near, self._x[number], self._y, owner, far)
-            found[number], doubts[number] = differences.slopes(self._u[number])
+            found[number], doubts[number] = differences.slopes(self._u[number], both_ways=single)
         if places.size > 1 and not self._by_row and not self._are_separate(found, owner):
             return False
         for number, slopes in found.items():
             self._note(number, doubts[number], self._u[number][owner])
+            self.has_idle |= not np.nan_to_num(slopes.slope).any()
             # Neither a missing reading nor one without errors reaches the result.
             idle = np.isnan(self._y) | (np.isnan(self._x[number]) | (self._u[number] == 0))[owner]
             every = np.where(np.isnan(slopes.slope) & idle, 0.0, slopes.slope)

@@ -33,7 +33,8 @@ class MeasuredObject(MadeByCall):
         sample = made.examples[0][1] if made.examples else None
         if call.arguments:
             call = call._replace(run=_remembering(call, made), repeats=True)
-        for name, part in zip(MeasuredObject.__slots__, (call, declared, {}, sample), strict=True):
+        parts: list[Any] = [call, declared, {}, sample]
+        for name, part in zip(MeasuredObject.__slots__, parts, strict=True):
             object.__setattr__(self, name, part)
 
     @staticmethod

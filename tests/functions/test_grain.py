@@ -1,4 +1,4 @@
-"""Rounding, tables and solver tolerances inside f: the slope is within 10 %, or the user is told."""
+"""Rounding, tables and tolerances inside f: the slope is within 10 %, or the user is told."""
 
 import itertools
 import math
@@ -108,7 +108,7 @@ class TestPsychrolib:
             for at, share in itertools.product(range(3), (1e-4, 3e-3)):
 
                 def along(f, state=state, at=at):
-                    return lambda x: f(*state[:at], x, *state[at + 1 :])
+                    return lambda v: f(*state[:at], v, *state[at + 1 :])
 
                 x = state[at]
                 truth = (along(exact)(1.0001 * x) - along(exact)(0.9999 * x)) / (0.0002 * x)

@@ -80,6 +80,22 @@ def test_a_function_of_arrays_is_not_called_by_row_for_its_own_errors():
         propagate(np.dot)(Measured(np.ones((2, 3)), bias=0.1), np.ones((2, 3)))
 
 
+def test_a_function_that_swallows_its_failure_on_an_array():
+    def log_or_zero(x):
+        try:
+            return math.log(x)
+        except Exception:
+            return 0.0
+
+    x, k = Measured([2.0, 3.0], bias=0.1), Measured(2.0, bias=0.1)
+    assert_same(propagate(log_or_zero)(x), np.log(x))
+    assert_same(propagate(log_or_zero)(Measured([2.0, 3.0])), np.log(Measured([2.0, 3.0])))
+    scaled = propagate(lambda x, k: k * log_or_zero(x))
+    assert_same(scaled(x, k * np.ones(2)), k * np.log(x))
+    assert_same(scaled(x.nominal, k), k * np.log(x.nominal))
+    assert propagate(lambda x: min(np.mean(x), 2.2))(x).shape == ()
+
+
 def test_columns_are_matched_by_label():
     a = series(Measured([3.0, 5.0], "m", precision=0.1), index=["p", "q"])
     b = pd.Series([12.0, 4.0], index=["q", "p"])
