@@ -164,6 +164,8 @@ class Conformance:
                 if point is None:
                     return "within the limits"
                 limit = indexed(limit, element_of(point, limit.shape))
+            if limit is not None and limit.is_exact:  # without the digits of a conversion
+                limit = limit._replace(nominal=float(f"{limit.nominal:.9g}"))
             texts.append(None if limit is None else document_text(limit))
         lower, upper = texts
         if lower and upper:

@@ -1,6 +1,7 @@
 """A value as a notebook shows it."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,8 @@ def line_html(strong: str, rest: str) -> str:
 
 def _scalar_html(value: Value) -> str:
     model, digits = current_options()
-    figures, details = value.figures(), [value.description or ""]
+    figures: Any = value.figures()
+    details = [value.description or ""]
     if not value.is_exact and not math.isnan(value.nominal):
         lower, upper = figures.bias_limits
         bias = significant(upper, digits)

@@ -72,7 +72,7 @@ def register() -> None:
 
     # matplotlib warns when an axis changes its converter, unless one is a subclass of the other.
     class Converter(PintConverter):
-        def convert(self, value: Any, unit: Any, axis: Any) -> Any:
+        def convert(self, value: Any, unit: Any, axis: Any) -> Any:  # type: ignore[override]
             return _nominal_in(value, unit)
 
         @staticmethod
@@ -87,7 +87,7 @@ def register() -> None:
             name, label = _names.get(axis), None
             if unit is not None or name:
                 label = axis_label(name and str(name), as_unit(unit))
-            return interface.AxisInfo(label=label)
+            return interface.AxisInfo(label=label)  # type: ignore[no-untyped-call]
 
     interface.registry[Measured] = Converter(None)  # type: ignore[no-untyped-call]
 

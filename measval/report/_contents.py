@@ -16,7 +16,7 @@ from measval._number.sources import checked_text
 from measval._ops.coercion import as_value
 from measval._text.table import Table
 from measval.report._frames import Frame, is_pandas, row_labels
-from measval.report._results import check_size, described
+from measval.report._results import MOST_ELEMENTS, check_size, described
 
 
 class Result(NamedTuple):
@@ -173,7 +173,8 @@ class Contents:
         value, shape = judged.value, np.shape(judged.probability)
         result = next((each for each in self.results if _same(each.value, value)), None)
         name = result.symbol if result else value.name or self._element_name(value)
-        if result is None and among_results and (value.name or not name):
+        listable = among_results and value.size <= MOST_ELEMENTS
+        if result is None and listable and (value.name or not name):
             result = self._add_result(value.name or key, value, "R")
             name = result.symbol
         if key and name and key != name:

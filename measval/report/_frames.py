@@ -39,7 +39,7 @@ def row_labels(index: Any) -> list[str]:
 
 def plain_cell(thing: Any) -> Cell:
     """Numbers, dates and times stay what they are for a spreadsheet."""
-    if isinstance(thing, Measured | QUANTITY_TYPE):  # type: ignore[operator]
+    if isinstance(thing, Measured | QUANTITY_TYPE):
         return document_text(as_value(thing))
     if thing is None or type(thing).__name__ in ("NAType", "NaTType"):
         return None
@@ -155,5 +155,5 @@ def _row_by_row(name: str, items: list[Any], model: str) -> list[tuple[str, list
     columns = {heading: [None] * len(items) for heading in parts} | {name: cells}
     for heading, part in parts.items():
         for at, cell in zip(places, part, strict=True):
-            columns[heading][at] = cell  # type: ignore[assignment]
+            columns[heading][at] = cell
     return list(columns.items())  # type: ignore[arg-type]

@@ -14,6 +14,7 @@ from measval.report._headline import headline_tables, parts_table
 from measval.report._images import Image, chart_of, image_of
 from measval.report._instruments import instruments_table
 from measval.report._method import U_NOTE, method, uncertainty_in_words
+from measval.report._results import MOST_ELEMENTS
 from measval.report._verdicts import MOST_POINTS, verdicts_table
 
 _ROOM = 105  # the characters of a table that fit across A4
@@ -162,7 +163,7 @@ def html_report(contents: Contents, model: str, plots: bool) -> str:
     if tables or verdicts:
         parts.append(_paragraph(U_NOTE.format(uncertainty_in_words(model))))
     parts += [*map(_table, tables), *_material(contents.material, model)]
-    if many := [each for each in verdicts if len(each.points) > MOST_POINTS]:
+    if many := [each for each in verdicts if MOST_POINTS < len(each.points) <= MOST_ELEMENTS]:
         parts += ["<h2>Verdicts by point</h2>", _verdicts(verdicts_table(many, model, True))]
     if budgets := [Budgets(each, model, contents.labels) for each in results if each.value.size]:
         parts += ["<h2>Uncertainty budgets</h2>", *_budgets(budgets, plots)]

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -23,8 +23,7 @@ _Row = dict[str, Cell]
 
 def _spread(verdict: Verdict, value: Measured) -> Measured:
     """With an element for each point, though one value was judged against several limits."""
-    shape = np.shape(verdict.judged.probability)
-    return value if value.shape == shape else np.broadcast_to(value, shape)  # type: ignore[call-overload, no-any-return]
+    return cast(Measured, np.broadcast_to(value, np.shape(verdict.judged.probability)))
 
 
 def _matched(numbers: Any, value: Measured, model: str) -> list[Number | None]:

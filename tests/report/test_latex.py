@@ -40,7 +40,7 @@ def tables():
 
 @pytest.fixture(scope="module", params=["", r"\usepackage[T1]{fontenc}\usepackage{lmodern}"])
 def compiled(request, tmp_path_factory):
-    """The tables, pdflatex's log, and the text of the pages."""
+    """The tables, pdflatex's log, the text of the pages, and the PDF."""
     pdflatex, folder, listed = program("pdflatex"), tmp_path_factory.mktemp("latex"), tables()
     lines = [
         rf"\documentclass[a4paper]{{article}}{request.param}\begin{{document}}\listoftables",
@@ -50,11 +50,14 @@ def compiled(request, tmp_path_factory):
     (folder / "tables.tex").write_text("\n\n".join(lines), encoding="utf-8")
     for _ in range(2):  # the second run reads the list of tables
         log = run(pdflatex, "-interaction=nonstopmode", "-halt-on-error", "tables", folder=folder)
-    return listed, log, pdf_pages(folder / "tables.pdf", "-raw")
+    return listed, log, pdf_pages(folder / "tables.pdf", "-raw"), folder / "tables.pdf"
 
 
 def test_nothing_runs_off_the_page(compiled):
-    _, log, _ = compiled
+    _, log, _, pdf = compiled
+    boxes = run(program("pdftotext"), "-bbox", pdf.name, "-", folder=pdf.parent)
+    across = list(map(float, re.findall(r'x(?:Min|Max)="([-\d.]+)"', boxes)))
+    assert 70 < min(across) < max(across) < 595 - 70  # margins of 25 mm, in points
     assert not re.findall("Overfull.*|Float too large.*", log)
 
 
@@ -63,7 +66,7 @@ def letters_and_digits(text):
 
 
 def test_every_cell_is_in_the_pdf(compiled):
-    listed, _, pages = compiled
+    listed, _, pages, _ = compiled
     text = "".join(pages).replace("−", "-")
     words, flat = Counter(text.split()), letters_and_digits(text)
     for grid in (table._grid() for table in listed):

@@ -39,7 +39,7 @@ def html_table(grid: Grid, room: float = math.inf) -> str:
 
     parts = [f'<div class="{CLASSES}">']
     for number, group in enumerate(grid.column_groups([each + _PADDING for each in widths], room)):
-        title = as_html(grid.title + " (continued)" * bool(number))
+        title = as_html(f"{grid.title} (continued)".lstrip() if number else grid.title)
         parts += [
             "<table>" + (f"\n<caption>{title}</caption>" if title else ""),
             f"<thead>{line(headings, 'th', least, group)}</thead>\n<tbody>",

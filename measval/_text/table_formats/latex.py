@@ -24,10 +24,10 @@ _WIDTHS = {
     char: width
     for chars, width in {
         "fijlI.,:;'!|[]": 0.36,
-        " rst()-": 0.45,
+        " rst()": 0.45,
         "0123456789acegovxyz/": 0.58,
         "bdhknpqu": 0.64,
-        "mMW%@—…": 1.15,
+        "mMW%@—…": 1.25,
     }.items()
     for char in chars
 }

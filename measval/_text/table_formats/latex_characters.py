@@ -79,7 +79,7 @@ def _character(char: str) -> str:
 
 def _accented(letter: str) -> str:
     """A character with any combining marks that follow it."""
-    base, *marks = unicodedata.normalize("NFD", letter)
+    base, *marks = list(unicodedata.normalize("NFD", letter))
     if letter in _TEXT or not marks or not set(marks) <= set(_ACCENTS):
         return "".join(map(_character, letter if letter in _TEXT or marks else base))
     on_text, _ = _ACCENTS[marks[0]]
@@ -105,7 +105,7 @@ def _script(letter: str) -> str | None:
 
 
 def as_latex(text: str) -> str:
-    pieces = []
+    pieces: list[str] = []
     for script, run in groupby(letters(text), _script):
         if script is None:
             pieces += map(_accented, run)
