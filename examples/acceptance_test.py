@@ -1,14 +1,15 @@
-"""A compressor acceptance test: from the instrument list and the logger's file to a verdict.
+"""A compressor acceptance test: from the instrument list and the logger's file to a report.
 
 The machine runs for an hour, is washed, and runs for another. The log is simulated by
-acceptance_simulation.py, with true efficiencies of 81.2 % and 82.0 %.
+acceptance_simulation.py, with true efficiencies of 81.2 % and 82.0 %. The report is written to
+acceptance_report.html and acceptance_report.xlsx in the current directory.
 """
 
 from pathlib import Path
 
 import pandas as pd
 
-from measval import Measured, conformance, joint_samples, read_instruments
+from measval import Measured, conformance, joint_samples, plot, read_instruments, report
 
 HERE = Path(__file__).parent
 GUARANTEE = Measured(81.0, "%")
@@ -46,3 +47,17 @@ if __name__ == "__main__":
         print(f"{result.name} = {result}: B = {result.bias:.3f}, S = {result.precision:.3f}")
     print(verdict)
     print(after.budget(by="source"))
+
+    contents = {
+        "title": "Compressor acceptance test",
+        "about": {"Test article": "Simulated compressor", "Date": log.index[0].date()},
+        "signatures": ["Prepared by", "Witnessed by", "Approved by"],
+        "descriptions": {
+            before.name: "Isentropic, before the wash",
+            after.name: "Isentropic, after the wash",
+            gain.name: "In percentage points",
+        },
+        "extras": [plot.conformance(verdict)],
+    }
+    report.write_html([before, after, gain, verdict], "acceptance_report.html", **contents)
+    report.write_excel([before, after, gain, verdict], "acceptance_report.xlsx", **contents)

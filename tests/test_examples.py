@@ -11,10 +11,10 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = sorted(path.stem for path in (ROOT / "examples").glob("*.py"))
-EXTRAS = ("matplotlib", "pandas", "dask", "distributed", "CoolProp")
+EXTRAS = ("matplotlib", "pandas", "dask", "distributed", "CoolProp", "openpyxl")
 NEEDS = {
     "acceptance_simulation": ("pandas",),
-    "acceptance_test": ("pandas",),
+    "acceptance_test": ("pandas", "matplotlib", "openpyxl"),
     "budget_chart": ("matplotlib",),
     "dask_partitions": ("dask", "distributed"),
     "ptc_venturi_report": ("matplotlib",),
@@ -106,6 +106,7 @@ PRINTS = {
     ],
 }
 WRITES = {
+    "acceptance_test": "acceptance_report.xlsx",
     "budget_chart": "budget.png",
     "ptc_venturi_report": "venturi_report.html",
     "pump_carpet_plot": "pump_carpet_plot.png",

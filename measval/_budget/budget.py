@@ -16,7 +16,14 @@ from measval._budget.effects import (
     paths_through,
     together,
 )
-from measval._budget.grouping import GROUPINGS, InputLabels, by_choice, distinct, share_a_source
+from measval._budget.grouping import (
+    GROUPINGS,
+    InputLabels,
+    by_choice,
+    by_input_and_shared,
+    distinct,
+    share_a_source,
+)
 from measval._errors import InputError
 from measval._figures.models import larger_side
 from measval._figures.options import chosen_model
@@ -159,8 +166,12 @@ def make_budget(
     model: str | None = None,
     symbol: str | None = None,
     labels: InputLabels | None = None,
+    shared_apart: bool = False,
 ) -> Budget:
-    """`labels` number the unnamed inputs alike in all the budgets of a report."""
+    """For a report, `labels` number the unnamed inputs alike in all its budgets.
+
+    With `shared_apart`, errors that inputs share are rows of their own in a budget by input.
+    """
     if isinstance(by, Mapping):
         by = list(by.values())
     chosen = by if isinstance(by, list | tuple) else [by] if hasattr(by, "_measval_value") else None
@@ -178,7 +189,10 @@ def make_budget(
     partials = partials_of(value)
     paths = [path for partial in partials for path in paths_through(partial)]
     labels = labels or InputLabels(partial.input for partial in partials)
-    groups, label = by_choice(value, chosen, labels) if chosen else GROUPINGS[by](paths, labels)
+    if chosen:
+        groups, label = by_choice(value, chosen, labels)
+    else:
+        groups, label = (by_input_and_shared if shared_apart else GROUPINGS[by])(paths, labels)
     effects = {key: effect_of(group) for key, group in groups.items()}
     correlated = share_a_source(groups.values(), readings_too=bool(chosen))
     apart = together(list(effects.values()))

@@ -108,6 +108,23 @@ def by_source(paths: list[Path], labels: InputLabels) -> Grouping:
     return Grouping(groups, label)
 
 
+def by_input_and_shared(paths: list[Path], labels: InputLabels) -> Grouping:
+    """Each input's own errors, and apart from them each source that inputs share."""
+    users: dict[int, set[InputKey]] = {}
+    for path in paths:
+        if path.source.shared:
+            users.setdefault(path.source.estimate, set()).add(input_key(path.input))
+    split = _grouped(paths, lambda p: p.source.shared and len(users[p.source.estimate]) > 1)
+    own, shared = by_input(split.get(False, []), labels), by_source(split.get(True, []), labels)
+
+    def label(key: Any) -> str:
+        if key in own.groups:
+            return own.label(key)
+        return shared.label(key) + " (shared)" * (shared.label(key) == key[0])
+
+    return Grouping(own.groups | shared.groups, label)
+
+
 def by_choice(result: Value, chosen: Iterable[Any], labels: InputLabels) -> Grouping:
     """A row for each chosen value, even if it has no effect, and one for what is left."""
     groups = {}

@@ -12,7 +12,7 @@ from pandas.api.types import is_integer, is_list_like, pandas_dtype
 from measval._derivatives.arrays import Array
 from measval._derivatives.joining import concatenated
 from measval._errors import InputError, UnitError, UnsupportedError
-from measval._number.callers import variables_of
+from measval._number.callers import library_calls, variables_of
 from measval._number.measured import Measured
 from measval._number.relations import identical
 from measval._ops.arithmetic import chosen
@@ -151,6 +151,8 @@ class MeasuredArray(ColumnArithmetic):
             self._data[key] = read_cells(new, "the assigned value")
 
     def __iter__(self) -> Iterator[Any]:
+        if any(library_calls("matplotlib")):
+            return iter(self._data)  # it finds the units from the first cell, even if that is a gap
         return (np.nan if is_missing(item) else item for item in self._data)
 
     def _in_own_unit(self, thing: Any, argument: str) -> Value:

@@ -42,9 +42,6 @@ def as_numpy(column: Any, dtype: Any, copy: bool | None) -> Array:
         return np.array(column._data.nominal)  # nlargest only finds the rows with these
     if plot := variables_of("pandas", "_compute_plot_data", "_calculate_bins").get("self"):
         _check_plot(plot._kind)
-    if any(library_calls("matplotlib")):
-        # It finds the units from the first cell, so a gap there must have them too.
-        return np.fromiter(column._data, dtype=object, count=len(column))
     if column.isna().any():
         _check_gaps()
     return np.fromiter(column, dtype=object, count=len(column))

@@ -21,9 +21,9 @@ class Budgets:
     def __init__(self, result: Result, model: str, labels: InputLabels) -> None:
         self.result, self._model, self._labels = result, model, labels
 
-    def at(self, number: int, by: str = "input") -> Budget:
-        result = self.result
-        return make_budget(result.at(number), by, self._model, result.name_at(number), self._labels)
+    def at(self, number: int, by: str = "input", shared_apart: bool = False) -> Budget:
+        value, name = self.result.at(number), self.result.name_at(number)
+        return make_budget(value, by, self._model, name, self._labels, shared_apart)
 
     @cached_property
     def widest(self) -> int:
@@ -32,23 +32,29 @@ class Budgets:
         return int(np.argmax(np.nan_to_num(sizes, nan=-1.0)))
 
     @cached_property
+    def _cancels(self) -> bool:
+        """Whether shared errors cancel so far that the inputs' shares would mislead."""
+        correlation = self.at(self.widest)._correlation
+        return correlation is not None and correlation.share < -0.1
+
+    @cached_property
     def by_input(self) -> Budget:
-        return self.at(self.widest)
+        return self.at(self.widest, shared_apart=self._cancels)
 
     @cached_property
     def _by_point(self) -> list[Budget] | None:
         """If they can stand side by side."""
         if not 1 < self.result.value.size <= _MOST_COLUMNS:
             return None
-        budgets = [self.at(number) for number in range(self.result.value.size)]
+        budgets = [self.at(at, shared_apart=self._cancels) for at in range(self.result.value.size)]
         already_pooled = any(count > 1 for each in budgets for count, _ in each._effects)
         return None if already_pooled or not any(b._has_shares for b in budgets) else budgets
 
     def _categories(self) -> list[str]:
         budget = self.at(self.widest, "category")
-        if not budget._has_shares or all(row.name == "uncategorised" for row in budget.rows):
+        rows = [row for row in budget._pooled().rows if abs(row.share) >= 0.005]
+        if all(row.name == "uncategorised" for row in rows):
             return []
-        rows = (row for row in budget._pooled().rows if abs(row.share) >= 0.005)
         shares = (f"{row.name} {100 * row.share:.0f} %" for row in rows)
         where = f" at point {self.result.points[self.widest]}" if self._by_point else ""
         return [f"By category{where}: {', '.join(shares)}."]
@@ -60,20 +66,15 @@ class Budgets:
         else:
             table = self.by_input._pooled()
         notes = [*table._notes, *self._categories()]
+        if self._cancels:
+            notes.insert(0, "Errors that inputs share partly cancel, and have rows of their own.")
         if self.result.value.size > 1 and not self._by_point:
             notes.append(f"Of the {self.result.value.size:,} points, this has the largest U.")
         return Table(table._title, table._columns, [" ".join(notes)] * bool(notes))
 
-    def cancelling(self) -> Table | None:
-        """By source, where shared errors cancel so far that the inputs' shares would mislead."""
-        correlation = self.by_input._correlation
-        if correlation is None or not correlation.share < -0.1:
-            return None
-        return _by_source(self.at(self.widest, "source")._pooled())
-
     def in_full(self) -> list[Table]:
         tables = [self._side_by_side(self._by_point, pooled=False)] if self._by_point else []
-        return [*tables, self.by_input, _by_source(self.at(self.widest, "source"))]
+        return [*tables, self.at(self.widest), _by_source(self.at(self.widest, "source"))]
 
     def _side_by_side(self, budgets: list[Budget], pooled: bool) -> Table:
         """The shares, with a column for each point."""

@@ -53,6 +53,7 @@ td.pass, td.fail, td.undecided { font-weight: 700 }
            break-inside: avoid }
 .abreast > * { flex: 1 1 45%; min-width: min-content }
 .abreast > figure { min-width: 0 }
+.abreast > figure:only-child img { max-width: 75% }
 .budget > figure { max-width: 50% }
 figure { margin: .5em 0; text-align: center; break-inside: avoid }
 img { max-width: 100%; max-height: 250mm; object-fit: contain; vertical-align: top }
@@ -127,16 +128,16 @@ def _material(items: list[Any], model: str) -> list[str]:
 
 
 def _budgets(budgets: list[Budgets], plots: bool) -> list[str]:
-    parts, tables = [], []
+    parts: list[str] = []
+    tables: list[str] = []
     for each in budgets:
-        result, cancelling = each.result, each.cancelling()
+        result = each.result
         tables.append(_table(each.main()))
         if plots and len(budgets) <= _MOST_CHARTS and each.by_input._has_shares:
             title = result.name_at(each.widest) if result.value.shape else ""
             chart = _figure(chart_of(each.by_input._pooled(), title))
             parts += [*_abreast(tables[:-1]), *_abreast([tables[-1], chart], "budget")]
             tables = []
-        tables += [_table(cancelling)] if cancelling else []
     return parts + _abreast(tables)
 
 

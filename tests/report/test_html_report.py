@@ -2,8 +2,10 @@ import html
 import json
 import math
 import re
+import runpy
 from datetime import date
 from html.parser import HTMLParser
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -130,11 +132,13 @@ def test_shares_at_each_point_stand_side_by_side(page):
     )
 
 
-def test_errors_that_cancel_are_shown_by_source_too(page):
+def test_errors_that_cancel_have_a_row_of_their_own(page):
     gauge = Bias(2, name="gauge")
     a, b = (Measured(1, sources=[gauge], precision=0.5, name=name) for name in "ab")
     found = page({"d": a - b})
-    assert found.starting("a precision") == [["0", "0.500", "50.0"]]
+    assert found.starting("a")[0] == found.starting("b")[0] == ["0", "0.500", "50.0"]
+    assert found.starting("gauge (shared)") == [["0", "0", "0.0"]]
+    assert not found.starting("correlation")
     assert found.starting("a")[-1] == ["gauge: 2 (shared)", "0.5"]
 
 
@@ -160,6 +164,11 @@ def test_a_reconciliation_goes_in_with_its_instruments(page):
     found = page({"Balance": reconcile(lambda a, b: a - b, length("in", 1), length("out", 1))})
     assert "the readings agree" in found.text
     assert found.starting("out")[-1] == ["m", "1 m"]
+
+
+def test_a_fit_goes_in_as_its_coefficients(page, airflow):
+    found = page(airflow, extras=[fit_polynomial([0, 1, 2, 3], [1, 1, 3, 7], 1)])
+    assert found.starting("x^1")[0][0].startswith("2.0 ± ")
 
 
 def test_a_dataframe_keeps_its_index_units_and_gaps(page):
@@ -202,6 +211,20 @@ def test_a_realistic_report_prints_on_a_few_pages_with_the_verdict_first(pump_re
     assert len(pages) <= 6
     for words in ("PASS", "Approved by", "95 % confidence", "Efficiency"):
         assert words in pages[0]
+
+
+def test_the_acceptance_example_prints_likewise(tmp_path, monkeypatch):
+    for package in ("pandas", "openpyxl"):
+        pytest.importorskip(package)
+    pytest.importorskip("matplotlib").use("Agg")
+    monkeypatch.chdir(tmp_path)
+    example = Path(__file__).parents[2] / "examples" / "acceptance_test.py"
+    runpy.run_path(str(example), run_name="__main__")
+    chromium(tmp_path / "acceptance_report.html", "--print-to-pdf=report.pdf")
+    pages = pdf_pages(tmp_path / "report.pdf")
+    assert len(pages) <= 6
+    assert "PASS" in pages[0]
+    assert "greater of 1.1 °C or 0.4%" in "".join(pages)
 
 
 # Each page is laid out in a frame of each width. The last is the text width of A4, in print's type.
