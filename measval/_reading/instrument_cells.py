@@ -24,7 +24,7 @@ _SIGNED = re.compile(rf"\(?{_SIDE} ?(?:/|,| to |\.\.+|…) ?(?=[-+]|0(?![.\d])){
 _RANGE = re.compile(rf"[(\[]?{_SIDE} ?(?:to|bis|…|-|~|/|,|;) ?{_SIDE}[)\]]?", re.IGNORECASE)
 # What a heading may say of its sizes that they mean anyway.
 _AS_USUAL = {
-    "bias": re.compile(r"(?:at )?95 ?%(?: conf\w*| cl)?|k ?= ?2\b|2 ?(?:σ|sigma)|^eu$", re.I),
+    "bias": re.compile(r"(?:at )?95 ?%(?: conf\w*| cl)?|k ?= ?2\b|2 ?(?:σ|sigma)|^(?:b|eu)$", re.I),
     "precision": re.compile(r"k ?= ?1\b|\b1 ?(?:σ|sigma)|^(?:σ|s|sd|rms|eu)$", re.I),
 }
 _DISTRIBUTIONS = {
@@ -34,8 +34,13 @@ _DISTRIBUTIONS = {
     "arcsine": "arcsine arcsin ushaped ushape u",
 }
 _OF_ERRORS = re.compile(
-    r"err|accura|uncert|toler|linear|hyster|drift|stabil|repeat|noise|bias|precis|offset|effect",
+    r"err|accura|uncert|toler|linear|hyster|drift|stabil|repeat|noise|bias|precis|offset|effect"
+    r"|coverage|divisor|sigma|^k$",
     re.IGNORECASE,
+)
+# Cells that would change the meaning of a size beside them.
+_OF_SIZES = re.compile(
+    r"(?:%|ppm).*|(?:of )?(?:fso?|span|rdg|reading|full scale)|precision|random|type a", re.I
 )
 
 
@@ -147,6 +152,8 @@ def distribution_of(text: str) -> str:
 def looks_like_a_size(cell: Cell, title: str, unit: Unit | None) -> bool:
     """Serial numbers, dates, slots and supply voltages do not."""
     text = re.sub(r"(?<=\d),(?=\d)", ".", cell.text[:_MAX_LENGTH])
+    if _OF_SIZES.fullmatch(text):
+        return True
     if not re.search(r"\d", text) or (cell.fault and not cell.text.startswith("=")):
         return False
     if re.search(r"(?:±|\+/?-) ?[(.\d]|^[-+][\d.]+ ?/ ?[-+][\d.]", text):

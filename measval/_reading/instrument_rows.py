@@ -260,6 +260,8 @@ class ListReader:
                     for first in known.values():
                         _check_same(standard.text, first, first.source, blank)
                 sources += [first.source for first in known.values() if first.source not in sources]
+            elif dof := self._cell(row, "dof"):
+                raise self._fault(row.label, dof.column, "the row has a dof, and no size for it")
             elif (named := standard or self._cell(row, "source")) and not any(
                 column.number in row.cells for column in self._sizes
             ):
@@ -284,7 +286,7 @@ class ListReader:
                 fix = f'pass columns={{{title!r}: "bias"}} to count it, or None to leave it out'
                 warn(
                     f"{self._layout.place(cell.row, cell.column)}: {cell.text[:60]!r} looks like "
-                    "the size of an error, but this column is not understood and is left out: "
+                    "part of an error's size, but this column is not understood and is left out: "
                     + (fix if title else "give it a heading"),
                     MeasvalWarning,
                 )

@@ -20,6 +20,8 @@ MAX_ROWS = 100_000
 MAX_CELLS = 5_000_000
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\xad\x1a"))
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+_PLAINER = _INVISIBLE | _FULL_WIDTH
 _END = "\n\x1a"  # an invisible last line, which only an unclosed quote takes into a cell
 _AS_TEXT = re.compile(r"'(?=[-+=±\d])(.*)|=\"(.*)\"")  # how spreadsheets are kept from calculating
 _MARKS = {
@@ -28,7 +30,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_CODE_PAGES = ("cp1252", "mac_roman", "cp850", "cp932", "gb18030", "latin-1")
+_CODE_PAGES = ("utf-8", "cp1252", "mac_roman", "cp850", "cp932", "gb18030", "latin-1")
 _SYMBOLS = re.compile(r"(?<![^\W\d])(?:[°º] ?[CFKR]\b|℃|± ?[(.\d]|[µμ][A-Za-z])")
 
 
@@ -67,7 +69,7 @@ def located(place: str) -> Iterator[None]:
 
 
 def tidy(text: str) -> str:
-    text = " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
+    text = " ".join(unicodedata.normalize("NFC", text).translate(_PLAINER).split())
     escaped = _AS_TEXT.fullmatch(text)
     return (escaped[1] or escaped[2] or "").strip() if escaped else text
 
@@ -138,7 +140,7 @@ def _decoded(name: str, content: bytes) -> str:
             raise InputError(f"{name} is damaged or cut short: {error}") from None
     # Figures read alike in every code page, and a wrong ° or ± is refused as a unit or a size.
     readings = (content.decode(page, "replace") for page in _CODE_PAGES)
-    text = max(readings, key=lambda each: (len(_SYMBOLS.findall(each)), "\ufffd" not in each))
+    text = max(readings, key=_likelihood)
     if "\0" not in text and (garbled := re.search(r"[¡-¯À-ÿ]{4,}|\ufffd", text)):
         warn(
             f"{name} is in a code page that it does not name, and {garbled[0][:20]!r} may be "
@@ -146,6 +148,11 @@ def _decoded(name: str, content: bytes) -> str:
             MeasvalWarning,
         )
     return text
+
+
+def _likelihood(text: str) -> tuple[int, bool]:
+    # The lead byte of UTF-8's ° and ± reads as one of these in the code pages.
+    return len(_SYMBOLS.findall(text)) - len(re.findall("[Â¬┬][°±∞░▒]", text)), "\ufffd" not in text
 
 
 def _text_rows(name: str, text: str, separator: str) -> Iterator[Row]:

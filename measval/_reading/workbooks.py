@@ -115,7 +115,7 @@ def _rows(name: str, content: bytes, sheet: Any) -> Iterator[Row]:
                 cells.append(Cell(str(source.value), number, column, fault=_UNCALCULATED))
         row = row_of(number, cells)
         starting = merged.get(number, ())
-        copies += [(row.cells[left], *ends) for left, *ends in starting if left in row.cells]
+        copies += [(row.cells[n], right, end) for n, right, end in starting if n in row.cells]
         copies = [copy for copy in copies if copy[2] >= number]
         for cell, right, _ in copies:
             copied += right - cell.column

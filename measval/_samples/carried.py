@@ -106,9 +106,13 @@ def averaged(value: Value, samples: Spread) -> Averaged | None:
     if own:
         _compare_scatter(_own_precision(value, readings, used, samples), samples)
     where = slice(None) if used.all() else used
+
+    def mean(size: float, profile: Array | None) -> float:
+        return scale * size * (1.0 if profile is None else float(profile[where].mean()))
+
     errors = tuple(
-        Error(error.source, *(scale * float(np.mean(size)) for size in error.at(where)))
-        for error in readings.errors
-        if error.source.shared
+        Error(source, mean(half, halves), mean(centre, centres))
+        for source, half, centre, halves, centres in readings.errors
+        if source.shared
     )
     return Averaged(readings, errors, [(readings, used)] if own else [])

@@ -203,7 +203,7 @@ def _factor_of_log(
 def _under_one_name(scatter: Value, carried: Jacobian, readings: Input | None) -> Value:
     """A mean that stays a result of its readings is named, for budgets and sensitivities."""
     whole = build(scatter.nominal, scatter.unit, carried + scatter.jacobian)
-    name = scatter.name or (readings and readings.name)
+    name = scatter.name or (readings.name if readings else None)
     if not (name and name.strip() and carried.terms):
         return whole
-    return named(whole, name, readings and readings.description)
+    return named(whole, name, readings.description if readings else None)

@@ -60,7 +60,8 @@ def checked_significance(significance: Any) -> float:
 def length(vectors: Array, axis: int = -1) -> Figure:
     """The root-sum-square along an axis, without overflow or underflow."""
     with np.errstate(all="ignore"):
-        squares = np.vecdot(vectors, vectors, axis=axis)
+        along = np.moveaxis(vectors, axis, -1)
+        squares = np.vecdot(along, along)
     if ((squares > 1e-280) & (squares < np.inf)).all():
         return np.sqrt(squares)
     largest = np.abs(vectors).max(axis, keepdims=True, initial=0.0)

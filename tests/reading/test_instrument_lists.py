@@ -64,6 +64,7 @@ def test_any_usual_encoding(encoding, tmp_path):
     "text",
     [
         SEMICOLONS,
+        LIST.replace("0.02", "０．０２"),
         "sep=;\r\n" + SEMICOLONS.replace("\n", "\r\n"),
         LIST.replace(",", "\t").replace("\n", "\r"),
         LIST.replace(",", " | "),
@@ -174,6 +175,17 @@ def test_other_columns_are_mapped_or_told_of():
     assert gauge.read(1.0).bias == approx(0.5)
 
 
+@pytest.mark.parametrize("beside", ["Basis\nP,V,1,% FS", "Kind\nP,V,1,random", "k\nP,V,1,3"])
+def test_a_column_that_would_change_a_size_is_told_of(beside):
+    with pytest.warns(MeasvalWarning, match="left out"):
+        read(f"tag,units,uncertainty,{beside}")
+
+
+def test_a_stray_byte_spoils_only_its_own_cell():
+    with pytest.warns(MeasvalWarning, match="CSV UTF-8"):
+        check(read_instruments(io.BytesIO(LIST.encode().replace(b"Exit", b"Ex\xe9t"))))
+
+
 def test_a_doubtful_unit_is_told_of_at_its_cell():
     with pytest.warns(UnitWarning, match="coulomb"):
         read("tag,units,bias\nA,V,1\nT,C,1")
@@ -218,6 +230,7 @@ def test_a_list_is_saved_and_pickled_with_its_identity():
         ("-0.1/+0.5", "2 psi", "row 7, column 'bias'.*does not fit"),
         ("0.02,30", "0,02,30", "row 3, column 'precision'.*comma seems to split"),
         ("0.02,30", "0.02,many", "row 3, column 'dof'"),
+        ("0.02,30", "NaN,30", "row 3, column 'dof'.*no size"),
         ("PT-1,", ",", "row 2, column 'tag'.*missing"),
         ("Exit", '"Exit', "row 5: a quotation mark"),
         ("TE-1", f"{LIST.splitlines()[4]}\nTE-1", "row 7, column 'tag'.*repeats row 5"),
