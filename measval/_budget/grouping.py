@@ -120,7 +120,8 @@ def by_input_and_shared(paths: list[Path], labels: InputLabels) -> Grouping:
     def label(key: Any) -> str:
         if key in own.groups:
             return own.label(key)
-        return shared.label(key) + " (shared)" * (shared.label(key) == key[0])
+        name = shared.label(key)  # which already lists the inputs, if it is not the source's own
+        return f"{name} (shared)" if name == key[0] else name
 
     return Grouping(own.groups | shared.groups, label)
 
