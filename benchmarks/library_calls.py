@@ -13,7 +13,6 @@ import doctest
 import importlib
 import inspect
 import sys
-import time
 import warnings
 from collections import Counter
 from contextlib import redirect_stdout, suppress
@@ -26,10 +25,9 @@ from timing import row, table
 
 from measval import Measured, MeasvalWarning, propagate
 
-SLOWEST = 0.02  # seconds for one plain call; slower ones are counted, and left out
 AGREEMENT = 1e-3
 BIAS = 0.002
-VERDICTS = ("right", "no slope, and told", "other warning or error", "silently wrong", "too slow")
+VERDICTS = ("right", "no slope, and told", "other warning or error", "silently wrong")
 
 
 class Call(NamedTuple):
@@ -122,7 +120,6 @@ def agree(a, b, y):
 
 
 def verdict(call, library):
-    start = time.process_time()
     try:
         plain = call.on(call.module, {})
     except Exception:
@@ -130,8 +127,6 @@ def verdict(call, library):
     picks = places(plain)
     if not picks or not call.floats:
         return None
-    if time.process_time() - start > SLOWEST:
-        return "too slow"
     y = np.hstack([np.ravel(pick(plain)) for pick in picks])
     readings = {key: Measured(x, bias=BIAS * abs(x)) for key, x in call.floats.items()}
     with warnings.catch_warnings(record=True) as caught:
@@ -171,7 +166,7 @@ if __name__ == "__main__":
         row(f"{name} {version(name)}", len(found), *(counts[word] for word in VERDICTS))
         every += found
     counts = Counter(word for _, word in every)
-    tried = len(every) - counts["too slow"]
+    tried = len(every)
     with_slope = tried - counts["no slope, and told"]
     share = counts["right"] / with_slope
     print(f"\nRight: {share:.1%} of the {with_slope} calls that have a slope", end=", ")

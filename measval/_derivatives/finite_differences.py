@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from measval._derivatives.arrays import Array
-from measval._derivatives.grain import Evaluate, Surroundings, Tangent
+from measval._derivatives.grain import find_departure, find_trend, level_sides, past_teeth
+from measval._derivatives.surroundings import Evaluate, Surroundings, Tangent
 
 # The error measure is of second order and the slope of fourth, so this leaves about 1e-8.
 _TOLERANCE = 2e-4
@@ -106,14 +107,14 @@ class Differences:
         level = self._live & self._is_level(best, first)
         if mostly_unrelated and not level[self._live].all():
             level[:] = False
-        plateau, constant = self._around.level_sides(level, self._live & ~level)
+        plateau, constant = level_sides(self._around, level, self._live & ~level)
         best = self._widened(best, steps, u, level & ~plateau)
         self._live &= ~(constant & self._is_level(first, first))
         level &= self._live & self._is_level(best, first)
         sloping = self._live & ~level & best.converged
         best, side_slope = self._at_kinks(best, steps)
         wary = ~first.converged | both_ways
-        slope, doubt = self._around.past_teeth(best.tangent, sloping, level, plateau, wary)
+        slope, doubt = past_teeth(self._around, best.tangent, sloping, level, plateau, wary)
         # Where the slope is next to nothing, as in x**3 at zero, its roughness is no matter.
         noisy = self._live & ~level & ~best.converged
         noisy &= ~(best.error <= 1e-6 * np.minimum(first.scale, 1e300))
@@ -180,10 +181,10 @@ class Differences:
     def _past_noise(self, best: Slopes, noisy: Array, side_slope: Array) -> tuple[Array, Array]:
         """The trend in place of a slope that no step close by could settle, and where in doubt."""
         slight = noisy & (best.error <= 0.005 * best.scale)
-        departure, one_sided, _ = self._around.departure(best.tangent, slight, slight)
+        departure, one_sided, _ = find_departure(self._around, best.tangent, slight, slight)
         noisy = noisy & (~slight | (departure.miss != 0) & ~one_sided)
         seen = noisy & np.isfinite(best.error)
-        trend = self._around.trend(best.error * best.step / 4, 4 * best.step, seen)
+        trend = find_trend(self._around, best.error * best.step / 4, 4 * best.step, seen)
         # On a lone jump the trend is that of either side, and says nothing of the jump.
         lone = np.abs(side_slope - trend.slope) <= 2 * trend.error
         taken = seen & trend.usable & ~(lone & best.rough)

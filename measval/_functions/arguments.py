@@ -22,6 +22,7 @@ from measval._warnings import muted
 Path = tuple[Any, ...]
 _Maker = Callable[[Iterator[Any]], Any]
 _Parts = tuple[list[tuple[Any, Any]], Callable[[list[Any]], Any]]
+_NO_CONTAINERS = {float, int, str, Measured, np.ndarray}
 
 
 def is_measured(thing: Any) -> bool:
@@ -158,6 +159,8 @@ def _constant(thing: Any) -> _Maker:
 
 def _parts(thing: Any) -> _Parts | None:
     """A container's keys and items, and how to make another like it."""
+    if type(thing) in _NO_CONTAINERS:
+        return None
     if isinstance(thing, list):
         return list(enumerate(thing)), list
     if isinstance(thing, tuple):

@@ -70,12 +70,12 @@ class BlackBox:
         self._returns = returns
 
     def call(self, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
-        if not Nest((args, kwargs), carries_errors, closed=carries_errors).leaves:
+        if not (any(map(carries_errors, args)) or _holds_errors((args, kwargs))):
             return self._with_output_units(self._f(*args, **kwargs))
         call = self._binder.bound(args, kwargs)
         if not call.arguments:
             return self._with_output_units(call.run([], False))
-        records = [a for a in (*args, *kwargs.values()) if _is_plain_record(a) and _fits(a, call)]
+        records = [a for a in (*args, *kwargs.values()) if _is_record(a) and _fits(a, call)]
         arrays = [each for each in records if not isinstance(each, list)]
         floats = [each for each in arrays if np.asarray(each).dtype.kind == "f"]
 
@@ -228,7 +228,10 @@ class BlackBox:
         if listener is not None:
             listener.append(probe.unclear)
         if probe.doubtful:
-            names = ", ".join(call.arguments[number].name for number in sorted(probe.doubtful)[:5])
+            names = ", ".join(
+                call.arguments[number].name + (f" (first in row {row})" if row is not None else "")
+                for number, row in sorted(probe.doubtful.items())[:5]
+            )
             warn(
                 f"{self._name} has no clear slope with respect to {names} at this value: it "
                 "jumps, is infinitely steep, or its rounding or solver tolerance swamps the "
@@ -246,9 +249,17 @@ class _UnknowableError(Exception):
     """An argument has no reading at all, and f failed at the guess that stood in for it."""
 
 
-def _is_plain_record(thing: Any) -> bool:
+def _holds_errors(things: Any) -> bool:
+    return bool(Nest(things, carries_errors, closed=carries_errors).leaves)
+
+
+def _is_record(thing: Any) -> bool:
+    """Of those that f gets as they are, unless it has to be called row by row."""
     if isinstance(thing, list):
-        return all(isinstance(each, int | float | str) for each in thing)
+        return all(
+            isinstance(each, int | float | str) or (is_measured(each) and not np.ndim(each))
+            for each in thing
+        )
     array = isinstance(thing, np.ndarray) and thing.ndim > 0
     return (array or is_column(thing)) and not Nest(thing, is_measured).leaves
 
@@ -261,7 +272,7 @@ def _rows(call: FloatCall, *others: Shape) -> Shape | None:
 
 
 def _fits(record: Any, call: FloatCall) -> bool:
-    return _rows(call, np.shape(record)) is not None
+    return _rows(call, (len(record),) if isinstance(record, list) else record.shape) is not None
 
 
 def _labelled(outcome: Any, call: FloatCall) -> Any:

@@ -75,7 +75,7 @@ class Binder:
             leaf._measval_call
             if issubclass(type(leaf), MadeByCall)
             else self._plain(leaf, path)
-            if id(leaf) in chosen
+            if id(leaf) in chosen and not Nest(leaf, is_measured).leaves
             else self._measured(leaf, path, given)
             for leaf, path in zip(given.leaves, given.paths, strict=True)
         ]

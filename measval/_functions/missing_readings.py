@@ -5,6 +5,7 @@ That is right only if the stand-ins reach no other row. A function that mixes ro
 `np.nanmean`, gets the gaps as they are: it alone knows what to make of them.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -22,9 +23,9 @@ class Gaps:
     def __init__(self, arguments: Sequence[Argument]) -> None:
         self._arguments = arguments
         self.places = {
-            number: gaps
+            number: np.isnan(argument.value.array)
             for number, argument in enumerate(arguments)
-            if not _is_item(argument) and (gaps := np.isnan(argument.value.array)).any()
+            if _has_gaps(argument.value) and not _is_item(argument)
         }
         self.stand_ins = {n: _filled(arguments[n].value.array) for n in self.places}
 
@@ -63,6 +64,10 @@ class Gaps:
                     same = np.isclose(there, base, rtol=1e-9, atol=0, equal_nan=True)
                     moved = ~same if moved is None else moved | ~same
         return moved
+
+
+def _has_gaps(value: Value) -> bool:
+    return math.isnan(value.nominal) if value.is_scalar else bool(np.isnan(value.nominal).any())
 
 
 def _is_item(argument: Argument) -> bool:

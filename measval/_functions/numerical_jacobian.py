@@ -53,7 +53,7 @@ class Probe:
         ends = np.cumsum([0, *map(math.prod, self._shapes)]).tolist()
         self._spans = list(itertools.starmap(slice, itertools.pairwise(ends)))
         self.jacobians = [Jacobian(shape) for shape in self._shapes]
-        self.doubtful: set[int] = set()
+        self.doubtful: dict[int, int | None] = {}  # with the first such reading of an array
         by_shape: dict[Shape, list[int]] = {}
         self._x, self._u = {}, {}
         for number, argument in enumerate(arguments):
@@ -86,7 +86,7 @@ class Probe:
         if places.size > 1 and not self._by_row and not self._are_separate(found, owner):
             return False
         for number, slopes in found.items():
-            self._note(number, doubts[number], self._u[number][owner])
+            self._note(number, doubts[number], owner)
             self.has_idle |= not np.nan_to_num(slopes.slope).any()
             # Neither a missing reading nor one without errors reaches the result.
             idle = np.isnan(self._y) | (np.isnan(self._x[number]) | (self._u[number] == 0))[owner]
@@ -97,10 +97,11 @@ class Probe:
                 self.jacobians[place] += own.times(slope).masked(slope != 0)
         return True
 
-    def _note(self, number: int, doubt: Array, u: Array) -> None:
+    def _note(self, number: int, doubt: Array, owner: Array) -> None:
         self.unclear |= bool(doubt.any())
-        if (doubt & (u > 0)).any():
-            self.doubtful.add(number)
+        rows = owner[doubt & (self._u[number] > 0)[owner]]
+        if len(rows):
+            self.doubtful.setdefault(number, int(rows.min()) if len(self._u[number]) > 1 else None)
 
     def _by_halves(self, number: int, owner: Array, splits: int | None, changes: Array) -> Array:
         """Where a call raises, find which readings left the domain and spare the others.
@@ -169,7 +170,7 @@ class Probe:
             near, far = (partial(self._at_one, number, place, far) for far in (False, True))
             differences = Differences(near, x[one], self._y, owner, far)
             slopes, doubt = differences.slopes(u[one], mostly_unrelated=True)
-            self._note(number, doubt, u[place])
+            self._note(number, doubt, owner + place)
             self._progress.add(5)
             known = ~np.isnan(slopes.slope) | (np.isfinite(self._y) & (u[place] != 0))
             rows = np.flatnonzero(known & (slopes.slope != 0))

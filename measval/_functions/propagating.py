@@ -1,6 +1,7 @@
 """Letting a function, class or module written for floats take and return measured values."""
 
 import functools
+import inspect
 from collections.abc import Callable
 from enum import Enum
 from types import ModuleType
@@ -66,14 +67,16 @@ def _wrapped(thing: Any, declared: Declared) -> Any:
         return Library(thing, declared)
     if isinstance(thing, type):
         return thing if issubclass(thing, BaseException | Enum) else Class(thing, declared)
-    return _as_function(thing, BlackBox(thing, declared, MeasuredObject))
+    if inspect.isroutine(thing):
+        return _as_function(thing, BlackBox(thing, declared, MeasuredObject))
+    return Class(thing, declared)
 
 
 class Library:
     """A module or class in which each function is wrapped. Its constants are left as they are."""
 
     def __init__(self, original: Any, declared: Declared) -> None:
-        own = {name: getattr(original, name) for name in ("__name__", "__doc__")}
+        own = {name: getattr(original, name, None) for name in ("__name__", "__doc__")}
         vars(self).update(own, __wrapped__=original, _measval_declared=declared, _measval_made={})
 
     def __getattr__(self, name: str) -> Any:
@@ -105,9 +108,9 @@ class Library:
 
 
 class Class(Library):
-    """Calling it makes an object whose attributes and methods carry errors."""
+    """A class, or anything else that can be called and has functions of its own."""
 
-    def __init__(self, original: type, declared: Declared) -> None:
+    def __init__(self, original: Any, declared: Declared) -> None:
         super().__init__(original, declared)
         vars(self)["_measval_box"] = BlackBox(original, declared, MeasuredObject)
 

@@ -11,6 +11,7 @@ import types
 import numpy as np
 import pint
 import pytest
+import scipy.stats
 
 from measval import Measured, MeasvalError, correlation, monte_carlo, propagate
 
@@ -166,6 +167,11 @@ class TestModules:
         assert rig.side is rig.side
         rig.G = 9.8
         assert (module.G, "Pipe" in dir(rig), hasattr(rig, "nothing")) == (9.8, True, False)
+
+    def test_a_callable_with_functions_of_its_own(self):
+        normal, x = propagate(scipy.stats).norm, Measured(0.0, bias=0.1)
+        assert normal.cdf(x).bias == pytest.approx(0.1 / math.sqrt(2 * math.pi))
+        assert_same(normal(x + 1, 2).mean(), x + 1)
 
     def test_undeclared_units_are_refused(self):
         with pytest.raises(MeasvalError, match='inputs="SI"'):

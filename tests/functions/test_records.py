@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from measval import Measured, MeasvalError, _progress, monte_carlo, propagate
+from measval import LinearizationWarning, Measured, MeasvalError, _progress, monte_carlo, propagate
 
 pd = pytest.importorskip("pandas")
 from measval.pandas import series  # noqa: E402
@@ -38,6 +38,15 @@ def test_rows_broadcast_with_one_another_and_with_plain_arrays():
     for plain in (np.array([1.0, 2.0, 3.0]), [1, 2, 3]):
         assert_same(propagate(math.hypot)(y, plain), np.hypot(y, plain))
         assert_same(propagate(math.hypot)(y[0], plain), np.hypot(y[0], plain))
+
+
+def test_a_list_of_values_is_a_record():
+    assert_same(propagate(math.sqrt)(list(GAPPY)), np.sqrt(GAPPY))
+
+
+def test_a_row_with_no_slope_is_named():
+    with pytest.warns(LinearizationWarning, match="first in row 1"):
+        propagate(math.sqrt)(Measured([1.0, 0.0, 0.0], bias=0.1))
 
 
 def test_counts_and_names_go_by_row_and_a_table_goes_whole():
