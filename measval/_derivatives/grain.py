@@ -82,9 +82,12 @@ def past_teeth(
     refuted, unsure = apart > trend.error, wrong & ~trend.usable
     steps = unsure & level & ~is_rounded(around, unsure & level)
     wrong &= ~steps | _moves_within_limits(around, steps)
-    wrong &= ~(unsure & one_sided & (jump > _SMALL_JUMP * np.abs(around.y)))
+    # Nor is it a grain if it changes regime on one side, or wraps round as an angle does.
+    wrong &= ~(unsure & ~level & (jump > np.where(one_sided, _SMALL_JUMP, 1) * np.abs(around.y)))
     # With a warning, a rough trend is still better than a slope that is known to be wrong.
-    rough = np.where(level, ~steps & np.isfinite(trend.error), refuted & ~one_sided)
+    rough = np.where(
+        level, ~steps & np.isfinite(trend.error), refuted & ~one_sided & (size > trend.error)
+    )
     taken = wrong & (trend.usable | rough)
     return np.where(taken, trend.slope, tangent.slope), wrong & unsure
 

@@ -170,8 +170,20 @@ def test_a_smooth_function_takes_six_calls_between_two_at_the_nominal(f, share):
         (lambda x: 3.66 if x < 2300 else 0.023 * x**0.8, 2000.0, 0),
         (lambda x: min(s for s in (5.5, 7.5, 11, 15, 18.5, 22) if s > x), 12.0, 0),
         (lambda x: round(min(x, 100), 2), 150.0, 0),
+        (lambda x: x % 360, 725.0, 1),
+        (lambda x: math.atan2(math.sin(x), math.cos(x)), 100.0, 1),
     ],
-    ids=["ripple", "short segment", "dead band", "small jump", "regime", "catalogue", "limit"],
+    ids=[
+        "ripple",
+        "short segment",
+        "dead band",
+        "small jump",
+        "regime",
+        "catalogue",
+        "limit",
+        "turns",
+        "phase",
+    ],
 )
 def test_what_is_no_grain_keeps_its_own_slope(f, x, expected):
     assert slope(f, x, 1e-5 * x) == pytest.approx(expected, rel=1e-6)
