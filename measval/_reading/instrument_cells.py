@@ -13,14 +13,15 @@ from measval._units.unit import Unit
 from measval._warnings import muted
 
 _MAX_LENGTH = 400
-_BLANKS = {"", "-", "--", "–", "—", "n/a", "na", "n.a.", "none", "null", "nan"}
+_BLANKS = {"", "-", "--", "–", "—", "n/a", "na", "n.a.", "no", "none", "null", "nan"}
 _DIGITS = re.compile(r"(?<![\d.,])\d+(?:[.,]\d+|[ '’]\d{3}(?!\d))*")
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"([1-9]\d{0,2}([.,' ’])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _BARE = re.compile(rf"((?:± ?|\+ ?/? ?- ?|[-+])?{_NUMBER}) ?(%?)")
 _SIDE = rf"([-+]? ?{_NUMBER})(?![\d.]|[eE][-+]?\d) ?(.*?)"
-_SIGNED = re.compile(rf"\(?{_SIDE} ?(?:/|,| to |\.\.+|…) ?(?=[-+]|0(?![.\d])){_SIDE}\)?")
+_SIGN = r"(?=[-+]|0(?:\.0*)?(?![.\d]))"  # which zero may go without
+_SIGNED = re.compile(rf"\(?{_SIGN}{_SIDE} ?(?:/|,| to |\.\.+|…) ?{_SIGN}{_SIDE}\)?")
 _RANGE = re.compile(rf"[(\[]?{_SIDE} ?(?:to|bis|…|-|~|/|,|;) ?{_SIDE}[)\]]?", re.IGNORECASE)
 # What a heading may say of its sizes that they mean anyway.
 _AS_USUAL = {
@@ -118,7 +119,9 @@ def _ends(match: re.Match[str], column: Column) -> tuple[float | str, float | st
 def limits_of(text: str, column: Column) -> float | str | tuple[float | str, float | str]:
     """One limit, or signed ones in either order: "-1/+10", "+0.3/-0.1 %"."""
     match = _SIGNED.fullmatch(text)
-    if match is None or not re.match(r"[-+]|0(?![.\d])", match[1]):
+    if match is None:
+        if text.startswith("-"):
+            raise InputError('a limit cannot be negative: write signed limits as "-1/+10"')
         return size_of(text, column)
     first, second = _ends(match, column)
     amounts = [float(match[place].replace(" ", "")) for place in (1, 3)]

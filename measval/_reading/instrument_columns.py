@@ -36,7 +36,9 @@ _SYNONYMS = {
 _WORDS = {role: words.split() for role, words in _SYNONYMS.items()}
 _KNOWN = {word for words in _WORDS.values() for word in words}
 SIZES = ("bias", "precision")
-_REMARK = re.compile(r"[(\[±%‰,]|\+/-|\b(?:ppm|pct|percent|digits|counts)\b", re.IGNORECASE)
+_REMARK = re.compile(
+    r"[(\[±%‰,]|\b\d+ ?(?:%|σ|sigma)|\+/-|\b(?:ppm|pct|percent|digits|counts)\b", re.IGNORECASE
+)
 
 
 class Column(NamedTuple):
@@ -75,7 +77,8 @@ class Layout(NamedTuple):
 
 
 def folded(text: str) -> str:
-    return re.sub(r"[\W_]", "", text.casefold())
+    """Without case, spaces or punctuation, but for what keeps 1-2 apart from 12."""
+    return re.sub(r"(?<!\d)[\W_]|[\W_](?!\d)", "", text.casefold())
 
 
 def checked_columns(columns: Any) -> dict[str, str | None]:

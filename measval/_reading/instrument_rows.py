@@ -205,6 +205,9 @@ class ListReader:
 
     def _source(self, row: Row, column: Column, cell: Cell, blank: Instrument) -> Bias | Precision:
         standard, label = self._text(row, "standard"), self._text(row, "source")
+        if standard and folded(standard) in ("yes", "y", "true", "false", "x"):
+            message = "give the name of the standard that channels share, or leave it blank"
+            raise self._fault(row.label, self._by_role["standard"].number, message)
         name = label or standard or column.title
         several = sum(other.role == column.role for other in self._sizes) > 1
         if several and name != column.title:
@@ -311,6 +314,8 @@ def _check_fits(source: Bias | Precision, blank: Instrument) -> None:
     kinds = {term.of for term in _terms(source)}
     if "full scale" in kinds and blank.full_scale is None:
         raise InputError(f'it is in %FS, but {blank.name} has no range: give one, as "0 to 100"')
+    if blank.resolution is None and "digits" in kinds and blank._unit.dimensions:
+        raise InputError(f"it is in digits, but {blank.name} has no resolution: add that column")
     source._check(Reading(0.0, blank._unit, blank.full_scale, blank.resolution))
 
 

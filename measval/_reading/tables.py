@@ -17,6 +17,7 @@ from measval._errors import InputError, MeasvalError, TooLargeError, UnitError
 from measval._warnings import MeasvalWarning, warn
 
 MAX_ROWS = 100_000
+MAX_COLUMNS = 2_000
 MAX_CELLS = 5_000_000
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\xad\x1a"))
@@ -91,11 +92,11 @@ def row_of(label: Any, cells: Iterable[Cell], width: int = 0) -> Row:
     return Row(label, {cell.column: cell for cell in cells if cell.text or cell.fault}, width)
 
 
-def check_size(name: str, rows: int, cells: float = 0) -> None:
-    if rows > MAX_ROWS or cells > MAX_CELLS:
+def check_size(name: str, rows: int, cells: float = 0, columns: int = 0) -> None:
+    if rows > MAX_ROWS or columns > MAX_COLUMNS or cells > MAX_CELLS:
         raise TooLargeError(
-            f"{name}: an instrument list is limited to {MAX_ROWS:,} rows and {MAX_CELLS:,} cells. "
-            "If this is the log, read it with pandas"
+            f"{name}: an instrument list is limited to {MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns "
+            f"and {MAX_CELLS:,} cells. If this is the log, read it with pandas"
         )
 
 
@@ -124,7 +125,7 @@ def text_tables(name: str, content: str | bytes) -> list[Table]:
         raise InputError(f"{name} is no table: give a CSV file or an .xlsx workbook")
     text = text.removeprefix("\ufeff")
     lines = sum(1 for _ in re.finditer(r"[^\s,;|][^\r\n]*", text))
-    check_size(name, lines, max(map(text.count, ",;\t|")))
+    check_size(name, lines, max(map(text.count, ",;\t|\n\r")))
     return [Table(name, partial(_text_rows, name, text, mark), mark) for mark in ",;\t|"]
 
 
@@ -163,6 +164,7 @@ def _text_rows(name: str, text: str, separator: str) -> Iterator[Row]:
         for number, fields in enumerate(reader, 1):
             if not any(fields):
                 continue
+            check_size(name, 0, columns=len(fields))
             row = row_of(number, (cell_of(f, number, n) for n, f in enumerate(fields)), len(fields))
             if any(f.endswith(_END) or _holds_rows(f, separator) for f in fields):
                 raise csv.Error("a quotation mark opens a cell that runs on over the next rows")
