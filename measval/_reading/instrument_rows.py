@@ -6,19 +6,16 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Any, NamedTuple, TypeVar
-
-import numpy as np
+from typing import Any, TypeVar
 
 from measval._errors import InputError
 from measval._number.instrument import Instrument
-from measval._number.sizes import Reading
 from measval._number.sources import Bias, Precision
 from measval._reading import instrument_cells as cells
+from measval._reading.instrument_checks import Standard, check_fits, check_same, with_sources
 from measval._reading.instrument_columns import SIZES, Column, Layout, folded
 from measval._reading.tables import Cell, Row, located
-from measval._units.conversion import size_factor
-from measval._units.unit import Unit, as_unit
+from measval._units.unit import as_unit
 from measval._warnings import MeasvalWarning, warn
 
 T = TypeVar("T")
@@ -31,12 +28,6 @@ class _Channel:
     rows: list[Row] = field(default_factory=list)
 
 
-class _Standard(NamedTuple):
-    source: Bias | Precision
-    cell: Cell
-    unit: Unit
-
-
 class ListReader:
     def __init__(self, layout: Layout, key: str | None) -> None:
         self._layout, self._key = layout, key
@@ -47,7 +38,7 @@ class ListReader:
         self._marks = cells.decimal_marks(
             row.cells[number] for row in self._rows for number in figures if number in row.cells
         )
-        self._standards: dict[str, dict[Column, _Standard]] = {}
+        self._standards: dict[str, dict[Column, Standard]] = {}
         self._keys: Counter[str] = Counter()
         self._categories: dict[str, str] = {}
         # Rows with nothing but a tag, such as a section's title or a footnote, and their places.
@@ -244,10 +235,10 @@ class ListReader:
                 source = Bias(cells.limits_of(text, column), **options)
             else:
                 source = Precision(cells.size_of(text, column), **options)
-            _check_fits(source, blank)
-            first = known.setdefault(column, _Standard(source, cell, blank._unit))
+            check_fits(source, blank)
+            first = known.setdefault(column, Standard(source, cell, blank._unit))
             if first.source is not source:
-                _check_same(standard, first, source, blank)
+                check_same(standard, first, source, blank)
             return first.source
 
         return self._read(cell, checked)
@@ -261,7 +252,7 @@ class ListReader:
             if standard and (known := self._standards.get(folded(standard.text))):
                 with located(self._layout.place(row.label, standard.column)):
                     for first in known.values():
-                        _check_same(standard.text, first, first.source, blank)
+                        check_same(standard.text, first, first.source, blank)
                 sources += [first.source for first in known.values() if first.source not in sources]
             elif dof := self._cell(row, "dof"):
                 raise self._fault(row.label, dof.column, "the row has a dof, and no size for it")
@@ -273,7 +264,7 @@ class ListReader:
         if not sources:
             message = f"{blank.name} has no bias or precision: give one, or 0 if it is exact"
             raise self._fault(channel.tag.row, self._sizes[0].number, message)
-        return _with_sources(blank, sources)
+        return with_sources(blank, sources)
 
     def _check_other_columns(self, channels: dict[str, _Channel], made: dict[str, Any]) -> None:
         settled = {c.number for c in self._layout.columns.values() if c.role != ""}
@@ -293,55 +284,3 @@ class ListReader:
                     + (fix if title else "give it a heading"),
                     MeasvalWarning,
                 )
-
-
-def _with_sources(blank: Instrument, sources: list[Any]) -> Instrument:
-    return Instrument(
-        str(blank.name),
-        blank._unit,
-        sources,
-        full_scale=blank.full_scale,
-        resolution=blank.resolution,
-        description=blank.description,
-    )
-
-
-def _terms(source: Bias | Precision) -> list[Any]:
-    return [term for size in source._sizes for terms in size.sums or [[size]] for term in terms]
-
-
-def _check_fits(source: Bias | Precision, blank: Instrument) -> None:
-    kinds = {term.of for term in _terms(source)}
-    if "full scale" in kinds and blank.full_scale is None:
-        raise InputError(f'it is in %FS, but {blank.name} has no range: give one, as "0 to 100"')
-    if blank.resolution is None and "digits" in kinds and blank._unit.dimensions:
-        raise InputError(f"it is in digits, but {blank.name} has no resolution: add that column")
-    source._check(Reading(0.0, blank._unit, blank.full_scale, blank.resolution))
-
-
-def _check_same(
-    standard: str | None, first: _Standard, source: Bias | Precision, blank: Instrument
-) -> None:
-    """Whether a standard's first row and this one would do the same to this channel."""
-    where = f"standard {standard!r} is {first.cell.text!r} in row {first.cell.row}"
-    bare = any(
-        term.of == "units" and not term.unit and term.amount for term in _terms(first.source)
-    )
-    if bare and not (
-        first.unit.dimensions == blank._unit.dimensions
-        and math.isclose(size_factor(first.unit, blank._unit), 1)
-    ):
-        raise InputError(f"{where}, which is in other units: write its size with a unit there")
-    _check_fits(first.source, blank)
-    pair = first.source, source
-    alike = len({(each.dof, each._source.distribution) for each in pair}) == 1
-    if alike and first.source._sizes != source._sizes:
-        levels = np.geomspace(1e-6, 1e9, 16)
-        values = [_with_sources(blank, [each]).read(levels) for each in pair]
-        figures = [(*value.bias_limits, value.precision) for value in values]
-        alike = np.allclose(figures[0], figures[1], rtol=1e-6, atol=0)
-    if not alike:
-        raise InputError(
-            f"{where}, and has another size, dof or distribution here. One standard is one error: "
-            "make them alike, or give another error a standard of its own"
-        )
