@@ -44,7 +44,8 @@ def one_of_few_jumps(
         misses = np.array([ends[0], *inner, ends[1]])
         parts = np.diff(misses, axis=0)
         unlike = np.abs(parts - np.median(parts, axis=0))
-        kept, most = unlike.argmax(axis=0), unlike.max(axis=0)
+        # If two quarters jump, all four are as far from the median.
+        kept, most = (unlike + np.abs(parts) / 2).argmax(axis=0), unlike.max(axis=0)
         wanted = wanted & (most > 0.6 * height)[around.owner]
         start, height = start + kept * length, most
         ends = misses[kept, each], misses[kept + 1, each]
