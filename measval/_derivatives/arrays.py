@@ -1,5 +1,6 @@
 """Array types and small array helpers."""
 
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,6 +13,7 @@ Shape: TypeAlias = tuple[int, ...]
 Figure: TypeAlias = Any  # a float for a scalar, an array for an array
 
 MAX_DERIVATIVES = 200_000_000
+_SHORT = 4000
 
 
 def check_size(count: float, what: str, limit: int = MAX_DERIVATIVES) -> None:
@@ -32,6 +34,19 @@ def compact(array: Array) -> Array:
 def flat(array: Figure, shape: Shape) -> Array:
     """Broadcast to `shape` and flatten, without copying a constant."""
     return np.broadcast_to(array, shape).reshape(-1)
+
+
+def lowest(array: Array) -> float:
+    """NaN if any element is. On a short array this takes a fifth of the time of `min`."""
+    if array.size > _SHORT:
+        return float(array.min())
+    return array.item(array.argmin()) if array.size else math.inf  # type: ignore[no-any-return]
+
+
+def highest(array: Array) -> float:
+    if array.size > _SHORT:
+        return float(array.max())
+    return array.item(array.argmax()) if array.size else -math.inf  # type: ignore[no-any-return]
 
 
 def ragged_range(lengths: Array) -> Array:

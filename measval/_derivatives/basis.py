@@ -19,13 +19,21 @@ class Space:
 
     def __init__(self, inputs: Iterable[Input]) -> None:
         self.inputs = tuple(inputs)
-        *self.starts, self.size = accumulate((each.size for each in self.inputs), initial=0)
-        self.start_of = {each.id: at for each, at in zip(self.inputs, self.starts, strict=True)}
+        self.starts: list[int] = []
+        self.start_of: dict[int, int] = {}
+        self.size = 0
+        for each in self.inputs:
+            self.starts.append(self.size)
+            self.start_of[each.id] = self.size
+            self.size += each.size
         self.key = frozenset(self.start_of)
+        self._with_history: list[Input] | None = None
 
-    @cached_property
+    @property
     def with_history(self) -> list[Input]:
-        return [each for each in self.inputs if each.has_history]
+        if self._with_history is None:
+            self._with_history = [each for each in self.inputs if each.has_history]
+        return self._with_history
 
     @staticmethod
     def union(spaces: Iterable["Space"]) -> "Space":

@@ -1,12 +1,12 @@
 """The derivatives of an array, as a short sum of terms.
 
 In one term, element j of the array is `scale * product[j]` times row `picks[j]` of a basis.
-Elementwise work changes only the coefficient, indexing only rearranges `picks`, and a
-reduction makes a new basis. Jacobians are never changed once made.
+Elementwise work changes only the coefficient (see `tape.py`), indexing only rearranges `picks`,
+and a reduction makes a new basis. Jacobians are never changed once made.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,8 +15,8 @@ from measval._derivatives import chain
 from measval._derivatives.arrays import Array, Figure, Shape, check_size, compact, flat
 from measval._derivatives.basis import Basis, stack
 from measval._derivatives.chain import Running, Sparse
+from measval._derivatives.coefficients import Product, Scaled, added, evaluated, scaled
 from measval._derivatives.inputs import Input
-from measval._derivatives.lazy_product import Product, Scaled, evaluated, multiplied, scaled, summed
 
 # More terms than this over the same inputs are folded into one matrix.
 _MAX_TERMS = 24
@@ -29,7 +29,7 @@ class Term(NamedTuple):
     basis: Basis
     picks: Array | None  # None: the basis's rows in their own order and shape
     scale: float
-    product: Product | None
+    product: Product  # a `Formula` only among `lazy_terms`
 
     @property
     def rows(self) -> Array:
@@ -56,16 +56,34 @@ class Element(dict[Any, float]):
     position: tuple[int, ...]
 
 
+class Reuse:
+    """What a loop over a Jacobian's elements, or over its sums, need not work out again."""
+
+    def __init__(self) -> None:
+        self.element_reads = 0
+        self.figures: Any = None
+        self.views: list[tuple[Basis, Array, float, Array | None]] | None = None
+        self.sums: dict[Shape, Jacobian] = {}
+
+
 class Jacobian:
-    __slots__ = ("_sums", "_views", "element_reads", "figures", "shape", "terms")
+    __slots__ = ("_reuse", "shape", "terms")
 
     def __init__(self, shape: Shape, terms: Iterable[Term] = ()) -> None:
         self.shape = shape
         self.terms = () if 0 in shape else tuple(terms)
-        self.element_reads = 0
-        self.figures: Any = None
-        self._views: list[tuple[Basis, Array, float, Array | None]] | None = None
-        self._sums: dict[Shape, Jacobian] = {}
+        self._reuse: Reuse | None = None
+
+    @property
+    def lazy_terms(self) -> tuple[Term, ...]:
+        """The terms, for a caller that can do with formulas in place of long arrays."""
+        return self.terms
+
+    @property
+    def reuse(self) -> Reuse:
+        if self._reuse is None:
+            self._reuse = Reuse()
+        return self._reuse
 
     @staticmethod
     def of(reading: Input) -> "Jacobian":
@@ -74,19 +92,21 @@ class Jacobian:
     def broadcast(self, shape: Shape) -> "Jacobian":
         return self if shape == self.shape else Jacobian(shape, self.terms)
 
-    def scaled(self, slope: Scaled, shape: Shape) -> "Jacobian":
-        scale, product = slope
+    def times(self, slope: Figure) -> "Jacobian":
+        """Multiply by an array that nobody will change."""
+        scale, product = scaled(slope)
+        shape = self.shape if product is None else np.broadcast_shapes(self.shape, product.shape)
         if scale == 0:
             return Jacobian(shape)
         if scale == 1 and product is None:
-            return self.broadcast(shape)
-        products = {p: multiplied(p, product) for p in {term.product for term in self.terms}}
-        terms = [Term(t.basis, t.picks, t.scale * scale, products[t.product]) for t in self.terms]
+            return self
+        products, terms = {id(None): product}, []
+        with np.errstate(all="ignore"):
+            for basis, picks, factor, own in self.terms:
+                if id(own) not in products:
+                    products[id(own)] = own if product is None else own * product
+                terms.append(Term(basis, picks, factor * scale, products[id(own)]))
         return Jacobian(shape, terms)
-
-    def times(self, slope: Figure) -> "Jacobian":
-        """Multiply by an array that nobody will change."""
-        return self.scaled(scaled(slope), np.broadcast_shapes(self.shape, np.shape(slope)))
 
     def masked(self, keep: Figure) -> "Jacobian":
         """Exact zero where `keep` is false, even if the derivative there is NaN."""
@@ -120,12 +140,12 @@ class Jacobian:
                 return array.reshape(())
             return compact(np.asarray(move(np.broadcast_to(array, self.shape))))
 
-        products: dict[Product | None, Scaled] = {None: (1.0, None)}
+        products: dict[int, Scaled] = {id(None): (1.0, None)}
         terms = []
         for term in self.terms:
-            if term.product is not None and term.product not in products:
-                products[term.product] = scaled(moved(term.product.dense()))
-            scale, product = products[term.product]
+            if id(term.product) not in products:
+                products[id(term.product)] = scaled(moved(term.product))
+            scale, product = products[id(term.product)]
             if scale:
                 terms.append(Term(term.basis, moved(term.rows), term.scale * scale, product))
         return Jacobian(shape, terms)
@@ -138,21 +158,20 @@ class Jacobian:
         return self.rearranged(lambda array: _take(array, positions), positions.shape)
 
     def element(self, position: tuple[int, ...]) -> Element:
-        if self._views is None:
-            self._views = [
+        views = self.reuse.views
+        if views is None:
+            views = self.reuse.views = [
                 (
                     term.basis,
                     np.broadcast_to(term.rows, self.shape),
                     term.scale,
-                    None
-                    if term.product is None
-                    else np.broadcast_to(term.product.dense(), self.shape),
+                    None if term.product is None else np.broadcast_to(term.product, self.shape),
                 )
                 for term in self.terms
             ]
         gradient = Element()
         gradient.parent, gradient.position = self, position
-        for basis, rows, scale, product in self._views:
+        for basis, rows, scale, product in views:
             slope = 1.0 if product is None else product.item(position)
             if slope:
                 key = basis.key(rows.item(position))
@@ -162,10 +181,11 @@ class Jacobian:
     def summed(self, axes: Shape) -> "Jacobian":
         """The sum over `axes`, which stay with length one."""
         # Remembered, so that `x[i] - x.mean()` in a loop makes one basis and not one each time.
-        if axes not in self._sums:
+        sums = self.reuse.sums
+        if axes not in sums:
             with np.errstate(all="ignore"):
-                self._sums[axes] = self._summed(axes)
-        return self._sums[axes]
+                sums[axes] = self._summed(axes)
+        return sums[axes]
 
     def _summed(self, axes: Shape) -> "Jacobian":
         terms: list[Term] = []
@@ -252,14 +272,17 @@ def _selection(term: Term, shape: Shape) -> Sparse:
     return chain.selection(flat(term.coefficient, shape), flat(term.rows, shape), term.basis.size)
 
 
-def merged(shape: Shape, terms: Iterable[Term]) -> Jacobian:
+def merged(shape: Shape, terms: Sequence[Term]) -> Jacobian:
     """A Jacobian in which like terms are added and no group of terms has grown long."""
+    if len({term.basis.space.key for term in terms if term.scale}) == len(terms) <= _MAX_TERMS:
+        return Jacobian(shape, terms)
     groups: dict[frozenset[int], list[Term]] = {}
     for term in terms:
         group = groups.setdefault(term.basis.space.key, [])
         for place, other in enumerate(group):
             if other.basis.id == term.basis.id and other.picks_like(term):
-                total = summed([(other.scale, other.product), (term.scale, term.product)])
+                with np.errstate(all="ignore"):
+                    total = added(other[2:], term[2:])
                 group[place] = Term(other.basis, other.picks, *total)
                 break
         else:

@@ -10,9 +10,9 @@ import numpy as np
 from measval._derivatives import chain
 from measval._derivatives.arrays import Array, check_size, flat, ragged_range
 from measval._derivatives.basis import Basis, Space, stack
+from measval._derivatives.coefficients import scaled
 from measval._derivatives.gradient import Deferred, Gradient, flatten
 from measval._derivatives.jacobian import Jacobian, Term, mapped_terms
-from measval._derivatives.lazy_product import scaled
 
 _FEW_TERMS = 8
 _FEW_KEYS = 24

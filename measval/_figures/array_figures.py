@@ -7,50 +7,73 @@ from typing import Any
 import numpy as np
 
 from measval._derivatives.arrays import Array, Figure, Shape
+from measval._derivatives.blocks import written
 from measval._derivatives.jacobian import Term
-from measval._figures.contributions import Part, contributions
-from measval._figures.root_sum_square import in_blocks, root_sum_square, welch_satterthwaite
+from measval._figures.contributions import Contributions, contributions
+from measval._figures.root_sum_square import in_one_pass, root_sum_square, welch_satterthwaite
+
+# These are nearly always read together, and so are found together.
+_USUAL = ("bias", "precision", "dof", "below", "above")
+_COMBINED = ("systematic", "standard", "effective_dof")
 
 
 class _figure:
     """A cached, read-only array of the value's shape, NaN where the reading is missing."""
 
     def __init__(self, compute: Callable[["ArrayFigures"], Figure]) -> None:
-        self.compute = compute
+        self.compute, self.name = compute, compute.__name__
 
     def __get__(self, figures: "ArrayFigures", owner: Any = None) -> Array:
+        known: dict[str, Array] = vars(figures)
         with np.errstate(all="ignore"):
-            result = self.compute(figures)
-        if figures.missing is not None:
-            result = np.where(figures.missing, np.nan, result)
-        view = vars(figures)[self.compute.__name__] = np.broadcast_to(result, figures.shape)
-        return view
+            figures.try_one_pass(self.name)
+            if self.name not in known:
+                result = self.compute(figures)
+                if figures.missing is not None:
+                    result = np.where(figures.missing, np.nan, result)
+                known[self.name] = np.broadcast_to(result, figures.shape)
+        return known[self.name]
 
 
 class ArrayFigures:
+    """The methods are the plain way to each figure, for when `try_one_pass` has not found it."""
+
     def __init__(self, terms: Sequence[Term], shape: Shape, missing: Array | None = None) -> None:
         self.shape, self.missing = shape, missing
         self._parts = contributions(terms, shape)
-        self._passes: dict[str, list[Array] | None] = {}
+        self._symmetric_limit: Figure = None
 
-    def _fast(self, name: str, first: Sequence[Part], second: Sequence[Part]) -> Any:
-        if name not in self._passes:
-            self._passes[name] = in_blocks(first, second, self.shape)
-        return self._passes[name]
+    def try_one_pass(self, name: str) -> None:
+        parts, known = self._parts, vars(self)
+        if name in _USUAL and "precision" not in known:
+            found = in_one_pass(parts.limits, parts.precision, self.shape, self.missing)
+            if found:
+                self._symmetric_limit, known["dof"], known["precision"] = (
+                    found[0],
+                    found[2],
+                    found[1],
+                )
+                if not parts.signed:
+                    known["bias"] = known["below"] = known["above"] = found[0]
+        elif name in _COMBINED and "standard" not in known:
+            every = parts.systematic + parts.precision
+            found = in_one_pass(parts.systematic, every, self.shape, self.missing)
+            known.update(zip(_COMBINED, found or (), strict=False))
 
-    def _usual(self) -> Any:
-        """B, S and dof, which are nearly always read together."""
-        return self._fast("usual", self._parts.limits, self._parts.precision)
-
-    def _combined(self) -> Any:
-        """b, u and the effective dof."""
-        parts = self._parts
-        return self._fast("combined", parts.systematic, parts.systematic + parts.precision)
+    def _written(self) -> Contributions:
+        """The parts, with arrays in place of formulas."""
+        old = self._parts
+        lists = old.limits, old.systematic, old.precision
+        arrays = iter(written([part[1] for parts in lists for part in parts]))
+        new = ([(part[0], next(arrays), *part[2:]) for part in parts] for parts in lists)
+        self._parts = Contributions(*new, old.signed)
+        return self._parts
 
     def _side(self, name: str) -> Figure:
-        fast = self._usual()
-        symmetric = fast[0] if fast else root_sum_square(self._parts.limits, self.shape)
-        return reduce(np.hypot, (getattr(sides, name) for sides in self._parts.signed), symmetric)
+        if self._symmetric_limit is None:
+            self._symmetric_limit = root_sum_square(self._written().limits)
+        signed = (getattr(sides, name) for sides in self._parts.signed)
+        return reduce(np.hypot, signed, self._symmetric_limit)
 
     @property
     def symmetric(self) -> bool:
@@ -84,27 +107,21 @@ class ArrayFigures:
 
     @_figure
     def precision(self) -> Figure:
-        fast = self._usual()
-        return fast[1] if fast else root_sum_square(self._parts.precision, self.shape)
+        return root_sum_square(self._written().precision)
 
     @_figure
     def dof(self) -> Figure:
-        fast = self._usual()
-        parts = self._parts.precision
-        return fast[2] if fast else welch_satterthwaite(parts, self.precision, self.shape)
+        return welch_satterthwaite(self._written().precision, self.precision)
 
     @_figure
     def systematic(self) -> Figure:
-        fast = self._combined()
-        return fast[0] if fast else root_sum_square(self._parts.systematic, self.shape)
+        return root_sum_square(self._written().systematic)
 
     @_figure
     def standard(self) -> Figure:
-        fast = self._combined()
-        return fast[1] if fast else np.hypot(self.systematic, self.precision)
+        return np.hypot(self.systematic, self.precision)
 
     @_figure
     def effective_dof(self) -> Figure:
-        fast = self._combined()
-        parts = self._parts.systematic + self._parts.precision
-        return fast[2] if fast else welch_satterthwaite(parts, self.standard, self.shape)
+        parts = self._written()
+        return welch_satterthwaite(parts.systematic + parts.precision, self.standard)

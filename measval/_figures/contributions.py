@@ -5,25 +5,19 @@ Every path by which an error arrives is summed here, before anything is squared.
 
 import math
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, field
-from functools import cache
-from typing import NamedTuple
+from functools import cache, reduce
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from measval._derivatives.arrays import Array, Figure, Shape, times
+from measval._derivatives.arrays import Array, Figure, Shape, lowest
 from measval._derivatives.basis import Space
+from measval._derivatives.blocks import written
+from measval._derivatives.coefficients import Product, Scaled, added, evaluated
 from measval._derivatives.flat_jacobian import Rows
+from measval._derivatives.formula import Formula, deferred, lazily
 from measval._derivatives.inputs import Error, Input, Source
 from measval._derivatives.jacobian import Term
-from measval._derivatives.lazy_product import (
-    Product,
-    Scaled,
-    evaluated,
-    multiplied,
-    product_of,
-    summed,
-)
 from measval._figures.many_sources import Pool, pooled
 from measval._figures.sparse_route import effective_dof, norm
 
@@ -31,15 +25,8 @@ from measval._figures.sparse_route import effective_dof, norm
 _MANY = 32
 
 Uses = list[tuple[Input, Error]]
-
-
-class Part(NamedTuple):
-    """An independent contribution, `weight * product`, to a root-sum-square."""
-
-    weight: float
-    product: Product | None
-    estimate: Hashable = None
-    dof: float | Callable[[], Figure] = math.inf
+# An independent contribution to a root-sum-square, `weight * product`, with its estimate and dof.
+Part: TypeAlias = tuple[float, Product, Hashable, float | Callable[[], Figure]]
 
 
 class Sides(NamedTuple):
@@ -58,30 +45,31 @@ def split_limits(half: Figure, centre: Figure) -> Sides:
     return Sides(offset, centre, offset - lower, upper - offset)
 
 
-@dataclass
-class Contributions:
-    limits: list[Part] = field(default_factory=list)  # symmetric bias limits
-    signed: list[Sides] = field(default_factory=list)  # all other bias limits
-    systematic: list[Part] = field(default_factory=list)
-    precision: list[Part] = field(default_factory=list)
-
-    def add_standard(self, kind: str, part: Part) -> None:
-        (self.systematic if kind == "bias" else self.precision).append(part)
-
-    def add(self, source: Source, half: Scaled, centre: Scaled, dof: Figure) -> None:
-        weight, product = abs(half[0]), half[1]
-        if weight:
-            standard = Part(weight / source.divisor, product, source.estimate, dof)
-            self.add_standard(source.kind, standard)
-        if centre[0]:
-            self.signed.append(split_limits(evaluated(*half), evaluated(*centre)))
-        elif weight and source.kind == "bias":
-            self.limits.append(Part(weight, product))
+class Contributions(NamedTuple):
+    limits: list[Part]  # symmetric bias limits
+    systematic: list[Part]
+    precision: list[Part]
+    signed: list[Sides]  # all other bias limits
 
 
+@np.errstate(all="ignore")
 def contributions(terms: Sequence[Term], shape: Shape) -> Contributions:
-    with np.errstate(all="ignore"):
-        return _Expansion(shape).run(terms)
+    """On long arrays the products are formulas."""
+    return _Expansion(shape).run(terms)
+
+
+def _are_apart(terms: Sequence[Term]) -> bool:
+    """Whether each term is plainly an input of its own, as after elementwise work."""
+    ids = set()
+    for term in terms:
+        inputs = term.basis.space.inputs
+        if term.basis.chain or len(inputs) > 1:
+            return False
+        ids.add(inputs[0].id)
+        for error in inputs[0].errors:
+            if error[0].estimate_shape:
+                return False
+    return len(ids) == len(terms)
 
 
 def _connected(terms: Sequence[Term]) -> list[list[Term]]:
@@ -115,10 +103,40 @@ def _connected(terms: Sequence[Term]) -> list[list[Term]]:
 class _Expansion:
     def __init__(self, shape: Shape) -> None:
         self.shape = shape
-        self.found = Contributions()
+        self.found = Contributions([], [], [], [])
         self.shared: dict[int, tuple[Source, list[Scaled], list[Scaled]]] = {}
+        self.signed: list[Scaled] = []  # half-width and centre in turn
 
     def run(self, terms: Sequence[Term]) -> Contributions:
+        if _are_apart(terms):
+            for term in terms:
+                self._elementwise(term, term.basis.space.inputs[0])
+        else:
+            self._in_groups(terms)
+        sums: dict[Hashable, Scaled] = {}
+        for source, halves, centres in self.shared.values():
+            half = halves[0] if len(halves) == 1 else _sum_once(halves, sums)
+            self._add(source, half, _sum_once(centres, sums) if centres else None, source.dof)
+        if self.signed:
+            products = written([product for _, product in self.signed])
+            sizes = (evaluated(s[0], p) for s, p in zip(self.signed, products, strict=True))
+            self.found.signed.extend(map(split_limits, sizes, sizes))
+        return self.found
+
+    def _add(self, source: Source, half: Scaled, centre: Scaled | None, dof: Figure) -> None:
+        weight, product = abs(half[0]), half[1]
+        if source.kind == "precision":
+            if weight:
+                self.found.precision.append((weight, product, source.estimate, dof))
+            return
+        if weight:
+            self.found.systematic.append((weight / source.divisor, product, source.estimate, dof))
+        if centre and centre[0]:
+            self.signed += half, centre
+        elif weight:
+            self.found.limits.append((weight, product, None, math.inf))
+
+    def _in_groups(self, terms: Sequence[Term]) -> None:
         groups = [(g, Space.union(t.basis.space for t in g)) for g in _connected(terms)]
         homes: dict[int, Space | None] = {}  # None: the estimate is used in several groups
         for _, space in groups:
@@ -130,41 +148,36 @@ class _Expansion:
             if len(group) == 1 == len(space.inputs) and not group[0].basis.chain:
                 self._elementwise(group[0], space.inputs[0])
             elif any(reading.errors for reading in space.inputs):
+                products = written([term.product for term in group])
+                group = [t._replace(product=p) for t, p in zip(group, products, strict=True)]
                 self._general(Rows.of(group, self.shape, space), space, homes)
-        sums: dict[Hashable, Scaled] = {}
-        for source, halves, centres in self.shared.values():
-            self.found.add(source, _sum_once(halves, sums), _sum_once(centres, sums), source.dof)
-        return self.found
 
-    def _share(self, source: Source, half: Scaled, centre: Scaled) -> None:
-        _, halves, centres = self.shared.setdefault(source.id, (source, [], []))
-        halves.append(half)
-        centres.append(centre)
+    def _share(self, source: Source, half: Scaled, centre: Scaled | None) -> None:
+        entry = self.shared.get(source.id)
+        if entry is None:
+            entry = self.shared[source.id] = source, [], []
+        entry[1].append(half)
+        if centre:
+            entry[2].append(centre)
 
     def _elementwise(self, term: Term, reading: Input) -> None:
         """Each element depends on one reading of this input, so sizes only rescale the term."""
-        products: dict[int, Product | None] = {id(None): term.product}
-
-        def picked(array: Array) -> Array:
-            whole = array.reshape(reading.shape)
-            return whole if term.picks is None else np.asarray(whole.take(term.picks))
-
-        def sized(size: float, profile: Array | None) -> Scaled:
-            if not size:
-                return 0.0, None
-            if profile is not None and id(profile) not in products:
-                products[id(profile)] = _with_sizes(term.product, picked(profile))
-            return term.scale * size, products[id(profile)]
-
-        for source, half, centre, half_profile, centre_profile in reading.errors:
-            sizes = sized(half, half_profile), sized(centre, centre_profile)
+        _, picks, scale, product = term
+        products = {id(None): product}
+        for source, size, shift, profile, shift_profile in reading.errors:
+            if profile is not None or shift_profile is not None:
+                for each in (profile, shift_profile):
+                    if id(each) not in products:
+                        products[id(each)] = _with_sizes(product, _picked(each, reading, picks))
+            half = (scale * size, products[id(profile)]) if size else (0.0, None)
+            centre = (scale * shift, products[id(shift_profile)]) if shift else None
             if source.shared:
-                self._share(source, *sizes)
-            elif np.ndim(source.dof):
-                dofs = picked(source.estimates(reading.shape)[1])
-                self.found.add(source, *sizes, lambda dofs=dofs: dofs)
+                self._share(source, half, centre)
+            elif source.estimate_shape and np.ndim(source.dof):
+                dofs = _picked(source.estimates(reading.shape)[1], reading, picks)
+                self._add(source, half, centre, lambda dofs=dofs: dofs)
             else:
-                self.found.add(source, *sizes, source.dof)
+                self._add(source, half, centre, source.dof)
 
     def _general(self, rows: Rows, space: Space, homes: dict[int, Space | None]) -> None:
         by_estimate: dict[int, Uses] = {}
@@ -205,17 +218,17 @@ class _Expansion:
             if key not in memo:
                 vector = _over_columns(space, sizes, unit)
                 result = rows @ vector if source.shared else norm(rows, np.abs(vector))
-                memo[key] = product_of(result.reshape(self.shape))
+                memo[key] = result.reshape(self.shape)
             return unit, memo[key]
 
         if source.shared:
             self._share(source, through(halves), through(centres))
         elif not any(error.centre for _, error in uses):
-            self.found.add(source, through(halves), (0.0, None), source.dof)
+            self._add(source, through(halves), None, source.dof)
         else:
             weight, product = through(halves)
             if weight:
-                part = Part(weight / source.divisor, product, source.estimate, source.dof)
+                part = weight / source.divisor, product, source.estimate, source.dof
                 self.found.systematic.append(part)
             self._signed(rows, _over_columns(space, halves), _over_columns(space, centres))
 
@@ -235,17 +248,34 @@ class _Expansion:
             found = effective_dof(rows, pool.standards, total, pool.estimates, pool.dofs)
             return found.reshape(shape)
 
-        self.found.add_standard(kind, Part(1.0, product_of(total.reshape(shape)), object(), dof))
+        standards = self.found.systematic if kind == "bias" else self.found.precision
+        standards.append((1.0, total.reshape(shape), object(), dof))
         if pool.centres.any():
             self._signed(rows, pool.halves, pool.centres)
         elif kind == "bias":
-            self.found.limits.append(Part(1.0, product_of(norm(rows, pool.halves).reshape(shape))))
+            self.found.limits.append((1.0, norm(rows, pool.halves).reshape(shape), None, math.inf))
 
 
-def _with_sizes(product: Product | None, sizes: Array) -> Product | None:
-    if product is None or sizes.all():
-        return multiplied(product, product_of(sizes))
-    return product_of(times(sizes, product.dense()))  # no error, even at an infinite slope
+def _picked(array: Figure, reading: Input, picks: Array | None) -> Array:
+    whole: Array = array.reshape(reading.shape)
+    return whole if picks is None else np.asarray(whole.take(picks))
+
+
+def _with_sizes(product: Product, sizes: Array) -> Product:
+    if product is None:
+        return sizes
+    product, sizes = lazily(product), lazily(sizes)
+    if type(product) is Formula or type(sizes) is Formula:
+        return deferred(_sized, product, sizes)
+    return _sized(product, sizes)
+
+
+def _sized(slopes: Array, sizes: Array, out: Array | None = None) -> Array:
+    """A size of zero is no error, even at an infinite slope."""
+    result: Array = np.asarray(np.multiply(slopes, sizes, out))
+    if math.isnan(lowest(result)):
+        np.copyto(result, 0.0, where=sizes == 0)
+    return result
 
 
 def _poolable(uses: Uses) -> bool:
@@ -266,10 +296,13 @@ def _over_columns(
 
 def _sum_once(parts: list[Scaled], sums: dict[Hashable, Scaled]) -> Scaled:
     """A sum that shares its array with any earlier sum in proportion to it."""
-    unit = max(abs(scale) for scale, _ in parts)
-    if len(parts) == 1 or not 0 < unit < math.inf:
-        return summed(parts)
-    key = tuple((scale / unit, product) for scale, product in parts)
+    unit = max([abs(scale) for scale, _ in parts])
+    unit = unit if 0 < unit < math.inf else 1.0
+    key = tuple([(scale / unit, id(product)) for scale, product in parts])
     if key not in sums:
-        sums[key] = summed(list(key))
+        # Like products first, so that what cancels among them does so exactly.
+        alike: dict[int, Scaled] = {}
+        for scale, product in parts:
+            alike[id(product)] = scale / unit + alike.get(id(product), (0.0,))[0], lazily(product)
+        sums[key] = reduce(added, alike.values())
     return unit * sums[key][0], sums[key][1]

@@ -1,134 +1,142 @@
-"""Root-sum-squares and Welch-Satterthwaite degrees of freedom over an array's contributions."""
+"""Root-sum-squares and Welch-Satterthwaite degrees of freedom over an array's contributions.
+
+The plain functions hold at any scale. `in_one_pass` is far quicker, and leaves them the elements
+whose squares would not fit a float.
+"""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
-from measval._derivatives.arrays import Array, Figure, Shape
-from measval._derivatives.lazy_product import Factors, Product
+from measval._derivatives.arrays import Array, Figure, Shape, highest, lowest
+from measval._derivatives.blocks import Block, in_blocks
+from measval._derivatives.coefficients import Product
 from measval._figures.contributions import Part
 
-_BLOCK = 16_384
 # Between these, squares and fourth powers can be formed as they are.
-_WEIGHTS = (1e-40, 1e40)
-_SQUARES = (1e-120, 1e120)
+_LEAST_WEIGHT, _MOST_WEIGHT = 1e-30, 1e30
+_LEAST_SUM, _MOST_SUM = 1e-80, 1e80
 
 
-def _amplitude(part: Part, shape: Shape, key: Any) -> Figure:
-    if part.product is None:
-        return part.weight
-    values = part.product.dense() if key is None else part.product.at(shape, key)
-    return np.abs(values) * part.weight
+def _amplitude(weight: float, product: Product) -> Figure:
+    return weight if product is None else np.abs(product) * weight
 
 
-def root_sum_square(parts: Sequence[Part], shape: Shape, key: Any = None) -> Figure:
-    """At any scale; for the elements `key` alone if it is given."""
-    return reduce(np.hypot, (_amplitude(part, shape, key) for part in parts), 0.0)
+def root_sum_square(parts: Sequence[Part]) -> Figure:
+    return reduce(np.hypot, (_amplitude(*part[:2]) for part in parts), 0.0)
 
 
-def welch_satterthwaite(
-    parts: Sequence[Part], total: Figure, shape: Shape, key: Any = None
-) -> Figure:
+def welch_satterthwaite(parts: Sequence[Part], total: Figure) -> Figure:
     estimates: dict[Hashable, list[Part]] = {}
     for part in parts:
-        if part.dof != math.inf:
-            estimates.setdefault(part.estimate, []).append(part)
+        if part[3] != math.inf:
+            estimates.setdefault(part[2], []).append(part)
     inverse = np.zeros(np.shape(total))
     for group in estimates.values():
-        share = sum((_amplitude(part, shape, key) / total) ** 2 for part in group)
-        dof = group[0].dof
+        share = sum(np.divide(_amplitude(*part[:2]), total) ** 2 for part in group)
+        dof = group[0][3]
         inverse += np.where(share == 0, 0.0, share**2 / (dof() if callable(dof) else dof))
     return np.where(total == 0, np.inf, 1 / inverse)
 
 
-def in_blocks(
-    limits: Sequence[Part], precision: Sequence[Part], shape: Shape
+def in_one_pass(
+    limits: Sequence[Part], precision: Sequence[Part], shape: Shape, missing: Array | None
 ) -> list[Array] | None:
-    """The root-sum-squares of both lists and the dof of the second, in one pass through cache.
+    """The root-sum-squares of both lists and the dof of the second, read-only.
 
-    None where the plain functions above must do it.
+    None where the plain functions must do it, or have no array to work on.
     """
-    parts = [*limits, *precision]
-    if math.prod(shape) < _BLOCK // 8 or not parts:
+    rows: dict[int, int] = {}
+    products: list[Product] = []
+    for weight, product, _, dof in (*precision, *limits):
+        if not _LEAST_WEIGHT < weight < _MOST_WEIGHT or callable(dof):
+            return None
+        if id(product) not in rows:
+            rows[id(product)] = len(products)
+            products.append(1.0 if product is None else product)
+    if len(rows) == (id(None) in rows) or not shape:
         return None
-    if any(callable(p.dof) or not _WEIGHTS[0] < p.weight < _WEIGHTS[1] for p in parts):
-        return None
-    products = list(dict.fromkeys(part.product for part in parts))
-    weights = _weights(limits, precision, products)
-    factors = [_broadcast(product, shape) for product in products]
-    results = [np.empty(shape) for _ in range(3)]
-    step = max(1, _BLOCK * shape[0] // math.prod(shape))
-    squares = np.ones((len(products), step, *shape[1:]))
-    sums = np.empty((len(weights), step, *shape[1:]))
-    checked = slice(0 if limits else 1, 2 if precision else 1)
-    for start in range(0, shape[0], step):
-        block = slice(start, start + step)
-        bias, index, dof = (result[block] for result in results)
-        if len(bias) < step:
-            squares, sums = squares[:, : len(bias)].copy(), sums[:, : len(bias)].copy()
-        for own, square in zip(factors, squares, strict=True):
-            if own:
-                _square_of_product(own, block, square)
-        np.dot(weights, squares.reshape(len(squares), -1), out=sums.reshape(len(sums), -1))
-        np.sqrt(sums[0], out=bias)
-        np.sqrt(sums[1], out=index)
-        live = sums[checked]
-        usual = _SQUARES[0] < live.min() and live.max() < _SQUARES[1]
-        odd = None if usual else ~((live > _SQUARES[0]) & (live < _SQUARES[1])).all(axis=0)
-        if len(sums) > 2:
-            fourths = np.square(sums[1:], out=sums[1:])
-            for other in fourths[2:]:
-                fourths[1] += other
-            np.divide(fourths[0], fourths[1], out=dof)
-        else:
-            dof[...] = np.inf
-        if odd is not None:
-            first, *rest = np.nonzero(odd)
-            key = (first + start, *rest)
-            bias[odd] = root_sum_square(limits, shape, key)
-            index[odd] = root_sum_square(precision, shape, key)
-            dof[odd] = welch_satterthwaite(precision, index[odd], shape, key)
-    return results
+    work = _Pass(limits, precision, rows, shape, missing)
+    in_blocks(products, shape, work.run)
+    for result in work.results:
+        if missing is not None:
+            result[missing] = np.nan
+        result.setflags(write=False)
+    return work.results
 
 
-def _broadcast(product: Product | None, shape: Shape) -> Factors:
-    factors = sorted(product.factors, key=lambda factor: factor[1]) if product else []
-    return tuple((np.broadcast_to(array, shape), divides) for array, divides in factors)
+class _Pass:
+    """Sources only change the weights by which the products' squares and fourth powers add up."""
 
+    def __init__(
+        self,
+        limits: Sequence[Part],
+        precision: Sequence[Part],
+        rows: dict[int, int],
+        shape: Shape,
+        missing: Array | None,
+    ) -> None:
+        self.limits, self.precision, self.rows, self.missing = limits, precision, rows, missing
+        self.results = [np.empty(shape), np.empty(shape), np.empty(shape)]
+        count = len(rows)
+        biases, indices, fourths = [0.0] * count, [0.0] * count, [0.0] * count
+        for weight, product, _, _ in limits:
+            biases[rows[id(product)]] += weight * weight
+        estimates: dict[tuple[Hashable, Any], dict[int, float]] = {}
+        for weight, product, estimate, dof in precision:
+            row, own = rows[id(product)], estimates.setdefault((estimate, dof), {})
+            indices[row] += weight * weight
+            own[row] = own.get(row, 0.0) + weight * weight
+        # An estimate that rides on several products has its variance added up in a row of its own.
+        mixed: list[list[float]] = []
+        for (_, dof), own in estimates.items() if len(estimates) > 1 else ():
+            if len(own) == 1:
+                ((row, square),) = own.items()
+                fourths[row] += square * square / dof
+            elif dof < math.inf:
+                mixed.append([own.get(row, 0.0) / math.sqrt(dof) for row in range(count)])
+        self.weights = np.array([biases, indices, *mixed])
+        self.fourths = np.array(fourths + [1.0] * len(mixed)) if mixed or any(fourths) else None
+        self.only_dof = precision[0][3] if len(estimates) == 1 else math.inf
 
-def _square_of_product(factors: Factors, block: slice, out: Array) -> None:
-    (first, divides), rest = factors[0], factors[1:]
-    result = np.divide(1.0, first[block], out=out) if divides else first[block]
-    for array, divides in rest:
-        result = (np.divide if divides else np.multiply)(result, array[block], out=out)
-    np.square(result, out=out)
+    def run(self, blocks: Iterator[Block]) -> None:
+        count, weights, room = len(self.rows), self.weights, None
+        for key, products in blocks:
+            if room is None or room.shape[1:] != products.shape[1:]:
+                room = np.empty((count + len(weights), *products.shape[1:]))
+                flat = room.reshape(len(room), -1)
+                squares, powers = flat[2 : 2 + count], flat[1:]
+                bias, index, shaped = room[0], room[1], room[2 : 2 + count]
+                checked = flat[(0 if self.limits else 1) : (2 if self.precision else 1)]
+            np.square(products, shaped)
+            for row in range(len(weights)):
+                weights[row].dot(squares, flat[row if row < 2 else count + row])
+            np.sqrt(bias, self.results[0][key])
+            np.sqrt(index, self.results[1][key])
+            odd = None
+            if not (lowest(checked) > _LEAST_SUM and highest(checked) < _MOST_SUM):
+                odd = ~((checked > _LEAST_SUM) & (checked < _MOST_SUM)).all(axis=0)
+            if self.fourths is None:
+                self.results[2][key] = self.only_dof
+            else:
+                np.square(powers, powers)
+                self.fourths.dot(flat[2:], flat[0])
+                np.divide(index, bias, self.results[2][key])
+            if odd is not None:
+                self._redo(key, products, odd.reshape(bias.shape))
 
-
-def _weights(
-    limits: Sequence[Part], precision: Sequence[Part], products: list[Product | None]
-) -> Array:
-    """Rows that turn the products' squares into B², S², and each estimate's variance over √dof."""
-    column = {product: number for number, product in enumerate(products)}
-
-    def row(parts: Sequence[Part]) -> Array:
-        weights = np.zeros(len(products))
-        for part in parts:
-            weights[column[part.product]] += part.weight**2
-        return weights
-
-    estimates: dict[tuple[Hashable, Any], list[Part]] = {}
-    for part in precision:
-        if part.dof != math.inf:
-            estimates.setdefault((part.estimate, part.dof), []).append(part)
-    # Estimates that ride on one product alone fold into one row, however many they are.
-    alone, mixed = np.zeros(len(products)), []
-    for (_, dof), group in estimates.items():
-        weights = row(group) / math.sqrt(dof)
-        if np.count_nonzero(weights) == 1:
-            alone = np.hypot(alone, weights)
-        else:
-            mixed.append(weights)
-    return np.array([row(limits), row(precision), *np.diag(alone)[alone > 0], *mixed])
+    def _redo(self, key: Any, products: Array, odd: Array) -> None:
+        if self.missing is not None:
+            odd &= ~self.missing[key]
+        if odd.any():
+            picked = products[:, odd]
+            limits, precision = (
+                [(weight, picked[self.rows[id(p)]], *rest) for weight, p, *rest in parts]
+                for parts in (self.limits, self.precision)
+            )
+            bias, index, dof = (result[key] for result in self.results)
+            bias[odd], index[odd] = root_sum_square(limits), root_sum_square(precision)
+            dof[odd] = welch_satterthwaite(precision, index[odd])

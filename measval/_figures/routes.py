@@ -6,7 +6,7 @@ from typing import Any, TypeAlias, cast
 
 import numpy as np
 
-from measval._derivatives.arrays import Array
+from measval._derivatives.arrays import Array, lowest
 from measval._derivatives.basis import Basis
 from measval._derivatives.gradient import Gradient, flatten
 from measval._derivatives.inputs import Input
@@ -32,9 +32,10 @@ _FEW = 24
 
 
 def figures_of_array(nominal: Array, jacobian: Jacobian) -> ArrayFigures:
-    missing = np.isnan(nominal) if nominal.size and math.isnan(nominal.min()) else None
-    figures = ArrayFigures(jacobian.terms, jacobian.shape, missing)
-    spaces = {term.basis.space for term in jacobian.terms}
+    missing = np.isnan(nominal) if math.isnan(lowest(nominal)) else None
+    terms = jacobian.lazy_terms
+    figures = ArrayFigures(terms, jacobian.shape, missing)
+    spaces = {term.basis.space for term in terms}
     return cast(ArrayFigures, checked(figures, spaces, (), lambda: jacobian.terms, jacobian.shape))
 
 
@@ -89,15 +90,15 @@ def _short_row(basis: Basis, row: int) -> Iterable[tuple[int, float]] | None:
 
 def _figures_of_reduction(gradient: Gradient, slopes: Slopes, rows: list[Row]) -> ScalarFigures:
     if isinstance(gradient, Element) and gradient.parent.shape:
-        parent = gradient.parent
-        parent.element_reads += 1
-        if parent.element_reads > _SINGLE_READS:
+        parent, reuse = gradient.parent, gradient.parent.reuse
+        reuse.element_reads += 1
+        if reuse.element_reads > _SINGLE_READS:
             try:
-                if parent.figures is None:
-                    parent.figures = ArrayFigures(parent.terms, parent.shape)
-                return _picked(parent.figures, gradient.position)
+                if reuse.figures is None:
+                    reuse.figures = ArrayFigures(parent.terms, parent.shape)
+                return _picked(reuse.figures, gradient.position)
             except TooLargeError:
-                parent.element_reads = -math.prod(parent.shape)
+                reuse.element_reads = -math.prod(parent.shape)
     for basis, _, _ in rows:
         basis.scalar_reads += 1
     few = len(slopes) <= _FEW and sum(len(basis.space.inputs) for basis, _, _ in rows) <= _FEW

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from measval._derivatives.arrays import Figure
-from measval._derivatives.lazy_product import Product, scaled
+from measval._derivatives import formula
+from measval._derivatives.arrays import Figure, highest, lowest
+from measval._derivatives.tape import is_constant, recorded, stand_in
 from measval._errors import UnitError
 from measval._figures import models
 from measval._ops import angles
@@ -16,8 +17,8 @@ from measval._ops.bare_numbers import check_bare, check_factor, ratio_in, ratio_
 from measval._ops.chain_rule import (
     Rule,
     apply,
-    array_chain,
     as_floats_do,
+    check_shapes,
     joint_shape,
     scalar_chain,
 )
@@ -40,29 +41,50 @@ def subtract(a: Value, b: Value) -> Value:
 
 
 def _added(a: Value, b: Value, sign: int) -> Value:
+    unit = a.unit
+    if unit is not b.unit or not unit.subtracts or unit.angle:
+        a, b, unit = _ready_to_add(a, b, sign)
+    function = operator.add if sign > 0 else operator.sub
+    if type(a.nominal) is float and type(b.nominal) is float:
+        return scalar_chain(function(a.nominal, b.nominal), unit, (a, b), (1.0, sign))
+    result, _, _, recipe = _worked_out(function, a, b)
+    links = (a.derivatives, a.scale, None, None), (b.derivatives, sign * b.scale, None, None)
+    return Value(result, unit, recorded(result, links, recipe))
+
+
+def _worked_out(function: Callable[..., Any], a: Value, b: Value) -> tuple[Any, Any, Any, Any]:
+    """An array result; then what slopes may keep of both operands, and of the result."""
+    x, y = a.nominal, b.nominal
+    check_shapes(x, y)
+    result = function(x, y)
+    if result.size < formula.LONG:
+        return result, x, y, result
+    x, y = stand_in(x, a.derivatives), stand_in(y, b.derivatives)
+    lazy = type(x) is formula.Formula or type(y) is formula.Formula
+    return result, x, y, function(x, y) if lazy else formula.given(result)
+
+
+def _ready_to_add(a: Value, b: Value, sign: int) -> tuple[Value, Value, Unit]:
+    if a.unit.plain and b.unit.plain and NUMBER in (a.unit, b.unit):
+        return a, b, b.unit if a.unit is NUMBER else a.unit
     # `sum()` starts from a bare zero.
-    if b.unit is not a.unit and fits_any_unit(b, difference_unit(a.unit)):
-        unit = a.unit
-    elif b.unit is not a.unit and fits_any_unit(a, difference_unit(b.unit)):
-        unit = b.unit if sign > 0 else negative(b).unit
-    elif angles.mix_as_floats(a.unit, b.unit):
-        unit = a.unit if b.unit.plain else b.unit
-    else:
-        if b.unit is not a.unit:
-            # 1 + strain and 1 - efficiency are about the whole.
-            check_bare(a, b.unit, b.nominal, added=True, matters=not _is_one(a))
-            check_bare(b, a.unit, a.nominal, added=True, matters=sign < 0 or not _is_one(b))
-        unit, first, second = rules.addition(a.unit, b.unit, sign)
-        if sign > 0 and Kind.GAUGE in (a.unit.kind, b.unit.kind):
-            _check_barometer(b if a.unit.kind is Kind.GAUGE else a)
-        if unit.angle and not first.factor == second.factor == 1:
-            angles.check_unasked(a.unit, b.unit)
-        a, b = a.changed(first, unit), b.changed(second, unit)
-    shape = joint_shape(a.shape, b.shape)
-    result = a.nominal + b.nominal if sign > 0 else a.nominal - b.nominal
-    if not shape:
-        return scalar_chain(result, unit, (a, b), (1.0, sign))
-    return Value(result, unit, array_chain(shape, [(a, (1.0, None)), (b, (float(sign), None))]))
+    if b.unit is NUMBER and fits_any_unit(b, difference_unit(a.unit)):
+        return a, b, a.unit
+    if a.unit is NUMBER and fits_any_unit(a, difference_unit(b.unit)):
+        return a, b, b.unit if sign > 0 else negative(b).unit
+    if angles.mix_as_floats(a.unit, b.unit):
+        return a, b, a.unit if b.unit.plain else b.unit
+    # 1 + strain and 1 - efficiency are about the whole.
+    if a.unit is NUMBER:
+        check_bare(a, b.unit, b.nominal, added=True, matters=not _is_one(a))
+    if b.unit is NUMBER:
+        check_bare(b, a.unit, a.nominal, added=True, matters=sign < 0 or not _is_one(b))
+    unit, first, second = rules.addition(a.unit, b.unit, sign)
+    if sign > 0 and Kind.GAUGE in (a.unit.kind, b.unit.kind):
+        _check_barometer(b if a.unit.kind is Kind.GAUGE else a)
+    if unit.angle and not first.factor == second.factor == 1:
+        angles.check_unasked(a.unit, b.unit)
+    return a.changed(first, unit), b.changed(second, unit), unit
 
 
 def _is_one(value: Value) -> bool:
@@ -85,8 +107,7 @@ def _check_barometer(other: Value) -> None:
 
 def _names(a: Value, b: Value) -> tuple[str | None, str | None]:
     """For an error message, and so only for units that may be refused."""
-    first, second = (None if value.unit.subtracts else value.name for value in (a, b))
-    return first, second
+    return None if a.unit.subtracts else a.name, None if b.unit.subtracts else b.name
 
 
 def with_factor(value: Value, unit: Unit, factor: float) -> Value:
@@ -122,37 +143,38 @@ def _product_unit(a: Value, b: Value, power: int) -> tuple[Unit, float]:
 
 def multiply(a: Value, b: Value) -> Value:
     unit, factor = _product_unit(a, b, 1)
-    shape = joint_shape(a.shape, b.shape)
-    result = a.nominal * b.nominal
-    if a.is_exact:
+    if is_constant(a.derivatives):
         a, b = b, a
-    if shape:
-        jacobian = array_chain(shape, [(a, scaled(b.nominal)), (b, scaled(a.nominal))])
-        if b.is_exact and not np.all(b.nominal):
+    if type(a.nominal) is not float or type(b.nominal) is not float:
+        result, x, y, recipe = _worked_out(operator.mul, a, b)
+        links = (a.derivatives, a.scale, y, None), (b.derivatives, b.scale, x, None)
+        jacobian = recorded(result, links, recipe)
+        if type(y) is not float and is_constant(b.derivatives) and not lowest(b.nominal) > 0:
             jacobian = jacobian.masked(b.nominal != 0)
         value = Value(result, unit, jacobian)
     elif b.is_exact and not b.nominal:
-        value = exact(result, unit)
+        value = exact(a.nominal * b.nominal, unit)
     else:
-        value = scalar_chain(result, unit, (a, b), (b.nominal, a.nominal))
-    return with_factor(value, unit, factor)
+        value = scalar_chain(a.nominal * b.nominal, unit, (a, b), (b.nominal, a.nominal))
+    return value if factor == 1 else with_factor(value, unit, factor)
 
 
 def divide(a: Value, b: Value) -> Value:
     unit, factor = _product_unit(a, b, -1)
-    shape = joint_shape(a.shape, b.shape)
-    if not shape:
+    if type(a.nominal) is float and type(b.nominal) is float:
         result = as_floats_do("divide", operator.truediv, a.nominal, b.nominal)
         value = scalar_chain(result, unit, (a, b), (1 / b.nominal, -result / b.nominal))
-        return with_factor(value, unit, factor)
-    ratio = a.nominal / b.nominal
-    if b.is_scalar and b.nominal:
-        slopes = (1 / b.nominal, None), (-1 / b.nominal, Product(((ratio, False),)))
     else:
-        below = (b.array, True)
-        slopes = (1.0, Product((below,))), (-1.0, Product(((ratio, False), below)))  # type: ignore[assignment]
-    value = Value(ratio, unit, array_chain(shape, [(a, slopes[0]), (b, slopes[1])]))
-    return with_factor(value, unit, factor)
+        result, _, y, ratio = _worked_out(operator.truediv, a, b)
+        scale, over = (
+            (1.0, y) if type(y) is not float else (1 / y, None) if y else (1.0, np.array(y))
+        )
+        links = (
+            (a.derivatives, a.scale * scale, None, over),
+            (b.derivatives, -b.scale * scale, ratio, over),
+        )
+        value = Value(result, unit, recorded(result, links, ratio))
+    return value if factor == 1 else with_factor(value, unit, factor)
 
 
 def negative(a: Value) -> Value:
@@ -187,13 +209,21 @@ def as_number(a: Value, action: str) -> Value:
     return a.to(interned(a.unit.registry, {}))
 
 
+def _one_exponent(b: Value) -> float:
+    """The exact number that it is throughout, or else NaN."""
+    if not b.is_exact:
+        return math.nan
+    if type(b.nominal) is float:
+        return b.nominal
+    least = lowest(b.nominal)
+    return least if least == highest(b.nominal) else math.nan
+
+
 def power(a: Value, b: Value) -> Value:
     angles.check_scaled(b.unit, "take a power")
     b = as_number(b, "raise to the power of")
-    exponents = b.array.reshape(-1)
-    if not a.unit.plain and b.is_exact and len(exponents) and (exponents == exponents[0]).all():
-        name = _names(a, b)[0]
-        unit, factor = rules.raised(a.unit, float(exponents[0]), "take a power of", name)
+    if not a.unit.plain and (exponent := _one_exponent(b)) == exponent:
+        unit, factor = rules.raised(a.unit, exponent, "take a power of", _names(a, b)[0])
         unit = angles.result_unit(unit, factor, a.unit)
         return with_factor(apply(_POWER, unit, a, b), unit, factor)
     a = as_number(a, "take an uncertain or varying power of")

@@ -6,12 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from measval._derivatives.arrays import Array, Figure, Shape, check_size
+from measval._derivatives import formula
+from measval._derivatives.arrays import Array, Figure, Shape, check_size, highest, lowest
+from measval._derivatives.blocks import written
+from measval._derivatives.formula import given, lazily
 from measval._derivatives.gradient import EXACT, combine
 from measval._derivatives.jacobian import Jacobian
-from measval._derivatives.lazy_product import Scaled, scaled
+from measval._derivatives.tape import Link, is_constant, recorded, stand_in
 from measval._errors import DivisionError, InputError, RangeError
 from measval._figures.routes import figures_of_array
+from measval._ops.array_slopes import KNOWN, SMOOTH
 from measval._ops.value import Value, build
 from measval._units.unit import Unit
 from measval._warnings import LinearizationWarning, warn
@@ -44,6 +48,11 @@ def joint_shape(*shapes: Shape) -> Shape:
     return shape
 
 
+def check_shapes(x: Figure, y: Figure) -> None:
+    if type(x) is not float and type(y) is not float and x.shape != y.shape:
+        joint_shape(x.shape, y.shape)
+
+
 def as_floats_do(name: str, function: Callable[..., Any], *arguments: float) -> float:
     """The scalar result, or the error that floats raise, as one of ours."""
     try:
@@ -64,28 +73,70 @@ def as_floats_do(name: str, function: Callable[..., Any], *arguments: float) -> 
 def apply(rule: Rule, unit: Unit, *operands: Value) -> Value:
     """Apply a rule to operands that are already in the units it works in."""
     nominals = [operand.nominal for operand in operands]
-    if all(type(nominal) is float for nominal in nominals):
-        result: Any = as_floats_do(rule.name, rule.scalar, *nominals)
-        try:
-            slopes = [
-                0.0 if operand.is_exact else slope(math, *nominals, result)
-                for slope, operand in zip(rule.slopes, operands, strict=True)
-            ]
-            if math.isfinite(sum(slopes)):
-                return scalar_chain(result, unit, operands, slopes)
-        except (ArithmeticError, ValueError, TypeError):
-            pass  # numpy turns the same slope into inf or NaN
-    else:
-        joint_shape(*(operand.shape for operand in operands))
-        result = rule.array(*nominals)
-    arrays = [np.asarray(nominal) for nominal in (*nominals, result)]
-    with np.errstate(all="ignore"):
-        pairs = [
-            (operand, slope(np, *arrays))
+    if type(nominals[0]) is not float or type(nominals[-1]) is not float:
+        return _on_arrays(rule, unit, operands, nominals)
+    result = as_floats_do(rule.name, rule.scalar, *nominals)
+    try:
+        slopes = [
+            0.0 if operand.is_exact else slope(math, *nominals, result)
             for slope, operand in zip(rule.slopes, operands, strict=True)
-            if not operand.is_exact
         ]
-    return build(result, unit, checked_chain(rule.name, result, pairs))
+        if math.isfinite(sum(slopes)):
+            return scalar_chain(result, unit, operands, slopes)
+    except (ArithmeticError, ValueError, TypeError):
+        pass  # numpy turns the same slope into inf or NaN
+    arrays = [np.asarray(nominal) for nominal in (*nominals, result)]
+    return build(result, unit, _by_own_slopes(rule, result, operands, arrays))
+
+
+def _on_arrays(rule: Rule, unit: Unit, operands: Sequence[Value], nominals: list[Any]) -> Value:
+    if len(operands) > 1:
+        check_shapes(*nominals)
+    result = rule.array(*nominals)
+    nominals.append(result)
+    kept, recipe = nominals, None
+    if result.size >= formula.LONG:
+        kept = [stand_in(each.nominal, each.derivatives) for each in operands]
+        recipe = rule.array(*kept)
+        if recipe.function is np.square:
+            kept.append(recipe)
+        else:
+            recipe.note_result(result)
+            recipe = None
+            kept.append(given(result))
+    links = _known_links(rule, operands, nominals, kept)
+    if links is not None:
+        return Value(result, unit, recorded(result, links, recipe))
+    # The slopes of a power are not in ufuncs alone, and so cannot be formulas.
+    arrays = [np.asarray(each) for each in nominals] if rule.name == "pow" else kept
+    return Value(result, unit, _by_own_slopes(rule, result, operands, arrays))
+
+
+@np.errstate(all="ignore")
+def _known_links(
+    rule: Rule, operands: Sequence[Value], nominals: list[Any], kept: list[Any]
+) -> list[Link] | None:
+    links: list[Link] = []
+    for number, (_, _, derivatives, scale) in enumerate(operands):
+        if is_constant(derivatives):
+            continue
+        if rule.name in SMOOTH:
+            links.append((derivatives, scale, rule.slopes[number](np, *kept), None))
+        elif rule.name in KNOWN and (found := KNOWN[rule.name](number, nominals, *kept)):
+            links.append((derivatives, scale * found[0], found[1], found[2]))
+        else:
+            return None
+    return links
+
+
+def _by_own_slopes(
+    rule: Rule, result: Figure, operands: Sequence[Value], arrays: list[Any]
+) -> Jacobian:
+    wanted = [n for n, operand in enumerate(operands) if not is_constant(operand.derivatives)]
+    with np.errstate(all="ignore"):
+        slopes = written([rule.slopes[number](np, *arrays) for number in wanted])
+    pairs = [(operands[number], slope) for number, slope in zip(wanted, slopes, strict=True)]
+    return checked_chain(rule.name, result, pairs)
 
 
 def scalar_chain(
@@ -103,40 +154,36 @@ def scalar_chain(
     return Value(result, unit, gradient, scale)
 
 
-def array_chain(shape: Shape, pairs: Sequence[tuple[Value, Scaled]]) -> Jacobian:
-    total = Jacobian(shape)
-    for operand, slope in pairs:
-        if not operand.is_exact:
-            total += operand.jacobian.scaled(slope, shape)
-    return total
-
-
 def checked_chain(name: str, result: Figure, pairs: Sequence[tuple[Value, Figure]]) -> Jacobian:
     """The chain rule for slopes that may be infinite or undefined."""
     shape = np.broadcast_shapes(np.shape(result), *(np.shape(slope) for _, slope in pairs))
-    total, singular = Jacobian(shape), False
+    links: list[Link] = []
+    singular = False
     for operand, slope in pairs:
-        jacobian = operand.jacobian
-        if jacobian.terms and not all_finite(slope):
+        slope = np.asarray(slope, float)
+        if not (is_constant(operand.derivatives) or all_finite(slope)):
             # Where the result itself is NaN or infinite, numpy has said so already.
             odd = np.broadcast_to(~np.isfinite(slope) & np.isfinite(result), shape)
-            if odd.any():
+            if odd.any() and operand.jacobian.terms:
                 harmless = np.zeros(shape, bool)
-                harmless[odd] = _has_no_error(jacobian.broadcast(shape), odd)
+                harmless[odd] = _has_no_error(operand.jacobian.broadcast(shape), odd)
                 singular |= bool((odd & ~harmless).any())
                 slope = np.where(harmless, 0.0, slope)
-        total += jacobian.scaled(scaled(slope), shape)
+        times = lazily(slope) if slope.ndim else float(slope)
+        links.append((operand.derivatives, operand.scale, times, None))
     if singular:
         warn(
             f"{name} has an infinite or undefined slope at this value, so its first-order "
             "uncertainty is inf or NaN: use measval.monte_carlo",
             LinearizationWarning,
         )
-    return total
+    return recorded(
+        np.broadcast_to(result, shape) if np.shape(result) != shape else np.asarray(result), links
+    )
 
 
-def all_finite(array: Figure) -> bool:
-    return bool(np.isfinite(array).all())
+def all_finite(array: Array) -> bool:
+    return lowest(array) > -math.inf and highest(array) < math.inf
 
 
 def _has_no_error(jacobian: Jacobian, where: Array) -> Array:

@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from measval._derivatives.lazy_product import Product
 from measval._errors import UnitError
 from measval._figures import models
 from measval._ops import angles, arithmetic
 from measval._ops.arithmetic import as_number, chosen, compare, with_factor
-from measval._ops.chain_rule import Rule, Slope, apply, array_chain
+from measval._ops.chain_rule import Rule, Slope, apply
 from measval._ops.coercion import in_common_unit
 from measval._ops.value import Value, exact
 from measval._units import rules
@@ -64,11 +63,6 @@ def _raising(power: float) -> Function:
         name = None if a.unit.subtracts else a.name
         unit, factor = rules.raised(a.unit, power, f"take {rule.name} of", name)
         unit = angles.result_unit(unit, factor, a.unit)
-        if rule.name == "sqrt" and a.shape and a.nominal.min(initial=1.0) > 0:
-            # The commonest function in flow equations: its slope needs no array of its own.
-            root = np.sqrt(a.nominal)
-            slope = 0.5, Product(((root, True),))
-            return with_factor(Value(root, unit, array_chain(a.shape, [(a, slope)])), unit, factor)
         return with_factor(apply(rule, unit, a), unit, factor)
 
     return function

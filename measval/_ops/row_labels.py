@@ -27,7 +27,7 @@ def noting_labels(value: Value, column: Any) -> Value:
 def had_labels(value: Value) -> bool:
     """Whether it was read from such a column, or worked out row by row from one."""
     arrays = [value.nominal]
-    for basis, picks, _, _ in value.jacobian.terms:
+    for basis, picks, _, _ in value.jacobian.lazy_terms:
         if picks is None and not basis.chain and basis.shape == value.shape:
             arrays += [reading.nominal for reading in basis.space.inputs]
     return any(id(array) in _labelled for array in arrays)

@@ -11,6 +11,7 @@ from measval._derivatives.gradient import EXACT, flatten
 from measval._derivatives.inputs import Input
 from measval._derivatives.jacobian import Jacobian
 from measval._derivatives.joining import lifted
+from measval._derivatives.tape import recorded, stand_in
 from measval._figures.routes import Figures, figures_of_array, figures_of_scalar
 from measval._units.conversion import Conversion, conversion
 from measval._units.unit import NUMBER, Unit
@@ -50,7 +51,7 @@ class Value(NamedTuple):
     @property
     def is_exact(self) -> bool:
         """Whether it depends on no input at all."""
-        return not (self.derivatives if self.is_scalar else self.derivatives.terms)
+        return not (self.derivatives if self.is_scalar else self.derivatives.lazy_terms)
 
     def _last_input(self) -> tuple[Input | None, float]:
         """The input of the last term, if that takes all of it as it is, and its slope."""
@@ -59,9 +60,9 @@ class Value(NamedTuple):
                 return None, 0.0
             key, slope = next(reversed(self.derivatives.items()))
             return (None, 0.0) if type(key) is tuple else (key, self.scale * slope)
-        if not self.derivatives.terms:
+        if not (terms := self.derivatives.lazy_terms):
             return None, 0.0
-        basis, picks, slope, product = self.derivatives.terms[-1]
+        basis, picks, slope, product = terms[-1]
         whole = picks is None and product is None and not basis.chain
         return (basis.space.inputs[0] if whole and len(basis.space.inputs) == 1 else None), slope
 
@@ -85,9 +86,8 @@ class Value(NamedTuple):
     def input(self) -> Input | None:
         """The input that this value is, in any units; None for a result or an element."""
         found, slope = self._last_input()
-        if found is None or len(self.derivatives if self.is_scalar else self.derivatives.terms) > 1:
-            return None
-        return found if self._reads_as(found, slope) else None
+        terms = self.derivatives if self.is_scalar else self.derivatives.lazy_terms
+        return found if found and len(terms) == 1 and self._reads_as(found, slope) else None
 
     @property
     def marker(self) -> Input | None:
@@ -120,7 +120,7 @@ class Value(NamedTuple):
     def inputs(self) -> Iterator[Input]:
         """Every input that it was calculated from, even where the slope is zero. Some repeat."""
         if not self.is_scalar:
-            for term in self.derivatives.terms:
+            for term in self.derivatives.lazy_terms:
                 yield from term.basis.space.inputs
             return
         for key in flatten(self.derivatives):
@@ -140,10 +140,14 @@ class Value(NamedTuple):
         return self.labelled(NUMBER)
 
     def changed(self, change: Conversion, unit: Unit) -> "Value":
-        nominal = change(self.nominal)
-        if self.is_scalar:
-            return Value(nominal, unit, self.derivatives, self.scale * change.factor)
-        return Value(nominal, unit, self.derivatives.scaled((change.factor, None), self.shape))
+        x, factor = self.nominal, change.factor
+        if type(x) is float:
+            return Value(change(x), unit, self.derivatives, self.scale * factor)
+        if factor == 1 and not change.shift:
+            return Value(x, unit, self.derivatives)
+        result, kept = change(x), stand_in(x, self.derivatives)
+        links = [(self.derivatives, factor, None, None)]
+        return Value(result, unit, recorded(result, links, None if kept is x else change(kept)))
 
     def to(self, unit: Unit) -> "Value":
         return self.changed(conversion(self.unit, unit), unit)

@@ -12,10 +12,10 @@ from measval._derivatives import chain
 from measval._derivatives.arrays import Array, read_only
 from measval._derivatives.basis import Basis, Space
 from measval._derivatives.chain import Running
+from measval._derivatives.coefficients import scaled
 from measval._derivatives.gradient import EXACT
 from measval._derivatives.inputs import DIVISORS, Error, History, Input, Key, Replaced, Source
 from measval._derivatives.jacobian import Jacobian, Term
-from measval._derivatives.lazy_product import scaled
 from measval._errors import InputError, MeasvalError
 from measval._fits.curves import Model, Polynomial
 from measval._fits.fitted_curve import Fit, Scatter

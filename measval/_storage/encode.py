@@ -175,7 +175,7 @@ def _array_term(term: Term, link: Link) -> Record:
     basis, rows = term.basis, term.picks
     slope: Figure = term.scale
     if term.product is not None:
-        slope = compact(term.product.dense())
+        slope = compact(term.product)
         if term.scale != 1:
             with np.errstate(all="ignore"):
                 slope = times(slope, term.scale)

@@ -93,7 +93,7 @@ class MeasuredArray(ColumnArithmetic):
         arrays = [value.nominal]
         for term in value.derivatives.terms:
             arrays += [] if term.picks is None else [term.picks]
-            arrays += [] if term.product is None else [a for a, _ in term.product.factors]
+            arrays += [] if term.product is None else [term.product]
         return sum({id(array): array.nbytes for array in arrays}.values())
 
     def isna(self) -> Array:

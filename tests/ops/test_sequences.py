@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from measval import Bias, Measured, Precision
-from measval._derivatives import chain, flat_jacobian, jacobian, joining
+from measval._derivatives import blocks, chain, flat_jacobian, formula, jacobian, joining, tape
 from measval._figures import contributions, routes
 from tests.dense import Lab, every_kind, figures_of
 
@@ -36,6 +36,13 @@ def assigned(x, y, c):
     return x
 
 
+def iterated(x, y, c):
+    root = y
+    for _ in range(4):
+        root = (root + (x * x + c) / root) / 2
+    return root
+
+
 def spread(x, axis):
     if isinstance(x, Measured):
         return x.std(axis, keepdims=True, ddof=1)
@@ -47,6 +54,10 @@ def spread(x, axis):
 STEPS = {
     "add": lambda x, y, c: x + y,
     "scale": lambda x, y, c: x * c - y / c,
+    "powers": lambda x, y, c: (x * x + 1) ** 0.3 + y**c - 2 ** np.sin(x) + np.tanh(x) ** 3 / y**2,
+    "roots and logs": lambda x, y, c: np.log(np.sqrt(x**2 + y) * c) / np.exp(-y / 2) + np.arctan(x),
+    "rotation": lambda x, y, c: x * np.cos(y) - c * np.sin(y) + np.arcsin(y / 3),
+    "iteration": iterated,
     "sine": lambda x, y, c: np.sin(x) * y,
     "less mean": lambda x, y, c: x - x.mean(),
     "less row means": lambda x, y, c: x - x.mean(axis=1, keepdims=True),
@@ -104,11 +115,19 @@ def run(names):
     return function
 
 
-@pytest.fixture(params=["small", "large", "unmultiplied"])
+@pytest.fixture(params=["small", "large", "unmultiplied", "long"])
 def route(request):
     """Sends these small arrays down the routes that large ones take, too."""
     if request.param == "small":
         yield
+        return
+    if request.param == "long":
+        with (
+            mock.patch.object(formula, "LONG", 4),
+            mock.patch.object(blocks, "_BLOCK", 8),
+            mock.patch.object(tape, "_MAX_STEPS", 9),
+        ):
+            yield
         return
     with (
         mock.patch.object(chain, "SMALL", 0 if request.param == "large" else -(10**9)),
@@ -121,6 +140,7 @@ def route(request):
         mock.patch.object(joining, "_FEW_KEYS", 3),
         mock.patch.object(jacobian, "_MAX_TERMS", 5),
         mock.patch.object(jacobian, "_MAX_CHAINS", 2),
+        mock.patch.object(tape, "_MAX_STEPS", 2),
     ):
         yield
 
