@@ -18,6 +18,9 @@ _MOST_PLACES = 10_000
 # safe across threads.
 muted: ContextVar[bool | type[Warning]] = ContextVar("measval_muted", default=False)
 
+# What a warning is about, such as a cell of a file, where the user's line does not show it.
+subject = ContextVar("measval_subject", default="")
+
 # The list of filters under which each place has had its warning. `catch_warnings` brings a new one.
 _told: dict[tuple[Any, ...], Any] = {}
 
@@ -79,6 +82,7 @@ def warn(message: str, category: type[MeasvalWarning]) -> None:
     """
     if muted.get() in (True, category):
         return
+    message = subject.get() + message
     frame = _users_frame()
     path, line, module = frame.f_code.co_filename, frame.f_lineno, frame.f_globals.get("__name__")
     place = path, line, category, _NUMBER.sub("", message)

@@ -8,9 +8,8 @@ from measval._errors import InputError, MeasvalError
 from measval._number.datasheet import read_sums
 from measval._number.sizes import read_size
 from measval._reading.instrument_columns import Column, folded
-from measval._reading.tables import Cell
+from measval._reading.tables import Cell, quietly
 from measval._units.unit import Unit
-from measval._warnings import muted
 
 _MAX_LENGTH = 400
 _BLANKS = {"", "-", "--", "–", "—", "n/a", "na", "n.a.", "no", "none", "null", "nan"}
@@ -161,13 +160,11 @@ def looks_like_a_size(cell: Cell, title: str, unit: Unit | None) -> bool:
         return False
     if re.search(r"(?:±|\+/?-) ?[(.\d]|^[-+][\d.]+ ?/ ?[-+][\d.]", text):
         return True
-    token = muted.set(True)
     try:
-        size = read_size(text, "size", signed=True)
+        with quietly():
+            size = read_size(text, "size", signed=True)
     except MeasvalError:
         return bool(re.match(r"[\d.]+ ?(?:%|ppm)", text))
-    finally:
-        muted.reset(token)
     if size.of != "units" or _OF_ERRORS.search(title) or "%" in title:
         return True
     if size.unit is None:

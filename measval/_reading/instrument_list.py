@@ -13,11 +13,11 @@ from measval._number.sources import checked_text
 from measval._ops.coercion import NotNumericError, as_value
 from measval._reading.instrument_columns import checked_columns, find_layout, folded
 from measval._reading.instrument_rows import ListReader
-from measval._reading.tables import Table, frame_table, located, text_tables, tidy
+from measval._reading.tables import Table, frame_table, located, quietly, text_tables, tidy
 from measval._reading.workbooks import workbook_tables
 from measval._units.conversion import conversion
 from measval._units.unit import as_unit
-from measval._warnings import MeasvalWarning, muted, warn
+from measval._warnings import MeasvalWarning, warn
 
 MAX_BYTES = 20_000_000
 
@@ -118,13 +118,11 @@ class InstrumentList(Mapping[str, Instrument]):
 
 def _check_units(heading: str, instrument: Instrument) -> None:
     """A lower tier of a log's headings is often its units."""
-    token = muted.set(True)
     try:
-        change = conversion(as_unit(heading.strip("[]() ")), instrument._unit)
+        with quietly():
+            change = conversion(as_unit(heading.strip("[]() ")), instrument._unit)
     except MeasvalError:
         return
-    finally:
-        muted.reset(token)
     if heading.strip() and any(abs(change(x) - x) > 1e-6 for x in (0.0, 1.0)):
         raise UnitError(
             f"the log is in {heading}, and the list has {instrument._unit}: make them agree"

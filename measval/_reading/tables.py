@@ -14,7 +14,7 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from measval._errors import InputError, MeasvalError, TooLargeError, UnitError
-from measval._warnings import MeasvalWarning, warn
+from measval._warnings import MeasvalWarning, muted, subject, warn
 
 MAX_ROWS = 100_000
 MAX_COLUMNS = 2_000
@@ -62,11 +62,24 @@ class Table(NamedTuple):
 @contextmanager
 def located(place: str) -> Iterator[None]:
     """Errors and warnings from inside begin with the place."""
+    token = subject.set(f"{place}: ")
     try:
         yield
     except MeasvalError as error:
         kind = UnitError if isinstance(error, UnitError) else InputError
         raise kind(f"{place}: {error}") from None
+    finally:
+        subject.reset(token)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """For text that is only being tried, or that has had its warnings."""
+    token = muted.set(True)
+    try:
+        yield
+    finally:
+        muted.reset(token)
 
 
 def tidy(text: str) -> str:

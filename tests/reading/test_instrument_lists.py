@@ -188,8 +188,11 @@ def test_a_stray_byte_spoils_only_its_own_cell():
 
 
 def test_a_doubtful_unit_is_told_of_at_its_cell():
-    with pytest.warns(UnitWarning, match="coulomb"):
+    with pytest.warns(UnitWarning, match=r"the file, row 3, column 'units': .*coulomb"):
         read("tag,units,bias\nA,V,1\nT,C,1")
+    with pytest.warns(UnitWarning, match=r"row 2, column 'bias': .*ambiguous") as told:
+        read("tag,units,bias\nA,mV/V,50 ppm")
+    assert len(told) == 1
 
 
 def test_a_key_gives_the_same_errors_in_any_order_of_rows():
