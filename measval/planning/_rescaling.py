@@ -1,11 +1,14 @@
 """A result worked out again with some of its errors made larger or smaller."""
 
+import copy
+from collections import Counter
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from measval._budget.effects import checked_scalar, partials_of, paths_through
+from measval._budget.effects import checked_scalar, norm, partials_of, paths_through
 from measval._budget.grouping import GROUPINGS, InputLabels
 from measval._derivatives import chain
 from measval._derivatives.inputs import Error, Input
@@ -52,6 +55,13 @@ class Rescaler:
     def __init__(self, result: Any, what: str) -> None:
         value = checked_scalar(result, what)
         self.result, self.partials = wrap(value), partials_of(value)
+
+    def summed(self) -> "Rescaler":
+        """One with the same figures at any factor, at a cost that does not grow with the record."""
+        uses = Counter(error.source.id for each in self.partials for error in each.input.errors)
+        short = copy.copy(self)
+        short.partials = [_summed(each, uses) for each in self.partials]
+        return short
 
     def _where(self, test: Callable[[Input, Error], bool]) -> Selection:
         inputs = (partial.input for partial in self.partials)
@@ -128,6 +138,29 @@ class Rescaler:
         if len({reading.origin for reading in inputs}) > 1:
             return None
         return wrap(of_input(_remade(inputs[0], selection, change, alone=True)))
+
+
+def _summed(partial: Partials, uses: Counter[int]) -> Partials:
+    """A single reading with what each source comes to in the result, where one can stand in."""
+    reading = partial.input
+    if not reading.shape:
+        return partial
+    errors = []
+    for _, source, half, centre in paths_through(partial):
+        if source.estimate_shape and uses[source.id] > 1:
+            return partial  # its estimates are paired element by element with another input's
+        if np.ndim(half):
+            if centre.any():
+                return partial  # signed limits are split reading by reading
+            half, centre = norm(half), 0.0
+        if source.estimate_shape:
+            alone = _remade(reading, {(reading.id, source.id)}, scaling(1.0), alone=True)
+            gradient = _gradient([partial._replace(input=alone)])
+            dof = Value(0.0, reading.unit, gradient).figures().effective_dof
+            source = replace(source, dof=dof, estimate_shape=None)
+        errors.append(Error(source, half, centre))
+    single = Input(0.0, reading.unit, tuple(errors), id=reading.id)
+    return Partials(single, np.zeros(1, np.intp), np.ones(1))
 
 
 def _remade(reading: Input, selection: Selection, change: Change, alone: bool) -> Input:

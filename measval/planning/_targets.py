@@ -155,7 +155,8 @@ class Repeats:
 def find_allowance(result: Any, target: Any, of: Any, model: str) -> Allowance:
     rescaler = Rescaler(result, "allowable")
     selection, target = rescaler.select(of), _target_size(target, result)
-    alone = rescaler.changed(selection, scaling(1.0), alone=True)
+    short = rescaler.summed()
+    alone = short.changed(selection, scaling(1.0), alone=True)
     # What is left when a shared error cancels is rounding, and must not be scaled up.
     reaches = any(
         effect_of(
@@ -163,7 +164,7 @@ def find_allowance(result: Any, target: Any, of: Any, model: str) -> Allowance:
         )
     )
     factor, floor = _largest_factor(
-        lambda factor: rescaler.changed(selection, scaling(factor)).uncertainty(model),
+        lambda factor: short.changed(selection, scaling(factor)).uncertainty(model),
         target,
         alone.uncertainty(model) if reaches else 0.0,
     )
@@ -191,11 +192,12 @@ def find_repeats(result: Any, target: Any, of: Any, model: str) -> Repeats:
     selection, target = rescaler.unshared(), _target_size(target, result)
     if of is not None:
         selection &= rescaler.select(of)
+    short = rescaler.summed()
 
     @cache
     def uncertainty(count: float) -> float:
         change = partial(averaged_error, shrink=count**-0.5, model=model)
-        return float(rescaler.changed(selection, change).uncertainty(model))
+        return float(short.changed(selection, change).uncertainty(model))
 
     count, floor, unit = _fewest_repeats(uncertainty, target), uncertainty(math.inf), result._unit
     rest = f"Errors that do not average set a floor of {_size(floor, unit)}."

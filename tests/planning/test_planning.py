@@ -6,6 +6,7 @@ from pytest import approx
 
 from measval import Bias, Measured, MeasvalError, Precision
 from measval.planning import allowable, repeats, what_if
+from tests.dense import Lab, every_kind
 
 MODELS = ["rss", "additive", "ptc", "gum"]
 
@@ -155,3 +156,17 @@ def test_an_allowance_stops_short_of_a_jump_in_t():
     factor = allowable(x, 2.85, "a").factor
     assert factor == approx(1)
     assert what_if(x, {"a": factor}).uncertainty() <= 2.85
+
+
+@pytest.mark.parametrize("model", ["rss", "gum"])
+@pytest.mark.parametrize("kind", range(15))
+def test_an_allowance_on_a_record_meets_its_target_with_every_kind_of_source(kind, model):
+    rng = np.random.default_rng(kind)
+    sources = [source for source, *_ in every_kind(Lab(), rng, (3, 4))]
+    x = Measured(rng.uniform(1, 2, (3, 4)), sources=[sources[kind]], precision=0.1, dof=3)
+    y = Measured(
+        rng.uniform(-2, 2, (3, 4)), sources=dict.fromkeys([sources[kind - 2], sources[12]])
+    )
+    result = (x * y).mean() + x[0].sum()
+    target = what_if(result, [(sources[kind], 3.0)]).uncertainty(model)
+    assert allowable(result, target, sources[kind], model=model).factor == approx(3.0, 1e-8)
