@@ -7,7 +7,18 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-BENCHMARKS = ("scalars", "elementwise", "reductions", "groupby", "monte_carlo")
+BENCHMARKS = (
+    "scalars",
+    "elementwise",
+    "reductions",
+    "groupby",
+    "rolling",
+    "logs",
+    "least_squares",
+    "fits",
+    "reconciliation",
+    "monte_carlo",
+)
 PACKAGES = ("numpy", "scipy", "pint", "pandas", "uncertainties", "GTC", "gvar")
 
 if __name__ == "__main__":

@@ -42,9 +42,12 @@ from measval.math import (
 
 if _TYPE_CHECKING:
     from measval._fits.fitting import fit, fit_polynomial
+    from measval._fits.reconciliation import reconcile
     from measval._fits.weighted_mean import weighted_mean
     from measval._functions.propagating import propagate
     from measval._functions.solving import solve
+    from measval._number.conformance import conformance
+    from measval._reading.instrument_list import read_instruments
     from measval._reading.parsing import parse
     from measval._samples.covariance import correlated
     from measval._samples.means import joint_samples
@@ -71,6 +74,7 @@ __all__ = [
     "atan2",
     "check_linearity",
     "condense",
+    "conformance",
     "correlated",
     "correlation",
     "cos",
@@ -96,6 +100,8 @@ __all__ = [
     "pi",
     "propagate",
     "radians",
+    "read_instruments",
+    "reconcile",
     "sin",
     "sinh",
     "solve",
