@@ -23,7 +23,7 @@ def compare(rows, window):
         return plain.rolling(window, min_periods=1).mean()
 
     def with_measval():
-        means = p.measval.rolling(window, min_periods=1).mean().measval
+        means = p.rolling(window, min_periods=1).mean().measval
         return means.nominal, means.bias, means.precision
 
     nominal, bias, precision = with_measval()

@@ -1,6 +1,7 @@
 """Columns of measured values for pandas.
 
-Importing this module registers the dtype `"measval[units]"` and the accessor `.measval`.
+Importing this module registers the dtype `"measval[units]"` and the accessor `.measval`, and wraps
+the few methods of pandas that offer a dtype no hook.
 The code starts at `_array.py`, the column as pandas stores it.
 """
 
@@ -16,7 +17,7 @@ except ModuleNotFoundError as _error:
         name="pandas",
     ) from None
 
-from measval.pandas import _series
+from measval.pandas import _methods, _series
 from measval.pandas._array import MeasuredArray
 from measval.pandas._dtype import MeasuredDtype
 
@@ -25,6 +26,7 @@ __all__ = ["MeasuredArray", "MeasuredDtype", "expand", "series"]
 _pd.api.extensions.register_extension_dtype(MeasuredDtype)
 _pd.api.extensions.register_series_accessor("measval")(_series.Accessor)
 _pd.api.extensions.register_dataframe_accessor("measval")(_series.FrameAccessor)
+_methods.wrap_methods()
 
 
 def series(x: _Any, index: _Any = None, name: _Any = None) -> _Any:

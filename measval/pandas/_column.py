@@ -139,11 +139,6 @@ class ColumnArithmetic(ExtensionArray):  # type: ignore[misc]
         return self._of_whole(name, skipna=skipna)
 
     def _quantile(self, qs: Array, interpolation: str) -> Self:
-        if variables_of("pandas", "describe_numeric_1d"):
-            raise UnsupportedError(
-                "pandas' describe holds only floats, which would drop the uncertainty and units: "
-                "call .measval.describe() on the column or the frame"
-            )
         return self._of_whole("quantile", q=qs, interpolation=interpolation)
 
     def _groupby_op(self, *, how: str, ngroups: int, ids: Array, **options: Any) -> Any:

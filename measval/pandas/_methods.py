@@ -1,45 +1,40 @@
-"""pandas' methods that hold only floats and offer a dtype no hook, as methods of `.measval`.
+"""pandas' methods that hold only floats and offer a dtype no hook: windows, describe and plots.
 
-Each makes pandas' own call on the nominal values, and adds the errors to what comes back.
+Each is wrapped. Data without a measval column go to pandas' own method untouched. For the rest,
+pandas is called on the nominal values, and the errors are added to what comes back.
 """
 
+from collections.abc import Callable
+from functools import partial, wraps
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.typing import Expanding, Rolling
+from pandas.plotting import PlotAccessor
 
-from measval._number.measured import Measured
 from measval._ops.value import Value
+from measval._warnings import MeasvalWarning, warn
 from measval.pandas._array import MeasuredArray
-from measval.pandas._cells import read_column
 from measval.pandas._dtype import MeasuredDtype
-from measval.pandas._plotting import Plot, current_axes
-from measval.pandas._windows import Windows
+from measval.pandas._nominal import measured_columns, nominal_of
+from measval.pandas._plotting import Plot
+from measval.pandas._windows import over_windows
 
 
-def holds_measured(column: Any) -> bool:
-    """Whether it has our dtype, or is what pandas makes of `Measured` values without it."""
-    if isinstance(column.dtype, MeasuredDtype):
-        return True
-    return column.dtype == object and any(isinstance(item, Measured) for item in column)
-
-
-def measured_columns(data: Any) -> dict[int, Value]:
-    """By position, as names may repeat. A Series is one column."""
-    columns = [data] if data.ndim == 1 else [column for _, column in data.items()]
-    return {at: read_column(column) for at, column in enumerate(columns) if holds_measured(column)}
-
-
-def nominal_of(data: Any, measured: dict[int, Value]) -> Any:
+def described(data: Any, percentiles: Any = None, include: Any = None, exclude: Any = None) -> Any:
+    """The count is a plain number, and the rest are measured values."""
+    measured = measured_columns(data)
     if data.ndim == 1:
-        return pd.Series(measured[0].nominal, data.index, name=data.name, copy=True)
-    plain = data.copy()
-    for at, value in measured.items():
-        plain.isetitem(at, value.nominal.copy())
-    return plain
+        return _description(measured[0], data.name, percentiles)
+    plain = nominal_of(data).set_axis(np.arange(data.shape[1]), axis=1)
+    table = plain.describe(percentiles, include, exclude)
+    for at in measured.keys() & set(table):
+        table[at] = _description(measured[at], at, percentiles)
+    return table.set_axis(data.columns[table.columns], axis=1)
 
 
-def _described(value: Value, name: Any, percentiles: Any) -> Any:
+def _description(value: Value, name: Any, percentiles: Any) -> Any:
     column = pd.Series(MeasuredArray(value))
     # The percentiles of 0 and 1 are the fractions themselves, under pandas' own labels.
     fractions = pd.Series([0.0, 1.0]).describe(percentiles)
@@ -48,46 +43,50 @@ def _described(value: Value, name: Any, percentiles: Any) -> Any:
     return pd.Series(figures, fractions.index, object, name)
 
 
-class Methods:
-    _data: Any
+def _plotted(accessor: Any, *args: Any, **options: Any) -> Any:
+    data = accessor._parent
+    if (options.get("backend") or pd.get_option("plotting.backend")) != "matplotlib":
+        return nominal_of(data).plot(*args, **options)
+    return Plot(data, bars=False).draw(*args, **options)
 
-    def rolling(self, *args: Any, **options: Any) -> Windows:
-        """As pandas' `rolling`, with the same arguments, for `sum`, `mean` and `count`."""
-        measured = measured_columns(self._data)
-        return Windows(measured, nominal_of(self._data, measured).rolling(*args, **options))
 
-    def expanding(self, *args: Any, **options: Any) -> Windows:
-        """As pandas' `expanding`, with the same arguments, for `sum`, `mean` and `count`."""
-        measured = measured_columns(self._data)
-        return Windows(measured, nominal_of(self._data, measured).expanding(*args, **options))
+def _of_nominal(name: str, data: Any, *args: Any, **options: Any) -> Any:
+    return getattr(nominal_of(data), name)(*args, **options)
 
-    def describe(self, percentiles: Any = None, include: Any = None, exclude: Any = None) -> Any:
-        """As pandas' `describe`. The count is a plain number, and the rest are measured values."""
-        data, measured = self._data, measured_columns(self._data)
-        if data.ndim == 1:
-            return _described(measured[0], data.name, percentiles)
-        plain = nominal_of(data, measured).set_axis(np.arange(data.shape[1]), axis=1)
-        table = plain.describe(percentiles, include, exclude)
-        for at in measured.keys() & set(table):
-            table[at] = _described(measured[at], at, percentiles)
-        return table.set_axis(data.columns[table.columns], axis=1)
 
-    def plot(
-        self,
-        x: Any = None,
-        y: Any = None,
-        kind: str = "line",
-        *,
-        model: str | None = None,
-        **options: Any,
-    ) -> Any:
-        """As pandas' `plot`, with units on the axes, and bars from U⁻ to U⁺ on the points.
+def _of_plain_columns(theirs: Callable[..., Any], frame: Any, *args: Any, **options: Any) -> Any:
+    if options.get("numeric_only"):
+        warn(
+            f"{theirs.__name__} has no rule for uncertainty, so the measured columns are left "
+            "out: call it on frame.measval.nominal to include their nominal values",
+            MeasvalWarning,
+        )
+        frame = frame.select_dtypes(exclude=MeasuredDtype)
+    return theirs(frame, *args, **options)
 
-        `model` is that of `Measured.uncertainty`. A histogram or box plot is of nominal values.
-        """
-        measured = measured_columns(self._data)
-        frame = nominal_of(self._data, measured)
-        if frame.ndim == 1:
-            frame = frame.to_frame("" if frame.name is None else frame.name)
-            options = {"legend": False, "ax": current_axes(), **options}
-        return Plot(frame, measured, model, options).draw(kind, x, y)
+
+def _wrap(owner: type, name: str, ours: Callable[..., Any], holder: str | None = None) -> None:
+    """`holder` is the attribute that has the Series or frame, if the owner is neither."""
+    theirs = getattr(owner, name)
+
+    @wraps(theirs)
+    def method(self: Any, *args: Any, **options: Any) -> Any:
+        data = self if holder is None else getattr(self, holder)
+        dtypes = [data.dtype] if data.ndim == 1 else data.dtypes
+        is_measured = any(isinstance(dtype, MeasuredDtype) for dtype in dtypes)
+        return (ours if is_measured else theirs)(self, *args, **options)
+
+    setattr(owner, name, method)
+
+
+def wrap_methods() -> None:
+    for owner in (Rolling, Expanding):
+        for how in ("sum", "mean"):
+            _wrap(owner, how, partial(over_windows, how), "_selected_obj")
+    for owner in (pd.Series, pd.DataFrame):
+        _wrap(owner, "describe", described)
+        _wrap(owner, "hist", partial(_of_nominal, "hist"))
+    _wrap(pd.DataFrame, "boxplot", partial(_of_nominal, "boxplot"))
+    _wrap(PlotAccessor, "__call__", _plotted, "_parent")
+    for name in ("corr", "cov", "skew", "kurt"):
+        _wrap(pd.DataFrame, name, partial(_of_plain_columns, getattr(pd.DataFrame, name)))

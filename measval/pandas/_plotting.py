@@ -8,49 +8,60 @@ import pandas as pd
 
 from measval._derivatives.arrays import Array
 from measval._number.measured import wrap
-from measval._ops.value import Value
 from measval._text.escaping import as_plot_text
 from measval._text.table import with_unit
 from measval._units.registry import UNIT_TYPE
 from measval._units.unit import as_unit
 from measval.pandas._dtype import MeasuredDtype
+from measval.pandas._nominal import measured_columns, nominal_of
 
 _WITH_BARS = ("line", "bar", "barh", "scatter")
+_DRAWN = ["number", "datetime", "datetimetz"]
 _VALUES_ALONG_X = ("barh", "hist", "kde", "density")
 
 
 class Plot:
-    """One call of `plot` on a frame of nominal values, whose `measured` columns go by position."""
+    """One call of `plot` on a Series or a frame that has measured columns."""
 
-    def __init__(self, frame: Any, measured: dict[int, Value], model: Any, options: Any) -> None:
-        self.frame, self.model, self.options = frame, model, options
-        self.measured = {frame.columns[at]: wrap(value) for at, value in measured.items()}
+    def __init__(self, data: Any, bars: bool, model: str | None = None) -> None:
+        self.bars, self.model, self.options = bars, model, dict[str, Any]()
+        self.frame = nominal_of(data)
+        if data.ndim == 1:
+            self.frame = self.frame.to_frame("" if data.name is None else data.name)
+            self.options.update(legend=False, ax=_current_axes())
+        columns = self.frame.columns
+        self.measured = {columns[at]: wrap(value) for at, value in measured_columns(data).items()}
         self.units: dict[str, Any] = {}
 
-    def draw(self, kind: str, x: Any, y: Any) -> Any:
-        options = self.options
+    def draw(self, x: Any = None, y: Any = None, kind: str = "line", **options: Any) -> Any:
+        options = self.options = self.options | options
         across, up = "yx" if kind in _VALUES_ALONG_X else "xy"
         x, y = self._named(x), self._named(y)
-        if y is None:
-            names = [name for name in self.frame.select_dtypes("number") if name != x]
+        if y is None and options.get("column") is None:
+            names = [name for name in self.frame.select_dtypes(_DRAWN) if name != x]
         else:
+            y = options.pop("column", None) if y is None else y
             names = y if isinstance(y, list) else [y]
         if x is not None:
             self._put_on_axis([x], across)
         self._put_on_axis(names, up)
-        if kind in _WITH_BARS:
+        if self.bars and kind in _WITH_BARS:
             for letter, columns in ((across, [x] * len(names)), (up, names)):
                 if any(name in self.measured for name in columns):
                     bars = np.array([self._bars(name) for name in columns])
                     # pandas wants one table for a Series, and a stack of them for a frame.
                     is_series = len(names) == 1 and kind != "scatter"
                     options.setdefault(f"{letter}err", bars[0] if is_series else bars)
-        if len(names) > 1 and "label" not in options:
+        if len(names) > 1 and "label" not in options and options.get("by") is None:
             options["label"] = [self._label(name) for name in names]
             if not isinstance(right := options.get("secondary_y", False), bool):
                 right = right if isinstance(right, list | tuple) else [right]
                 options["secondary_y"] = [self._label(name) for name in right]
-        drawn = self.frame.plot(x=x, y=names if len(names) > 1 else names[0], kind=kind, **options)
+        if options.get("by") is None:
+            options["y"] = names if len(names) > 1 else names[0]
+        elif y is not None:  # `y` would cut away the column to group by
+            options["column"] = names
+        drawn = self.frame.plot(x=x, kind=kind, **options)
         for letter, units in self.units.items():
             # `set_units` would work out the limits again, and leave out the bars.
             getattr(drawn, f"{letter}axis").units = units
@@ -93,7 +104,7 @@ class Plot:
         return np.maximum([-lower, upper], 0.0)
 
 
-def current_axes() -> Any:
+def _current_axes() -> Any:
     """The Axes that pandas would draw a Series on, if there are any yet."""
     pyplot = sys.modules.get("matplotlib.pyplot")
     return pyplot.gca() if pyplot and pyplot.get_fignums() else None

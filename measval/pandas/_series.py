@@ -10,8 +10,10 @@ from measval._number.measured import Measured, wrap
 from measval.pandas._array import MeasuredArray
 from measval.pandas._cells import read_cells, repeated
 from measval.pandas._dtype import MeasuredDtype
-from measval.pandas._methods import Methods, holds_measured, measured_columns, nominal_of
+from measval.pandas._methods import described
+from measval.pandas._nominal import holds_measured, measured_columns, nominal_of
 from measval.pandas._numbering import note_numbered
+from measval.pandas._plotting import Plot
 
 _HEADINGS = ("nominal", "B", "S", "dof", "U", "units")
 
@@ -41,6 +43,39 @@ def _figure(name: str, meaning: str) -> Any:
     return property(lambda self: self._plain(getattr(self._values, name)), doc=meaning)
 
 
+class Methods:
+    """Of a column and a frame alike. Unlike pandas' own, they also take columns of objects."""
+
+    _data: Any
+
+    def _packed(self) -> Any:
+        if self._data.ndim == 1:
+            return self._data.astype(MeasuredDtype())
+        frame = self._data.copy()
+        for at, value in measured_columns(frame).items():
+            frame.isetitem(at, MeasuredArray(value))
+        return frame
+
+    def rolling(self, *args: Any, **options: Any) -> Any:
+        """As pandas' `rolling`, for `sum`, `mean` and `count`."""
+        return self._packed().rolling(*args, **options)
+
+    def expanding(self, *args: Any, **options: Any) -> Any:
+        """As pandas' `expanding`, for `sum`, `mean` and `count`."""
+        return self._packed().expanding(*args, **options)
+
+    def describe(self, percentiles: Any = None, include: Any = None, exclude: Any = None) -> Any:
+        """As pandas' `describe`. The count is a plain number, and the rest are measured values."""
+        return described(self._data, percentiles, include, exclude)
+
+    def plot(self, *args: Any, model: str | None = None, **options: Any) -> Any:
+        """As pandas' `plot(x, y, kind, ...)`, with bars from U⁻ to U⁺ on the points.
+
+        `model` is that of `Measured.uncertainty`. A histogram or box plot is of nominal values.
+        """
+        return Plot(self._data, bars=True, model=model).draw(*args, **options)
+
+
 class Accessor(Methods):
     """`Series.measval`: the figures of a column, as Series of floats in the column's units."""
 
@@ -50,18 +85,18 @@ class Accessor(Methods):
                 f".measval needs a column of measured values, not {column.dtype}: make one with "
                 "measval.pandas.series"
             )
-        self._data = self._column = column
+        self._data = column
 
     @property
     def _values(self) -> Measured:
         # The column's own Measured, which remembers its figures from one call to the next.
-        array = self._column.array
+        array = self._data.array
         return (array if isinstance(array, MeasuredArray) else MeasuredArray(array))._data
 
     def _plain(self, figure: Any) -> Any:
         if isinstance(figure, tuple):
             return tuple(map(self._plain, figure))
-        return pd.Series(figure, self._column.index, name=self._column.name, copy=True)
+        return pd.Series(figure, self._data.index, name=self._data.name, copy=True)
 
     @property
     def array(self) -> Measured:
@@ -105,7 +140,7 @@ class Accessor(Methods):
             u = x.uncertainty(model, confidence)
             return x.nominal, x.bias, x.precision, x.dof, u, x._unit.label
 
-        column = self._column
+        column = self._data
         if isinstance(column.dtype, MeasuredDtype):
             table = dict(zip(_HEADINGS, figures(self._values), strict=True))
             return pd.DataFrame(table, column.index, copy=True)
@@ -125,7 +160,7 @@ class FrameAccessor(Methods):
     @property
     def nominal(self) -> Any:
         """The frame with floats for its measured columns, each in its own units."""
-        return nominal_of(self._data, measured_columns(self._data))
+        return nominal_of(self._data)
 
 
 def expanded(frame: Any, model: str | None, confidence: float) -> Any:

@@ -2,7 +2,6 @@
 fail on them or go wrong.
 """
 
-import sys
 from typing import Any
 
 import numpy as np
@@ -40,8 +39,6 @@ def as_numpy(column: Any, dtype: Any, copy: bool | None) -> Array:
     asking = next((call.f_globals["__name__"] for call in library_calls("pandas")), None)
     if asking == "pandas.core.methods.selectn":
         return np.array(column._data.nominal)  # nlargest only finds the rows with these
-    if plot := variables_of("pandas", "_compute_plot_data", "_calculate_bins").get("self"):
-        _check_plot(plot._kind)
     if column.isna().any():
         _check_gaps()
     return np.fromiter(column, dtype=object, count=len(column))
@@ -50,22 +47,12 @@ def as_numpy(column: Any, dtype: Any, copy: bool | None) -> Array:
 def _refusal(dtype: Any) -> MeasvalError:
     if variables_of("pandas", "_prep_values"):
         return WindowError(
-            "pandas' windows hold only floats, which would drop the uncertainty and units: use "
-            ".measval.rolling(...) or .measval.expanding(...) for sums and means, and "
-            ".measval.nominal for the rest"
+            "of pandas' windows, only the sum, mean and count of rolling and expanding keep the "
+            "uncertainty and units: for the rest, use .measval.nominal to drop them on purpose"
         )
     return UnsupportedError(
         f"a column of {np.dtype(dtype)} would drop the uncertainty and units: {WAY_OUT}"
     )
-
-
-def _check_plot(kind: str) -> None:
-    through_units = kind in ("line", "bar", "barh", "scatter", "box")
-    if not (through_units and "measval.plot" in sys.modules):
-        other_way = ", or import measval.plot to draw the nominal values alone" * through_units
-        raise UnsupportedError(
-            f"pandas cannot draw measured values: call .measval.plot(kind={kind!r}){other_way}"
-        )
 
 
 def _check_gaps() -> None:

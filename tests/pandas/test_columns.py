@@ -11,7 +11,7 @@ import numpy as np
 import pint
 import pytest
 
-from measval import Measured, MeasvalError, UnitWarning, identical
+from measval import Measured, MeasvalError, MeasvalWarning, UnitWarning, identical
 
 pd = pytest.importorskip("pandas")
 
@@ -257,18 +257,12 @@ def test_what_would_give_floats_is_refused_and_names_a_way_out(p, to_floats):
         to_floats(p)
 
 
-@pytest.mark.parametrize(
-    "to_floats",
-    [
-        lambda frame: frame.rolling(2).mean(),
-        lambda frame: frame["p"].expanding().sum(),
-        lambda frame: frame["p"].ewm(2).mean(),
-        lambda frame: frame.describe(),
-    ],
-)
-def test_windows_and_describe_fail_and_do_not_skip_the_column(p, to_floats):
-    with pytest.raises((pd.errors.DataError, TypeError, ValueError)):
-        to_floats(pd.DataFrame({"p": p, "plain": 1.0}))
+@pytest.mark.parametrize("name", ["corr", "cov", "skew", "kurt"])
+def test_numeric_only_tells_of_a_column_that_a_statistic_has_no_rule_for(name):
+    plain = pd.DataFrame({"a": [1.0, 2.0, 4.0, 9.0], "b": [3.0, 1.0, 0.0, 2.0]})
+    frame = plain.assign(p=Measured([1.0, 2.0, 3.0, 5.0], "kPa", bias=0.1))
+    with pytest.warns(MeasvalWarning, match="left out"):
+        assert getattr(frame, name)(numeric_only=True).equals(getattr(plain, name)())
 
 
 def test_numeric_only_keeps_the_column(x, p):

@@ -94,18 +94,17 @@ def test_numpy_functions_that_would_overlook_a_gap_are_refused(call):
         run(call, INDEXES[0], True)
 
 
-def test_describe_gives_measured_values_and_pandas_own_names_it():
+def test_describe_gives_measured_values():
     frame = pd.DataFrame({"n": [1, 2, 3, 4]})
     frame["p"] = Measured([9.0, 2.0, np.nan, 4.0], "kPa", bias=0.3, precision=0.6)
-    table = frame.measval.describe()
+    table = frame.describe()
     assert table["n"].tolist() == frame["n"].describe().tolist()
     assert table.loc["count", "p"] == 3
     figures = expand(table).loc[["mean", "25%", "max"]]
     assert figures["p_nominal"].tolist() == [5, 3, 9]
     assert figures["p_B"].tolist() == pytest.approx([0.3] * 3)
     assert figures["p_S"].tolist() == pytest.approx([0.6 / 3**0.5, 0.6 / 2**0.5, 0.6])
-    with pytest.raises(MeasvalError, match=r"\.measval\.describe"):
-        frame.describe()
+    assert frame.groupby([0, 0, 1, 1])["p"].describe()["max"].tolist() == list(frame["p"][[0, 3]])
 
 
 def test_products_of_unequal_groups_each_have_their_own_units():

@@ -1,10 +1,9 @@
 import importlib
-import sys
 
 import numpy as np
 import pytest
 
-from measval import Measured, MeasvalError
+from measval import Measured
 
 pd = pytest.importorskip("pandas")
 Figure = pytest.importorskip("matplotlib.figure").Figure
@@ -60,10 +59,26 @@ def test_pandas_own_plot_and_matplotlib_draw_nominal_values_in_the_units_of_the_
     np.testing.assert_allclose(
         [line.get_xydata()[:, 1] for line in ax.lines], [[9, 2], [np.nan, 3]]
     )
-    assert ax.get_ylabel() == "kPa"
+    assert ax.get_ylabel() == "p (kPa)"
 
 
-def test_pandas_own_plot_names_the_ways_to_draw(log, ax, monkeypatch):
-    monkeypatch.delitem(sys.modules, "measval.plot", raising=False)
-    with pytest.raises(MeasvalError, match=r"\.measval\.plot\(kind"):
-        log["p"].plot(ax=ax)
+def test_pandas_own_plot_draws_every_column_and_no_bars(log, ax):
+    log["T"] = Measured([20.0, 25.0], "°C", bias=0.5)
+    log.plot(ax=ax)
+    assert [line.get_ydata().tolist() for line in ax.lines] == [
+        [1, 2],
+        [9, 2],
+        [3000, 4000],
+        [20, 25],
+    ]
+    assert ax.get_legend_handles_labels()[1] == ["n", "p (kPa)", "q (Pa)", "T (°C)"]
+    assert not ax.collections
+
+
+def test_histograms_and_box_plots_are_of_nominal_values(log, ax):
+    log["p"].hist(ax=ax, figure=ax.figure, bins=[0, 1, 5, 10])
+    assert [bar.get_height() for bar in ax.patches] == [0, 1, 1]
+    boxes = log.boxplot("p", ax=ax, return_type="dict")
+    assert boxes["medians"][0].get_ydata()[0] == 5.5
+    (grouped,) = log.assign(rig="a").plot.box(column="p", by="rig", ax=Figure().subplots())
+    assert 5.5 in grouped.lines[-2].get_ydata()

@@ -129,19 +129,27 @@ def test_a_pickled_rolling_mean_cancels_against_the_original():
     assert (pickle.loads(pickle.dumps(means)) - means).measval.precision.max() == 0
 
 
+@pytest.mark.parametrize("name", ["partial", "by time", "expanding"])
+def test_pandas_own_windows_keep_the_errors_within_groups_too(name):
+    keys = np.where(np.arange(ROWS) % 7, np.arange(ROWS) % 3, np.nan)
+    check(lambda s, _: WINDOWS[name](s).sum())
+    check(lambda s, _: WINDOWS[name](s.groupby(keys)).mean())
+    check(lambda s, _: WINDOWS[name](s.to_frame("p").assign(n=1))[["p"]].agg("mean")["p"])
+
+
 def test_an_empty_column_has_no_windows():
     assert series(Measured([], "m")).measval.rolling(3).mean().dtype == "measval[m]"
 
 
 @pytest.mark.parametrize(
-    ("call", "advice"),
+    "call",
     [
-        (lambda p: p.rolling(2).mean(), r"\.measval\.rolling"),
-        (lambda p: p.to_frame().expanding().sum(), r"\.measval\.expanding"),
-        (lambda p: p.measval.rolling(2, win_type="triang"), "np.convolve"),
-        (lambda p: p.measval.rolling(2).std(), r"\.measval\.nominal"),
+        lambda p: p.rolling(2, win_type="triang").mean(),
+        lambda p: p.rolling(2).std(),
+        lambda p: p.to_frame().expanding().max(),
+        lambda p: p.to_frame().ewm(2).mean(),
     ],
 )
-def test_windows_that_would_drop_the_errors_name_the_way(call, advice):
-    with pytest.raises((MeasvalError, AttributeError), match=advice):
+def test_windows_that_would_drop_the_errors_name_the_way(call):
+    with pytest.raises(MeasvalError, match=r"\.measval\.nominal"):
         call(series(Measured([1.0, 2.0], bias=0.1)))
