@@ -3,16 +3,18 @@
 import time
 import tracemalloc
 
+clock = time.perf_counter
+
 
 def seconds(*works, rounds=7, calls=1):
     """The best time for one call of each work. They take turns, so that they share any noise."""
     best = [float("inf")] * len(works)
     for _ in range(rounds):
         for number, work in enumerate(works):
-            start = time.perf_counter()
+            start = clock()
             for _ in range(calls):
                 work()
-            best[number] = min(best[number], (time.perf_counter() - start) / calls)
+            best[number] = min(best[number], (clock() - start) / calls)
     return best
 
 
@@ -25,8 +27,8 @@ def peak_bytes(work):
 
 
 def duration(value):
-    for unit, size in (("s", 1), ("ms", 1e-3), ("µs", 1e-6)):
-        if value >= size or unit == "µs":
+    for unit, size in (("s", 1), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9)):
+        if value >= size or unit == "ns":
             return f"{value / size:.3g} {unit}"
 
 

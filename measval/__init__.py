@@ -3,6 +3,10 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
+# First, as it chooses how the rest is loaded.
+from measval._compiled import compiled
+
+# isort: split
 from measval import _pickle as _pickle
 from measval._errors import MeasvalError
 from measval._figures.options import options
@@ -73,6 +77,7 @@ __all__ = [
     "atan",
     "atan2",
     "check_linearity",
+    "compiled",
     "condense",
     "conformance",
     "correlated",

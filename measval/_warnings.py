@@ -5,6 +5,7 @@ import re
 import sys
 import sysconfig
 import warnings
+from collections.abc import Callable
 from contextvars import ContextVar
 from functools import cache
 from types import FrameType
@@ -17,6 +18,7 @@ _MOST_PLACES = 10_000
 # True, or one category, while a function runs at trial points. `warnings.catch_warnings` is not
 # safe across threads.
 muted: ContextVar[bool | type[Warning]] = ContextVar("measval_muted", default=False)
+_rehearsing = ContextVar("measval_rehearsing", default=False)
 
 # What a warning is about, such as a cell of a file, where the user's line does not show it.
 subject = ContextVar("measval_subject", default="")
@@ -80,6 +82,8 @@ def warn(message: str, category: type[MeasvalWarning]) -> None:
     Python's own record would not do: it tells messages apart by the figures in them, and is wiped
     whenever a library touches the filters, as pandas does all the time.
     """
+    if _rehearsing.get():
+        raise category(message)
     if muted.get() in (True, category):
         return
     message = subject.get() + message
@@ -92,3 +96,14 @@ def warn(message: str, category: type[MeasvalWarning]) -> None:
     if len(_told) >= _MOST_PLACES:
         _told.clear()
     _told[place] = warnings.filters
+
+
+def rehearsed(work: Callable[..., Any], *arguments: Any) -> Any:
+    """The result of work that is to be remembered; None, in silence, if it warns or fails."""
+    token = _rehearsing.set(True)
+    try:
+        return work(*arguments)
+    except Exception:
+        return None
+    finally:
+        _rehearsing.reset(token)

@@ -17,7 +17,7 @@ ROOT = Path(__file__).parents[1]
 REFERENCE = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
 SECTIONS = dict(re.findall(r"^## (\S+)\n(.*?)(?=^## |\Z)", REFERENCE, re.MULTILINE | re.DOTALL))
 LAYERS = [
-    ["_errors", "_warnings", "_version"],
+    ["_compiled", "_errors", "_warnings", "_version"],
     ["_extras", "_progress"],
     ["_derivatives"],
     ["_figures", "_units"],

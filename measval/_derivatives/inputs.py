@@ -135,6 +135,9 @@ class History(NamedTuple):
 NO_HISTORY = History()
 
 
+_UNSUMMED = -1.0
+
+
 class Input:
     """A reading, or an array of readings: what derivatives are taken with respect to.
 
@@ -144,14 +147,18 @@ class Input:
     __slots__ = (
         "__weakref__",
         "_errors",
+        "_is_short",
+        "_listed",
+        "_stated",
         "description",
         "history",
         "id",
         "name",
         "nominal",
         "origin",
+        "own",
+        "shared",
         "shorthand",
-        "standard",
         "unit",
     )
 
@@ -164,8 +171,14 @@ class Input:
         description: str | None = None,
         id: int | None = None,
         shorthand: tuple[float, float, float] = (0.0, 0.0, math.inf),
+        stated: tuple[str | None, str | None] = (None, None),
+        listed: tuple[Error, ...] = (),
     ) -> None:
-        """With `errors=None`, `shorthand` is a scalar's own (bias, precision, dof)."""
+        """With `errors=None`, they are made only when asked for.
+
+        They are then `shorthand`, a scalar's own (bias, precision, dof), with `stated` the text of
+        those two sizes, followed by the `listed` ones.
+        """
         # A stand-in for a reading without its scatter has that reading's id as its origin.
         self.id = self.origin = next(_ids) if id is None else id
         self.nominal = nominal
@@ -174,20 +187,55 @@ class Input:
         self.description = description
         self.history = NO_HISTORY
         self._errors = errors
+        self._is_short = errors is None
         self.shorthand = shorthand
-        # Known in advance only when no other input can share these sources.
-        self.standard = math.hypot(shorthand[0] / 2, shorthand[1]) if errors is None else math.nan
+        self._stated = stated
+        self._listed = listed
+        # See `sum_up`. What is given its id may be a copy, whose errors are not its own.
+        self.own = _UNSUMMED if id is None else math.nan
+        self.shared: tuple[tuple[int, float], ...] = ()
 
     @property
     def errors(self) -> tuple[Error, ...]:
         if self._errors is None:
-            bias, precision, dof = self.shorthand
-            both = (
-                Error(Source(self.id + 1, "bias", True, self.id + 1), bias),
-                Error(Source(self.id + 2, "precision", False, self.id + 2, dof), precision),
-            )
-            self._errors = tuple(error for error in both if error.half)
+            made = []
+            for source, half in zip(self.own_sources(), self.shorthand[:2], strict=True):
+                if half or source.stated:
+                    made.append(Error(source, half))
+            self._errors = (*made, *self._listed)
         return self._errors
+
+    def own_sources(self) -> tuple[Source, Source]:
+        """The bias and the precision that `shorthand` stands for."""
+        first, second, dof = self.id + 1, self.id + 2, self.shorthand[2]
+        return (
+            Source(first, "bias", True, first, stated=self._stated[0]),
+            Source(second, "precision", False, second, dof, stated=self._stated[1]),
+        )
+
+    def has_only_shorthand(self) -> bool:
+        return self._is_short and not self._listed
+
+    def sum_up(self) -> float:
+        """A scalar's standard uncertainty from the errors that no other input can have.
+
+        `shared` then has the source's id and the signed standard uncertainty of each other error.
+        It is NaN where that does not tell the whole story.
+        """
+        if self.history is not NO_HISTORY and self.has_history:
+            return math.nan
+        if self.own == _UNSUMMED:
+            own, shared = [self.shorthand[0] / 2, self.shorthand[1]], []
+            for error in self._listed if self._is_short else self.errors:
+                source = error[0]
+                standard = float(error.at(0)[0]) / source.divisor
+                if source.shared:
+                    shared.append((source.id, standard))
+                else:
+                    own.append(standard)
+            self.shared = tuple(shared)
+            self.own = math.hypot(*own)  # last, for other threads
+        return self.own
 
     @property
     def has_history(self) -> bool:

@@ -109,8 +109,11 @@ def scalar_figures(
 def independent_figures(slopes: dict[Any, float], scale: float) -> ScalarFigures | None:
     """The short cut for inputs with only a bias and a precision of their own, and finite θ."""
     limits, indices, dofs = [], [], []
-    for reading, slope in slopes.items():
-        if type(reading) is tuple or reading.standard != reading.standard:
+    for key, slope in slopes.items():
+        if type(key) is not Input:
+            return None
+        reading = key
+        if not reading.has_only_shorthand():
             return None
         bias, precision, dof = reading.shorthand
         limits.append(scale * slope * bias)
@@ -120,11 +123,17 @@ def independent_figures(slopes: dict[Any, float], scale: float) -> ScalarFigures
     u = hypot(limit / 2, s)
     if not u < inf:
         return None
-    dof = _dof([(index, number, dofs[number]) for number, index in enumerate(indices)], s)
+    inverse, count, dof = 0.0, 0, inf
+    for at in range(len(indices)):
+        index = indices[at]
+        if index:
+            share, count, dof = (index / s) ** 2, count + 1, dofs[at]
+            inverse += share * share / dof
+    if count > 1:
+        dof = 1 / inverse if inverse else inf
     share = (s / u) ** 4 if s else 0.0
-    return ScalarFigures(
-        0.0, 0.0, limit, limit, limit / 2, s, dof, u, dof / share if share else inf
-    )
+    figures = 0.0, 0.0, limit, limit, limit / 2, s, dof, u, dof / share if share else inf
+    return tuple.__new__(ScalarFigures, figures)
 
 
 def _estimate_number(position: int, shape: tuple[int, ...], own: tuple[int, ...]) -> int:

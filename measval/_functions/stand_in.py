@@ -92,10 +92,10 @@ def stand_in(
     kind: Any, value: Value, original: Callable[[], Measured], node: Node, used: set[Node]
 ) -> Measured:
     """`node` is added to `used` when it is calculated with."""
-    made: StandIn = object.__new__(_class_for(kind))
+    made: StandIn = Measured.__new__(_class_for(kind))
     made._node, made._used = node, used
-    Measured.__init__(made, 0.0)
-    made._become(value)
+    # The compiled kernel's own field stays empty, so it declines, and `_nominal` is asked for.
+    made._start(value)
     made._original = original
     if hasattr(made, "__dict__"):
         vars(made).update(getattr(original(), "__dict__", {}))

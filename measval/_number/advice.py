@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from measval._errors import UnsupportedError
-from measval._number.frames import caller, module_of, package_of
+from measval._number.callers import caller, module_of, package_of
+from measval._ops.coercion import NotNumericError, as_value
 from measval._ops.dispatch import WAY_OUT
+from measval._ops.value import Value
 from measval._warnings import LinearizationWarning, MeasvalWarning, warn
 
 _FIT = "use measval.fit(model, x, y, guess), which gives the parameters their errors"
@@ -138,6 +140,18 @@ def check_labels(array: Any) -> None:
             ".values, with its axes in the order you want",
             MeasvalWarning,
         )
+
+
+def as_operand(thing: Any) -> Value | None:
+    """The other operand of an operator; None to let it take its turn."""
+    try:
+        value = as_value(thing)
+    except NotNumericError:
+        check_operand(thing)
+        return None
+    if hasattr(thing, "dims"):
+        check_labels(thing)
+    return value
 
 
 def check_operand(operand: Any) -> None:

@@ -1,7 +1,8 @@
-"""Finding out which function of pandas or its kin is at work, where it passes us no word of it.
+"""Whose code is using a value: the user's, measval's own, or a function of pandas or its kin.
 
-This is the last resort for calls that would otherwise go wrong. Each use has a test, which fails
-if a library renames the function.
+Compiled code leaves no frames, so nothing here counts them. Looking for a library's function is the
+last resort for calls that would otherwise go wrong. Each use has a test, which fails if the library
+renames the function.
 """
 
 import sys
@@ -10,17 +11,30 @@ from types import FrameType
 from typing import Any
 
 _LIBRARIES = ("measval", "dask", "matplotlib", "numpy", "pandas", "pint", "pint_pandas")
+_NUMBER = ("measval._number.", "measval.math.")
 
 
-def _package(frame: FrameType) -> str:
-    return str(frame.f_globals.get("__name__")).partition(".")[0]
+def module_of(frame: FrameType) -> str:
+    return str(frame.f_globals.get("__name__"))
+
+
+def package_of(frame: FrameType) -> str:
+    return module_of(frame).partition(".")[0]
+
+
+def caller() -> FrameType:
+    """The frame that called into the number."""
+    frame = sys._getframe(1)
+    while frame.f_back is not None and module_of(frame).startswith(_NUMBER):
+        frame = frame.f_back
+    return frame
 
 
 def library_calls(package: str) -> Iterator[FrameType]:
     """The calls of a package that are under way, innermost first, as far as the user's code."""
     frame: FrameType | None = sys._getframe(1)
-    while frame is not None and _package(frame) in _LIBRARIES:
-        if _package(frame) == package:
+    while frame is not None and package_of(frame) in _LIBRARIES:
+        if package_of(frame) == package:
             yield frame
         frame = frame.f_back
 
@@ -41,8 +55,8 @@ class ForPandas:
         self.refusal = f"{owner.__name__!r} object has no attribute {name!r}"
 
     def __get__(self, instance: Any, owner: Any = None) -> Any:
-        caller = sys._getframe(1)
-        asked = caller.f_code.co_name == self.function and _package(caller) == "pandas"
+        frame = sys._getframe(1)
+        asked = frame.f_code.co_name == self.function and package_of(frame) == "pandas"
         if instance is None or not asked:
             raise AttributeError(self.refusal)
         return self.answer(instance)

@@ -1,11 +1,13 @@
 """An instrument: units and error sources that all its readings share."""
 
 from collections.abc import Iterable
+from math import inf
 from typing import Any
 
 from measval._errors import InputError
 from measval._number.measured import Measured, wrap
 from measval._number.readings import new_input
+from measval._number.scalings import start
 from measval._number.sizes import Reading, factor_for, read_size
 from measval._number.sources import (
     Bias,
@@ -109,11 +111,16 @@ class Instrument(Identity):
         self, nominal: Any, *, name: str | None = None, description: str | None = None
     ) -> Measured:
         """One reading or an array of them. A Quantity is converted to the instrument's units."""
-        value = as_reading(nominal, self._unit)
         name = self._name if name is None else name
         description = self._description if description is None else description
-        known = self._full_scale, self._resolution
-        return wrap(new_input(value, self._sources, name, description, nominal, *known))
+        unit, sources, span, step = self._unit, self._sources, self._full_scale, self._resolution
+        usual = Measured.__new__(Measured)
+        if start(
+            usual, Measured, nominal, unit, None, None, inf, sources, name, description, span, step
+        ):
+            return usual
+        value = as_reading(nominal, unit)
+        return wrap(new_input(value, sources, name, description, nominal, span, step))
 
     def __repr__(self) -> str:
         options = ((key, getattr(self, key)) for key in ("full_scale", "resolution", "description"))

@@ -1,4 +1,7 @@
-"""The number itself: how it is made, its figures, its operators and its array methods."""
+"""The number itself: how it is made, its figures and its array methods.
+
+Its fields and its arithmetic operators are in `kernel.py`, which can be compiled.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +9,6 @@ import copyreg
 import math
 import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from datetime import date
 from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -14,37 +16,41 @@ import numpy as np
 
 from measval._derivatives.arrays import read_only
 from measval._derivatives.assignment import Draft
-from measval._derivatives.gradient import EXACT, combine, independent_standard
-from measval._derivatives.inputs import Input
 from measval._errors import InputError, UnsupportedError
 from measval._figures import models
 from measval._figures.options import chosen_model
-from measval._figures.routes import Figures
+from measval._figures.routes import Figures, figures_of_scalar
 from measval._number import advice, ties, views
-from measval._number.callers import ForPandas, library_calls, variables_of
+from measval._number.callers import ForPandas, caller, library_calls, package_of, variables_of
 from measval._number.flat import Flat
-from measval._number.frames import caller, package_of
+from measval._number.kernel import Kernel, converted, made, operate, standard
 from measval._number.readings import new_reading
+from measval._number.scalings import start
 from measval._number.sources import Bias, Precision
 from measval._ops import angles, arithmetic
-from measval._ops.coercion import NotNumericError, as_value, defers, in_unit
+from measval._ops.coercion import as_value, defers, in_unit
 from measval._ops.dispatch import UFUNCS, call_function, call_ufunc
 from measval._ops.elementary import rounded_to
+from measval._ops.learning import OPERATIONS
 from measval._ops.naming import named
 from measval._ops.sensitivity import sensitivity
 from measval._ops.shapes import indexed, moved
 from measval._ops.value import Value, build
-from measval._units.conversion import conversion, difference_unit
+from measval._units.conversion import difference_unit
 from measval._units.registry import defer_to
-from measval._units.unit import NUMBER, Unit, as_quantity, as_unit
+from measval._units.unit import NUMBER, as_quantity, as_unit
 
 if TYPE_CHECKING:
     from measval._budget.budget import Budget
 
-_INF = math.inf
-_NUMBERS = (float, int, np.float64)
-_eq, _ne, _TOLERANCE = operator.eq, operator.ne, ties.TOLERANCE
-_new: Any = object.__new__
+
+_BLENDING = (np.add, np.subtract)
+
+
+def _on_scalars(ufunc: np.ufunc, a: Any, b: Any = 0.0, *_: Any) -> Any:
+    operation = OPERATIONS.get(ufunc)
+    result = None if operation is None else operate(operation, a, b)
+    return np.bool_(result) if type(result) is bool else result
 
 
 def _function_as_method(function: Any) -> Callable[..., Any]:
@@ -57,7 +63,10 @@ def _function_as_method(function: Any) -> Callable[..., Any]:
 
 def _ufunc_as_method(ufunc: np.ufunc) -> Callable[..., Measured]:
     def method(self: Measured, *others: Any) -> Any:
-        return wrapped(UFUNCS[ufunc](*map(as_value, (self, *others))))
+        result = _on_scalars(ufunc, self, *others)
+        if result is None:
+            return wrapped(UFUNCS[ufunc](*map(as_value, (self, *others))))
+        return result
 
     method.__name__, method.__doc__ = ufunc.__name__, f"As `np.{ufunc.__name__}`."
     return method
@@ -87,7 +96,7 @@ def _pandas() -> Any:
     return _arithmetic
 
 
-class Measured:
+class Measured(Kernel):
     """A reading or a result, scalar or array, with its units and its errors.
 
     `nominal` is a number, an array-like (which is copied), a pint Quantity, or a list of
@@ -105,16 +114,7 @@ class Measured:
     20.00 ± 0.13 kPa
     """
 
-    # `_figures` is left unset until a figure is read, which keeps arithmetic short.
-    # `_shadow` is None but for a slice, and an array that has been sliced.
-    __slots__ = ("_derivatives", "_figures", "_nominal", "_scale", "_shadow", "_unit")
-    _nominal: Any
-    _unit: Unit
-    _derivatives: Any
-    _scale: float
-    _figures: Any
-    _shadow: views.Shadow | None
-
+    __slots__ = ()
     __hash__: ClassVar[None] = None  # type: ignore[assignment]
     __array_priority__ = 1000
     # pandas unwraps a value through the first two, and so stores a measval column.
@@ -134,34 +134,12 @@ class Measured:
         name: str | None = None,
         description: str | None = None,
     ) -> None:
-        self._shadow = None
-        b = 0.0 if bias is None else bias
-        s = 0.0 if precision is None else precision
-        # The short cut, for a scalar with plain sizes that are plainly valid.
-        if (
-            type(nominal) in _NUMBERS
-            and type(b) in _NUMBERS
-            and type(s) in _NUMBERS
-            and type(dof) in _NUMBERS
-            and type(sources) is tuple
-            and not sources
-            and description is None
-            and (name is None or type(name) is str)
-            and 0 <= b < 1e308
-            and 0 <= s < 1e308
-            and -1e308 < nominal < 1e308
-            and (dof == _INF or (0 < dof < 1e308 and precision is not None))
+        if not start(
+            self, Measured, nominal, units, bias, precision, dof, sources, name, description
         ):
-            self._nominal = x = float(nominal)
-            self._unit = unit = NUMBER if units is None else as_unit(units)
-            self._scale = 1.0
-            if bias is None and precision is None and name is None:
-                self._derivatives = EXACT
-            else:
-                sizes = float(b), float(s), float(dof)
-                self._derivatives = {Input(x, unit, None, name, None, None, sizes): 1.0}
-            return
-        self._become(new_reading(nominal, units, bias, precision, dof, sources, name, description))
+            self._start(
+                new_reading(nominal, units, bias, precision, dof, sources, name, description)
+            )
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -179,6 +157,10 @@ class Measured:
         if type(self._derivatives) is Draft:
             self._derivatives = self._derivatives.part(...)
         return Value(self._nominal, self._unit, self._derivatives, self._scale)
+
+    def _start(self, value: Value) -> None:
+        self._result_type, self._shadow = Measured, None
+        self._become(value)
 
     def _become(self, value: Value) -> None:
         self._nominal, self._unit, self._derivatives, self._scale = value
@@ -238,18 +220,21 @@ class Measured:
         >>> T.nominal, T.bias
         (68.0, 0.9)
         """
-        unit, x = as_unit(units, self._unit), self._nominal
-        if self._unit.angle:
-            angles.check_converted(self._unit, unit)
-        if type(x) is not float:
-            return wrap(self._measval_value().to(unit))
-        change = conversion(self._unit, unit)
-        return scalar(change(x), unit, self._derivatives, self._scale * change.factor)
+        result = converted(self, units if type(units) is str else as_unit(units))
+        if result is not None:
+            return result
+        unit = as_unit(units, self._unit)
+        angles.check_converted(self._unit, unit)
+        return wrap(self._measval_value().to(unit))
 
     def _read(self) -> Figures:
-        figures = getattr(self, "_figures", None)
+        figures = self._figures
         if figures is None:
-            figures = self._figures = self._measval_value().figures()
+            if type(self._nominal) is float:
+                figures = figures_of_scalar(self._nominal, self._scale, self._derivatives)
+            else:
+                figures = self._measval_value().figures()
+            self._figures = figures
         elif self._shadow is not None:
             self._shadow.check_read()
         return figures
@@ -287,12 +272,8 @@ class Measured:
     @property
     def standard(self) -> Any:
         """u: the combined standard uncertainty, √(b² + S²)."""
-        x = self._nominal
-        if type(x) is float and x == x:
-            u = abs(self._scale) * independent_standard(self._derivatives)
-            if u < _INF:
-                return u
-        return self._read().standard
+        u = standard(self)
+        return u if u >= 0 else self._read().standard
 
     def limits(self, model: str | None = None, confidence: float = 0.95) -> tuple[Any, Any]:
         """Signed (U⁻, U⁺). The arguments are those of `uncertainty`."""
@@ -385,159 +366,44 @@ class Measured:
     def __reduce__(self) -> Any:
         return copyreg.dispatch_table[Measured](self)  # registered in measval._pickle
 
-    # Operators. Each short cut takes the scalars that need no unit work and meet no awkward point,
-    # and leaves the rest to the general rule in `_ops`. Both round alike, because which of them
-    # runs depends on the units seen so far.
+    # The operators that `Kernel` declines, and those that it has no part in.
 
-    def _general(self, rule: Callable[..., Any], other: Any, reflected: bool = False) -> Any:
-        if defers(other):
-            return _pandas().operate(rule, self, other, reflected)
-        try:
+    def _general(self, rule: Callable[..., Any], *others: Any, reflected: bool = False) -> Any:
+        if not others:
+            return wrapped(rule(self._measval_value()))
+        (other,) = others
+        if type(other) in _EVERYDAY:
             theirs = as_value(other)
-        except NotNumericError:
-            advice.check_operand(other)
+        elif defers(other):
+            return _pandas().operate(rule, self, other, reflected)
+        elif (found := advice.as_operand(other)) is None:
             return NotImplemented
-        if type(other) not in _EVERYDAY and hasattr(other, "dims"):
-            advice.check_labels(other)
+        else:
+            theirs = found
         mine = self._measval_value()
-        bare = theirs.unit is NUMBER and not mine.unit.plain
-        if bare and rule is arithmetic.add and package_of(caller()) == "matplotlib":
+        bare = rule is arithmetic.add and theirs.unit is NUMBER and not mine.unit.plain
+        if bare and package_of(caller()) == "matplotlib":
             # The length of an error bar, or a bar's base, which is in the value's own units.
             theirs = theirs.labelled(difference_unit(mine.unit))
         return wrapped(rule(theirs, mine) if reflected else rule(mine, theirs))
-
-    def __add__(self, other: Any) -> Measured:
-        x, unit = self._nominal, self._unit
-        if type(x) is float:
-            kind = type(other)
-            if kind is Measured:
-                y = other._nominal
-                if type(y) is float and other._unit is unit and unit.adds:
-                    both = combine(self._derivatives, self._scale, other._derivatives, other._scale)
-                    return scalar(x + y, unit, both, 1.0)
-            elif (kind is float or kind is int) and unit.plain:
-                return scalar(x + other, unit, self._derivatives, self._scale)
-        return self._general(arithmetic.add, other)
-
-    def __radd__(self, other: Any) -> Measured:
-        x = self._nominal
-        if type(x) is float and type(other) in (float, int) and self._unit.plain:
-            return scalar(other + x, self._unit, self._derivatives, self._scale)
-        return self._general(arithmetic.add, other, True)
-
-    def __sub__(self, other: Any) -> Measured:
-        x, unit = self._nominal, self._unit
-        if type(x) is float:
-            kind = type(other)
-            if kind is Measured:
-                y = other._nominal
-                if type(y) is float and other._unit is unit and unit.subtracts:
-                    theirs = -other._scale
-                    both = combine(self._derivatives, self._scale, other._derivatives, theirs)
-                    return scalar(x - y, unit, both, 1.0)
-            elif (kind is float or kind is int) and unit.plain:
-                return scalar(x - other, unit, self._derivatives, self._scale)
-        return self._general(arithmetic.subtract, other)
-
-    def __rsub__(self, other: Any) -> Measured:
-        x = self._nominal
-        if type(x) is float and type(other) in (float, int) and self._unit.plain:
-            return scalar(other - x, self._unit, self._derivatives, -self._scale)
-        return self._general(arithmetic.subtract, other, True)
-
-    def __mul__(self, other: Any) -> Measured:
-        x = self._nominal
-        if type(x) is float:
-            kind = type(other)
-            if kind is Measured:
-                y = other._nominal
-                unit = self._unit.products.get(other._unit)
-                if type(y) is float and unit is not None and x and y and not unit.is_angle:
-                    mine, theirs = self._derivatives, other._derivatives
-                    if theirs is EXACT:
-                        return scalar(x * y, unit, mine, self._scale * y)
-                    if mine is EXACT:
-                        return scalar(x * y, unit, theirs, other._scale * x)
-                    both = combine(mine, self._scale * y, theirs, other._scale * x)
-                    return scalar(x * y, unit, both, 1.0)
-            elif (kind is float or kind is int) and other:
-                unit = self._unit
-                if unit.scales and (not unit.angle or angles.keeps_unit(unit, other)):
-                    return scalar(x * other, unit, self._derivatives, self._scale * other)
-        return self._general(arithmetic.multiply, other)
-
-    def __rmul__(self, other: Any) -> Measured:
-        x, kind = self._nominal, type(other)
-        if type(x) is float and (kind is float or kind is int) and other:
-            unit = self._unit
-            if unit.scales and (not unit.angle or angles.keeps_unit(unit, other)):
-                return scalar(other * x, unit, self._derivatives, self._scale * other)
-        return self._general(arithmetic.multiply, other, True)
-
-    def __truediv__(self, other: Any) -> Measured:
-        x = self._nominal
-        if type(x) is float:
-            kind = type(other)
-            if kind is Measured:
-                y = other._nominal
-                unit = self._unit.quotients.get(other._unit)
-                if type(y) is float and unit is not None and x and y and not unit.is_angle:
-                    ratio, mine, theirs = x / y, self._derivatives, other._derivatives
-                    if theirs is EXACT:
-                        return scalar(ratio, unit, mine, 1 / y * self._scale)
-                    if mine is EXACT:
-                        return scalar(ratio, unit, theirs, -ratio / y * other._scale)
-                    both = combine(mine, 1 / y * self._scale, theirs, -ratio / y * other._scale)
-                    return scalar(ratio, unit, both, 1.0)
-            elif (kind is float or kind is int) and other:
-                unit = self._unit
-                if unit.scales and (not unit.angle or angles.keeps_unit(unit, other)):
-                    return scalar(x / other, unit, self._derivatives, 1 / other * self._scale)
-        return self._general(arithmetic.divide, other)
-
-    def __rtruediv__(self, other: Any) -> Measured:
-        x = self._nominal
-        if type(x) is float and type(other) in (float, int) and x and other and self._unit.plain:
-            ratio = other / x
-            return scalar(ratio, self._unit, self._derivatives, -ratio / x * self._scale)
-        return self._general(arithmetic.divide, other, True)
-
-    def __pow__(self, other: Any) -> Measured:
-        x, kind = self._nominal, type(other)
-        # In this range the power neither overflows nor underflows.
-        if type(x) is float and (kind is int or kind is float) and 1e-15 < x < 1e15:
-            unit = self._unit if self._unit.plain else self._unit.raised.get(other)
-            if unit is not None and -16 < other < 16 and not unit.is_angle:
-                slope = other * x ** (other - 1)
-                return scalar(x**other, unit, self._derivatives, slope * self._scale)
-        return self._general(arithmetic.power, other)
-
-    def __rpow__(self, other: Any) -> Measured:
-        return self._general(arithmetic.power, other, True)
 
     def __floordiv__(self, other: Any) -> Measured:
         return self._general(arithmetic.floor_divide, other)
 
     def __rfloordiv__(self, other: Any) -> Measured:
-        return self._general(arithmetic.floor_divide, other, True)
-
-    def __mod__(self, other: Any) -> Measured:
-        return self._general(arithmetic.remainder, other)
-
-    def __rmod__(self, other: Any) -> Measured:
-        return self._general(arithmetic.remainder, other, True)
+        return self._general(arithmetic.floor_divide, other, reflected=True)
 
     def __divmod__(self, other: Any) -> tuple[Measured, Measured]:
         return self._general(UFUNCS[np.divmod], other)
 
     def __rdivmod__(self, other: Any) -> tuple[Measured, Measured]:
-        return self._general(UFUNCS[np.divmod], other, True)
+        return self._general(UFUNCS[np.divmod], other, reflected=True)
 
     def __matmul__(self, other: Any) -> Measured:
         return _with_angle_mark(self._general(UFUNCS[np.matmul], other), (self, other))
 
     def __rmatmul__(self, other: Any) -> Measured:
-        return _with_angle_mark(self._general(UFUNCS[np.matmul], other, True), (self,))
+        return _with_angle_mark(self._general(UFUNCS[np.matmul], other, reflected=True), (self,))
 
     def _in_place(self, result: Any) -> Any:
         """An array changes under all its names, as in numpy; a scalar is rebound like a float."""
@@ -554,18 +420,6 @@ class Measured:
         self._become(result._measval_value())
         return self
 
-    def __iadd__(self, other: Any) -> Measured:
-        return self._in_place(self.__add__(other))
-
-    def __isub__(self, other: Any) -> Measured:
-        return self._in_place(self.__sub__(other))
-
-    def __imul__(self, other: Any) -> Measured:
-        return self._in_place(self.__mul__(other))
-
-    def __itruediv__(self, other: Any) -> Measured:
-        return self._in_place(self.__truediv__(other))
-
     def __ipow__(self, other: Any) -> Measured:
         return self._in_place(self.__pow__(other))
 
@@ -578,57 +432,10 @@ class Measured:
     def __imatmul__(self, other: Any) -> Measured:
         return self._in_place(self.__matmul__(other))
 
-    def __neg__(self) -> Measured:
-        if type(self._nominal) is float and self._unit.adds:
-            return scalar(-self._nominal, self._unit, self._derivatives, -self._scale)
-        return wrapped(arithmetic.negative(self._measval_value()))
-
-    def __pos__(self) -> Measured:
-        return wrapped(self._measval_value())
-
-    def __abs__(self) -> Measured:
-        return wrapped(UFUNCS[np.absolute](self._measval_value()))
-
     def __round__(self, ndigits: int | None = None) -> Measured:
         value, digits = self._measval_value(), ndigits or 0
         nominal = round(value.nominal, digits) if value.is_scalar else value.nominal.round(digits)
         return wrap(rounded_to(value, nominal))
-
-    def _compare(self, test: Callable[[Any, Any], Any], other: Any) -> Any:
-        x, y, kind, unit = self._nominal, None, type(other), self._unit
-        if kind is Measured:
-            if other._unit is unit and type(other._nominal) is float:
-                y = other._nominal
-        elif (kind is float or kind is int) and (unit.plain or (not other and unit.adds)):
-            y = other
-        # Ties, gaps and a zero within a tolerance are left to `ties`.
-        if test is _eq or test is _ne:
-            # Python's own `!=` on a NaN can set a flag that numpy's loops over objects report.
-            if y is not None and type(x) is float and (_ne(x, y) or other is self):
-                return test(x, y)
-            if isinstance(other, complex | date):
-                return NotImplemented  # unequal, where other operators refuse
-        elif y is not None and type(x) is float and (x >= y or (x < y and (x or y > _TOLERANCE))):
-            return test(x, y)
-        return self._general(partial(ties.compare, test), other)
-
-    def __eq__(self, other: object) -> Any:
-        return self._compare(operator.eq, other)
-
-    def __ne__(self, other: object) -> Any:
-        return self._compare(operator.ne, other)
-
-    def __lt__(self, other: Any) -> Any:
-        return self._compare(operator.lt, other)
-
-    def __le__(self, other: Any) -> Any:
-        return self._compare(operator.le, other)
-
-    def __gt__(self, other: Any) -> Any:
-        return self._compare(operator.gt, other)
-
-    def __ge__(self, other: Any) -> Any:
-        return self._compare(operator.ge, other)
 
     def __bool__(self) -> bool:
         nominal = self.nominal
@@ -702,8 +509,8 @@ class Measured:
             number = float(nominal[position])
             if type(derivatives) is Draft:
                 scale, gradient = derivatives.element(position)
-                return scalar(number, self._unit, gradient, scale)
-            return scalar(number, self._unit, derivatives.element(position), 1.0)
+                return made(Measured, number, self._unit, gradient, scale)
+            return made(Measured, number, self._unit, derivatives.element(position), 1.0)
         if type(derivatives) is Draft and 4 * np.size(picked := nominal[key]) < nominal.size:
             part = build(np.array(picked), self._unit, derivatives.part(key))
         else:
@@ -737,10 +544,20 @@ class Measured:
 
     @_OnClassOnly
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **kwargs: Any) -> Any:
+        blends = ufunc in _BLENDING and caller().f_code.co_name == "_lerp"
+        if method == "__call__" and not (kwargs or blends):
+            if (result := _on_scalars(ufunc, *inputs)) is not None:
+                return result
+            if (
+                ufunc in UFUNCS
+                and ufunc is not np.isnan
+                and _EVERYDAY.issuperset(map(type, inputs))
+            ):
+                return wrapped(UFUNCS[ufunc](*map(as_value, inputs)))
         if any(map(defers, inputs)):
             # A Series declines any operand that has this method, so the answer falls to us.
             return _pandas().ufunc_on_series(ufunc, method, inputs, kwargs)
-        if ufunc in (np.add, np.subtract) and variables_of("numpy", "_lerp"):
+        if ufunc in _BLENDING and variables_of("numpy", "_lerp"):
             # np.percentile of a column or a list, which blends its two values in an object array.
             return np.asarray(ufunc(*map(np.asarray, inputs), **kwargs))
         if ufunc is np.isnan or not _EVERYDAY.issuperset(map(type, inputs)):
@@ -934,24 +751,14 @@ class Measured:
     conjugate = conj = _ufunc_as_method(np.conjugate)
 
 
-def scalar(nominal: float, unit: Unit, gradient: Any, scale: float) -> Measured:
-    made = _new(Measured)
-    made._nominal = nominal
-    made._unit = unit
-    made._derivatives = gradient
-    made._scale = scale
-    made._shadow = None
-    return made
-
-
 def wrap(value: Value) -> Measured:
-    return scalar(*value)
+    return made(Measured, *value)
 
 
 def wrapped(result: Any) -> Any:
     """Values become Measured; anything else that a rule returns is left as it is."""
     if type(result) is Value:
-        return scalar(*result)
+        return made(Measured, *result)
     if type(result) in (tuple, list):
         return type(result)(map(wrapped, result))
     if type(result) is np.ndarray and result.dtype == object and result.ndim:
@@ -968,6 +775,6 @@ def _with_angle_mark(result: Any, operands: Iterable[Any]) -> Any:
     return result
 
 
-_EVERYDAY = {Measured, *_NUMBERS}  # operands that need no advice
+_EVERYDAY = {Measured, float, int, np.float64}  # operands that need no advice
 
 defer_to(Measured)

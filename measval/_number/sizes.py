@@ -9,7 +9,14 @@ from measval._derivatives.arrays import Array, Figure
 from measval._errors import InputError, MeasvalError, UnitError, UnsupportedError
 from measval._number.datasheet import FORMS, PER_DEGREE, Term, read_sums
 from measval._ops.coercion import as_value
-from measval._units.conversion import conversion, difference_unit, root_factor, size_factor
+from measval._units.conversion import (
+    SAME,
+    Conversion,
+    conversion,
+    difference_unit,
+    root_factor,
+    size_factor,
+)
 from measval._units.unit import NUMBER, Kind, Unit, as_unit, combined
 from measval._warnings import UnitWarning, warn
 
@@ -235,33 +242,56 @@ def profiled(scale: float, sizes: Figure, shape: tuple[int, ...]) -> tuple[float
     return (scale, sizes) if shape and np.ndim(sizes) else (scale * np.asarray(sizes).item(), None)
 
 
-def datasheet_parts(size: Size, reading: Reading, argument: str) -> tuple[Figure, Figure, float]:
-    """The limit at each reading, the gain error with its sign, and the offset error."""
+class Lines(NamedTuple):
+    """A datasheet's limit is the greatest of gain * |level| + offset over its lines.
+
+    The level is the reading, or else `change(reading) * factor`: the reading counted from the zero
+    of the scale that the text names, in its own degrees.
+    """
+
+    gains: tuple[float, ...]
+    offsets: tuple[float, ...]
+    gain: float  # the greatest
+    offset: float  # the greatest
+    change: Conversion | None
+    factor: float
+
+
+def datasheet_lines(size: Size, reading: Reading, argument: str) -> Lines:
     shares = [term for terms in size.sums for term in terms if term.of == "reading"]
-    levels = _on_scale(shares[0], reading, argument) if shares else 0.0
+    scale = _scale_of(shares[0], reading, argument) if shares else (None, 1.0)
     gains, offsets = [], []
     for terms in size.sums:
         fixed = (t.amount * factor_for(t, reading, argument) for t in terms if t.of != "reading")
         offsets.append(size.amount * sum(fixed))
         gains.append(size.amount * sum(t.amount for t in terms if t.of == "reading"))
+    return Lines(tuple(gains), tuple(offsets), max(gains), max(offsets), *scale)
+
+
+def datasheet_parts(size: Size, reading: Reading, argument: str) -> tuple[Figure, Figure, float]:
+    """The limit at each reading, the gain error with its sign, and the offset error."""
+    gains, offsets, gain, offset, change, factor = datasheet_lines(size, reading, argument)
+    levels = reading.levels if gain else 0.0
+    if change is not None:
+        levels = change(levels) * factor
     magnitudes = np.abs(levels)
     limits = reduce(np.maximum, (a * magnitudes + b for a, b in zip(gains, offsets, strict=True)))
-    return limits, max(gains) * levels, max(offsets)
+    return limits, gain * levels, offset
 
 
-def _on_scale(share: Size, reading: Reading, argument: str) -> Array:
-    """The readings counted from the zero of the scale that the text names, in their own degrees."""
+def _scale_of(share: Size, reading: Reading, argument: str) -> tuple[Conversion | None, float]:
     scale, own = share.unit, reading.unit
     factor = factor_for(share, reading, argument)
     if scale is None or not _is_scale(own):
-        return reading.levels
+        return None, 1.0
     if scale.kind is not Kind.OFFSET and own.kind is Kind.OFFSET:
         warn(
             f"{argument} names {scale}, so its percentage is of the reading in {scale}: if it is "
             f"of the reading in {own}, write the fixed part in {own} too",
             UnitWarning,
         )
-    return np.asarray(conversion(own, scale)(reading.levels) * factor)
+    change = conversion(own, scale)
+    return None if change == SAME and factor == 1 else change, factor
 
 
 def fitted(array: Array, shape: tuple[int, ...], argument: str) -> Array:

@@ -53,12 +53,21 @@ class Identity:
 class ErrorSource(Identity):
     """What `Bias` and `Precision` have in common."""
 
-    __slots__ = ("__weakref__", "_axes", "_by_magnitude", "_parts", "_sizes", "_source")
+    __slots__ = (
+        "__weakref__",
+        "_axes",
+        "_by_magnitude",
+        "_parts",
+        "_scalings",
+        "_sizes",
+        "_source",
+    )
     _source: Source
     _sizes: tuple[Size, ...]  # one size, or the lower and the upper limit
     _parts: tuple[Source, ...]  # the source, and another for the offset in a datasheet's limit
     _axes: list[Any] | None  # the labels that its sizes came with
     _by_magnitude: bool  # saved in format 1, where a percentage had no sign
+    _scalings: dict[Any, Any]  # kept by scalings.py
 
     def _become(self, source: Source, sizes: tuple[Size, ...], by_magnitude: bool = False) -> Self:
         self._source, self._sizes, self._by_magnitude, self._axes = (
@@ -67,6 +76,7 @@ class ErrorSource(Identity):
             by_magnitude,
             None,
         )
+        self._scalings = {}
         split = source.shared and sizes[0].of == "datasheet"
         self._parts = (source, replace(source, id=source.id + 1)) if split else (source,)
         return self

@@ -7,9 +7,11 @@ but not its slopes.
 import math
 import operator
 from collections.abc import Callable
+from datetime import date
 from typing import Any
 
-from measval._number.frames import caller, package_of
+from measval._derivatives.gradient import Deferred, flatten
+from measval._number.callers import caller, package_of
 from measval._ops import arithmetic
 from measval._ops.coercion import in_common_unit
 from measval._ops.object_arrays import check_gap_order
@@ -18,6 +20,7 @@ from measval._warnings import LinearizationWarning, warn
 
 TOLERANCE = 1e-3  # the largest number that is taken for a tolerance, in `abs(a - b) < 1e-9`
 _ROUNDING = 1e-6  # what two routes to one value, or two passes of a settled loop, may leave
+NEVER_EQUAL = (complex, date)  # these are unequal to a value, where other operators refuse them
 _HANDLE_ARRAYS = ("measval", "numpy", "pandas")
 
 
@@ -61,7 +64,7 @@ def _is_of_several(value: Value) -> bool:
     if value.is_exact or value.input is not None:
         return False
     gradient = value.derivatives
-    return not isinstance(gradient, dict) or len(gradient) > 1
+    return isinstance(gradient, Deferred) or len(flatten(gradient)) > 1
 
 
 def _tell() -> None:

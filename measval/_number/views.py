@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from measval._derivatives.arrays import Array
-from measval._number.frames import caller, package_of
+from measval._number.callers import caller, package_of
 from measval._warnings import CopyWarning, warn
 
 _COPY, _CACHE = opmap["COPY"], opmap["CACHE"]

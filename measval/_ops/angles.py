@@ -20,7 +20,7 @@ _DEGREE = math.pi / 180
 _EXACT, _NEAR = 2e-6, 3e-3  # as far as 3.14159 and 57.2958 are off; as far as 0.0175 is
 _TURNS = (math.pi, 2 * math.pi, math.pi / 30)
 _STEPS = (90, 180, 360, math.pi / 2, 1 / _DEGREE, *_TURNS)
-_EDGES = sorted(
+EDGES = sorted(
     step**power * (1 + side * _NEAR) for step in _STEPS for power in (1, -1) for side in (1, -1)
 )
 
@@ -55,7 +55,7 @@ def by_hand(unit: Unit) -> Unit:
 
 def keeps_unit(unit: Unit, factor: float) -> bool:
     """Whether a product or quotient with this plain number can be no part of a conversion."""
-    return type(unit) is not Tracked and not bisect(_EDGES, abs(factor)) & 1
+    return type(unit) is not Tracked and not bisect(EDGES, abs(factor)) & 1
 
 
 def scaled_unit(unit: Unit, factor: float) -> Unit:

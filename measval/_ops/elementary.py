@@ -86,7 +86,7 @@ def _over_radius(m: Any, top: Any, a: Any, b: Any) -> Any:
     return top / radius / radius
 
 
-_RULES: list[tuple[Function, Rule]] = [
+RULES: list[tuple[Function, Rule]] = [
     (_raising(0.5), _rule(np.sqrt, math.sqrt, lambda m, x, y: 0.5 / y)),
     (_raising(1 / 3), _rule(np.cbrt, math.cbrt, lambda m, x, y: 1 / (3 * y * y))),
     (_raising(2), _rule(np.square, lambda x: x * x, lambda m, x, y: 2 * x)),
@@ -199,7 +199,7 @@ def _on_nominal(ufunc: np.ufunc, a: Value) -> Any:
 _COMPARISONS = (np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal)
 
 UFUNCS: dict[Any, Function] = {
-    **{rule.array: partial(units, rule) for units, rule in _RULES},
+    **{rule.array: partial(units, rule) for units, rule in RULES},
     **{ufunc: partial(compare, ufunc) for ufunc in _COMPARISONS},
     **{ufunc: partial(_step, ufunc) for ufunc in (np.floor, np.ceil, np.trunc)},
     **{ufunc: partial(_on_nominal, ufunc) for ufunc in (np.isnan, np.isfinite, np.isinf)},

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from measval._derivatives.arrays import Array, Figure, Shape, flat
-from measval._derivatives.gradient import EXACT, flatten
+from measval._derivatives.gradient import EXACT, Deferred, flatten
 from measval._derivatives.inputs import Input
 from measval._derivatives.jacobian import Jacobian
 from measval._derivatives.joining import lifted
@@ -56,9 +56,9 @@ class Value(NamedTuple):
     def _last_input(self) -> tuple[Input | None, float]:
         """The input of the last term, if that takes all of it as it is, and its slope."""
         if self.is_scalar:
-            if not self.derivatives or not isinstance(self.derivatives, dict):
+            if not self.derivatives or isinstance(self.derivatives, Deferred):
                 return None, 0.0
-            key, slope = next(reversed(self.derivatives.items()))
+            key, slope = next(reversed(flatten(self.derivatives).items()))
             return (None, 0.0) if type(key) is tuple else (key, self.scale * slope)
         if not (terms := self.derivatives.lazy_terms):
             return None, 0.0
@@ -86,8 +86,10 @@ class Value(NamedTuple):
     def input(self) -> Input | None:
         """The input that this value is, in any units; None for a result or an element."""
         found, slope = self._last_input()
-        terms = self.derivatives if self.is_scalar else self.derivatives.lazy_terms
-        return found if found and len(terms) == 1 and self._reads_as(found, slope) else None
+        if found is None:
+            return None
+        terms = flatten(self.derivatives) if self.is_scalar else self.derivatives.lazy_terms
+        return found if len(terms) == 1 and self._reads_as(found, slope) else None
 
     @property
     def marker(self) -> Input | None:

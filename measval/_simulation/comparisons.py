@@ -6,12 +6,9 @@ from contextlib import contextmanager
 from types import FrameType
 from typing import Any
 
-from measval._number.measured import Measured
+from measval._number.kernel import listeners
 from measval._ops.arithmetic import compare
-from measval._ops.coercion import as_value
 from measval._ops.value import Value
-
-_COMPARING = Measured._compare.__code__, compare.__code__
 
 
 @contextmanager
@@ -24,18 +21,20 @@ def compared() -> Iterator[list[Value]]:
     outermost = sys._getframe(2)
 
     def note(frame: FrameType, event: str, _: Any) -> None:
-        if event == "call" and frame.f_code in _COMPARING and _is_direct(frame, outermost):
+        if event == "call" and frame.f_code is compare.__code__ and _is_direct(frame, outermost):
             operands = frame.f_locals.values()
-            found.extend(as_value(x) for x in operands if isinstance(x, Measured | Value))
+            found.extend(x for x in operands if isinstance(x, Value))
 
     if sys.getprofile() is not None:
         yield found
         return
+    listeners.append(note)
     sys.setprofile(note)
     try:
         yield found
     finally:
         sys.setprofile(None)
+        listeners.remove(note)
 
 
 def _is_direct(frame: FrameType | None, outermost: FrameType) -> bool:

@@ -15,13 +15,22 @@ class Conversion(NamedTuple):
     factor: float = 1.0
     shift: float = 0.0
 
-    def __call__(self, nominal: Any) -> Any:
-        if self.shift and self.factor < 1:
+    @property
+    def terms(self) -> tuple[float, float, float]:
+        """As (old + before) * factor + after. Adding -0.0 changes no float."""
+        factor, shift = self
+        if shift and factor < 1:
             # Shifting first makes 32 °F exactly 0 °C.
-            return (nominal + _tidy(self.shift / self.factor, 1e-14)) * self.factor
-        if self.factor != 1:
-            nominal = nominal * self.factor
-        return nominal + self.shift if self.shift else nominal
+            return _tidy(shift / factor, 1e-14), factor, -0.0
+        return -0.0, factor, shift or -0.0
+
+    def __call__(self, nominal: Any) -> Any:
+        before, factor, after = self.terms
+        if before:
+            nominal = nominal + before
+        if factor != 1:
+            nominal = nominal * factor
+        return nominal + after if after else nominal
 
 
 SAME = Conversion()

@@ -81,10 +81,7 @@ def product(
         require_true_zero(second, action, names[1])
     if is_redefined(first, second):
         return _product.__wrapped__(first, second, power)
-    unit, factor = _product(first, second, power)
-    if factor == 1:
-        remember(first.products if power == 1 else first.quotients, second, unit)
-    return unit, factor
+    return _product(first, second, power)
 
 
 def _suits_gauge(other: Unit, power: int) -> bool:

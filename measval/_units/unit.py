@@ -1,4 +1,4 @@
-"""Interned units, which remember their products so that pint stays out of arithmetic."""
+"""Interned units, so that what is worked out for one can be remembered."""
 
 import math
 from contextlib import suppress
@@ -52,11 +52,8 @@ class Unit:
         "layers",
         "plain",
         "powers",
-        "products",
-        "quotients",
         "raised",
         "registry",
-        "scales",
         "subtracts",
     )
 
@@ -71,24 +68,16 @@ class Unit:
         self.dimensions: Powers = {}
         self.angle = 0.0
         self.is_angle = bool(powers)
-        has_ratio = False  # as kW·%, where a factor of 100 needs a look
         for name, power in powers.items():
             dimensions, angle = _base(registry, name)
             self.dimensions = combined(self.dimensions, dimensions, power)
             self.angle += angle * power
             self.is_angle &= bool(angle) and not dimensions
-            has_ratio |= not (dimensions or angle)
         self.is_angle &= bool(self.angle)
-        offset = self.kind in (Kind.OFFSET, Kind.OFFSET_SUM)
-        # Whether these keep the unit as it is: x * 2, x + x, x - x.
-        self.scales = self.plain or bool(self.dimensions) or self.is_angle
-        self.scales &= not (offset or has_ratio)
-        self.adds = not offset
+        # Whether these keep the unit as it is: x + x, x - x.
+        self.adds = self.kind not in (Kind.OFFSET, Kind.OFFSET_SUM)
         self.subtracts = self.kind in (Kind.ORDINARY, Kind.DIFFERENCE)
-        # Results that need no factor, for the scalar operators to look up.
-        self.products: dict[Unit, Unit] = {}
-        self.quotients: dict[Unit, Unit] = {}
-        self.raised: dict[float, Unit] = {}
+        self.raised: dict[float, Unit] = {}  # the powers that need no factor
 
     @property
     def home(self) -> Any:

@@ -3,19 +3,22 @@
 import math
 from collections.abc import Callable, Iterable
 from decimal import Decimal
-from functools import reduce, wraps
+from functools import cache, reduce, wraps
 from numbers import Number
 from typing import Any
 
 import numpy as np
 
 from measval._errors import InputError, UnsupportedError
-from measval._number.measured import Measured, scalar, wrapped
+from measval._number.kernel import operate
+from measval._number.measured import Measured, wrapped
 from measval._number.ties import TOLERANCE, check_tie
 from measval._ops import arithmetic
 from measval._ops.chain_rule import Rule, apply, as_floats_do
 from measval._ops.coercion import as_value, defers, in_common_unit, plain_array, tolerance_in
 from measval._ops.elementary import UFUNCS, number_to_number
+from measval._ops.learning import OPERATIONS, function
+from measval._ops.steps import Operation
 from measval._ops.value import Value, exact
 from measval._units.registry import QUANTITY_TYPE
 from measval._units.unit import NUMBER
@@ -33,11 +36,18 @@ def _is_plain(thing: Any) -> bool:
     return not (ours or defers(thing))
 
 
-def _drop_in(standard: Function, rule: Function) -> Function:
-    """`rule` takes Values."""
+def _drop_in(
+    standard: Function, rule: Function, operation: Operation | None = None, count: int = 1
+) -> Function:
+    """`rule` takes Values. `operation` stands for it where the arguments are `count` scalars."""
+    kernels = count if operation else -1
 
     @wraps(standard, assigned=("__name__", "__qualname__"), updated=())
-    def function(*args: Any) -> Any:
+    def drop_in(*args: Any) -> Any:
+        if len(args) == kernels:
+            result = operate(operation, args[0], args[-1] if count > 1 else 0.0)  # type: ignore[arg-type]
+            if result is not None:
+                return result
         if all(map(_is_plain, args)):
             return standard(*args)
         values = [as_value(each) for each in args]
@@ -52,9 +62,9 @@ def _drop_in(standard: Function, rule: Function) -> Function:
             return np.array(result.nominal) if result._measval_value().is_exact else result
         return result
 
-    function.__module__ = "measval.math"
-    function.__doc__ = f"As `math.{standard.__name__}`, keeping errors and units."
-    return function
+    drop_in.__module__ = "measval.math"
+    drop_in.__doc__ = f"As `math.{standard.__name__}`, keeping errors and units."
+    return drop_in
 
 
 def _like_column(result: Any, column: Any, args: tuple[Any, ...]) -> Any:
@@ -72,19 +82,23 @@ def _like_column(result: Any, column: Any, args: tuple[Any, ...]) -> Any:
 
 
 def _like(standard: Function, ufunc: np.ufunc) -> Function:
-    return _drop_in(standard, UFUNCS[ufunc])
+    return _drop_in(standard, UFUNCS[ufunc], OPERATIONS.get(ufunc), ufunc.nin)
 
 
-def _special(standard: Function, name: str, slope: Callable[[Any, Any, Any], Any]) -> Function:
-    def rule(a: Value) -> Value:
-        from scipy import special
+def _special(standard: Function, name: str, slope: Function) -> Function:
+    def on_arrays(x: Any) -> Any:
+        return getattr(_scipy_special(), name)(x)
 
-        def with_special(m: Any, x: Any, y: Any) -> Any:
-            return slope(special, x, y)
+    rule = Rule(name, standard, on_arrays, (lambda m, x, y: slope(x, y),))
+    operation = function(number_to_number, rule)
+    return _drop_in(standard, operation.general, operation)
 
-        return number_to_number(Rule(name, standard, getattr(special, name), (with_special,)), a)
 
-    return _drop_in(standard, rule)
+@cache
+def _scipy_special() -> Any:
+    from scipy import special
+
+    return special
 
 
 def _bell(x: Any) -> Any:
@@ -135,21 +149,6 @@ def _modf(a: Value) -> tuple[Value, Value]:
 
 def _ldexp(a: Value, power: Value) -> Value:
     return arithmetic.multiply(a, exact(2.0 ** plain_array(power, "the exponent")))
-
-
-_root = _like(math.sqrt, np.sqrt)
-
-
-def sqrt(x: Any, /) -> Any:
-    """As `math.sqrt`, keeping errors and units."""
-    if type(x) is Measured:
-        nominal, unit = x._nominal, x._unit
-        if type(nominal) is float and nominal > 0:
-            root = unit if unit.plain else unit.raised.get(0.5)
-            if root is not None and not unit.angle:
-                y = math.sqrt(nominal)
-                return scalar(y, root, x._derivatives, 0.5 / y * x._scale)
-    return _root(x)
 
 
 def fsum(items: Iterable[Any], /) -> Any:
@@ -213,31 +212,32 @@ copysign = _like(math.copysign, np.copysign)
 cos = _like(math.cos, np.cos)
 cosh = _like(math.cosh, np.cosh)
 degrees = _like(math.degrees, np.degrees)
-erf = _special(math.erf, "erf", lambda special, x, y: _bell(x))
-erfc = _special(math.erfc, "erfc", lambda special, x, y: -_bell(x))
+erf = _special(math.erf, "erf", lambda x, y: _bell(x))
+erfc = _special(math.erfc, "erfc", lambda x, y: -_bell(x))
 exp = _like(math.exp, np.exp)
 exp2 = _like(math.exp2, np.exp2)
 expm1 = _like(math.expm1, np.expm1)
 fabs = _like(math.fabs, np.fabs)
 floor = _whole(math.floor, np.floor)
 fmod = _like(math.fmod, np.fmod)
-gamma = _special(math.gamma, "gamma", lambda special, x, y: y * special.digamma(x))
-hypot = _drop_in(math.hypot, _hypot)
+gamma = _special(math.gamma, "gamma", lambda x, y: y * _scipy_special().digamma(x))
+hypot = _drop_in(math.hypot, _hypot, OPERATIONS[np.hypot], 2)
 isfinite = _like(math.isfinite, np.isfinite)
 isinf = _like(math.isinf, np.isinf)
 isnan = _like(math.isnan, np.isnan)
 ldexp = _drop_in(math.ldexp, _ldexp)
-lgamma = _special(math.lgamma, "gammaln", lambda special, x, y: special.digamma(x))
-log = _drop_in(math.log, _log)
+lgamma = _special(math.lgamma, "gammaln", lambda x, y: _scipy_special().digamma(x))
+log = _drop_in(math.log, _log, OPERATIONS[np.log])
 log10 = _like(math.log10, np.log10)
 log1p = _like(math.log1p, np.log1p)
 log2 = _like(math.log2, np.log2)
 modf = _drop_in(math.modf, _modf)
-pow = _drop_in(math.pow, _pow)
+pow = _drop_in(math.pow, _pow, OPERATIONS[np.power], 2)
 radians = _like(math.radians, np.radians)
 remainder = _drop_in(math.remainder, _remainder)
 sin = _like(math.sin, np.sin)
 sinh = _like(math.sinh, np.sinh)
+sqrt = _like(math.sqrt, np.sqrt)
 tan = _like(math.tan, np.tan)
 tanh = _like(math.tanh, np.tanh)
 trunc = _whole(math.trunc, np.trunc)

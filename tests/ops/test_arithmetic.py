@@ -229,17 +229,6 @@ def test_in_place_operators_change_an_array_and_rebind_a_scalar():
         floats += x
 
 
-@given(points)
-def test_the_first_use_of_a_unit_rounds_like_every_later_one(point):
-    a, b = (Measured(x, "furlong", bias=0.1) * 1.1 for x in point[:2])
-    c = Measured(point[2], "fortnight")
-    for work in (lambda: a * b, lambda: a / b, lambda: c / a * 3, lambda: a**1.7, lambda: sqrt(a)):
-        for unit in (a._unit, c._unit):
-            for cache in (unit.products, unit.quotients, unit.raised):
-                cache.clear()
-        assert (work() - work()).bias == 0
-
-
 @given(expressions, points)
 def test_shorthand_sizes_and_source_objects_give_the_same_figures(expression, point):
     short = [Measured(x, bias=0.1, precision=0.05, dof=4 + n) for n, x in enumerate(point)]

@@ -1,0 +1,90 @@
+"""Compiles the scalar kernel, where there is a C compiler. Run it to compile in place."""
+
+import os
+import runpy
+import shutil
+import sys
+import tempfile
+from contextlib import chdir, suppress
+from pathlib import Path
+
+from hatchling.builders.hooks.plugin.interface import BuildHookInterface
+
+ROOT = Path(__file__).resolve().parent
+# Only the .pxd files give types. `cpow` makes a power of doubles a double.
+DIRECTIVES = {"language_level": 3, "annotation_typing": False, "auto_pickle": False, "cpow": True}
+
+
+def build_binary(work):
+    """Compile every module of the kernel into one file in the folder `work`, and give its path."""
+    from Cython.Build import cythonize
+    from setuptools import Distribution, Extension
+    from setuptools.command.build_ext import build_ext
+
+    kernel = runpy.run_path(str(ROOT / "measval" / "_compiled.py"))
+    modules, binary = kernel["MODULES"], Path(work, kernel["binary_name"]())
+
+    class OneBinary(build_ext):
+        def get_ext_fullpath(self, name):
+            return str(binary)
+
+        def get_export_symbols(self, extension):
+            return [f"PyInit_{module.rpartition('.')[2]}" for module in modules]
+
+        def build_extension(self, extension):
+            if self.compiler.compiler_type != "msvc":
+                # A fused multiply-add would round differently from plain Python.
+                extension.extra_compile_args = ["-O2", "-g0", "-ffp-contract=off"]
+            super().build_extension(extension)
+
+    with chdir(ROOT):
+        parts = [Extension(name, [name.replace(".", "/") + ".py"]) for name in modules]
+        parts = cythonize(
+            parts, build_dir=str(work), compiler_directives=DIRECTIVES, force=True, quiet=True
+        )
+    whole = Extension("kernel", [source for part in parts for source in part.sources])
+    command = OneBinary(Distribution({"ext_modules": [whole]}))
+    command.build_lib = command.build_temp = str(work)
+    command.ensure_finalized()
+    command.run()
+    return binary
+
+
+def put_in_place(binary):
+    for old in (ROOT / "measval").glob(f"_kernel-*.{binary.name.partition('.')[2]}"):
+        old.unlink()
+    shutil.move(binary, ROOT / "measval")
+
+
+def say(message):
+    print(message, file=sys.stderr)
+    if not sys.stderr.isatty():
+        # pip hides what a build that succeeds has printed.
+        with suppress(OSError), open("CONOUT$" if os.name == "nt" else "/dev/tty", "w") as terminal:
+            print(f"\n{message}", file=terminal)
+
+
+class KernelHook(BuildHookInterface):
+    def initialize(self, version, build_data):
+        self.work = tempfile.mkdtemp()
+        try:
+            binary = build_binary(self.work)
+        except Exception as error:
+            say(
+                f"measval: installing plain Python, as the kernel could not be compiled ({error}). "
+                "The figures are the same, and scalar arithmetic is slower."
+            )
+            return
+        if version == "editable":
+            put_in_place(binary)
+        else:
+            build_data["force_include"][str(binary)] = f"measval/{binary.name}"
+            build_data["pure_python"], build_data["infer_tag"] = False, True
+
+    def finalize(self, version, build_data, artifact_path):
+        shutil.rmtree(self.work, ignore_errors=True)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        put_in_place(build_binary(folder))

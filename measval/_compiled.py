@@ -1,0 +1,59 @@
+"""Loads the kernel's modules from their binary, if one was built from these very sources.
+
+The binary is one file whose name holds a digest of the sources. So it is used whole or not at all,
+and after any edit it is not found. `hatch_build.py` makes it.
+"""
+
+import hashlib
+import os
+import sys
+from importlib.machinery import EXTENSION_SUFFIXES, ExtensionFileLoader, ModuleSpec
+from importlib.util import module_from_spec, spec_from_file_location
+from typing import Any
+
+# Each is plain Python, with its C types in a .pxd file beside it. No two may end in the same name.
+MODULES = (
+    "measval._derivatives.inputs",
+    "measval._derivatives.gradient",
+    "measval._figures.scalar_figures",
+    "measval._ops.steps",
+    "measval._number.kernel",
+    "measval._number.scalings",
+)
+_PACKAGE = os.path.dirname(os.path.abspath(__file__))
+
+
+def binary_name() -> str:
+    digest = hashlib.sha256()
+    for module in MODULES:
+        for ending in (".py", ".pxd"):
+            with open(os.path.join(_PACKAGE, *module.split(".")[1:]) + ending, "rb") as source:
+                digest.update(source.read())
+    return f"_kernel-{digest.hexdigest()[:16]}{EXTENSION_SUFFIXES[0]}"
+
+
+class _Finder:
+    def __init__(self, binary: str) -> None:
+        self.binary = binary
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        if name not in MODULES:
+            return None
+        loader = ExtensionFileLoader(name, self.binary)
+        return spec_from_file_location(name, self.binary, loader=loader)
+
+
+def _use_binary() -> bool:
+    if os.environ.get("MEASVAL_PLAIN_PYTHON", "0") not in ("", "0"):
+        return False
+    try:
+        finder = _Finder(os.path.join(_PACKAGE, binary_name()))
+        # This opens the binary and runs none of it, so a failure leaves nothing half done.
+        module_from_spec(finder.find_spec(MODULES[0]))  # type: ignore[arg-type]
+    except (OSError, ImportError):
+        return False
+    sys.meta_path.insert(0, finder)
+    return True
+
+
+compiled = _use_binary()

@@ -1,0 +1,38 @@
+cimport cython
+
+from measval._derivatives cimport gradient
+from measval._ops.steps cimport Operation, Step
+
+cdef int _ADD, _SUBTRACT, _MULTIPLY, _DIVIDE, _POWER, _SCALE, _UNARY, _BINARY, _EQUALITY
+cdef double _TOLERANCE
+cdef set _SHORT_NUMBERS, _WHOLE_NUMBERS
+cdef object _MOST_EXACT, _BARE, _NO_ERRORS, _isfinite
+cdef Operation _SUM, _DIFFERENCE, _PRODUCT, _QUOTIENT, _RAISED, _REMAINDER, _CONVERSION
+cdef Operation _NEGATIVE, _POSITIVE, _ABSOLUTE, _EQ, _NE, _LT, _LE, _GT, _GE
+
+
+cdef class Kernel:
+    cdef public object _nominal, _unit, _derivatives, _figures, _shadow, _result_type
+    cdef public double _scale
+
+
+cdef _compared(Operation operation, a, b)
+
+@cython.locals(result=Kernel)
+cpdef made(type kind, nominal, unit, derivatives, double scale)
+
+cpdef bint is_number(thing)
+
+@cython.locals(
+    operand=Kernel, step=Step, known=dict, kind=int,
+    x=double, y=double, z=double, s=double, t=double, dx=double, dy=double,
+)
+cpdef operate(Operation operation, a, b)
+
+cdef _answer(Operation operation, double x, double y, bint is_itself, bint converted)
+
+@cython.locals(step=Step, x=double)
+cpdef converted(Kernel value, units)
+
+@cython.locals(u=double)
+cpdef double standard(Kernel value) except? -2

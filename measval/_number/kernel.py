@@ -1,0 +1,332 @@
+"""What a `Measured` holds, and its operators. This file is compiled where that is possible.
+
+`operate` does every operation on scalars, with the units' part looked up in a learned `Step`. It
+declines arrays and all that is awkward, which go to the general rules in `_ops`. The two round
+alike, so it makes no difference to a figure which of them has run.
+"""
+
+from __future__ import annotations
+
+import math
+import operator
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+
+from measval._derivatives import gradient
+from measval._derivatives.gradient import EXACT
+from measval._number import ties
+from measval._ops import steps
+from measval._ops.learning import CONVERSION, OPERATIONS, comparison
+from measval._ops.steps import Operation
+from measval._units.unit import NUMBER, Unit
+
+_ADD, _SUBTRACT, _MULTIPLY, _DIVIDE = steps.ADD, steps.SUBTRACT, steps.MULTIPLY, steps.DIVIDE
+_POWER, _SCALE, _UNARY, _BINARY = steps.POWER, steps.SCALE, steps.UNARY, steps.BINARY
+_EQUALITY, _TOLERANCE = steps.EQUALITY, ties.TOLERANCE
+_SHORT_NUMBERS = {np.float64, np.float32, np.int32, bool}
+_WHOLE_NUMBERS = {int, np.int64}
+_MOST_EXACT = 2**53
+# Under private names, which kernel.pxd makes C variables.
+_BARE, _NO_ERRORS, _isfinite = NUMBER, EXACT, math.isfinite
+
+_SUM, _DIFFERENCE = OPERATIONS[np.add], OPERATIONS[np.subtract]
+_PRODUCT, _QUOTIENT = OPERATIONS[np.multiply], OPERATIONS[np.divide]
+_RAISED, _REMAINDER = OPERATIONS[np.power], OPERATIONS[np.remainder]
+_NEGATIVE, _POSITIVE = OPERATIONS[np.negative], OPERATIONS[np.positive]
+_ABSOLUTE, _CONVERSION = OPERATIONS[np.absolute], CONVERSION
+_EQ, _NE, _LT, _LE, _GT, _GE = (
+    comparison(test, partial(ties.compare, test))
+    for test in (operator.eq, operator.ne, operator.lt, operator.le, operator.gt, operator.ge)
+)
+
+# While this is not empty, comparisons take the general rule, where they can be overheard.
+listeners: list[Any] = []
+
+
+class Kernel:
+    """The base of `Measured`, which supplies `_general` and `_in_place`.
+
+    `_nominal`, `_unit`, `_derivatives` and `_scale` are the fields of a `Value`. `_figures` is
+    None until one is read. `_shadow` is None but for a slice, and an array that has been sliced.
+    `_result_type` is `Measured`, also in a subclass, whose constructor may want other arguments.
+    """
+
+    __slots__ = (
+        "_derivatives",
+        "_figures",
+        "_nominal",
+        "_result_type",
+        "_scale",
+        "_shadow",
+        "_unit",
+    )
+    _nominal: Any
+    _unit: Unit
+    _derivatives: Any
+    _scale: float
+    _figures: Any
+    _shadow: Any
+    _result_type: Any
+
+    def _general(self, rule: Any, *others: Any, reflected: bool = False) -> Any:
+        raise NotImplementedError
+
+    def _in_place(self, result: Any) -> Any:
+        raise NotImplementedError
+
+    def __add__(self, other: Any) -> Self:
+        result = operate(_SUM, self, other)
+        return self._general(_SUM.general, other) if result is None else result
+
+    def __radd__(self, other: Any) -> Self:
+        result = operate(_SUM, other, self)
+        return self._general(_SUM.general, other, reflected=True) if result is None else result
+
+    def __sub__(self, other: Any) -> Self:
+        result = operate(_DIFFERENCE, self, other)
+        return self._general(_DIFFERENCE.general, other) if result is None else result
+
+    def __rsub__(self, other: Any) -> Self:
+        result = operate(_DIFFERENCE, other, self)
+        if result is None:
+            return self._general(_DIFFERENCE.general, other, reflected=True)
+        return result
+
+    def __mul__(self, other: Any) -> Self:
+        result = operate(_PRODUCT, self, other)
+        return self._general(_PRODUCT.general, other) if result is None else result
+
+    def __rmul__(self, other: Any) -> Self:
+        result = operate(_PRODUCT, other, self)
+        return self._general(_PRODUCT.general, other, reflected=True) if result is None else result
+
+    def __truediv__(self, other: Any) -> Self:
+        result = operate(_QUOTIENT, self, other)
+        return self._general(_QUOTIENT.general, other) if result is None else result
+
+    def __rtruediv__(self, other: Any) -> Self:
+        result = operate(_QUOTIENT, other, self)
+        return self._general(_QUOTIENT.general, other, reflected=True) if result is None else result
+
+    def __pow__(self, other: Any) -> Self:
+        result = operate(_RAISED, self, other)
+        return self._general(_RAISED.general, other) if result is None else result
+
+    def __rpow__(self, other: Any) -> Self:
+        result = operate(_RAISED, other, self)
+        return self._general(_RAISED.general, other, reflected=True) if result is None else result
+
+    def __mod__(self, other: Any) -> Self:
+        result = operate(_REMAINDER, self, other)
+        return self._general(_REMAINDER.general, other) if result is None else result
+
+    def __rmod__(self, other: Any) -> Self:
+        result = operate(_REMAINDER, other, self)
+        if result is None:
+            return self._general(_REMAINDER.general, other, reflected=True)
+        return result
+
+    def __neg__(self) -> Self:
+        result = operate(_NEGATIVE, self, 0.0)
+        return self._general(_NEGATIVE.general) if result is None else result
+
+    def __pos__(self) -> Self:
+        result = operate(_POSITIVE, self, 0.0)
+        return self._general(_POSITIVE.general) if result is None else result
+
+    def __abs__(self) -> Self:
+        result = operate(_ABSOLUTE, self, 0.0)
+        return self._general(_ABSOLUTE.general) if result is None else result
+
+    # A scalar is rebound, like a float.
+
+    def __iadd__(self, other: Any) -> Self:
+        result = self.__add__(other)
+        return result if type(self._nominal) is float else self._in_place(result)
+
+    def __isub__(self, other: Any) -> Self:
+        result = self.__sub__(other)
+        return result if type(self._nominal) is float else self._in_place(result)
+
+    def __imul__(self, other: Any) -> Self:
+        result = self.__mul__(other)
+        return result if type(self._nominal) is float else self._in_place(result)
+
+    def __itruediv__(self, other: Any) -> Self:
+        result = self.__truediv__(other)
+        return result if type(self._nominal) is float else self._in_place(result)
+
+    def __eq__(self, other: object) -> Any:
+        return _compared(_EQ, self, other)
+
+    def __ne__(self, other: object) -> Any:
+        return _compared(_NE, self, other)
+
+    def __lt__(self, other: Any) -> Any:
+        return _compared(_LT, self, other)
+
+    def __le__(self, other: Any) -> Any:
+        return _compared(_LE, self, other)
+
+    def __gt__(self, other: Any) -> Any:
+        return _compared(_GT, self, other)
+
+    def __ge__(self, other: Any) -> Any:
+        return _compared(_GE, self, other)
+
+
+def _compared(operation: Operation, a: Kernel, b: Any) -> Any:
+    result = operate(operation, a, b)
+    if result is not None:
+        return result
+    if operation.kind == _EQUALITY and isinstance(b, ties.NEVER_EQUAL):
+        return NotImplemented
+    return a._general(operation.general, b)
+
+
+def made(kind: Any, nominal: Any, unit: Unit, derivatives: Any, scale: float) -> Any:
+    result = kind.__new__(kind)
+    result._nominal = nominal
+    result._unit = unit
+    result._derivatives = derivatives
+    result._scale = scale
+    result._result_type = kind
+    result._figures = result._shadow = None
+    return result
+
+
+def is_number(thing: Any) -> bool:
+    """Whether it is a plain number that a float holds exactly."""
+    kind = type(thing)
+    if kind in _WHOLE_NUMBERS:
+        return bool(-_MOST_EXACT <= thing <= _MOST_EXACT)
+    return kind is float or kind in _SHORT_NUMBERS
+
+
+def operate(operation: Operation, a: Any, b: Any) -> Any:
+    """The result for scalars, or None. Where there is one operand, `b` is any float."""
+    # Each operand is a number x or y in a unit, whose derivatives are s * g or t * h.
+    if type(b) is not float and isinstance(b, Kernel):
+        operand = b
+        nominal = operand._nominal
+        if type(nominal) is not float:
+            return None
+        y, right = nominal, operand._unit
+        h, t = operand._derivatives, operand._scale
+    elif type(b) is float or is_number(b):
+        operand, y = None, float(b)
+        right, h, t = _BARE, _NO_ERRORS, 1.0
+    else:
+        return None
+    if isinstance(a, Kernel):
+        operand = a
+        nominal = operand._nominal
+        if type(nominal) is not float:
+            return None
+        x, left = nominal, operand._unit
+        g, s = operand._derivatives, operand._scale
+    elif operand is not None and (type(a) is float or is_number(a)):
+        x, left = float(a), _BARE
+        g, s = _NO_ERRORS, 1.0
+    else:
+        return None
+
+    known = operation.steps.get(left)
+    step = None if known is None else known.get(right)
+    if step is None or not step.is_direct:
+        if step is None or not step.holds():
+            step = operation.step(left, right)
+        if step.watched == 1:
+            step = operation.step_at(step, left, right, x, not g)
+        elif step.watched == 2:
+            step = operation.step_at(step, left, right, y, not h)
+        if step.unit is None:
+            return None
+        if step.converts:
+            x, s = (x + step.x_before) * step.x_factor + step.x_after, s * step.x_factor
+            y, t = (y + step.y_before) * step.y_factor + step.y_after, t * step.y_factor
+
+    # The result z, and its slopes.
+    kind = operation.kind
+    if kind == _MULTIPLY:
+        z, dx, dy = x * y, y, x
+        if not (h or y) or not (g or x):
+            g = h = _NO_ERRORS
+    elif kind == _DIVIDE:
+        if not y:
+            return None
+        z = x / y
+        dx, dy = 1 / y, -z / y
+    elif kind == _ADD:
+        z, dx, dy = x + y, 1.0, 1.0
+    elif kind == _SUBTRACT:
+        z, dx, dy = x - y, 1.0, -1.0
+    elif kind == _SCALE:
+        z, dx, dy = x, 1.0, 0.0
+    elif kind >= _EQUALITY:
+        return _answer(operation, x, y, a is b, step.converts)
+    else:
+        try:
+            if kind == _UNARY:
+                nominal = x
+                value = operation.scalar(nominal)
+                z, dx, dy = value, operation.slopes[0](math, nominal, value) if g else 0.0, 0.0
+            elif kind == _BINARY:
+                z = operation.scalar(x, y)
+                dx = operation.slopes[0](math, x, y, z) if g else 0.0
+                dy = operation.slopes[1](math, x, y, z) if h else 0.0
+            elif _isfinite(x + y) and (x > 0 or (not (h or y % 1) and (x or y >= 1))):
+                z = x**y
+                dx, dy = y * x ** (y - 1) if g and y else 0.0, z * math.log(x) if h else 0.0
+            else:
+                return None
+        except (ArithmeticError, ValueError, TypeError):
+            return None
+        if not _isfinite(z + dx + dy):
+            return None
+        z, dx, dy = float(z), float(dx), float(dy)
+
+    # The chain rule.
+    if not h:
+        s = dx * s if g else 1.0
+    elif not g:
+        g, s = h, dy * t
+    else:
+        g, s = gradient.combine(g, dx * s, h, dy * t), 1.0
+    return made(operand._result_type, z * step.factor, step.unit, g, s * step.factor)
+
+
+def _answer(operation: Operation, x: float, y: float, is_itself: bool, converted: bool) -> Any:
+    """To a comparison. Ties, gaps and a zero beside a tolerance are left to `ties`."""
+    if listeners or not _isfinite(x + y):
+        return None
+    if operation.kind == _EQUALITY:
+        if x == y and not is_itself:
+            return None
+    elif not x and (converted or 0 < y <= _TOLERANCE):
+        return None
+    return operation.scalar(x, y)
+
+
+def converted(value: Kernel, units: Any) -> Any:
+    """A scalar in other units, which are text or a `Unit`; or None."""
+    nominal = value._nominal
+    if type(nominal) is not float:
+        return None
+    step = _CONVERSION.step(value._unit, units)
+    if step.unit is None:
+        return None
+    x = nominal
+    x = (x + step.x_before) * step.x_factor + step.x_after
+    return made(value._result_type, x, step.unit, value._derivatives, value._scale * step.x_factor)
+
+
+def standard(value: Kernel) -> float:
+    """A scalar's u; or -1 where it takes all the figures."""
+    nominal = value._nominal
+    if type(nominal) is not float:
+        return -1.0
+    u = abs(value._scale) * gradient.standard_of(value._derivatives)
+    return u if _isfinite(u + nominal) else -1.0

@@ -1,0 +1,46 @@
+cimport cython
+
+from measval._derivatives cimport gradient
+from measval._derivatives.inputs cimport Input
+from measval._number cimport kernel
+from measval._number.kernel cimport Kernel
+from measval._ops.steps cimport Definitions
+
+cdef int _NO_LAW, _FIXED, _GAIN, _DATASHEET
+cdef double _HUGE
+cdef dict _texts
+
+
+@cython.final
+cdef class Scaling:
+    cdef int law
+    cdef tuple errors
+    cdef object lines
+    cdef Definitions definitions
+
+    cdef bint holds(self)
+
+    @cython.locals(
+        at=Py_ssize_t, level=double, limit=double, gain=double, offset=double, stretch=double
+    )
+    cdef tuple at(self, double x)
+
+    cdef tuple over(self, reading)
+
+
+cdef _error(source, double half, double centre)
+
+@cython.locals(scaling=Scaling)
+cdef Scaling _scaling(dict known, given, unit, span, step)
+
+@cython.locals(scaling=Scaling, half=double)
+cdef double _shorthand(size, unit, double x) except? -1
+
+@cython.locals(is_scalar=bint, x=double, b=double, s=double)
+cpdef bint start(
+    Kernel target, kind, nominal, units, bias, precision, dof, sources, name, description,
+    span=*, step=*,
+)
+
+@cython.locals(scaling=Scaling, errors=tuple, ids=set)
+cdef _listed(sources, unit, span, step, double x, array)

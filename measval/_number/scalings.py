@@ -1,0 +1,211 @@
+"""The usual reading, made from what its sizes came to the first time. Compiled where possible.
+
+`start` takes plain numbers and arrays. It declines all else, and all that is wrong or doubtful,
+which go to `readings.py`.
+"""
+
+from math import hypot, inf
+from typing import Any
+
+import numpy as np
+
+from measval._derivatives import gradient
+from measval._derivatives.gradient import EXACT
+from measval._derivatives.inputs import Error, Input, Source, new_id
+from measval._number import kernel
+from measval._number.kernel import Kernel
+from measval._number.sizes import Reading, as_meant, datasheet_lines
+from measval._number.source_errors import is_gain
+from measval._number.sources import Bias, ErrorSource
+from measval._ops.coercion import as_value
+from measval._ops.steps import Definitions
+from measval._ops.value import of_input
+from measval._units.unit import NUMBER, Unit, as_unit, remember
+from measval._warnings import rehearsed
+
+_NO_LAW, _FIXED, _GAIN, _DATASHEET = range(4)
+_HUGE = 1e150  # so that no product of a size and a reading overflows
+_new_tuple: Any = tuple.__new__
+_texts: dict[Any, Any] = {}  # the scalings of sizes that are given as text
+
+
+class Scaling:
+    """How one source's errors depend on the reading, for one unit and instrument."""
+
+    __slots__ = ("definitions", "errors", "law", "lines")
+
+    def __init__(self, source: ErrorSource | None = None, one: Any = None) -> None:
+        """`one` is a `Reading` of 1. With no source there is no law."""
+        self.law, self.errors = _NO_LAW, ()
+        self.lines: Any = None
+        self.definitions: Definitions | None = None
+        if source is None or source._by_magnitude or source._source.estimate_shape:
+            return
+        sizes = [as_meant(size, one, "") for size in source._sizes]
+        if any(type(size.amount) is not float for size in sizes):
+            return
+        self.errors = source._errors(one)  # type: ignore[assignment]
+        if sizes[0].of == "datasheet":
+            self.law, self.lines = _DATASHEET, datasheet_lines(sizes[0], one, "")
+        elif is_gain(sizes):
+            self.law = _GAIN
+        elif all(size.of != "reading" for size in sizes):
+            self.law = _FIXED
+        if any(size.unit or size.sums for size in source._sizes):
+            self.definitions = Definitions(one.unit)
+
+    def holds(self) -> bool:
+        return self.definitions is None or self.definitions.hold()
+
+    def at(self, x: float) -> tuple[Error, ...]:
+        """As `errors_of` gives them for a scalar."""
+        if self.law == _FIXED:
+            return self.errors
+        first = self.errors[0]  # type: ignore[misc]
+        if self.law == _GAIN:
+            return (_error(first[0], first[1] * x, first[2] * abs(x)),)
+        gains, offsets, gain, offset, change, factor = self.lines
+        level = x if change is None else change(x) * factor
+        limit = 0.0
+        for at in range(len(gains)):
+            limit = max(limit, gains[at] * abs(level) + offsets[at])
+        if len(self.errors) == 1:
+            return (_error(first[0], limit, 0.0),)
+        stretch = limit / (hypot(gain * level, offset) or 1.0)
+        second = self.errors[1]  # type: ignore[misc]
+        return (
+            _error(first[0], gain * level * stretch, 0.0),
+            _error(second[0], offset * stretch, 0.0),
+        )
+
+    def over(self, reading: Reading) -> tuple[Error, ...]:
+        """As `errors_of` gives them for an array, by any law but a datasheet's."""
+        if self.law == _FIXED:
+            return self.errors
+        source, half, centre, _, _ = self.errors[0]  # type: ignore[misc]
+        centres = reading.magnitudes if centre else None
+        return (Error(source, half, centre, reading.levels, centres),)
+
+
+def _error(source: Source, half: float, centre: float) -> Any:
+    return _new_tuple(Error, (source, half, centre, None, None))
+
+
+def _scaling(known: dict[Any, Any], given: Any, unit: Unit, span: Any, step: Any) -> Scaling:
+    """For a source, or for the text of a size. `known` is where its scalings are kept."""
+    key = (given, unit) if type(given) is str else (unit, span, step)
+    scaling = known.get(key)
+    if scaling is None or not scaling.holds():
+        scaling = rehearsed(_learned, given, Reading(1.0, unit, span, step)) or Scaling()
+        if scaling.holds():  # and so not inside a pint context
+            remember(known, key, scaling)
+    return scaling  # type: ignore[no-any-return]
+
+
+def _learned(given: Any, one: Reading) -> Scaling:
+    return Scaling(Bias._shorthand(given, inf, one.unit) if type(given) is str else given, one)
+
+
+def _shorthand(size: Any, unit: Unit, x: float) -> float:
+    """The half-width that `bias=` or `precision=` gives a reading x; infinite to decline."""
+    if size is None:
+        return 0.0
+    if type(size) is str:
+        scaling = _scaling(_texts, size, unit, None, None)
+        if scaling.law == _FIXED or scaling.law == _GAIN:
+            half = scaling.errors[0][1]  # type: ignore[misc]
+            return half * x if scaling.law == _GAIN else half  # type: ignore[no-any-return]
+    elif type(size) is float or kernel.is_number(size):
+        half = float(size)
+        if 0 <= half < _HUGE:
+            return half
+    return inf
+
+
+def start(
+    target: Kernel,
+    kind: Any,
+    nominal: Any,
+    units: Any,
+    bias: Any,
+    precision: Any,
+    dof: Any,
+    sources: Any,
+    name: Any,
+    description: Any,
+    span: Any = None,
+    step: Any = None,
+) -> bool:
+    """Make `target` this reading, with results of class `kind`, or decline.
+
+    The next arguments are those of `Measured`, and the last an instrument's full scale and
+    resolution.
+    """
+    is_scalar = type(nominal) is float or kernel.is_number(nominal)
+    if is_scalar:
+        x = float(nominal)
+    elif type(nominal) is np.ndarray and nominal.ndim and nominal.dtype.kind in "fiu":
+        x = 1.0
+    else:
+        return False
+    if not (
+        -_HUGE < x < _HUGE
+        and (name is None or type(name) is str)
+        and (description is None or type(description) is str)
+        and (type(sources) is tuple or type(sources) is list)
+        and (dof is inf or (kernel.is_number(dof) and dof > 0 and precision is not None))
+    ):
+        return False
+    unit = NUMBER if units is None else units if type(units) is Unit else as_unit(units)
+    b, s = _shorthand(bias, unit, x), _shorthand(precision, unit, x)
+    if b == inf or s == inf:
+        return False
+    reading = None if is_scalar else Reading(as_value(nominal).nominal, unit)
+    listed = _listed(sources, unit, span, step, x, reading) if sources else ()
+    if listed is None:
+        return False
+
+    stated = bias if type(bias) is str else None, precision if type(precision) is str else None
+    if bias is None and precision is None and name is None and description is None and not listed:
+        if not is_scalar:
+            return False
+        target._nominal, target._derivatives = x, EXACT
+    elif is_scalar:
+        target._nominal = x
+        sizes = b, s, float(dof)
+        made = Input(target._nominal, unit, None, name, description, None, sizes, stated, listed)
+        target._derivatives = gradient.of_reading(made)
+    else:
+        errors = listed
+        if precision is not None:
+            errors = (_own_error("precision", s, float(dof), stated[1], reading), *errors)
+        if bias is not None:
+            errors = (_own_error("bias", b, inf, stated[0], reading), *errors)
+        target._nominal = reading.nominal  # type: ignore[union-attr]
+        made = Input(target._nominal, unit, errors, name, description)
+        target._derivatives = of_input(made).derivatives
+    target._unit, target._scale, target._result_type = unit, 1.0, kind
+    target._figures = target._shadow = None
+    return True
+
+
+def _listed(sources: Any, unit: Unit, span: Any, step: Any, x: float, array: Any) -> Any:
+    """The errors of the sources at x, or over the `Reading` of an array; None to decline."""
+    errors: tuple[Error, ...] = ()
+    ids = set()
+    for source in sources:
+        if not isinstance(source, ErrorSource):
+            return None
+        ids.add(source._source.id)
+        scaling = _scaling(source._scalings, source, unit, span, step)
+        if scaling.law == _NO_LAW or (array is not None and scaling.law == _DATASHEET):
+            return None
+        errors += scaling.at(x) if array is None else scaling.over(array)
+    return errors if len(ids) == len(sources) else None
+
+
+def _own_error(kind: Any, half: float, dof: float, text: str | None, array: Any) -> Error:
+    number = new_id()
+    source = Source(number, kind, kind == "bias", number, dof, stated=text)
+    is_gain = text is not None and _scaling(_texts, text, array.unit, None, None).law == _GAIN
+    return Error(source, half, 0.0, array.levels if is_gain else None)
