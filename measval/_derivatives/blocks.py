@@ -10,7 +10,7 @@ import numpy as np
 from measval._derivatives import formula
 from measval._derivatives.arrays import Array, Figure, Shape
 from measval._derivatives.formula import Formula
-from measval._derivatives.threads import share_out
+from measval._derivatives.threads import share_out, thread_count
 
 _BLOCK = 16_384
 
@@ -135,7 +135,7 @@ def in_blocks(
         with np.errstate(all="ignore"):
             use(blocks(keys))
 
-    share_out(work, _keys(shape), math.prod(shape))
+    share_out(work, _keys(shape), thread_count(math.prod(shape)))
 
 
 def written(figures: Sequence[Figure]) -> list[Figure]:

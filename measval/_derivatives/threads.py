@@ -1,14 +1,21 @@
-"""Sharing the blocks of a long array among threads."""
+"""Sharing the work on a long array among threads. No result depends on how many there are."""
 
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from typing import TypeVar
+from contextlib import suppress
+from itertools import chain
+from typing import Any, TypeVar
+
+import numpy as np
+
+from measval._derivatives.arrays import Array, Figure
 
 # Below this many elements for each, a thread saves less than it costs to start.
 _WORTH_A_THREAD = 250_000
 # Python's lock is taken between numpy's calls, so more threads would only wait for it.
 _MOST = 4
+_PIECE = 65_536
 
 Task = TypeVar("Task")
 
@@ -23,30 +30,56 @@ def thread_count(size: int) -> int:
     return max(1, min(size // _WORTH_A_THREAD, cores or 1, allowed, _MOST))
 
 
-def share_out(work: Callable[[Iterator[Task]], None], tasks: Sequence[Task], size: int) -> None:
-    """Call `work` in each thread with a run of the tasks. No thread outlives the call."""
-    count = thread_count(size)
-    if count == 1:
-        return work(iter(tasks))
+def share_out(work: Callable[[Iterator[Task]], None], tasks: Sequence[Task], count: int) -> None:
+    """Call `work` in `count` threads, which share the tasks. No thread outlives the call."""
+    # Runs of neighbours keep the threads off each other's pages; a slow thread takes fewer runs.
+    length = len(tasks) // (4 * count) + 1
+    runs = iter([tasks[start : start + length] for start in range(0, len(tasks), length)])
     errors: list[BaseException] = []
 
-    def run(number: int) -> None:
+    def run() -> None:
         try:
-            work(iter(tasks[len(tasks) * number // count : len(tasks) * (number + 1) // count]))
+            work(chain.from_iterable(runs))
         except BaseException as error:
             errors.append(error)
+            list(runs)  # leaves the others nothing to do
 
     started = []
-    for number in range(1, count):
-        thread = threading.Thread(target=run, args=(number,), name="measval")
-        try:
+    with suppress(RuntimeError):  # at exit, or where the system has no thread to give
+        for _ in range(count - 1):
+            thread = threading.Thread(target=run, name="measval")
             thread.start()
-        except RuntimeError:  # at exit, or on a system with no threads to give
-            run(number)
-        else:
             started.append(thread)
-    run(0)
+    run()
     for thread in started:
         thread.join()
     if errors:
         raise errors[0]
+
+
+def in_pieces(function: Callable[..., Any], *operands: Figure) -> Array:
+    """`function(*operands)` to the last bit, for elementwise work from floats to an array."""
+    arrays = [each for each in operands if type(each) is not float]
+    shape, count = arrays[0].shape, thread_count(arrays[0].size)
+    if count > 1 and all(each.shape == shape and each.flags.c_contiguous for each in arrays):
+        result = np.empty(shape)
+        whole = [each if type(each) is float else each.reshape(-1) for each in (*operands, result)]
+        alarms: Any = {
+            kind: "raise" if how != "ignore" else how for kind, how in np.geterr().items()
+        }
+
+        def work(starts: Iterator[int]) -> None:
+            with np.errstate(**alarms):
+                for at in starts:
+                    *parts, out = (x if type(x) is float else x[at : at + _PIECE] for x in whole)
+                    if isinstance(function, np.ufunc):
+                        function(*parts, out=out)
+                    else:
+                        out[...] = function(*parts)
+
+        # What numpy would warn of is done again below, so that it warns as it always does.
+        with suppress(FloatingPointError):
+            share_out(work, range(0, result.size, _PIECE), count)
+            return result
+        del result, whole[-1]
+    return function(*operands)  # type: ignore[no-any-return]

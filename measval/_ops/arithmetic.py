@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from measval._derivatives import formula
 from measval._derivatives.arrays import Figure, highest, lowest
-from measval._derivatives.tape import is_constant, recorded, stand_in
+from measval._derivatives.tape import is_constant, recorded
 from measval._errors import UnitError
 from measval._figures import models
 from measval._ops import angles
@@ -18,9 +17,9 @@ from measval._ops.chain_rule import (
     Rule,
     apply,
     as_floats_do,
-    check_shapes,
     joint_shape,
     scalar_chain,
+    worked_out,
 )
 from measval._ops.coercion import fits_any_unit, in_common_unit
 from measval._ops.value import Value, build, exact
@@ -44,24 +43,12 @@ def _added(a: Value, b: Value, sign: int) -> Value:
     unit = a.unit
     if unit is not b.unit or not unit.subtracts or unit.angle:
         a, b, unit = _ready_to_add(a, b, sign)
-    function = operator.add if sign > 0 else operator.sub
     if type(a.nominal) is float and type(b.nominal) is float:
-        return scalar_chain(function(a.nominal, b.nominal), unit, (a, b), (1.0, sign))
-    result, _, _, recipe = _worked_out(function, a, b)
+        result = a.nominal + b.nominal if sign > 0 else a.nominal - b.nominal
+        return scalar_chain(result, unit, (a, b), (1.0, sign))
+    result, _, _, recipe = worked_out(np.add if sign > 0 else np.subtract, a, b)
     links = (a.derivatives, a.scale, None, None), (b.derivatives, sign * b.scale, None, None)
     return Value(result, unit, recorded(result, links, recipe))
-
-
-def _worked_out(function: Callable[..., Any], a: Value, b: Value) -> tuple[Any, Any, Any, Any]:
-    """An array result; then what slopes may keep of both operands, and of the result."""
-    x, y = a.nominal, b.nominal
-    check_shapes(x, y)
-    result = function(x, y)
-    if result.size < formula.LONG:
-        return result, x, y, result
-    x, y = stand_in(x, a.derivatives), stand_in(y, b.derivatives)
-    lazy = type(x) is formula.Formula or type(y) is formula.Formula
-    return result, x, y, function(x, y) if lazy else formula.given(result)
 
 
 def _ready_to_add(a: Value, b: Value, sign: int) -> tuple[Value, Value, Unit]:
@@ -146,7 +133,7 @@ def multiply(a: Value, b: Value) -> Value:
     if is_constant(a.derivatives):
         a, b = b, a
     if type(a.nominal) is not float or type(b.nominal) is not float:
-        result, x, y, recipe = _worked_out(operator.mul, a, b)
+        result, x, y, recipe = worked_out(np.multiply, a, b)
         links = (a.derivatives, a.scale, y, None), (b.derivatives, b.scale, x, None)
         jacobian = recorded(result, links, recipe)
         if type(y) is not float and is_constant(b.derivatives) and not lowest(b.nominal) > 0:
@@ -165,7 +152,7 @@ def divide(a: Value, b: Value) -> Value:
         result = as_floats_do("divide", operator.truediv, a.nominal, b.nominal)
         value = scalar_chain(result, unit, (a, b), (1 / b.nominal, -result / b.nominal))
     else:
-        result, _, y, ratio = _worked_out(operator.truediv, a, b)
+        result, _, y, ratio = worked_out(np.divide, a, b)
         scale, over = (
             (1.0, y) if type(y) is not float else (1 / y, None) if y else (1.0, np.array(y))
         )

@@ -9,10 +9,11 @@ import numpy as np
 from measval._derivatives import formula
 from measval._derivatives.arrays import Array, Figure, Shape, check_size, highest, lowest
 from measval._derivatives.blocks import written
-from measval._derivatives.formula import given, lazily
+from measval._derivatives.formula import Formula, given, lazily
 from measval._derivatives.gradient import EXACT, combine
 from measval._derivatives.jacobian import Jacobian
 from measval._derivatives.tape import Link, is_constant, recorded, stand_in
+from measval._derivatives.threads import in_pieces
 from measval._errors import DivisionError, InputError, RangeError
 from measval._figures.routes import figures_of_array
 from measval._ops.array_slopes import KNOWN, SMOOTH
@@ -22,6 +23,9 @@ from measval._warnings import LinearizationWarning, warn
 
 # Broadcasting an array against another may give at most this many elements.
 MAX_BROADCAST = 50_000_000
+
+# On long arrays, these are quicker to work out again than to keep.
+_CHEAP = (None, np.square, np.sqrt, np.absolute)
 
 # A slope takes the module to compute with (math or numpy), the arguments, and the result.
 Slope = Callable[..., Any]
@@ -48,9 +52,30 @@ def joint_shape(*shapes: Shape) -> Shape:
     return shape
 
 
-def check_shapes(x: Figure, y: Figure) -> None:
-    if type(x) is not float and type(y) is not float and x.shape != y.shape:
-        joint_shape(x.shape, y.shape)
+def worked_out(function: Callable[..., Any], a: Value, b: Value | None = None) -> tuple[Any, ...]:
+    """An array result; then what a slope may keep of each operand, and of the result.
+
+    Those are the arrays themselves where they are short, and formulas where they are long.
+    """
+    x = a.nominal
+    if b is None:
+        if x.size < formula.LONG:
+            result = function(x)
+            return result, x, result
+        kept = stand_in(x, a.derivatives)
+        return in_pieces(function, x), kept, function(kept)
+    y = b.nominal
+    if type(x) is float or type(y) is float or x.shape == y.shape:
+        size = y.size if type(x) is float else x.size
+    else:
+        size = math.prod(joint_shape(x.shape, y.shape))
+    if size < formula.LONG:
+        result = function(x, y)
+        return result, x, y, result
+    result = in_pieces(function, x, y)
+    x, y = stand_in(x, a.derivatives), stand_in(y, b.derivatives)
+    lazy = type(x) is Formula or type(y) is Formula
+    return result, x, y, function(x, y) if lazy else given(result)
 
 
 def as_floats_do(name: str, function: Callable[..., Any], *arguments: float) -> float:
@@ -90,20 +115,13 @@ def apply(rule: Rule, unit: Unit, *operands: Value) -> Value:
 
 
 def _on_arrays(rule: Rule, unit: Unit, operands: Sequence[Value], nominals: list[Any]) -> Value:
-    if len(operands) > 1:
-        check_shapes(*nominals)
-    result = rule.array(*nominals)
+    result, *kept = worked_out(rule.array, *operands)
     nominals.append(result)
-    kept, recipe = nominals, None
-    if result.size >= formula.LONG:
-        kept = [stand_in(each.nominal, each.derivatives) for each in operands]
-        recipe = rule.array(*kept)
-        if recipe.function is np.square:
-            kept.append(recipe)
-        else:
-            recipe.note_result(result)
-            recipe = None
-            kept.append(given(result))
+    recipe = kept[-1]
+    if type(recipe) is Formula and recipe.function not in _CHEAP:
+        recipe.note_result(result)
+        recipe = None
+        kept[-1] = given(result)
     links = _known_links(rule, operands, nominals, kept)
     if links is not None:
         return Value(result, unit, recorded(result, links, recipe))

@@ -1,5 +1,6 @@
 """Turning whatever the caller passed into a Value, without losing units or errors."""
 
+import math
 from collections.abc import Sequence
 from datetime import timedelta
 from decimal import Decimal
@@ -8,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from measval._derivatives import formula
 from measval._derivatives.gradient import EXACT
 from measval._derivatives.jacobian import Jacobian
 from measval._derivatives.joining import concatenated, packed
+from measval._derivatives.threads import in_pieces
 from measval._errors import InputError, UnitError, UnsupportedError
 from measval._ops import angles
 from measval._ops.bare_numbers import check_bare
@@ -23,6 +26,7 @@ from measval._units.rules import comparable
 from measval._units.unit import NUMBER, Kind, Unit, as_unit
 
 _PLAIN = {float, int, bool, np.float64}
+_FLOAT = np.dtype(float)
 
 
 class NotNumericError(UnsupportedError):
@@ -41,6 +45,10 @@ def as_value(thing: Any, argument: str = "an operand") -> Value:
         return Value(_float(thing, argument), NUMBER, EXACT)
     if hasattr(kind, "_measval_value"):
         return thing._measval_value()  # type: ignore[no-any-return]
+    if kind is np.ndarray and thing.dtype is _FLOAT and thing.ndim:
+        long = thing.size >= formula.LONG and thing.flags.c_contiguous
+        copy = in_pieces(np.positive, thing) if long else thing.copy()
+        return Value(copy, NUMBER, Jacobian(copy.shape))
     if isinstance(thing, QUANTITY_TYPE):
         return _with_unit(as_value(thing.magnitude, argument), as_unit(thing.units), argument)
     if isinstance(thing, UNIT_TYPE):
@@ -150,6 +158,8 @@ def fits_any_unit(value: Value, unit: Unit) -> bool:
     """A bare NaN or infinity means the same in every unit; so does zero, but for °C and °F."""
     if value.unit is not NUMBER or not value.is_exact:
         return False
+    if type(value.nominal) is float:
+        return not math.isfinite(value.nominal) or not (value.nominal or unit.kind is Kind.OFFSET)
     neutral = ~np.isfinite(value.nominal)
     if unit.kind is not Kind.OFFSET:
         neutral |= value.nominal == 0

@@ -12,6 +12,7 @@ from measval._derivatives.inputs import Input
 from measval._derivatives.jacobian import Jacobian
 from measval._derivatives.joining import lifted
 from measval._derivatives.tape import recorded, stand_in
+from measval._derivatives.threads import in_pieces
 from measval._figures.routes import Figures, figures_of_array, figures_of_scalar
 from measval._units.conversion import Conversion, conversion
 from measval._units.unit import NUMBER, Unit
@@ -147,9 +148,10 @@ class Value(NamedTuple):
             return Value(change(x), unit, self.derivatives, self.scale * factor)
         if factor == 1 and not change.shift:
             return Value(x, unit, self.derivatives)
-        result, kept = change(x), stand_in(x, self.derivatives)
+        kept = stand_in(x, self.derivatives)
+        result, recipe = (change(x), None) if kept is x else (in_pieces(change, x), change(kept))
         links = [(self.derivatives, factor, None, None)]
-        return Value(result, unit, recorded(result, links, None if kept is x else change(kept)))
+        return Value(result, unit, recorded(result, links, recipe))
 
     def to(self, unit: Unit) -> "Value":
         return self.changed(conversion(self.unit, unit), unit)
@@ -163,7 +165,7 @@ def build(nominal: Figure, unit: Unit, jacobian: Jacobian) -> Value:
 
 
 def exact(nominal: Figure, unit: Unit = NUMBER) -> Value:
-    if np.ndim(nominal) == 0:
+    if type(nominal) is float or np.ndim(nominal) == 0:
         return Value(float(nominal), unit, EXACT)
     return Value(np.asarray(nominal, dtype=float), unit, Jacobian(nominal.shape))
 
