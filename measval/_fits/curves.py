@@ -16,8 +16,8 @@ from measval._derivatives.inputs import Input
 from measval._derivatives.jacobian import Jacobian
 from measval._errors import InputError, RangeError, UnitError
 from measval._number.measured import wrap
-from measval._ops.chain_rule import joint_shape
 from measval._ops.coercion import as_value, in_unit
+from measval._ops.elementwise import joint_shape
 from measval._ops.sensitivity import sensitivity
 from measval._ops.shapes import indexed
 from measval._ops.value import Value, build, exact, of_input

@@ -11,8 +11,8 @@ from measval._errors import InputError, UnitError
 from measval._figures.models import check_confidence
 from measval._number.measured import Measured, wrap
 from measval._ops.arithmetic import subtract
-from measval._ops.chain_rule import joint_shape
 from measval._ops.coercion import as_value, in_unit
+from measval._ops.elementwise import joint_shape
 from measval._ops.shapes import indexed
 from measval._ops.value import Value
 from measval._text.escaping import for_console

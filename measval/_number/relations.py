@@ -9,8 +9,8 @@ from measval._figures import models
 from measval._figures.options import chosen_model
 from measval._figures.routes import figures_of_array
 from measval._ops.arithmetic import subtract
-from measval._ops.chain_rule import joint_shape
 from measval._ops.coercion import as_value, in_common_unit
+from measval._ops.elementwise import joint_shape
 from measval._ops.value import Value
 from measval._warnings import muted
 

@@ -8,27 +8,20 @@ from typing import Any
 import numpy as np
 
 from measval._derivatives.arrays import Figure, highest, lowest
-from measval._derivatives.tape import is_constant, recorded
 from measval._errors import UnitError
 from measval._figures import models
-from measval._ops import angles
+from measval._ops import angles, elementwise
 from measval._ops.bare_numbers import check_bare, check_factor, ratio_in, ratio_scale
-from measval._ops.chain_rule import (
-    Rule,
-    apply,
-    as_floats_do,
-    joint_shape,
-    scalar_chain,
-    worked_out,
-)
+from measval._ops.chain_rule import Rule, apply, as_floats_do, scalar_chain
 from measval._ops.coercion import fits_any_unit, in_common_unit
+from measval._ops.elementwise import joint_shape
 from measval._ops.value import Value, build, exact
 from measval._units import rules
 from measval._units.conversion import Conversion, difference_unit, size_factor
 from measval._units.unit import NUMBER, Kind, Unit, as_unit, interned
 from measval._warnings import LinearizationWarning, warn
 
-_BAROMETER = (50.0, 115.0)  # kPa, from a high mountain to a deep mine
+BAROMETER = (50.0, 115.0)  # kPa, from a high mountain to a deep mine
 
 
 def add(a: Value, b: Value) -> Value:
@@ -46,9 +39,16 @@ def _added(a: Value, b: Value, sign: int) -> Value:
     if type(a.nominal) is float and type(b.nominal) is float:
         result = a.nominal + b.nominal if sign > 0 else a.nominal - b.nominal
         return scalar_chain(result, unit, (a, b), (1.0, sign))
-    result, _, _, recipe = worked_out(np.add if sign > 0 else np.subtract, a, b)
-    links = (a.derivatives, a.scale, None, None), (b.derivatives, sign * b.scale, None, None)
-    return Value(result, unit, recorded(result, links, recipe))
+    return _on_arrays(elementwise.add if sign > 0 else elementwise.subtract, unit, a, b)
+
+
+def _on_arrays(
+    function: Callable[..., elementwise.Result], unit: Unit, a: Value, b: Value
+) -> Value:
+    result, jacobian = function(
+        a.nominal, a.derivatives, a.scale, b.nominal, b.derivatives, b.scale
+    )
+    return Value(result, unit, jacobian)
 
 
 def _ready_to_add(a: Value, b: Value, sign: int) -> tuple[Value, Value, Unit]:
@@ -84,7 +84,7 @@ def _check_barometer(other: Value) -> None:
         return
     kilopascals = other.array * size_factor(other.unit, as_unit("kPa", other.unit))
     derived = len(other.unit.powers) > 2  # as from rho * g * h
-    if derived or np.any((kilopascals < _BAROMETER[0]) | (kilopascals > _BAROMETER[1])):
+    if derived or np.any((kilopascals < BAROMETER[0]) | (kilopascals > BAROMETER[1])):
         raise UnitError(
             f"a pressure in {other.unit} added to a gauge pressure is taken for the barometer, "
             'and this does not look like one: convert it with .to("psid") if it is a head or '
@@ -113,7 +113,7 @@ def _is_constant(value: Value) -> bool:
     return value.unit is NUMBER and value.is_scalar and value.is_exact and value.nominal != 0
 
 
-def _product_unit(a: Value, b: Value, power: int) -> tuple[Unit, float]:
+def product_unit(a: Value, b: Value, power: int) -> tuple[Unit, float]:
     if _is_count_of(a, b, power) and (power < 0 or a.unit.count > 1):
         return a.unit.single, 1.0
     if power > 0 and b.unit.count > 1 and _is_count_of(b, a, 1):
@@ -129,17 +129,10 @@ def _product_unit(a: Value, b: Value, power: int) -> tuple[Unit, float]:
 
 
 def multiply(a: Value, b: Value) -> Value:
-    unit, factor = _product_unit(a, b, 1)
-    if is_constant(a.derivatives):
-        a, b = b, a
+    unit, factor = product_unit(a, b, 1)
     if type(a.nominal) is not float or type(b.nominal) is not float:
-        result, x, y, recipe = worked_out(np.multiply, a, b)
-        links = (a.derivatives, a.scale, y, None), (b.derivatives, b.scale, x, None)
-        jacobian = recorded(result, links, recipe)
-        if type(y) is not float and is_constant(b.derivatives) and not lowest(b.nominal) > 0:
-            jacobian = jacobian.masked(b.nominal != 0)
-        value = Value(result, unit, jacobian)
-    elif b.is_exact and not b.nominal:
+        value = _on_arrays(elementwise.multiply, unit, a, b)
+    elif (a.is_exact and not a.nominal) or (b.is_exact and not b.nominal):
         value = exact(a.nominal * b.nominal, unit)
     else:
         value = scalar_chain(a.nominal * b.nominal, unit, (a, b), (b.nominal, a.nominal))
@@ -147,20 +140,12 @@ def multiply(a: Value, b: Value) -> Value:
 
 
 def divide(a: Value, b: Value) -> Value:
-    unit, factor = _product_unit(a, b, -1)
-    if type(a.nominal) is float and type(b.nominal) is float:
+    unit, factor = product_unit(a, b, -1)
+    if type(a.nominal) is not float or type(b.nominal) is not float:
+        value = _on_arrays(elementwise.divide, unit, a, b)
+    else:
         result = as_floats_do("divide", operator.truediv, a.nominal, b.nominal)
         value = scalar_chain(result, unit, (a, b), (1 / b.nominal, -result / b.nominal))
-    else:
-        result, _, y, ratio = worked_out(np.divide, a, b)
-        scale, over = (
-            (1.0, y) if type(y) is not float else (1 / y, None) if y else (1.0, np.array(y))
-        )
-        links = (
-            (a.derivatives, a.scale * scale, None, over),
-            (b.derivatives, -b.scale * scale, ratio, over),
-        )
-        value = Value(result, unit, recorded(result, links, ratio))
     return value if factor == 1 else with_factor(value, unit, factor)
 
 
@@ -250,13 +235,13 @@ def floor_divide(a: Value, b: Value) -> Value:
         return stepped("//", np.floor, divide(a.bare, b.bare), result, NUMBER)
 
 
-_REMAINDER = Rule("mod", operator.mod, np.mod, (lambda m, *_: 1.0, lambda m, a, b, y: -(a // b)))
+REMAINDER = Rule("mod", operator.mod, np.mod, (lambda m, *_: 1.0, lambda m, a, b, y: -(a // b)))
 FMOD = Rule("fmod", math.fmod, np.fmod, (lambda m, *_: 1.0, lambda m, a, b, y: (y - a) / b))
 
 
 def remainder(a: Value, b: Value) -> Value:
     a, b = like_pair(a, b)
-    return apply(_REMAINDER, a.unit, a, b)
+    return apply(REMAINDER, a.unit, a, b)
 
 
 def fmod(a: Value, b: Value) -> Value:

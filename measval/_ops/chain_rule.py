@@ -1,28 +1,25 @@
 """The chain rule, which every operation goes through, and its awkward points."""
 
 import math
+import operator
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from measval._derivatives import formula
-from measval._derivatives.arrays import Array, Figure, Shape, check_size, highest, lowest
+from measval._derivatives.arrays import Array, Figure, highest, lowest
 from measval._derivatives.blocks import written
 from measval._derivatives.formula import Formula, given, lazily
 from measval._derivatives.gradient import EXACT, combine
 from measval._derivatives.jacobian import Jacobian
-from measval._derivatives.tape import Link, is_constant, recorded, stand_in
-from measval._derivatives.threads import in_pieces
+from measval._derivatives.tape import Link, is_constant, recorded
 from measval._errors import DivisionError, InputError, RangeError
 from measval._figures.routes import figures_of_array
 from measval._ops.array_slopes import KNOWN, SMOOTH
+from measval._ops.elementwise import joint_shape, of_one, of_two
 from measval._ops.value import Value, build
 from measval._units.unit import Unit
 from measval._warnings import LinearizationWarning, warn
-
-# Broadcasting an array against another may give at most this many elements.
-MAX_BROADCAST = 50_000_000
 
 # On long arrays, these are quicker to work out again than to keep.
 _CHEAP = (None, np.square, np.sqrt, np.absolute)
@@ -36,46 +33,6 @@ class Rule(NamedTuple):
     scalar: Callable[..., float]
     array: Callable[..., Any]
     slopes: tuple[Slope, ...]
-
-
-def joint_shape(*shapes: Shape) -> Shape:
-    shape = max(shapes, key=len)
-    if all(other in (shape, ()) for other in shapes):
-        return shape
-    try:
-        shape = np.broadcast_shapes(*shapes)
-    except ValueError:
-        listed = " and ".join(map(str, shapes))
-        raise InputError(f"shapes {listed} do not broadcast together") from None
-    if math.prod(shape) > max(map(math.prod, shapes)):
-        check_size(math.prod(shape), f"broadcasting to {shape}", MAX_BROADCAST)
-    return shape
-
-
-def worked_out(function: Callable[..., Any], a: Value, b: Value | None = None) -> tuple[Any, ...]:
-    """An array result; then what a slope may keep of each operand, and of the result.
-
-    Those are the arrays themselves where they are short, and formulas where they are long.
-    """
-    x = a.nominal
-    if b is None:
-        if x.size < formula.LONG:
-            result = function(x)
-            return result, x, result
-        kept = stand_in(x, a.derivatives)
-        return in_pieces(function, x), kept, function(kept)
-    y = b.nominal
-    if type(x) is float or type(y) is float or x.shape == y.shape:
-        size = y.size if type(x) is float else x.size
-    else:
-        size = math.prod(joint_shape(x.shape, y.shape))
-    if size < formula.LONG:
-        result = function(x, y)
-        return result, x, y, result
-    result = in_pieces(function, x, y)
-    x, y = stand_in(x, a.derivatives), stand_in(y, b.derivatives)
-    lazy = type(x) is Formula or type(y) is Formula
-    return result, x, y, function(x, y) if lazy else given(result)
 
 
 def as_floats_do(name: str, function: Callable[..., Any], *arguments: float) -> float:
@@ -98,8 +55,9 @@ def as_floats_do(name: str, function: Callable[..., Any], *arguments: float) -> 
 def apply(rule: Rule, unit: Unit, *operands: Value) -> Value:
     """Apply a rule to operands that are already in the units it works in."""
     nominals = [operand.nominal for operand in operands]
-    if type(nominals[0]) is not float or type(nominals[-1]) is not float:
-        return _on_arrays(rule, unit, operands, nominals)
+    for nominal in nominals:
+        if type(nominal) is not float:
+            return _on_arrays(rule, unit, operands, nominals)
     result = as_floats_do(rule.name, rule.scalar, *nominals)
     try:
         slopes = [
@@ -115,18 +73,26 @@ def apply(rule: Rule, unit: Unit, *operands: Value) -> Value:
 
 
 def _on_arrays(rule: Rule, unit: Unit, operands: Sequence[Value], nominals: list[Any]) -> Value:
-    result, *kept = worked_out(rule.array, *operands)
+    if type(rule.array) is not np.ufunc and rule.array is not operator.pow:
+        joint_shape(*(operand.shape for operand in operands))
+        result = rule.array(*nominals)
+        arrays = [np.asarray(nominal) for nominal in (*nominals, result)]
+        return Value(result, unit, _by_own_slopes(rule, result, operands, arrays))
+    a, b = operands[0], operands[-1]
+    if len(operands) == 1:
+        result, *kept = of_one(rule.array, a.nominal, a.derivatives)
+    else:
+        result, *kept = of_two(rule.array, a.nominal, a.derivatives, b.nominal, b.derivatives)
     nominals.append(result)
     recipe = kept[-1]
     if type(recipe) is Formula and recipe.function not in _CHEAP:
         recipe.note_result(result)
-        recipe = None
-        kept[-1] = given(result)
+        recipe, kept[-1] = None, given(result)
     links = _known_links(rule, operands, nominals, kept)
     if links is not None:
         return Value(result, unit, recorded(result, links, recipe))
     # The slopes of a power are not in ufuncs alone, and so cannot be formulas.
-    arrays = [np.asarray(each) for each in nominals] if rule.name == "pow" else kept
+    arrays = [np.asarray(each) for each in nominals] if rule.array is operator.pow else kept
     return Value(result, unit, _by_own_slopes(rule, result, operands, arrays))
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from measval._derivatives.arrays import Array, Shape, check_size
 from measval._derivatives.jacobian import Jacobian
 from measval._ops.arithmetic import with_factor
-from measval._ops.chain_rule import MAX_BROADCAST
 from measval._ops.coercion import as_value
+from measval._ops.elementwise import MAX_BROADCAST
 from measval._ops.shapes import moved
 from measval._ops.value import Value, build
 from measval._units import rules

@@ -83,7 +83,7 @@ def _sum(sign: int, left: Unit, right: Unit, number: float | None) -> Step:
         return Step()
     watched, barometer = (1, left) if right.kind is Kind.GAUGE else (2, right)
     kilopascal = size_factor(as_unit("kPa", barometer), barometer)
-    low, high = (kilopascal * end for end in arithmetic._BAROMETER)
+    low, high = (kilopascal * end for end in arithmetic.BAROMETER)
     return tried(low / 2 + high / 2).watching(watched, (-math.inf, low * _WIDER, high / _WIDER))
 
 
@@ -92,7 +92,7 @@ def _product(power: int, left: Unit, right: Unit, number: float | None) -> Step:
     if number is None and (not unit.adds or type(unit) is angles.Tracked):
         return Step().watching(watched)
     a, b = _probes(left, right, number)
-    result, factor = arithmetic._product_unit(a, b, power)
+    result, factor = arithmetic.product_unit(a, b, power)
     step, ratio = _step(left, right, result, factor=factor), ratio_in(unit)
     if number is not None or not (unit.angle or ratio):
         return step
@@ -197,7 +197,7 @@ OPERATIONS: dict[Any, Operation] = {
     np.multiply: Operation(steps.MULTIPLY, arithmetic.multiply, partial(_product, 1)),
     np.divide: Operation(steps.DIVIDE, arithmetic.divide, partial(_product, -1)),
     np.power: Operation(steps.POWER, arithmetic.power, _power),
-    np.remainder: function(_like_pair, arithmetic._REMAINDER),
+    np.remainder: function(_like_pair, arithmetic.REMAINDER),
     np.fmod: function(_like_pair, arithmetic.FMOD),
     **{rule.array: function(units, rule) for units, rule in elementary.RULES},
     **{ufunc: _scale(elementary.UFUNCS[ufunc]) for ufunc in _SCALES},

@@ -11,9 +11,10 @@ from measval._derivatives.jacobian import Jacobian
 from measval._errors import InputError, MeasvalError, UnsupportedError
 from measval._ops import ordering
 from measval._ops.arithmetic import multiply, subtract, with_factor
-from measval._ops.chain_rule import MAX_BROADCAST, checked_chain
+from measval._ops.chain_rule import checked_chain
 from measval._ops.coercion import as_value
 from measval._ops.elementary import UFUNCS
+from measval._ops.elementwise import MAX_BROADCAST
 from measval._ops.reductions import axes_of, reduced, total
 from measval._ops.shapes import indexed, joined, moved, raveled
 from measval._ops.value import Value, build, exact

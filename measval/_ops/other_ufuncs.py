@@ -10,8 +10,9 @@ from measval._derivatives.arrays import Array, Shape, flat
 from measval._derivatives.finite_differences import Differences
 from measval._errors import UnsupportedError
 from measval._ops.arithmetic import as_number
-from measval._ops.chain_rule import checked_chain, joint_shape
+from measval._ops.chain_rule import checked_chain
 from measval._ops.coercion import as_value
+from measval._ops.elementwise import joint_shape
 from measval._ops.value import Value, build
 from measval._units.unit import NUMBER, as_unit
 from measval._warnings import LinearizationWarning, warn

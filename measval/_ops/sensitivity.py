@@ -12,7 +12,7 @@ from measval._derivatives.flat_jacobian import Rows
 from measval._derivatives.gradient import flatten
 from measval._derivatives.inner_products import NotFactorableError, inner
 from measval._errors import InputError
-from measval._ops.chain_rule import joint_shape
+from measval._ops.elementwise import joint_shape
 from measval._ops.naming import check_named_in_time
 from measval._ops.value import Value, of_input
 from measval._units import rules
