@@ -22,7 +22,7 @@ rho = parameter("ρ", "Water density at 60 °F", 62.4, "lbm/ft**3", 0.002, 0.002
 h = parameter("h", "Differential pressure head", 100.0, "inH2O_68F", 0.15, 0.4)
 
 # The equation's constant carries the units that it was worked out for.
-k = Measured(0.099702, "lbm/s/in**2") / sqrt(Measured(1.0, "lbm*inH2O_68F/ft**3"))
+k = Measured(0.099702, "lbm/s/in**2") / sqrt(Measured(1.0, "lbm/ft**3*inH2O_68F"))
 m = (k * C * d**2 * sqrt(rho * h / (1 - (d / D) ** 4))).to("lbm/s")
 
 

@@ -15,14 +15,19 @@ from measval._units.lookup import (
     powers_of,
 )
 from measval._units.registry import is_users_word
-
-_PER_MINUTE = re.compile("(?i:l|ml|gal|ft|rev)$")
+from measval._units.vocabulary import OUT_OF_PLACE
 
 
 def doubts_in_context(terms: list[Term], registry: Any) -> Iterator[str]:
     names = powers_of(terms, registry)
+    whole = "".join(
+        "*/"[term.power < 0] + term.word + f"^{abs(term.power):g}" * (abs(term.power) != 1)
+        for term in terms
+    )
+    matches = ((re.fullmatch(pattern, whole), advice) for pattern, advice in OUT_OF_PLACE.items())
+    out_of_place = {match[1]: advice for match, advice in matches if match}
     for at, term in enumerate(terms):
-        word, instead = term.word, None
+        word, instead = term.word, out_of_place.get(term.word)
         if is_users_word(word, registry):
             continue
         thermal = any("watt" in name for name in names)
@@ -32,13 +37,6 @@ def doubts_in_context(terms: list[Term], registry: Any) -> Iterator[str]:
             instead = f'"{word.lower()}" for a time'
         elif word in ("S", "kS") and names.get("second") == -1:
             instead = f'"{word[:-1]}Hz" for samples per second'
-        elif (
-            word == "m"
-            and term.power == -1
-            and len(terms) == 2
-            and _PER_MINUTE.match(terms[0].word)
-        ):
-            instead = '"min" for a minute'
         elif word[-1] == "s" and term.power < 0 and is_everyday(word[:-1]):
             per_length = word == "ms" and any(names.get(mass) == 1 for mass in ("kilogram", "gram"))
             if per_length or (term.join != "/" and not term.trailing and len(word) < 5):

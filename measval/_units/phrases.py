@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Callable
 
 from measval._errors import InputError
-from measval._units.vocabulary import STANDARD_VOLUME
+from measval._units.vocabulary import PRESSURE_QUALIFIERS, STANDARD_VOLUME
 
 # Only these are normalised: NFKC would also turn m² into m2, and Planck's ℎ into an hour.
 _COMPATIBLE = re.compile("[\u2080-\u2089\u2103\u2109\u2126\u212a\u3300-\u33ff\uff01-\uff5e]")
@@ -30,6 +30,7 @@ _NO_POWER = r"(?! ?(?:\^|\*\*|[⁻²³⁴]|squared|cubed)|-?\d)"
 _SCALE = r"(?:([cfkr])|(?=([cfkr]))(?:cel[sc]ius|centigrade|fah?renheit|kelvins?|rankine))"
 _POUND, _INCH, _FOOT = "(?:lbs?|pounds?)", "(?:in|inch|inches)", "(?:ft|foot|feet)"
 _ARM, _LOAD = f"(?:{_INCH}|{_FOOT})", f"(?:{_POUND}|oz|ounces?)"
+_SQUARED_AND_QUALIFIED = rf"(?:2|²|\^2|\*\*2) ?\(?(?:{'|'.join(PRESSURE_QUALIFIERS)})(?<!d)\)?$"
 _HEIGHTS = {
     "in": f'{_INCH}|"',
     "ft": _FOOT,
@@ -113,6 +114,9 @@ _PHRASES: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
     (rf"\b(kg|g|lb)m?-mole?s?\b{_NO_POWER}", r"\1mol"),
     # A pound or kilogram that stands for its weight.
     (rf"\b{_POUND}\.? ?/ ?(?:(?:sq\.? ?|square ){_INCH}\b|in\.?2\b)", "psi"),
+    (rf"\b{_POUND}\.? ?/ ?(?:sq\.? ?|square ){_FOOT}\b", "psf"),
+    (rf"\b{_POUND}(?= ?/ ?(?:in|ft){_SQUARED_AND_QUALIFIED})", "lbf"),
+    (rf"\bkg(?= ?/ ?cm{_SQUARED_AND_QUALIFIED})", "kgf"),
     (r"\bkgs? ?/ ?(?:cm2(?![\d])|sq\.? ?cm\b)", "kgf/cm2"),
     (rf"\b({_ARM})\.?-?({_LOAD})\b{_NO_POWER}|^({_LOAD})\.?-?({_ARM})\.?$", _torque),
     (r"\b(foot|inch) (pounds?|ounces?)\b|^(pound|ounce) (foot|feet|inch|inches)$", _torque),

@@ -75,7 +75,7 @@ def _read_typed(text: str, registry: Any) -> Meaning:
     terms = _with_pressures_qualified(terms, registry)
     meanings = [known_meaning(term.word, registry) for term in terms]
     doubts = [meaning.doubt for meaning in meanings if meaning.doubt]
-    if back_on_top:
+    if back_on_top and not _is_density_times_pressure(terms, registry):
         doubts.append(
             "what follows the denominator is read as on top. Move it before the / if you mean "
             'that; if not, use brackets, as in "J/(kg*K)"'
@@ -169,6 +169,12 @@ def _with_letters_settled(terms: list[Term], text: str, registry: Any) -> list[T
 
 def _is_pressure(terms: list[Term], registry: Any) -> bool:
     return bool(dimensions_of(terms, registry) == registry.get_dimensionality("[pressure]"))
+
+
+def _is_density_times_pressure(terms: list[Term], registry: Any) -> bool:
+    """As under the root of a flow meter's equation, where "kg/m**3*Pa" is meant as in Python."""
+    is_density = dimensions_of(terms[:-1], registry) == {"[mass]": 1, "[length]": -3}
+    return is_density and _is_pressure(terms[-1:], registry)
 
 
 def _with_pressures_qualified(terms: list[Term], registry: Any) -> list[Term]:

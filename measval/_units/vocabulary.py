@@ -25,7 +25,7 @@ SYMBOLS = frozenset(
 # Likewise, but in this case only: "ABV" is no abvolt.
 RARE_SYMBOLS = frozenset(
     """
-    fm bu tsp tbsp fldr dgal dqt dwt toz blob den FBM PPCM bpp kmps thm toe tTNT quad PSH Ry Mx Td
+    fm bu tsp tbsp fldr dgal dqt dwt toz blob den FBM PPCM bpp kmps thm toe tTNT quad PSH Ry Mx
     abA abC abF abH abS abV abΩ °Re RIU ρH2O ρHg ħ ℎ ζ
     """.split()  # noqa: SIM905
 )
@@ -37,15 +37,17 @@ PREFIXES = _listed(
         "L l ℓ liter litre": "n u m c d h k",
         "s sec F C": "f p n u m",
         "g gram mol mole A amp": "p n u m k",
-        "V volt S": "n u m k",
+        "V volt": "p n u m k",
+        "S": "n u m k",
         "W watt J joule": "p n u m k M G T",
-        "Hz Wh eV": "m k M G T",
-        "ohm Ω": "u m k M G T",
-        "N": "n u m c da k M",
+        "Wh eV": "m k M G T",
+        "Hz ohm Ω": "n u m k M G T",
+        "N": "p n u m c da k M G",
         "Pa": "u m h k M G",
         "bar Gy Sv": "u m k",
-        "H T M rad strain ε ϵ": "n u m",
-        "K Wb mho Ci": "u m",
+        "T": "p n u m",
+        "H K M rad strain ε ϵ": "n u m",
+        "Wb mho Ci": "u m",
         "mHg": "u m c",
         "mH2O mH2O_4C mH2O_60F mHg_0C mHg_32F mHg_60F P": "m c",
         "cal Bq VA": "k M G",
@@ -223,6 +225,21 @@ DOUBTFUL = _listed(
         "point alpha gamma lambda sigma section quarter": "no unit, for a plain number",
     }
 )
+
+# The same for words that are plain enough alone, but not in this company. The patterns are for
+# the whole unit, written as "*kg/m^3", and their group is the word in doubt.
+OUT_OF_PLACE = {
+    r"\*(?i:l|ml|cc|gal|ft|rev|ft\^3|m\^3)/(m)": '"min" for a minute',
+    r"\*(T)/(?i:h|hr|hour|d|day|yr|year|c?m\^[23]).*": '"t" for a tonne',
+    r"\*(?i:k?g|lb|[kmg]?(?:J|W|Wh)|m\^3|l)/(T)": '"t" for a tonne',
+    r"\*((?i:kt))/(?i:h|hr|d|day|yr|year)": '"kilotonne"',
+    r"\*(kn)[*/][cm]?m(?:\^.)?": '"kN" for a force',
+    r"\*(nl)/.*": '"L/min" at reference conditions that you state, for normal litres',
+    r"\*([uµμm]s)/cm": '"µS" or "mS" for a conductance',
+    r"\*(?:[mk]?W|Btu|[uµμm]m)/(m[CF])": '"m·°C" or "m·°F" for metre times a degree',
+    r"\*(?i:ft|in)/((?i:lbs?))": '"ft·lbf" or "in·lbf" for a torque',
+    r"/(Km)": '"K/m" for kelvin per metre',
+}
 
 STANDARD_VOLUME = (
     "a standard volume needs its reference conditions, which differ between trades: give the "

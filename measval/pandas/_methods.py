@@ -61,7 +61,7 @@ def _of_plain_columns(theirs: Callable[..., Any], frame: Any, *args: Any, **opti
             "out: call it on frame.measval.nominal to include their nominal values",
             MeasvalWarning,
         )
-        frame = frame.select_dtypes(exclude=MeasuredDtype)
+        frame = frame.loc[:, [not isinstance(each, MeasuredDtype) for each in frame.dtypes]]
     return theirs(frame, *args, **options)
 
 

@@ -161,3 +161,20 @@ def test_every_unit_of_pint_is_read_back_from_its_label_and_its_text():
 @pytest.mark.parametrize("label", ["C", "F/m", "bbl/d", "Nm", "W/mK", "PS", "MBtu", "Δ°C·m", "a"])
 def test_text_of_an_earlier_release_keeps_pints_meaning_without_a_warning(label):
     assert stored_unit(label).pint == REGISTRY.Unit(label)
+
+
+@pytest.mark.parametrize(
+    ("text", "same"),
+    [
+        ("kg/cm²g", "kscg"),
+        ("kg/cm^2 (abs)", "ksca"),
+        ("lb/in2g", "psig"),
+        ("lb/in² gauge", "psig"),
+        ("pounds per square foot", "psf"),
+        ("lbm/ft**3*inH2O", "lbm*inH2O/ft**3"),
+        ("T/m", "tesla/meter"),
+        ("nL/min", "nanoliter/minute"),
+    ],
+)
+def test_the_company_of_a_word_settles_its_meaning(text, same):
+    assert Measured(1.0, text).units == Measured(1.0, same).units
