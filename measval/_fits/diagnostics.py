@@ -1,10 +1,14 @@
 """Warnings that the points do not suit the way in which they were fitted."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from measval._derivatives.arrays import Array
+from measval._fits.error_factor import error_factor
 from measval._fits.least_squares import Problem, Solution
 from measval._fits.point_errors import OwnErrors
+from measval._ops.value import Value, exact
 from measval._samples.readings import length
 from measval._warnings import StatisticsWarning, warn
 
@@ -65,18 +69,46 @@ def _flattening(problem: Problem, solution: Solution, own: OwnErrors, covariance
     return float(length(push @ solution.basis) / solution.scatter)
 
 
-def check_chi_squared(chi_squared: float, dof: int, stated_dof: float) -> None:
+def check_chi_squared(
+    problem: Problem, solution: Solution, own: OwnErrors, rest: Sequence[Value]
+) -> None:
+    """`rest` are the predictors and y with only the errors that points share."""
     from scipy.special import fdtrc
 
-    # Stated errors with few dof may themselves be well off, so the ratio follows F.
-    if (
-        dof
-        and chi_squared > 1.5 * dof
-        and fdtrc(dof, min(stated_dof, 1e9), chi_squared / dof) < 1e-5
-    ):
+    def is_too_large(total: float) -> bool:
+        # Stated errors with few dof may themselves be well off, so the ratio follows F.
+        return bool(total > 1.5 * dof > 0 and fdtrc(dof, min(own.dof, 1e9), total / dof) < 1e-5)
+
+    dof, ratio = solution.dof, solution.scatter / problem.unit
+    chi_squared = ratio * ratio * dof
+    if is_too_large(chi_squared) and is_too_large(_unexplained(problem, solution, rest)):
         warn(
-            f"χ² is {chi_squared:.4g} on {dof} dof: the points scatter "
-            f"{(chi_squared / dof) ** 0.5:.2g} times as much as their stated errors, so the fit's "
-            'uncertainty is too small. Check the errors and the model, or use scatter="residuals"',
+            f"χ² is {chi_squared:.4g} on {dof} dof: the points scatter {ratio:.2g} times as much "
+            "as their stated errors, so the fit's uncertainty is too small. Check the errors and "
+            'the model, or use scatter="residuals"',
             StatisticsWarning,
         )
+
+
+def _unexplained(problem: Problem, solution: Solution, rest: Sequence[Value]) -> float:
+    """χ² with the shared errors free too: those of two standards put a step in the points."""
+    from scipy.sparse.linalg import LinearOperator, lsqr
+
+    weights, axes = solution.weights / problem.unit, solution.orthonormal
+    x = [each._replace(nominal=row) for each, row in zip(rest[:-1], solution.x, strict=True)]
+    shared = rest[-1].jacobian - problem.curve.evaluated(x, exact(solution.parameters)).jacobian
+    misfits = weights * solution.residuals
+    with np.errstate(all="ignore"):
+        whole = float(misfits @ misfits)
+        if not shared.terms:
+            return whole
+        factor = error_factor(shared.times(weights))
+
+        def off_curve(moves: Array) -> Array:
+            return np.asarray(moves - axes @ (moves @ axes))
+
+        effects = LinearOperator(
+            factor.shape, lambda z: off_curve(factor @ z), lambda r: factor.T @ off_curve(r)
+        )
+        damped = lsqr(effects, misfits, damp=1.0, atol=1e-12, btol=1e-12, iter_lim=200)[4]
+        return float(np.fmin(damped * damped, whole))

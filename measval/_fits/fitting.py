@@ -20,13 +20,14 @@ from measval._fits.fitted_curve import (
     weighted_problem,
 )
 from measval._fits.least_squares import Problem, Solution, parameter_errors, solved
+from measval._fits.starts import lowest
 from measval._functions.arguments import positional_names
 from measval._number.labels import check_same_rows, labels_of, places_of
 from measval._number.sources import checked_text
 from measval._ops.coercion import as_value
 from measval._ops.shapes import indexed
 from measval._ops.value import Value, build, of_input
-from measval._samples.readings import length, listed, series
+from measval._samples.readings import listed, series
 from measval._samples.scatter import replaced_in
 from measval._units.conversion import difference_unit
 from measval._units.unit import NUMBER, Unit
@@ -35,16 +36,20 @@ from measval._units.unit import NUMBER, Unit
 def _fitted(curve: Curve, x: Value | tuple[Value, ...], y: Value, weighting: str, name: Any) -> Fit:
     name, given = checked_text(name, "name") or "fit", [*predictors_of(x), y]
     problem, own, rest = weighted_problem(curve, given[:-1], y, weighting)
-    solution = solved(Problem(curve, problem.x, problem.y), curve.guess)
-    stated = own.across(problem.slopes(solution, own))[0]
+    try:
+        plain = solved(Problem(curve, problem.x, problem.y), curve.guess)
+    except InputError:
+        if weighting == "equal" or curve.is_linear:
+            raise
+        plain = None
+    stated = own.sizes.max(0) if plain is None else own.across(problem.slopes(plain, own))[0]
     if weighting != "equal":
         _check_weights(stated, weighting)
-        solution = solved(problem, solution.parameters)
+    solution = plain if plain and weighting == "equal" else lowest(problem, plain)
     jacobian = Jacobian(curve.guess.shape)
     if weighting == "stated":
+        check_chi_squared(problem, solution, own, rest)
         rest, scatter = given, Scatter(own.sizes[-1], own.dof, new_id())
-        misfit = float(length(solution.residuals * solution.weights)) / problem.unit
-        check_chi_squared(misfit * misfit, solution.dof, own.dof)
     else:
         scatter = Scatter(solution.scatter / solution.weights, float(solution.dof), new_id())
         if stated.any() and solution.is_exact:
@@ -80,8 +85,8 @@ def _check_weights(stated: Array, weighting: str) -> None:
     if lacking.size and weighting == "stated":
         raise InputError(
             f'scatter="stated" needs errors of its own on every point, and point {lacking[0]} has '
-            "none: give y as Measured(readings, precision=...). A bias that the points share moves "
-            "them together, and is no error of their own"
+            "none: give y as Measured(readings, precision=...). An error that points share, such "
+            "as one bias or a covariance matrix, is no error of their own"
         )
     if lacking.size:
         raise InputError(

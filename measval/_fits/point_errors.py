@@ -11,10 +11,13 @@ from measval._derivatives.jacobian import Jacobian
 from measval._figures.routes import figures_of_array
 from measval._fits.curves import Curve
 from measval._ops.value import Value
+from measval._samples.readings import length
 
 _STEPS = 200
 # How closely the true x is found, in its own standard uncertainties.
 _SETTLED = 1e-10
+# The longest first move, which must not jump to another branch of the curve.
+_REACH = 2.0
 
 
 class OwnErrors(NamedTuple):
@@ -74,7 +77,8 @@ def projected(curve: Curve, parameters: Array, x: Array, y: Array, errors: OwnEr
     """Each point's own χ² is minimised over its true x. It is NaN where that cannot be done."""
     if not errors.in_x:
         return Projection(x, y - curve.values(x, parameters), errors.sizes[-1])
-    true, move, last = x, np.zeros(x.shape), np.zeros(x.shape)
+    unit = np.where(errors.sizes[:-1] > 0, errors.sizes[:-1], np.inf)
+    true, search = x, _Search(x.shape)
     for _ in range(_STEPS):
         slopes = curve.slopes(true, parameters)
         sizes, shares = errors.across(slopes)
@@ -82,18 +86,39 @@ def projected(curve: Curve, parameters: Array, x: Array, y: Array, errors: OwnEr
         aim = x - shares * (misfits / sizes)
         if curve.is_straight:
             return Projection(aim, misfits, sizes)
-        unit = np.where(errors.sizes[:-1] > 0, errors.sizes[:-1], np.inf)
-        step = (aim - true) / unit
-        rounding = 8 * np.finfo(float).eps * (np.abs(x) / unit + np.abs(y) / sizes)
-        settled = (np.abs(step) <= _SETTLED + rounding).all(0)
-        lost = ~np.isfinite(step).all(0)
-        if (settled | (lost & ~move.any(0))).all():
+        rounding = 8 * np.finfo(float).eps * (np.abs(x) / unit + np.abs(y) / sizes).max(0)
+        move = search.next_move((aim - true) / unit, _SETTLED + rounding)
+        if not move.any():
             break
-        # On a tight bend the plain step overshoots, so the secant rule sets its length.
-        change = step - last
-        rate = -(move * change).sum(0) / (change * change).sum(0)
-        forward = np.where(settled, 0.0, step * np.where(rate > 0, np.minimum(rate, 2.0), 1.0))
+        true = true + errors.sizes[:-1] * move
+    return Projection(true, np.where(search.settled, misfits, np.nan), sizes)
+
+
+class _Search:
+    """A search for the true x of all points at once, in units of their standard uncertainties.
+
+    The step to the nearest point of the tangent goes downhill, but on a tight bend it is far too
+    long or too short. So the secant rule sets its length, within a reach that halves whenever the
+    search turns back, which closes in on the minimum as bisection would.
+    """
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self._move, self._step = np.zeros(shape), np.zeros(shape)
+        self._reach, self._growth = np.full(shape[1:], _REACH), np.full(shape[1:], 4.0)
+        self.settled: Array = np.zeros(shape[1:], bool)
+
+    def next_move(self, step: Array, tolerance: Array) -> Array:
+        size, moved, change = length(step, 0), length(self._move, 0), step - self._step
+        lost, turned = ~np.isfinite(size), (step * self._move).sum(0) < 0
+        self._growth[turned | lost] = 1.2
+        grown = np.maximum(self._reach, self._growth * moved)
+        self._reach = np.where(turned, 0.7 * moved, np.where(lost, moved / 4, grown))
+        rate = -(self._move * change).sum(0) / (change * change).sum(0)
+        far = np.minimum(np.where(rate > 0, rate * size, np.maximum(size, 2 * moved)), self._reach)
+        # The bend magnifies rounding in the step too.
+        self.settled = (size <= tolerance) | (self.settled | (far <= tolerance)) & (size <= 1e-4)
+        move = np.where(self.settled, 0.0, step * (far / size))
         # Outside the model's domain, go half of the way back.
-        true = true + errors.sizes[:-1] * np.where(lost, -move / 2, forward)
-        move, last = np.where(lost, move / 2, forward), np.where(lost, last, step)
-    return Projection(true, np.where(settled, misfits, np.nan), sizes)
+        back = np.where(moved > tolerance, self._move / 2, 0.0)
+        self._move, self._step = np.where(lost, back, move), np.where(lost, self._step, step)
+        return np.where(lost, -back, move)

@@ -1,7 +1,7 @@
 """Whether a measured value conforms to its limits (JCGM 106)."""
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from measval._derivatives.arrays import Array, Figure, plain
 from measval._errors import InputError, UnitError
 from measval._figures.models import check_confidence
+from measval._number.labels import aligned, check_same_rows
 from measval._number.measured import Measured, wrap
 from measval._ops.arithmetic import subtract
 from measval._ops.coercion import as_value, in_unit
@@ -68,6 +69,9 @@ class Conformance:
             self._sides = _Side(x, lower, 1), _Side(x, upper, -1)
             self._probability = np.broadcast_to(1 - self._risk(0.0), self._shape)
 
+    def __reduce__(self) -> Any:
+        return partial(conformance, confidence=self._confidence), (self.value, *self.limits)
+
     def _risk(self, shift: Figure) -> Figure:
         return np.minimum(self._sides[0].beyond(shift) + self._sides[1].beyond(shift), 1.0)
 
@@ -115,7 +119,7 @@ class Conformance:
             possible = (low <= high) & (self._risk(best) <= risk)
             ends = []
             for end in (low, high):
-                outside, inside = end, best
+                outside, inside = end, np.where(self._risk(end) <= risk, end, best)
                 for _ in range(_HALVINGS):
                     middle = outside / 2 + inside / 2
                     passes = self._risk(middle) <= risk
@@ -255,6 +259,8 @@ def conformance(
     value = as_value(x, "x")
     if isinstance(lower, tuple) and upper is None:
         raise InputError("give the two limits apart, as conformance(x, lower, upper)")
+    lower, upper = aligned(lower, x, "lower"), aligned(upper, x, "upper")
+    check_same_rows([lower, upper], "lower and upper")
     low, high = _limit(lower, value, "lower"), _limit(upper, value, "upper")
     if low is None and high is None:
         raise InputError("there is no limit to conform to: give lower, upper or both")

@@ -1,6 +1,8 @@
 import math
+import pickle
 
 import numpy as np
+import pandas as pd
 import pint
 import pytest
 from pytest import approx
@@ -84,3 +86,23 @@ def test_arrays_gaps_units_and_exact_values():
 def test_bad_input(limits, options, words):
     with pytest.raises(MeasvalError, match=words):
         conformance(Measured(2.0, "m", bias=0.1), *limits, **options)
+
+
+def test_labelled_limits_are_matched_by_label():
+    flows = pd.Series({"low": Measured(1.0, bias=0.1), "high": Measured(5.0, bias=0.1)})
+    limits = pd.Series({"high": 6.0, "low": 2.0})
+    assert list(conformance(flows, upper=limits).verdict) == ["pass", "pass"]
+    assert list(conformance(flows, limits - 2, limits[::-1]).verdict) == ["pass", "pass"]
+    with pytest.raises(MeasvalError, match="by label"):
+        conformance(flows, upper=limits[:1])
+
+
+def test_a_verdict_comes_back_from_another_process():
+    x = Measured(10.5, "kg/s", precision=0.4)
+    again = pickle.loads(pickle.dumps(conformance(x, 9, 11, confidence=0.8)))
+    assert (again.verdict, again.probability) == ("pass", approx(0.894262, abs=1e-6))
+    assert (again.value - x).precision == 0
+
+
+def test_an_exact_value_on_its_limit_passes_with_no_margin():
+    assert conformance(5.0, 5, 6).margin == 0
