@@ -9,8 +9,8 @@ from measval._errors import InputError
 from measval._fits.least_squares import Problem, Solution, solved
 from measval._fits.point_errors import OwnErrors
 
-_ANGLES = 360
-_SCANNED_POINTS = 200
+# Points times directions, in all and at a time.
+_SCANNED, _BLOCK = 400_000, 20_000
 
 
 def lowest(problem: Problem, plain: Solution | None) -> Solution:
@@ -54,21 +54,25 @@ def _reweighted(problem: Problem, errors: OwnErrors, solution: Solution) -> Arra
 
 def _better_line(problem: Problem, errors: OwnErrors, best: Solution | None) -> Iterator[Array]:
     """A line's χ² is a closed form in its slope, so every direction can be tried."""
-    some = slice(None, None, -(-len(problem.y) // _SCANNED_POINTS))
-    x, y = problem.curve.design(problem.x[:, some], problem.curve.guess)[:, 1], problem.y[some]
-    per_x = problem.curve.slopes(problem.x[:, :1], np.array([0.0, 1.0]))[0]
-    rise = np.ptp(problem.y) / 2 or 1.0
-    in_x, in_y = errors.sizes[0, some] * per_x, errors.sizes[1, some] / rise
-    both = 0.0 if errors.correlations is None else errors.correlations[0, 1, some] * in_x * in_y
-    slopes = np.tan((np.arange(_ANGLES) + 0.5) * np.pi / _ANGLES)
-    slopes = np.append(slopes, [] if best is None else best.parameters[1] / rise)[:, None]
-    with np.errstate(all="ignore"):
+    curve, rise = problem.curve, np.ptp(problem.y) / 2 or 1.0
+    # In these units the points span ±1 both ways.
+    x, y = curve.design(problem.x, curve.guess)[:, 1], problem.y / rise
+    in_x = errors.sizes[0] * curve.slopes(problem.x[:, :1], np.array([0.0, 1.0]))[0]
+    in_y = errors.sizes[1] / rise
+    both = 0.0 if errors.correlations is None else errors.correlations[0, 1] * in_x * in_y
+
+    def lines(slopes: Array) -> Array:
         weights = 1 / (in_y**2 - 2 * slopes * both + (slopes * in_x) ** 2)
-        levels = y / rise - slopes * x
+        levels = y - slopes * x
         intercepts = np.vecdot(weights, levels) / weights.sum(1)
-        misfits = np.vecdot(weights, (levels - intercepts[:, None]) ** 2)
-    least = np.nan_to_num(misfits, nan=np.inf).argmin()
-    # A sample of the points has its own minimum, a few units of χ² below that of them all.
-    chance = 0.0 if len(y) == len(problem.y) else 10 * misfits[-1] / len(y)
-    if best is None or misfits[least] + chance < misfits[-1]:
-        yield np.array([intercepts[least], slopes[least, 0]]) * rise
+        return np.array([intercepts, np.vecdot(weights, (levels - intercepts[:, None]) ** 2)])
+
+    # The more points there are, the smoother χ² is.
+    count = int(np.clip(_SCANNED // len(y), 12, 360))
+    slopes = np.tan((np.arange(count) + 0.25) * np.pi / count)
+    slopes = np.append(slopes, [] if best is None else best.parameters[1] / rise)
+    blocks = np.array_split(slopes[:, None], min(len(slopes), 1 + count * len(y) // _BLOCK))
+    with np.errstate(all="ignore"):
+        intercepts, misfits = np.hstack([lines(block) for block in blocks])
+    if (least := np.nan_to_num(misfits, nan=np.inf).argmin()) < count:
+        yield np.array([intercepts[least], slopes[least]]) * rise

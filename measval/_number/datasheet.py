@@ -33,9 +33,10 @@ _PARTS = {
 # Without their dots, spaces, hyphens and brackets, and without "of" and "the".
 _BASES = {
     "reading": "reading rdg rd rdng or rate value mv measuredvalue measurement indicatedvalue iv "
-    "actual actualreading",
+    "actual actualreading setting output",
     "full scale": "fs fso fsd fsr fss fullscale fullscaleoutput fullscalerange fullspan fullrange "
-    "span calibratedspan range rng",
+    "ofs fullscalereading fullscaledeflection span calibratedspan range rng ro ratedoutput "
+    "capacity ratedcapacity",
 }
 _BASIS = {word: basis for basis, words in _BASES.items() for word in words.split()}
 
@@ -45,17 +46,21 @@ def _pattern(text: str) -> re.Pattern[str]:
 
 
 _MORE = r"(?:greater|greatest|larger|largest|higher|highest|bigger|more|maximum|max)"
+# Words that leave the limit as it is: "≤ 0.1% FS max", and how a nonlinearity was measured.
+_ASIDES = _pattern(r"^(?:≤|<=?) ?|,? \(?(?:max\.?|maximum|bfsl|bsl)\)?$")
 _PLUS_MINUS = _pattern(r"\+ ?/ ?-|\+-")
 _GREATER_OF = _pattern(rf"(?:the )?{_MORE} of:? (.+)|max ?\((.+)\)")
 _WHICHEVER = _pattern(rf"(.+?)[,; ]*(\()?which ?ever (?:value )?is (?:the )?{_MORE}(?(2)\))\.?")
 _OR = _pattern(r",? (?:or|and) (?=[±(.\d])|[,;] |(?<!\d),")
 _PLUS = _pattern(r"(?<![\d.]e)(?<![*^])(?:\+ ?±|\+|±)| plus ")
+_FRACTION = _pattern(r"1/(2|3|4|5|10) ?(\D.*)")
 _TERM = _pattern(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?) ?(.*)")
 _SHARE = _pattern(rf"({'|'.join(_PARTS)})(.*)")
 _PER = _pattern(r"(.*?)(?:/| per )(.+)")
 _TIMES_T = _pattern(r"(°[CF] ?)?[*×x·]? ?(?:\| ?t ?\||t(?<=[*×x·]t)|t(?<=[*×x·] t))")
 _DIGITS = _pattern(r"(?:digits?|dgts?|dig|counts?|cts|lsds?|lsbs?)\.?")
 _RTD = _pattern(r"(?:(?:pt ?-?100+|rtd|din|en|iec|60751|751),? ?)*class ?(aa|a|b|c)")
+_RTD_FRACTION = _pattern(r"(?:pt ?-?100+ )?(?:class )?1/(3|5|10) ?(?:din(?: b)?|(?:class )?b)")
 
 
 class Term(NamedTuple):
@@ -75,9 +80,9 @@ def read_sums(text: str) -> Sums:
     try:
         if len(text) > _MAX_LENGTH:
             raise InputError(f"it is longer than {_MAX_LENGTH} characters")
-        sums = _greatest(_PLUS_MINUS.sub("±", tidy))
-        for terms in sums if len(sums) > 1 or len(sums[0]) > 1 else ():
-            _check_sum(terms)
+        sums = _greatest(_ASIDES.sub("", _PLUS_MINUS.sub("±", tidy).replace("½", "1/2")))
+        if len(sums) > 1 or len(sums[0]) > 1:
+            sums = [_checked_sum(terms) for terms in sums]
     except InputError as error:
         raise InputError(f"cannot read {text[:80]!r}: {error}") from None
     return sums
@@ -98,6 +103,12 @@ def _greatest(text: str) -> Sums:
     if rtd := _RTD.fullmatch(text):
         fixed, slope = _RTD_CLASSES[rtd[1].lower()]
         return [[Term(fixed, "units", "°C"), Term(slope, "|t|")]]
+    if part := _RTD_FRACTION.fullmatch(text):
+        fixed, slope = (each / int(part[1]) for each in _RTD_CLASSES["b"])
+        raise InputError(
+            "makers differ on whether that fraction of class B holds away from 0 °C: write the "
+            f'datasheet\'s own formula, such as "±({fixed:.2g} + {slope:.2g}|t|) °C"'
+        )
     match = _WHICHEVER.fullmatch(text) or _GREATER_OF.fullmatch(text)
     listed = match and (match[1] or match[2]).strip()
     if listed and listed.count("(") == listed.count(")"):
@@ -131,6 +142,8 @@ def _bracket(text: str) -> tuple[str, str] | None:
 def _item(text: str) -> Sums:
     if bracket := _bracket(text):
         return _in_unit(_greatest(bracket[0]), bracket[1])
+    if (part := _FRACTION.fullmatch(text)) and _DIGITS.fullmatch(part[2]):
+        return [[_term(1 / int(part[1]), part[2])]]
     match = _TERM.fullmatch(text)
     if match is None or match[2].startswith(","):
         raise InputError(FORMS)
@@ -171,12 +184,12 @@ def _term(amount: float, rest: str) -> Term:
         return Term(amount / parts, "reading")
     if (per := _PER.fullmatch(after)) and _basis(per[1]):
         raise InputError(f"it {PER_DEGREE}")
-    if re.match(r" ?of\b| ?ur[lv]\b", after, re.IGNORECASE):
+    if re.match(r" ?(?:of|ur[lv]|fso?|rdg)\b", after, re.IGNORECASE):
         raise InputError(f"a share must be of the reading or of the full scale: {FORMS}")
     return Term(amount, "units", rest)
 
 
-def _check_sum(terms: list[Term]) -> None:
+def _checked_sum(terms: list[Term]) -> list[Term]:
     if any(term.amount < 0 for term in terms):
         raise InputError("no part of a limit can be negative")
     # "20 ppm + 5 ppm" is a voltmeter's reading and range; "30 ppm + 3%" is a gas analyser's.
@@ -191,3 +204,5 @@ def _check_sum(terms: list[Term]) -> None:
             'a bare whole number may be digits or units: say which, as in "0.05% + 2 digits" or '
             '"0.05% + 2 mV"'
         )
+    # In a meter's "0.5% + 2 d", that is no day or debye.
+    return [t._replace(of="digits") if shares and t.word in ("d", "D") else t for t in terms]

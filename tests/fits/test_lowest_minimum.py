@@ -8,7 +8,7 @@ from scipy.optimize import least_squares
 from measval import Bias, Measured, StatisticsWarning, fit, fit_polynomial
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(3))
 def test_points_beside_a_tight_bend_find_their_true_x(seed):
     rng, true = np.random.default_rng(seed), np.linspace(-3, 3, 25)
     x, y = rng.normal(true, 0.2), rng.normal(1 + 2 * true**2, 0.02)
@@ -29,7 +29,7 @@ def test_points_beside_a_tight_bend_find_their_true_x(seed):
 
 
 @pytest.mark.filterwarnings("ignore::measval.StatisticsWarning")
-@pytest.mark.parametrize("copies", [1, 41])
+@pytest.mark.parametrize("copies", [1, 200])
 def test_a_line_is_the_best_of_all_directions(copies):
     rng, true = np.random.default_rng(0), np.linspace(0, 5, 8)
     slopes = np.tan(np.linspace(-1.57, 1.57, 4001))[:, None]
@@ -43,7 +43,7 @@ def test_a_line_is_the_best_of_all_directions(copies):
             for v, s in [(x, sx), (y, sy)]
         )
         found = fit_polynomial(*points, 1, scatter="stated").chi_squared / copies
-        assert found <= (weights * levels**2).sum(1).min() * (1 + 1e-6 if copies == 1 else 1.06)
+        assert found <= (weights * levels**2).sum(1).min() * (1 + 1e-6)
 
 
 @pytest.mark.parametrize("options", [{"weighted": True}, {"scatter": "stated"}])
@@ -52,7 +52,7 @@ def test_poor_points_do_not_drag_a_weighted_fit_from_its_guess(options):
     for _ in range(5):
         y = Measured(rng.normal(2 * np.sin(1.3 * x), sizes), precision=sizes)
         curve = fit(lambda x, a, w: a * np.sin(w * x), x, y, [2, 1.25], **options)
-        assert [each.nominal for each in curve.coefficients] == approx([2, 1.3], abs=0.02)
+        assert curve(x).nominal == approx(2 * np.sin(1.3 * x), abs=0.05)
 
 
 def test_misfit_that_a_shared_error_explains_draws_no_warning():

@@ -63,17 +63,19 @@ def test_signed_percentages_keep_their_sides_below_zero(lower):
 AT_44 = {
     0.022: [
         "0.05% rdg", "0.05 % o.r.", "500 ppm", "500 ppm of reading", "±0.05 % of measured value",
-        "+/-0.05%RD", "0.05 % (of reading)",
+        "+/-0.05%RD", "0.05 % (of reading)", "0.05% of setting", "0.05% max.",
     ],
     0.15: [
         "0.075% of span", "0.075 % FSO", "0.075% of range", "750 ppm FS", "0.075%F.S.",
-        "0.075 % full-scale",
+        "0.075 % full-scale", "≤ 0.075 % o.f.s.", "< ±0.075% FS (BFSL)", "0.075% R.O.",
+        "0.075% of rated output",
     ],
+    0.005: ["±1/2 LSB", "½ digit"],
     0.02: ["2 digits", "2 counts", "2 dgt", "±2 LSD"],
     0.042: [
         "±(0.05% rdg + 0.01% FS)", "0.05% + 0.02 psi", "0.05% + 0.02", "±0.05% ±2 digits",
         "(0.05% + 0.02) psi", "5e+2 ppm rdg + 100 ppm of range",
-        "0.05% + 0.005% FS + 1 count", "0.05 % plus 2 digits",
+        "0.05% + 0.005% FS + 1 count", "0.05 % plus 2 digits", "0.05%+2d", "±(0.05% + 2 D)",
         "±(0.01% or 0.032 psi, whichever is greater) + 1 digit",
     ],
     0.44: [
@@ -135,6 +137,8 @@ def test_a_sum_is_a_gain_and_an_offset_in_one_row():
         ("good", "0.05% rdg.*greater of"),
         ("0.1% of whatever", "0.05% rdg"),
         ("0.1% URL", "full scale"),
+        ("0.1% FS typ", "full scale"),
+        ("1/10 DIN", "makers differ.*0.03 . 0.0005"),
         ("0.01% FS/°C", "swing"),
         ("0.01%/°C", "swing"),
         ("5 ppm/K", "swing"),
