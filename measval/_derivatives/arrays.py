@@ -49,6 +49,10 @@ def highest(array: Array) -> float:
     return array.item(array.argmax()) if array.size else -math.inf  # type: ignore[no-any-return]
 
 
+def all_finite(array: Array) -> bool:
+    return np.count_nonzero(np.isfinite(array)) == array.size
+
+
 def ragged_range(lengths: Array) -> Array:
     """0..n-1 for each n in `lengths`, end to end."""
     starts: Array = np.repeat(np.cumsum(lengths) - lengths, lengths)

@@ -52,10 +52,32 @@ class Contributions(NamedTuple):
     signed: list[Sides]  # all other bias limits
 
 
-@np.errstate(all="ignore")
 def contributions(terms: Sequence[Term], shape: Shape) -> Contributions:
     """On long arrays the products are formulas."""
-    return _Expansion(shape).run(terms)
+    found = _independent(terms)
+    if found is not None:
+        return found
+    with np.errstate(all="ignore"):
+        return _Expansion(shape).run(terms)
+
+
+def _independent(terms: Sequence[Term]) -> Contributions | None:
+    """The short cut for inputs with only a bias and a precision of their own, one to a term."""
+    found, ids = Contributions([], [], [], []), set()
+    limits, systematic, precision, _ = found
+    for basis, _, scale, product in terms:
+        inputs = basis.space.inputs
+        reading = inputs[0]
+        if basis.chain or len(inputs) > 1 or not reading.has_only_shorthand():
+            return None
+        ids.add(reading.id)
+        bias, index, dof = reading.shorthand
+        if bias and (weight := abs(scale * bias)):
+            limits.append((weight, product, None, math.inf))
+            systematic.append((weight / 2, product, None, math.inf))
+        if index and (weight := abs(scale * index)):
+            precision.append((weight, product, reading.id, dof))
+    return found if len(ids) == len(terms) else None
 
 
 def _are_apart(terms: Sequence[Term]) -> bool:

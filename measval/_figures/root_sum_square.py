@@ -49,14 +49,21 @@ def in_one_pass(
 
     None where the plain functions must do it, or have no array to work on.
     """
-    rows: dict[int, int] = {}
+    # For each product, what its square adds to the two sums, and its fourth power to S⁴/dof.
+    rows: dict[int, list[float]] = {}
     products: list[Product] = []
-    for weight, product, _, dof in (*precision, *limits):
-        if not _LEAST_WEIGHT < weight < _MOST_WEIGHT or callable(dof):
-            return None
-        if id(product) not in rows:
-            rows[id(product)] = len(products)
-            products.append(1.0 if product is None else product)
+    for column, parts in ((1, precision), (0, limits)):
+        for weight, product, _, dof in parts:
+            if not _LEAST_WEIGHT < weight < _MOST_WEIGHT or callable(dof):
+                return None
+            row = rows.get(id(product))
+            if row is None:
+                row = rows[id(product)] = [0.0, 0.0, 0.0]
+                products.append(1.0 if product is None else product)
+            square = weight * weight
+            row[column] += square
+            if column:
+                row[2] += square * square / dof
     if len(rows) == (id(None) in rows) or not shape:
         return None
     work = _Pass(limits, precision, rows, shape, missing)
@@ -64,8 +71,28 @@ def in_one_pass(
     for result in work.results:
         if missing is not None:
             result[missing] = np.nan
-        result.setflags(write=False)
+        result.setflags(False)
     return work.results
+
+
+def _pooled(precision: Sequence[Part], rows: dict[int, list[float]]) -> list[list[float]]:
+    """The weights, where parts rest on one estimate and so add before they are squared again.
+
+    An estimate that rides on several products has its variance added up in a row of its own.
+    """
+    estimates: dict[tuple[Hashable, Any], dict[int, float]] = {}
+    for weight, product, estimate, dof in precision:
+        if dof != math.inf:
+            own = estimates.setdefault((estimate, dof), {})
+            own[id(product)] = own.get(id(product), 0.0) + weight * weight
+    fourths, mixed = dict.fromkeys(rows, 0.0), []
+    for (_, dof), own in estimates.items():
+        if len(own) == 1:
+            ((key, square),) = own.items()
+            fourths[key] += square * square / dof
+        else:
+            mixed.append([own.get(key, 0.0) / math.sqrt(dof) for key in rows])
+    return [list(fourths.values()), *mixed]
 
 
 class _Pass:
@@ -75,66 +102,63 @@ class _Pass:
         self,
         limits: Sequence[Part],
         precision: Sequence[Part],
-        rows: dict[int, int],
+        rows: dict[int, list[float]],
         shape: Shape,
         missing: Array | None,
     ) -> None:
         self.limits, self.precision, self.rows, self.missing = limits, precision, rows, missing
         self.results = [np.empty(shape), np.empty(shape), np.empty(shape)]
-        count = len(rows)
-        biases, indices, fourths = [0.0] * count, [0.0] * count, [0.0] * count
-        for weight, product, _, _ in limits:
-            biases[rows[id(product)]] += weight * weight
-        estimates: dict[tuple[Hashable, Any], dict[int, float]] = {}
-        for weight, product, estimate, dof in precision:
-            row, own = rows[id(product)], estimates.setdefault((estimate, dof), {})
-            indices[row] += weight * weight
-            own[row] = own.get(row, 0.0) + weight * weight
-        # An estimate that rides on several products has its variance added up in a row of its own.
-        mixed: list[list[float]] = []
-        for (_, dof), own in estimates.items() if len(estimates) > 1 else ():
-            if len(own) == 1:
-                ((row, square),) = own.items()
-                fourths[row] += square * square / dof
-            elif dof < math.inf:
-                mixed.append([own.get(row, 0.0) / math.sqrt(dof) for row in range(count)])
-        self.weights = np.array([biases, indices, *mixed])
-        self.fourths = np.array(fourths + [1.0] * len(mixed)) if mixed or any(fourths) else None
-        self.only_dof = precision[0][3] if len(estimates) == 1 else math.inf
+        weights: list[Any] = list(zip(*rows.values(), strict=True))
+        estimates = len({part[2:] for part in precision})
+        if 1 < estimates < len(precision):
+            weights[2:] = _pooled(precision, rows)
+        self.weights = np.array(weights)
+        # The dof, where it is the same throughout.
+        self.dof = (
+            precision[0][3] if estimates == 1 else None if any(map(any, weights[2:])) else math.inf
+        )
 
     def run(self, blocks: Iterator[Block]) -> None:
-        count, weights, room = len(self.rows), self.weights, None
+        biases, indices, fourths = self.weights[0], self.weights[1], self.weights[2]
+        count, mixed = len(self.rows), self.weights[3:] if len(self.weights) > 3 else ()
+        if len(mixed):
+            fourths = np.append(fourths, np.ones(len(mixed)))
+        part = None
         for key, products in blocks:
-            if room is None or room.shape[1:] != products.shape[1:]:
-                room = np.empty((count + len(weights), *products.shape[1:]))
-                flat = room.reshape(len(room), -1)
-                squares, powers = flat[2 : 2 + count], flat[1:]
-                bias, index, shaped = room[0], room[1], room[2 : 2 + count]
+            if products.shape != part:
+                # The two sums, each product's square, and the variance of each mixed estimate.
+                part = products.shape
+                room = np.empty((2 + len(fourths), *part[1:]))
+                flat = room if len(part) == 2 else room.reshape(len(room), -1)
+                bias, index, squares = flat[0], flat[1], flat[2 : 2 + count]
                 checked = flat[(0 if self.limits else 1) : (2 if self.precision else 1)]
-            np.square(products, shaped)
-            for row in range(len(weights)):
-                weights[row].dot(squares, flat[row if row < 2 else count + row])
-            np.sqrt(bias, self.results[0][key])
-            np.sqrt(index, self.results[1][key])
+            np.multiply(products, products, room[2 : 2 + count])
+            biases.dot(squares, bias)
+            indices.dot(squares, index)
+            np.sqrt(room[0], self.results[0][key])
+            np.sqrt(room[1], self.results[1][key])
             odd = None
             if not (lowest(checked) > _LEAST_SUM and highest(checked) < _MOST_SUM):
                 odd = ~((checked > _LEAST_SUM) & (checked < _MOST_SUM)).all(axis=0)
-            if self.fourths is None:
-                self.results[2][key] = self.only_dof
+            if self.dof is None:
+                for row, weights in enumerate(mixed, 2 + count):
+                    weights.dot(squares, flat[row])
+                powers = flat[1:]
+                np.multiply(powers, powers, powers)
+                fourths.dot(flat[2:], bias)
+                np.divide(room[1], room[0], self.results[2][key])
             else:
-                np.square(powers, powers)
-                self.fourths.dot(flat[2:], flat[0])
-                np.divide(index, bias, self.results[2][key])
+                self.results[2][key] = self.dof
             if odd is not None:
-                self._redo(key, products, odd.reshape(bias.shape))
+                self._redo(key, products, odd.reshape(part[1:]))
 
     def _redo(self, key: Any, products: Array, odd: Array) -> None:
         if self.missing is not None:
             odd &= ~self.missing[key]
         if odd.any():
-            picked = products[:, odd]
+            picked = dict(zip(self.rows, products[:, odd], strict=True))
             limits, precision = (
-                [(weight, picked[self.rows[id(p)]], *rest) for weight, p, *rest in parts]
+                [(weight, picked[id(p)], *rest) for weight, p, *rest in parts]
                 for parts in (self.limits, self.precision)
             )
             bias, index, dof = (result[key] for result in self.results)

@@ -165,7 +165,7 @@ def _exponent_slope(m: Any, x: Any, p: Any, y: Any) -> Any:
     return y * math.log(x) if m is math else np.where((x == 0) & (p > 0), 0.0, y * np.log(x))
 
 
-_POWER = Rule("pow", operator.pow, operator.pow, (_base_slope, _exponent_slope))
+POWER = Rule("pow", operator.pow, operator.pow, (_base_slope, _exponent_slope))
 
 
 def as_number(a: Value, action: str) -> Value:
@@ -197,9 +197,9 @@ def power(a: Value, b: Value) -> Value:
     if not a.unit.plain and (exponent := _one_exponent(b)) == exponent:
         unit, factor = rules.raised(a.unit, exponent, "take a power of", _names(a, b)[0])
         unit = angles.result_unit(unit, factor, a.unit)
-        return with_factor(apply(_POWER, unit, a, b), unit, factor)
+        return with_factor(apply(POWER, unit, a, b), unit, factor)
     a = as_number(a, "take an uncertain or varying power of")
-    return apply(_POWER, a.unit, a, b)
+    return apply(POWER, a.unit, a, b)
 
 
 def stepped(name: str, step: Callable[[Any], Any], a: Value, result: Figure, unit: Unit) -> Value:

@@ -14,7 +14,7 @@ from measval._derivatives.arrays import Figure, lowest
 from measval._derivatives.coefficients import Product
 
 # The rules whose own slope is finite wherever their result is.
-SMOOTH = frozenset(
+_SMOOTH = frozenset(
     ("exp", "exp2", "expm1", "sin", "cos", "tan", "sinh", "cosh", "tanh", "arcsinh", "absolute")
 )
 
@@ -47,6 +47,12 @@ def _hypot(operand: int, nominals: list[Any], a: Any, b: Any, y: Any) -> Factors
     return (1.0, b if operand else a, y) if _least(nominals[2]) > _TINY else None
 
 
+@np.errstate(all="ignore")
+def _arctan(_: int, nominals: list[Any], x: Any, y: Any) -> Factors:
+    return 1.0, None, 1 + x * x
+
+
+@np.errstate(all="ignore")
 def _power(operand: int, nominals: list[Any], x: Any, p: Any, y: Any) -> Factors | None:
     if type(p) is float and not operand and p in (1, 2, 3):
         return p, None if p == 1 else x if p == 2 else x * x, None
@@ -60,13 +66,25 @@ def _power(operand: int, nominals: list[Any], x: Any, p: Any, y: Any) -> Factors
     return (p, y, x) if type(p) is float else (1.0, p * y, x)
 
 
-KNOWN: dict[str, Known] = {
+_KNOWN: dict[str, Known] = {
     "sqrt": _square_root,
     "square": lambda _, nominals, x, y: (2.0, x, None),
     "pow": _power,
     "log": _logarithm(math.e),
     "log2": _logarithm(2),
     "log10": _logarithm(10),
-    "arctan": lambda _, nominals, x, y: (1.0, None, 1 + x * x),
+    "arctan": _arctan,
     "hypot": _hypot,
 }
+
+
+def known_slope(
+    name: str, slope: Callable[..., Any], operand: int, nominals: list[Any], kept: list[Any]
+) -> Factors | None:
+    """For one operand of the rule with this name and slope; None if it may not be finite."""
+    if name in _KNOWN:
+        return _KNOWN[name](operand, nominals, *kept)
+    if name not in _SMOOTH:
+        return None
+    with np.errstate(all="ignore"):
+        return 1.0, slope(np, *kept), None

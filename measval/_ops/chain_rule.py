@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from measval._derivatives.arrays import Array, Figure, highest, lowest
+from measval._derivatives.arrays import Array, Figure, all_finite
 from measval._derivatives.blocks import written
 from measval._derivatives.formula import Formula, given, lazily
 from measval._derivatives.gradient import EXACT, combine
@@ -15,10 +15,10 @@ from measval._derivatives.jacobian import Jacobian
 from measval._derivatives.tape import Link, is_constant, recorded
 from measval._errors import DivisionError, InputError, RangeError
 from measval._figures.routes import figures_of_array
-from measval._ops.array_slopes import KNOWN, SMOOTH
-from measval._ops.elementwise import joint_shape, of_one, of_two
+from measval._ops.array_slopes import known_slope
+from measval._ops.elementwise import Result, joint_shape, of_one, of_two
 from measval._ops.value import Value, build
-from measval._units.unit import Unit
+from measval._units.unit import NUMBER, Unit
 from measval._warnings import LinearizationWarning, warn
 
 # On long arrays, these are quicker to work out again than to keep.
@@ -55,9 +55,8 @@ def as_floats_do(name: str, function: Callable[..., Any], *arguments: float) -> 
 def apply(rule: Rule, unit: Unit, *operands: Value) -> Value:
     """Apply a rule to operands that are already in the units it works in."""
     nominals = [operand.nominal for operand in operands]
-    for nominal in nominals:
-        if type(nominal) is not float:
-            return _on_arrays(rule, unit, operands, nominals)
+    if any(type(nominal) is not float for nominal in nominals):
+        return _to_arrays(rule, unit, operands)
     result = as_floats_do(rule.name, rule.scalar, *nominals)
     try:
         slopes = [
@@ -72,45 +71,41 @@ def apply(rule: Rule, unit: Unit, *operands: Value) -> Value:
     return build(result, unit, _by_own_slopes(rule, result, operands, arrays))
 
 
-def _on_arrays(rule: Rule, unit: Unit, operands: Sequence[Value], nominals: list[Any]) -> Value:
-    if type(rule.array) is not np.ufunc and rule.array is not operator.pow:
-        joint_shape(*(operand.shape for operand in operands))
-        result = rule.array(*nominals)
-        arrays = [np.asarray(nominal) for nominal in (*nominals, result)]
-        return Value(result, unit, _by_own_slopes(rule, result, operands, arrays))
-    a, b = operands[0], operands[-1]
-    if len(operands) == 1:
-        result, *kept = of_one(rule.array, a.nominal, a.derivatives)
-    else:
-        result, *kept = of_two(rule.array, a.nominal, a.derivatives, b.nominal, b.derivatives)
-    nominals.append(result)
-    recipe = kept[-1]
-    if type(recipe) is Formula and recipe.function not in _CHEAP:
-        recipe.note_result(result)
-        recipe, kept[-1] = None, given(result)
-    links = _known_links(rule, operands, nominals, kept)
-    if links is not None:
-        return Value(result, unit, recorded(result, links, recipe))
-    # The slopes of a power are not in ufuncs alone, and so cannot be formulas.
-    arrays = [np.asarray(each) for each in nominals] if rule.array is operator.pow else kept
+def _to_arrays(rule: Rule, unit: Unit, operands: Sequence[Value]) -> Value:
+    if type(rule.array) is np.ufunc or rule.array is operator.pow:
+        (x, _, g, s), (y, _, h, t) = operands[0], operands[-1]
+        result, jacobian = on_arrays(rule, x, g, s, y, h, t)
+        return Value(result, unit, jacobian)
+    joint_shape(*(operand.shape for operand in operands))
+    result = rule.array(*(operand.nominal for operand in operands))
+    arrays = [*(operand.array for operand in operands), result]
     return Value(result, unit, _by_own_slopes(rule, result, operands, arrays))
 
 
-@np.errstate(all="ignore")
-def _known_links(
-    rule: Rule, operands: Sequence[Value], nominals: list[Any], kept: list[Any]
-) -> list[Link] | None:
+def on_arrays(rule: Rule, x: Figure, g: Any, s: float, y: Figure, h: Any, t: float) -> Result:
+    """A ufunc or a power, as the functions of `elementwise.py` are. One operand is x alone."""
+    if len(rule.slopes) == 1:
+        z, *kept = of_one(rule.array, x, g)
+        nominals, operands = [x, z], [(g, s)]
+    else:
+        z, *kept = of_two(rule.array, x, g, y, h)
+        nominals, operands = [x, y, z], [(g, s), (h, t)]
+    recipe = kept[-1]
+    if type(recipe) is Formula and recipe.function not in _CHEAP:
+        recipe.note_result(z)
+        recipe, kept[-1] = None, given(z)
     links: list[Link] = []
-    for number, (_, _, derivatives, scale) in enumerate(operands):
+    for number, (derivatives, scale) in enumerate(operands):
         if is_constant(derivatives):
             continue
-        if rule.name in SMOOTH:
-            links.append((derivatives, scale, rule.slopes[number](np, *kept), None))
-        elif rule.name in KNOWN and (found := KNOWN[rule.name](number, nominals, *kept)):
-            links.append((derivatives, scale * found[0], found[1], found[2]))
-        else:
-            return None
-    return links
+        found = known_slope(rule.name, rule.slopes[number], number, nominals, kept)
+        if found is None:
+            # The slopes of a power are not in ufuncs alone, and so cannot be formulas.
+            arrays = list(map(np.asarray, nominals)) if rule.array is operator.pow else kept
+            values = [Value(x, NUMBER, g, s), Value(y, NUMBER, h, t)][: len(operands)]
+            return z, _by_own_slopes(rule, z, values, arrays)
+        links.append((derivatives, scale * found[0], found[1], found[2]))
+    return z, recorded(z, links, recipe)
 
 
 def _by_own_slopes(
@@ -164,10 +159,6 @@ def checked_chain(name: str, result: Figure, pairs: Sequence[tuple[Value, Figure
     return recorded(
         np.broadcast_to(result, shape) if np.shape(result) != shape else np.asarray(result), links
     )
-
-
-def all_finite(array: Array) -> bool:
-    return lowest(array) > -math.inf and highest(array) < math.inf
 
 
 def _has_no_error(jacobian: Jacobian, where: Array) -> Array:
