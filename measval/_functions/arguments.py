@@ -85,7 +85,7 @@ def exploring() -> Iterator[None]:
     token = is_exploring.set(True)
     filters.insert(0, ignore)  # `warnings.catch_warnings` is not safe across threads
     try:
-        with quietly(), suppress(Exception):
+        with quietly(), suppress(Exception, SystemExit):
             yield
     finally:
         is_exploring.reset(token)

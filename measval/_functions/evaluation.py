@@ -124,6 +124,8 @@ class Evaluation:
                 if np.shape(found[-1]) != result.shape[skipped:]:
                     return None
             return found
+        except SystemExit:  # how an old script checks a range; f has run at the nominal values
+            return None
         except Exception as error:
             if is_exploring.get() or _means_not_here(error):
                 return None

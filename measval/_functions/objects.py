@@ -1,7 +1,9 @@
 """An object that a float function returned, whose numbers get their errors when they are read."""
 
 import copy
+import dataclasses
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -28,6 +30,10 @@ class MeasuredObject(MadeByCall):
     _measval_declared: Declared
     _measval_read: dict[str, Any]
     _measval_sample: Any
+
+    def __new__(cls, call: FloatCall, declared: Declared, made: Made) -> "MeasuredObject":
+        kind = type(made.examples[0][1]) if made.examples and call.arguments else object
+        return object.__new__(_with_fields_of(kind) if dataclasses.is_dataclass(kind) else cls)
 
     def __init__(self, call: FloatCall, declared: Declared, made: Made) -> None:
         sample = made.examples[0][1] if made.examples else None
@@ -103,6 +109,34 @@ class MeasuredObject(MadeByCall):
                 "cannot be saved or copied: keep the attributes that you need"
             )
         return MeasuredObject.around, (self._measval_sample, self._measval_declared)
+
+
+class _Dataclass(MeasuredObject):
+    """It is copied, saved and printed as the dataclass itself, with measured values for fields."""
+
+    __slots__ = ()
+
+    def _measval_filled(self) -> Any:
+        filled = copy.copy(self._measval_sample)
+        for name in {
+            *getattr(filled, "__dict__", ()),
+            *(f.name for f in dataclasses.fields(filled)),
+        }:
+            object.__setattr__(filled, name, getattr(self, name))
+        return filled
+
+    def __repr__(self) -> str:
+        return repr(self._measval_filled())
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return self._measval_filled().__reduce_ex__(protocol)
+
+
+@lru_cache(maxsize=64)
+def _with_fields_of(kind: Any) -> type[_Dataclass]:
+    """`dataclasses.asdict` and its kin look for the fields on an object's true type."""
+    members = {"__slots__": (), "__dataclass_fields__": kind.__dataclass_fields__}
+    return type(kind.__name__, (_Dataclass,), members)
 
 
 class _Method:

@@ -20,6 +20,8 @@ _BLIND_TO_GAPS = (
     *("sort", "partition", "argpartition", "median", "quantile", "percentile", "ptp"),
     *("unique", "histogram", "nan_to_num", "maximum", "minimum", "fmax", "fmin"),
 )
+# These fail on objects, with errors that do not say why.
+_FOR_FLOATS = ("polyfit", "cov", "corrcoef", "gradient", "interp", "lstsq")
 
 
 class WindowError(MeasvalError, pd.errors.DataError):  # type: ignore[misc]
@@ -39,8 +41,7 @@ def as_numpy(column: Any, dtype: Any, copy: bool | None) -> Array:
     asking = next((call.f_globals["__name__"] for call in library_calls("pandas")), None)
     if asking == "pandas.core.methods.selectn":
         return np.array(column._data.nominal)  # nlargest only finds the rows with these
-    if column.isna().any():
-        _check_gaps()
+    _check_numpy(column)
     return np.fromiter(column, dtype=object, count=len(column))
 
 
@@ -55,12 +56,16 @@ def _refusal(dtype: Any) -> MeasvalError:
     )
 
 
-def _check_gaps() -> None:
+def _check_numpy(column: Any) -> None:
     called = [call.f_code.co_name for call in library_calls("numpy")][-1:]
     if ufunc := variables_of("pandas", "array_ufunc").get("ufunc"):
         called.append(ufunc.__name__)
     for name in called:
-        if name in _BLIND_TO_GAPS:
+        if name in _FOR_FLOATS:
+            raise UnsupportedError(
+                f"np.{name} does not ask a Series for its errors: give it column.measval.array"
+            )
+        if name in _BLIND_TO_GAPS and column.isna().any():
             raise UnsupportedError(
                 f"np.{name} would take the missing readings of a measval column for numbers: give "
                 "it column.measval.array, or use pandas' own method, such as median, sort_values, "

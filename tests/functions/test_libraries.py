@@ -1,5 +1,6 @@
 """Modules, classes and objects behind `propagate`, and the libraries that engineers use."""
 
+import copy
 import dataclasses
 import importlib.util
 import math
@@ -294,3 +295,33 @@ def test_metpy():
     if not importlib.util.find_spec("metpy"):
         pytest.skip("MetPy is not installed")
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@dataclasses.dataclass(frozen=True)
+class Disc:
+    area: float
+    name: str = "disc"
+
+    @property
+    def diameter(self):
+        return 2 * math.sqrt(self.area / math.pi)
+
+
+def test_a_dataclass_with_properties_is_still_a_dataclass():
+    r = Measured(2.0, bias=0.1)
+    disc = propagate(lambda r: Disc(math.pi * r**2))(r)
+    assert disc.diameter.bias == pytest.approx(0.2)
+    assert dataclasses.asdict(disc)["area"].bias == pytest.approx(0.4 * math.pi)
+    assert repr(disc).startswith("Disc(area=<Measured 12.6 ± 1.3")
+    for other in (copy.deepcopy(disc), dataclasses.replace(disc, name="lid")):
+        assert type(other) is Disc
+        assert (other.area - math.pi * r**2).bias == pytest.approx(0, abs=1e-8)
+
+
+def test_a_script_that_exits_out_of_range_is_not_ended_by_a_trial_point():
+    def loss(x):
+        if x > 1:
+            raise SystemExit("out of range")
+        return x**2
+
+    assert propagate(loss)(Measured(0.95, bias=0.001)).bias == pytest.approx(0.0019)

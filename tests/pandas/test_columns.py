@@ -329,3 +329,13 @@ def test_without_pandas_the_import_names_the_extra():
     code = "import sys; sys.modules['pandas'] = None; import measval.pandas"
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert 'pip install ".[pandas]"' in run.stderr
+
+
+@pytest.mark.parametrize(
+    "function",
+    [np.cov, np.corrcoef, lambda x, y: np.polyfit(x, y, 1), lambda x, y: np.interp(2.0, x, y)],
+)
+def test_numpy_functions_that_cannot_take_a_series_name_the_way(function):
+    x = Measured([1.0, 2.0, 4.0], bias=0.1)
+    with pytest.raises(MeasvalError, match=r"\.measval\.array"):
+        function(pd.Series(x), pd.Series(x * x))
