@@ -1,4 +1,4 @@
-"""Every code block in the README and the docs runs."""
+"""Every code block in the README and the docs runs, and every page can be reached."""
 
 import doctest
 import re
@@ -36,8 +36,31 @@ def test_code_blocks_run_and_print_what_the_page_shows(page, tmp_path, monkeypat
             assert (page.name, language) == ("README.md", "sh"), "only .ci/run runs sh blocks"
 
 
+def prose(page):
+    return BLOCK.sub("", page.read_text(encoding="utf-8"))
+
+
+def links(page):
+    return re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", re.sub(r"`[^`\n]*`", "", prose(page)))
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings}
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_to_files(page):
-    text = BLOCK.sub("", page.read_text(encoding="utf-8"))
-    targets = re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", re.sub(r"`[^`\n]*`", "", text))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+def test_links_lead_to_files_and_headings(page):
+    for name, anchor in links(page):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        # Only the site has the reference's entries, and its build checks the links to them.
+        if anchor and not anchor.startswith("measval."):
+            assert anchor in anchors(target), f"{name}#{anchor}"
+
+
+def test_the_index_lists_every_page_in_the_order_of_the_site():
+    navigation = re.findall(r"[\w-]+\.md", (ROOT / "mkdocs.yml").read_text(encoding="utf-8"))
+    listed = dict.fromkeys(name for name, _ in links(ROOT / "docs" / "index.md"))
+    assert ["index.md", *listed] == navigation
+    assert sorted(navigation) == sorted(page.name for page in PAGES[1:])

@@ -1,9 +1,10 @@
-"""The public surface is what the reference says, and the layers stay in order."""
+"""The public surface is the promised one, the reference has it all, and the layers stay in order."""
 
 import ast
 import graphlib
 import importlib
 import inspect
+import math
 import re
 import subprocess
 import sys
@@ -15,7 +16,15 @@ import measval
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-SECTIONS = dict(re.findall(r"^## (\S+)\n(.*?)(?=^## |\Z)", REFERENCE, re.MULTILINE | re.DOTALL))
+PUBLIC_MODULES = re.findall(r"^::: (measval(?:\.[a-z]+)?)$", REFERENCE, re.MULTILINE)
+# A file for each release lists the names and arguments that it added. None may be taken back.
+PROMISES = [
+    re.fullmatch(r"([\w.]+)(\(.*\))?", line).groups()
+    for path in sorted((ROOT / "tests" / "fixtures").glob("interface_*.txt"))
+    for line in path.read_text(encoding="utf-8").splitlines()
+]
+# These exist only to answer numpy and pandas, and an instance does not show them.
+HOOKS = {"measval.Measured.dtype", "measval.Measured.to_numpy"}
 LAYERS = [
     ["_compiled", "_errors", "_warnings", "_version"],
     ["_extras", "_progress"],
@@ -70,25 +79,54 @@ def signature_text(thing):
     return str(signature.replace(parameters=plain, return_annotation=signature.empty))
 
 
-def test_every_public_module_has_a_section():
+def surface():
+    """Every public name, and the members of our classes. pandas sets those of its two."""
+    found = {}
+    for path in PUBLIC_MODULES:
+        module = importlib.import_module(path)
+        for name in module.__all__:
+            thing = found[f"{path}.{name}"] = getattr(module, name)
+            if inspect.isclass(thing) and not issubclass(thing, Exception) and "pandas" not in path:
+                members = (each for each in dir(thing) if not each.startswith("_"))
+                found |= {f"{path}.{name}.{each}": getattr(thing, each, None) for each in members}
+    return found
+
+
+def test_the_reference_has_every_public_module():
     modules = {f"measval.{name}" for name in IMPORTS if not re.search(r"(^|\.)_", name)}
-    assert set(SECTIONS) == modules - {"measval.math"} | {"measval"}
+    assert set(PUBLIC_MODULES) == modules - {"measval.math"} | {"measval"}
 
 
-@pytest.mark.parametrize("name", SECTIONS)
-def test_the_reference_lists_each_public_name_with_its_arguments(name):
-    module = importlib.import_module(name)
-    listed = dict(re.findall(r"`(\w+)(\([^`]*\))?`", SECTIONS[name])[::-1])
-    visible = {each for each in dir(module) if not each.startswith("_")}
-    assert {each for each in visible if not inspect.ismodule(getattr(module, each))} == set(
-        module.__all__
-    )
+@pytest.mark.parametrize("path", PUBLIC_MODULES)
+def test_the_reference_has_every_public_name(path):
+    """The site takes each name in a module's `__all__`, if it has a docstring."""
+    module = importlib.import_module(path)
+    visible = {each: getattr(module, each) for each in dir(module) if not each.startswith("_")}
+    assert {each for each in visible if not inspect.ismodule(visible[each])} == set(module.__all__)
     for each in module.__all__:
-        thing = getattr(module, each)
-        assert each in listed
-        assert isinstance(thing, float) or thing.__doc__
-        if listed[each]:
-            assert listed[each] == signature_text(thing)
+        assert isinstance(visible[each], float | bool) or visible[each].__doc__
+        assert module is not measval or f"`{each}`" in REFERENCE
+
+
+def test_the_public_surface_is_exactly_the_promised_one():
+    found = surface()
+    assert set(found) - HOOKS == {name for name, _ in PROMISES}
+    latest = {name: arguments for name, arguments in PROMISES if arguments}
+    assert {name: signature_text(found[name]) for name in latest} == latest
+
+
+def test_every_call_that_a_release_accepted_is_still_accepted():
+    found = surface()
+    for name, arguments in PROMISES:
+        if arguments is None:
+            continue
+        then = inspect.signature(eval(f"lambda {arguments[1:-1]}: None", {"inf": math.inf}))
+        now = inspect.signature(found[name]).parameters
+        for place, old in enumerate(then.parameters.values()):
+            assert (now[old.name].kind, now[old.name].default) == (old.kind, old.default), name
+            assert old.kind >= old.KEYWORD_ONLY or list(now).index(old.name) == place, name
+        added = [each for each in now.values() if each.name not in then.parameters]
+        assert all(each.default is not each.empty for each in added), name
 
 
 @pytest.mark.parametrize("name", ["Measured", "Bias", "Precision", "Instrument"])
