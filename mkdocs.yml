@@ -41,7 +41,8 @@ nav:
 theme:
   name: material
   font: false # the reader's own fonts, so that a page fetches nothing
-  features: [navigation.sections, navigation.footer, search.highlight, content.code.copy]
+  features: [navigation.sections, navigation.footer, search.highlight]
+extra_css: [site.css]
 
 markdown_extensions:
   - pymdownx.highlight
