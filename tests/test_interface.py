@@ -1,4 +1,4 @@
-"""The public surface is the promised one, the reference has it all, and the layers stay in order."""
+"""The public surface is as promised and all in the reference, and the layers stay in order."""
 
 import ast
 import graphlib
