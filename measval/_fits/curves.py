@@ -15,6 +15,7 @@ from measval._derivatives.arrays import Array, check_size
 from measval._derivatives.inputs import Input
 from measval._derivatives.jacobian import Jacobian
 from measval._errors import InputError, RangeError, UnitError
+from measval._functions.arguments import quietly
 from measval._number.measured import wrap
 from measval._ops.coercion import as_value, in_unit
 from measval._ops.elementwise import joint_shape
@@ -144,7 +145,8 @@ class Model:
     def slopes(self, x: Any, parameters: Array) -> list[Array]:
         shifts = [_probe(0.0, *pair) for pair in zip(self._x_units, self._spans, strict=True)]
         moved = [build(row, s.unit, s.jacobian) for row, s in zip(x, shifts, strict=True)]
-        result = self.evaluated(moved, exact(parameters))
+        with quietly():  # an infinite slope matters only where that x has an error
+            result = self.evaluated(moved, exact(parameters))
         return [np.asarray(sensitivity(result, shift, False)) for shift in shifts]
 
     def design(self, x: Array, parameters: Array) -> Array:

@@ -77,7 +77,7 @@ def check_chi_squared(
 
     def is_too_large(total: float) -> bool:
         # Stated errors with few dof may themselves be well off, so the ratio follows F.
-        return bool(total > 1.5 * dof > 0 and fdtrc(dof, min(own.dof, 1e9), total / dof) < 1e-5)
+        return bool(total > 1.5 * dof > 0 and fdtrc(dof, min(own.dof, 1e9), total / dof) < 1e-6)
 
     dof, ratio = solution.dof, solution.scatter / problem.unit
     chi_squared = ratio * ratio * dof

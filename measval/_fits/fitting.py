@@ -81,7 +81,13 @@ def _frozen_scatter(solution: Solution, scatter: Scatter, unit: Unit, name: str)
 
 
 def _check_weights(stated: Array, weighting: str) -> None:
-    lacking = np.flatnonzero(~((stated > 0) & np.isfinite(stated)))
+    if not np.isfinite(stated).all():
+        raise InputError(
+            f"point {np.isfinite(stated).argmin()} cannot be weighted: its uncertainty is not "
+            "finite, or its x has an error where the curve is vertical, as a square root is at "
+            "zero. Leave it out, or fit x against y"
+        )
+    lacking = np.flatnonzero(stated == 0)
     if lacking.size and weighting == "stated":
         raise InputError(
             f'scatter="stated" needs errors of its own on every point, and point {lacking[0]} has '

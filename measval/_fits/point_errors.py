@@ -31,6 +31,7 @@ class OwnErrors(NamedTuple):
     def in_x(self) -> bool:
         return bool(self.sizes[:-1].any())
 
+    @np.errstate(invalid="ignore")
     def across(self, slopes: Sequence[Array]) -> tuple[Array, Array]:
         """The uncertainty of y - f(x), and the error in each x that goes with a misfit of that."""
         parts = np.array([*map(times, -self.sizes, slopes), self.sizes[-1]])

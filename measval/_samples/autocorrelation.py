@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from measval._derivatives.arrays import Array
+from measval._samples.long_run import long_run
 from measval._samples.readings import Spread, batch_sums, length
 from measval._warnings import StatisticsWarning, warn
 
@@ -13,9 +14,10 @@ _FALSE_ALARMS = 0.003  # for a whole call, however many series it has
 _PLAIN_CORRELATION = 0.15  # below this, s/√N is at most 15 % too small
 _FEWEST_STEPS = 16
 _WIDENING = 4
+_LONG_RECORD, _STRETCHES = 256, 8
 
 
-def effective_size(samples: Spread) -> tuple[Array, Array]:
+def effective_size(samples: Spread, present: Array) -> tuple[Array, Array]:
     """N_eff, such that S = s/√N_eff, and the degrees of freedom of that S.
 
     Autocorrelations are summed in pairs up to the first pair that is not positive (Geyer's
@@ -38,7 +40,26 @@ def effective_size(samples: Spread) -> tuple[Array, Array]:
     effective = size / np.clip(inflation, 1.0, size)
     # A sum over 2M + 1 lags is as steady as a variance from N / (2M + 1) readings.
     dof = np.minimum(effective - 1, steps / (2 * lags + 1))
-    return effective, np.maximum(dof, 1.0)
+    effective, dof = np.array(effective), np.array(np.maximum(dof, 1.0))
+    if steps >= _LONG_RECORD:
+        _allow_for_faint_wander(samples, present, effective, dof)
+    return effective, dof
+
+
+def _allow_for_faint_wander(samples: Spread, present: Array, effective: Array, dof: Array) -> None:
+    """Noise ends the sum over lags early, and hides a slow wander that the spectrum still shows.
+
+    `effective` and `dof` are changed in place.
+    """
+    from scipy.special import fdtrc
+
+    deviations, index = samples.deviations, samples.standard_deviation / np.sqrt(effective)
+    stretches = batch_sums(deviations, math.ceil(deviations.shape[-1] / _STRETCHES))
+    for lane in map(tuple, np.argwhere(length(stretches) > index * samples.size)):
+        factor, (slow_dof,) = long_run([deviations[lane]], [present[lane]], np.array([True]))
+        ratio = np.sum((factor / index[lane]) ** 2)
+        if ratio > 1.5 and fdtrc(slow_dof, dof[lane], ratio) < _FALSE_ALARMS:
+            effective[lane], dof[lane] = max(effective[lane] / ratio, 1.0), slow_dof
 
 
 def plainly_autocorrelated(series: Sequence[Array]) -> int | None:

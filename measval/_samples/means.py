@@ -55,7 +55,9 @@ def from_samples(
     if not autocorrelated and plainly_autocorrelated([samples.deviations]) is not None:
         warn_of_autocorrelation("the readings")
     size = np.maximum(samples.size, 2)
-    size, dof = effective_size(samples) if autocorrelated else (size, size - 1)
+    dof = size - 1
+    if autocorrelated:
+        size, dof = effective_size(samples, ~np.isnan(value.nominal))
     index = samples.standard_deviation / np.sqrt(size)
     mean = exact(np.where(enough, samples.mean, np.nan), value.unit)
     own = all_sources(mean, _labels_left(readings, axis), bias, index, dof, sources)

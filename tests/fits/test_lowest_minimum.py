@@ -67,3 +67,20 @@ def test_misfit_that_a_shared_error_explains_draws_no_warning():
         two_standards(0.02)
     offset = Measured([1.3, 2.3, 3.3, 4.3], bias=0.5, precision=0.01)
     assert fit(lambda x, a: a * x, [1, 2, 3, 4], offset, [1], scatter="stated").chi_squared > 100
+
+
+@pytest.mark.parametrize("options", [{}, {"weighted": True}, {"scatter": "stated"}])
+def test_a_square_root_has_a_point_at_zero(options):
+    head = np.linspace(0, 5, 11)
+    flow = Measured(np.random.default_rng(0).normal(3 * head**0.5, 0.02), precision=0.02)
+
+    def orifice(precision):
+        x = Measured(head, precision=precision)
+        return fit(lambda x, k: k * np.sqrt(x), x, flow, [1], **options).coefficients[0]
+
+    k = orifice("0.01%")
+    assert k.nominal == approx(flow.nominal @ head**0.5 / head.sum(), rel=1e-5)
+    assert k.precision == approx(0.02 / head.sum() ** 0.5, rel=0.3)
+    if options:
+        with pytest.raises(ValueError, match="point 0 .* vertical"):
+            orifice(0.01)

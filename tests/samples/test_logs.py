@@ -189,3 +189,15 @@ def test_independent_readings_seldom_raise_the_alarm(shape, kind):
         for _ in range(200):
             Measured.from_samples(draw(), axis=1)
     assert len(alarms) < 2
+
+
+def test_one_channel_shows_a_slow_wander_that_noise_hides_from_its_lags():
+    random, rho, rows = np.random.default_rng(0), 0.998, 20_000
+    wander = lfilter([(1 - rho**2) ** 0.5], [1, -rho], random.normal(size=(40, rows + 2000)))
+    log = wander[:, 2000:] + random.normal(0, 15, (40, rows))
+    log[random.random(log.shape) < 0.02] = np.nan
+    means = Measured.from_samples(log, axis=1, autocorrelated=True)
+    true = (((1 + rho) / (1 - rho) + 15**2) / rows) ** 0.5
+    assert np.mean(means.precision**2) ** 0.5 == approx(true, rel=0.15)
+    alone = Measured.from_samples(log[0], autocorrelated=True)
+    assert (alone.precision, alone.dof) == approx((means.precision[0], means.dof[0]))
