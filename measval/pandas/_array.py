@@ -21,7 +21,7 @@ from measval._ops.shapes import indexed
 from measval._ops.value import Value
 from measval._units.registry import defer_to
 from measval._units.unit import NUMBER
-from measval.pandas._cells import is_missing, read_cells, read_column, taken
+from measval.pandas._cells import Gap, cell, is_missing, read_cells, read_column, taken
 from measval.pandas._column import ColumnArithmetic
 from measval.pandas._dtype import MeasuredDtype
 from measval.pandas._numbering import check_alignment
@@ -128,8 +128,7 @@ class MeasuredArray(ColumnArithmetic):
     def __getitem__(self, key: Any) -> Any:
         key = self._key(key)
         if is_integer(key):
-            item = self._data[key]
-            return np.nan if is_missing(item) else item
+            return cell(self._data[key])
         if np.ndim(key) > 1:
             raise IndexError("too many indices for array: a column has one dimension")
         if not isinstance(key, slice):
@@ -153,7 +152,10 @@ class MeasuredArray(ColumnArithmetic):
     def __iter__(self) -> Iterator[Any]:
         if any(library_calls("matplotlib")):
             return iter(self._data)  # it finds the units from the first cell, even if that is a gap
-        return (np.nan if is_missing(item) else item for item in self._data)
+        return map(cell, self._data)
+
+    def __contains__(self, item: object) -> Any:
+        return super().__contains__(np.nan if isinstance(item, Gap) else item)
 
     def _in_own_unit(self, thing: Any, argument: str) -> Value:
         return in_unit(read_cells(thing, argument), self._data._unit, self._data._nominal)

@@ -15,6 +15,35 @@ from measval._units.unit import NUMBER
 
 # Methods of `interpolate` whose result lies on the line between two neighbours.
 _BETWEEN_NEIGHBOURS = ("linear", "time", "index", "values", "nearest", "zero", "slinear")
+_FIGURES = (
+    *("nominal", "bias", "bias_limits", "precision", "dof", "systematic", "standard"),
+    *("effective_dof", "uncertainty", "limits", "interval", "to"),
+)
+
+
+class Gap(float):
+    """A missing cell. pandas knows only a float NaN for one, while a loop over the cells of a
+    column asks each for its figures.
+    """
+
+    __slots__ = ("_reading",)
+    _reading: Measured
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in _FIGURES:
+            raise AttributeError(f"a missing reading has no attribute {name!r}")
+        return getattr(self._reading, name)
+
+    def __reduce__(self) -> Any:
+        return float, ("nan",)
+
+
+def cell(item: Measured) -> Any:
+    if not is_missing(item):
+        return item
+    gap = Gap("nan")
+    gap._reading = item
+    return gap
 
 
 def is_missing(item: Any) -> bool:

@@ -22,7 +22,7 @@ from measval.pandas._plotting import Plot
 from measval.pandas._windows import over_windows
 
 
-def described(data: Any, percentiles: Any = None, include: Any = None, exclude: Any = None) -> Any:
+def _described(data: Any, percentiles: Any = None, include: Any = None, exclude: Any = None) -> Any:
     """The count is a plain number, and the rest are measured values."""
     measured = measured_columns(data)
     if data.ndim == 1:
@@ -71,11 +71,11 @@ def _wrap(owner: type, name: str, ours: Callable[..., Any], holder: str | None =
 
     @wraps(theirs)
     def method(self: Any, *args: Any, **options: Any) -> Any:
-        data = self if holder is None else getattr(self, holder)
-        dtypes = [data.dtype] if data.ndim == 1 else data.dtypes
-        is_measured = any(isinstance(dtype, MeasuredDtype) for dtype in dtypes)
+        is_measured = measured_columns(self if holder is None else getattr(self, holder))
         return (ours if is_measured else theirs)(self, *args, **options)
 
+    # Some are inherited, and pickle looks a function up by these names.
+    method.__module__, method.__qualname__ = owner.__module__, f"{owner.__name__}.{name}"
     setattr(owner, name, method)
 
 
@@ -84,7 +84,7 @@ def wrap_methods() -> None:
         for how in ("sum", "mean"):
             _wrap(owner, how, partial(over_windows, how), "_selected_obj")
     for owner in (pd.Series, pd.DataFrame):
-        _wrap(owner, "describe", described)
+        _wrap(owner, "describe", _described)
         _wrap(owner, "hist", partial(_of_nominal, "hist"))
     _wrap(pd.DataFrame, "boxplot", partial(_of_nominal, "boxplot"))
     _wrap(PlotAccessor, "__call__", _plotted, "_parent")

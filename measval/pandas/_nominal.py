@@ -4,23 +4,19 @@ from typing import Any
 
 import pandas as pd
 
-from measval._number.measured import Measured
 from measval._ops.value import Value
 from measval.pandas._cells import read_column
 from measval.pandas._dtype import MeasuredDtype
 
 
-def holds_measured(column: Any) -> bool:
-    """Whether it has our dtype, or is what pandas makes of `Measured` values without it."""
-    if isinstance(column.dtype, MeasuredDtype):
-        return True
-    return column.dtype == object and any(isinstance(item, Measured) for item in column)
-
-
 def measured_columns(data: Any) -> dict[int, Value]:
     """By position, as names may repeat. A Series is one column."""
-    columns = [data] if data.ndim == 1 else [column for _, column in data.items()]
-    return {at: read_column(column) for at, column in enumerate(columns) if holds_measured(column)}
+    dtypes = [data.dtype] if data.ndim == 1 else data.dtypes
+    return {
+        at: read_column(data if data.ndim == 1 else data.iloc[:, at])
+        for at, dtype in enumerate(dtypes)
+        if isinstance(dtype, MeasuredDtype)
+    }
 
 
 def nominal_of(data: Any) -> Any:

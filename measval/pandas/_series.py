@@ -10,8 +10,7 @@ from measval._number.measured import Measured, wrap
 from measval.pandas._array import MeasuredArray
 from measval.pandas._cells import read_cells, repeated
 from measval.pandas._dtype import MeasuredDtype
-from measval.pandas._methods import described
-from measval.pandas._nominal import holds_measured, measured_columns, nominal_of
+from measval.pandas._nominal import nominal_of
 from measval.pandas._numbering import note_numbered
 from measval.pandas._plotting import Plot
 
@@ -20,6 +19,13 @@ _HEADINGS = ("nominal", "B", "S", "dof", "U", "units")
 
 class NoMeasuredValuesError(MeasvalError, AttributeError):
     """pandas expects an AttributeError from an accessor that does not suit the dtype."""
+
+
+def holds_measured(column: Any) -> bool:
+    """Whether it has our dtype, or is what pandas makes of `Measured` values without it."""
+    if isinstance(column.dtype, MeasuredDtype):
+        return True
+    return column.dtype == object and any(isinstance(item, Measured) for item in column)
 
 
 def labelled(x: Any, index: Any, name: Any) -> Any:
@@ -52,8 +58,9 @@ class Methods:
         if self._data.ndim == 1:
             return self._data.astype(MeasuredDtype())
         frame = self._data.copy()
-        for at, value in measured_columns(frame).items():
-            frame.isetitem(at, MeasuredArray(value))
+        for at, (_, column) in enumerate(self._data.items()):
+            if holds_measured(column):
+                frame.isetitem(at, MeasuredArray(column))
         return frame
 
     def rolling(self, *args: Any, **options: Any) -> Any:
@@ -66,14 +73,14 @@ class Methods:
 
     def describe(self, percentiles: Any = None, include: Any = None, exclude: Any = None) -> Any:
         """As pandas' `describe`. The count is a plain number, and the rest are measured values."""
-        return described(self._data, percentiles, include, exclude)
+        return self._packed().describe(percentiles, include, exclude)
 
     def plot(self, *args: Any, model: str | None = None, **options: Any) -> Any:
         """As pandas' `plot(x, y, kind, ...)`, with bars from U⁻ to U⁺ on the points.
 
         `model` is that of `Measured.uncertainty`. A histogram or box plot is of nominal values.
         """
-        return Plot(self._data, bars=True, model=model).draw(*args, **options)
+        return Plot(self._packed(), bars=True, model=model).draw(*args, **options)
 
 
 class Accessor(Methods):
@@ -160,7 +167,7 @@ class FrameAccessor(Methods):
     @property
     def nominal(self) -> Any:
         """The frame with floats for its measured columns, each in its own units."""
-        return nominal_of(self._data)
+        return nominal_of(self._packed())
 
 
 def expanded(frame: Any, model: str | None, confidence: float) -> Any:

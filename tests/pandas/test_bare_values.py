@@ -131,3 +131,18 @@ def test_a_pickled_frame_names_only_modules_that_never_move(log):
         "measval.pandas",
         "measval._pickle",
     }
+
+
+def test_code_that_asks_each_cell_for_its_figures_runs_over_a_gap():
+    frame = pd.DataFrame(index=range(2))
+    frame["p"] = Measured([3.0, np.nan], "kPa", bias=1.0)
+    np.testing.assert_equal([cell.nominal for cell in frame["p"]], [3, np.nan])
+    np.testing.assert_equal(frame["p"].apply(lambda p: p.to("Pa").bias).tolist(), [1000, np.nan])
+    assert pd.isna(frame["p"][1]) and np.isnan(frame["p"][1].uncertainty())
+
+
+def test_pandas_own_methods_pass_over_objects_in_unlike_units():
+    frame = pd.DataFrame({"limit": [Measured(1.0, "m"), Measured(2.0, "s")]})
+    frame["p"] = Measured([3.0, 5.0], "kPa", bias=1.0)
+    assert list(frame.describe()) == ["p"]
+    assert frame.rolling(2)["p"].mean()[1].nominal == 4

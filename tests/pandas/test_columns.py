@@ -339,3 +339,9 @@ def test_numpy_functions_that_cannot_take_a_series_name_the_way(function):
     x = Measured([1.0, 2.0, 4.0], bias=0.1)
     with pytest.raises(MeasvalError, match=r"\.measval\.array"):
         function(pd.Series(x), pd.Series(x * x))
+
+
+@pytest.mark.parametrize("name", ["describe", "hist", "corr"])
+def test_a_wrapped_method_of_pandas_can_still_be_sent_to_a_worker(name):
+    method = getattr(pd.DataFrame, name)
+    assert pickle.loads(pickle.dumps(method)) is method
