@@ -1,119 +1,153 @@
-"""Whole equations on long records, from raw arrays to B, S and dof, beside hand-derived numpy."""
+"""Elementwise work on arrays, from raw numbers to B, S and dof, beside hand-derived numpy.
 
+It times whole calculations, or with the argument "operations" every single operation. Sizes may
+follow, as in `elementwise.py operations 10 1e7`.
+"""
+
+import os
+import sys
+from functools import partial
+from types import SimpleNamespace
+from unittest import mock
+
+import by_hand
 import gvar
 import numpy as np
-from scalars import INPUTS, PHI, measured, standard, venturi
+from calculations import CALCULATIONS, Reading
 from timing import duration, peak_bytes, row, seconds, table
 from uncertainties import ufloat, unumpy
 
-from measval import Bias, Measured, Precision, pi
+from measval import Bias, Instrument, Measured, Precision
 
-# SI nominal, units, bias limit, precision index and dof.
-ENGINE = {
-    "Fs": (19519.0, "N", 35.1, 17.6, 105),
-    "A1": (0.6348, "m**2", 3.2e-5, 3.2e-5, 12),
-    "p1": (44816.0, "Pa", 44.8, 44.8, 15),
-    "p0": (29716.0, "Pa", 68.3, 68.3, 15),
-    "P1": (51228.0, "Pa", 51.0, 76.5, 15),
-    "T1": (265.0, "K", 1.38, 0.106, 100),
-    "Wa": (52.39, "kg/s", 0.241, 0.063, 16),
-    "R": (286.9, "J/(kg*K)", 0.1, 0.03, 30),
-}
-K = 1.4034
+SIZES = {10: "10", 10**3: "10³", 10**6: "10⁶", 10**7: "10⁷"}
+VENTURI = CALCULATIONS["venturi"]
+
+TESTER, BATH = Bias("0.05%"), Bias("0.2 K")
+SCANNER = Instrument("P", "kPa", [TESTER, Bias("0.1 kPa"), Precision("0.04%", dof=20)])
+INLET, OUTLET = (
+    Instrument(name, "K", [BATH, Bias("0.1%"), Precision(0.08, dof=30)]) for name in ("T1", "T2")
+)
 
 
-def record(nominal, count):
-    return nominal * np.random.default_rng(int(nominal)).normal(1, 0.002, count)
+def rig(P1, P2, T1, T2):
+    """A compressor's efficiency, from instruments with shared standards and percentages."""
+    ratio = SCANNER.read(P2) / SCANNER.read(P1)
+    return (ratio ** (0.4 / 1.4) - 1) / (OUTLET.read(T2) / INLET.read(T1) - 1)
 
 
 def figures(value):
-    return value.bias, value.precision, value.dof
+    return value.nominal, value.bias, value.precision, value.dof
 
 
-def flow(P1, T1):
-    phi = Measured(PHI, "s*K**0.5/m")
-    return venturi(P1, T1, measured("d"), measured("C"), phi, np.sqrt).to("kg/s")
+def calculations(count):
+    """Each one's name, and its work for measval and by hand."""
+    for name, each in CALCULATIONS.items():
+        raw = each.nominals(count)
+        yield (
+            name,
+            lambda each=each, raw=raw: figures(each.formula(np, *each.measured(raw))),
+            partial(by_hand.BY_HAND[each.formula.__name__], each.readings, *raw),
+        )
+    raw = [Reading(x).record(count, int(x)) for x in (101.0, 405.0, 288.0, 455.0)]
+    yield "rig (instruments, %)", lambda: figures(rig(*raw)), partial(by_hand.rig, *raw)
 
 
-def flow_by_hand(P1, T1):
-    """In relative errors, with every scalar factor worked out first."""
-    (*_, bP, sP, nP), (*_, bT, sT, nT), (d, _, bd, sd, nd), (C, _, bC, sC, _) = INPUTS.values()
-    W = (pi * d**2 / 4 * C * PHI) * P1 / np.sqrt(T1)
-    B = W * np.sqrt((bP / P1) ** 2 + (bT / 2 / T1) ** 2 + ((2 * bd / d) ** 2 + (bC / C) ** 2))
-    vP, vT, vd = (sP / P1) ** 2, (sT / 2 / T1) ** 2, (2 * sd / d) ** 2
-    v = vP + vT + (vd + (sC / C) ** 2)
-    return B, W * np.sqrt(v), v**2 / (vP**2 / nP + vT**2 / nT + vd**2 / nd)
+def compared(ours, theirs, count):
+    """Both times, once the figures are seen to agree. From 10⁶ points, ours on one thread too."""
+    for found, expected in zip(ours(), theirs(), strict=True):
+        np.testing.assert_allclose(found, expected, 1e-6, 1e-15)
+    if count < 10**6:
+        return seconds(ours, theirs, rounds=30, calls=5)
+    alone = mock.patch.dict(os.environ, OMP_NUM_THREADS="1")(ours)
+    return seconds(ours, theirs, alone, rounds=4 if count < 10**7 else 2)
 
 
-def thrust(*records):
-    Fs, A1, p1, p0, P1, T1, Wa, R = (
-        Measured(x, units, bias=bias, precision=precision, dof=dof)
-        for x, (_, units, bias, precision, dof) in zip(records, ENGINE.values(), strict=True)
-    )
-    V0, V1 = (np.sqrt(2 * K / (K - 1) * R * T1 * (1 - (p / P1) ** ((K - 1) / K))) for p in (p0, p1))
-    return figures(Fs + Wa * (V1 - V0) + A1 * (p1 - p0))
+def ratios(mine, other, *alone):
+    return f"{mine / other:.2f}×" + "".join(f" ({time / other:.2f}×)" for time in alone)
 
 
-def thrust_by_hand(Fs, A1, p1, p0, P1, T1, Wa, R):
-    power = (K - 1) / K
-    heat = 2 / power * R * T1
-    r0, r1 = (p0 / P1) ** power, (p1 / P1) ** power
-    V0, V1 = np.sqrt(heat * (1 - r0)), np.sqrt(heat * (1 - r1))
-    dV, dp = V1 - V0, p1 - p0
-    momentum = Wa * dV
-    _ = Fs + momentum + A1 * dp
-    common = power / 2 * Wa * heat
-    g0, g1 = common * r0 / V0, common * r1 / V1
-    half = momentum / 2
-    slopes = (1.0, dp, A1 - g1 / p1, g0 / p0 - A1, (g1 - g0) / P1, half / T1, dV, half / R)
-    B2 = S2 = fourths = 0.0
-    for slope, (*_, bias, precision, dof) in zip(slopes, ENGINE.values(), strict=True):
-        square = slope**2
-        B2 += square * bias**2
-        S2 += square * precision**2
-        fourths += square**2 * (precision**4 / dof)
-    return np.sqrt(B2), np.sqrt(S2), S2**2 / fourths
+def whole_calculations(count):
+    long = count >= 10**6
+    peaks = ("measval's peak", "peak by hand") if long else ()
+    ratio = "ratio (on one thread)" if long else "ratio"
+    table(f"Calculations on {SIZES[count]} points", "work", "measval", "by hand", ratio, *peaks)
+    for name, *works in calculations(count):
+        times = compared(*works, count)
+        memory = (f"{peak_bytes(work) / 1e6:.0f} MB" for work in works if long)
+        row(name, *map(duration, times[:2]), ratios(*times), *memory)
 
 
-def compare(name, ours, theirs, count, agree=True):
-    if agree:
-        for found, expected in zip(ours(), theirs(), strict=True):
-            np.testing.assert_allclose(found, expected, 1e-9)
-    mine, other = seconds(ours, theirs, rounds=15 if count < 10**7 else 5)
-    peaks = (f"{peak_bytes(work) / 1e6:.0f} MB" for work in (ours, theirs))
-    row(name, duration(mine), duration(other), f"{mine / other:.2f}×", *peaks)
-
-
-def venturi_rows(count, label):
-    P1, T1 = record(88126, count), record(265.9, count)
+def operation(function, slopes, count, other=None):
+    """On an array of readings; and on `other`, which is (uncertain, an array), if there is one."""
+    reading = Reading(1.5 if function is np.arccosh else 0.6, "", 0.002, 0.001, 20)
+    readings, raw = {"a": reading}, [reading.record(count, 0)]
+    if other is not None:
+        raw.append(Reading(0.601, varies=other[1]).record(count, 1))
+        readings |= {"b": reading} if other[0] else {}
 
     def ours():
-        return figures(flow(measured("P1", P1), measured("T1", T1)))
+        uncertain = (Measured(x, bias=0.002, precision=0.001, dof=20) for x in raw[: len(readings)])
+        return figures(function(*uncertain, *raw[len(readings) :]))[:3]
 
-    def thirteen():
-        sources = [Bias(70.0 + n) for n in range(7)] + [
-            Precision(40.0, dof=9 + n) for n in range(6)
-        ]
-        return figures(flow(Measured(P1, "Pa", sources=sources), measured("T1", T1)))
+    def theirs():
+        y = function(*raw)
+        found = {name: slope(*raw, y) for name, slope in zip(readings, slopes, strict=False)}
+        if len(found) > 1:
+            return y, *by_hand.combined(readings, **found)[:2]
+        size = np.abs(found["a"])
+        return y, size * reading.bias, size * reading.precision
 
-    compare(f"venturi, {label} points", ours, lambda: flow_by_hand(P1, T1), count)
-    compare(f"13 sources on P1 against its two, {label} points", thirteen, ours, count, agree=False)
+    times = compared(ours, theirs, count)
+    return f"{duration(times[0])}, {ratios(*times)}"
+
+
+def single_operations(counts):
+    title = "One operation: measval's time, and its ratio to hand-derived numpy (on one thread)"
+    table(title, "operation", *map(SIZES.get, counts))
+    for function, slope in by_hand.UNARY.items():
+        row(f"`{function.__name__}`", *(operation(function, [slope], n) for n in counts))
+    kinds = {
+        "an uncertain array": (True, True),
+        "an uncertain scalar": (True, False),
+        "a plain array": (False, True),
+        "a float": (False, False),
+    }
+    for function, slopes in by_hand.BINARY.items():
+        for kind, other in kinds.items():
+            cells = (operation(function, slopes, n, other) for n in counts)
+            row(f"`{function.__name__}` with {kind}", *cells)
+
+
+def many_sources(count=10**6):
+    raw = VENTURI.nominals(count)
+    two = [Bias(277.0), Precision(127.0, dof=96)]
+    thirteen = [Bias(70.0 + n) for n in range(7)] + [Precision(40.0, dof=9 + n) for n in range(6)]
+
+    def flow(sources):
+        _, *rest = VENTURI.measured([1.0, *raw[1:]])
+        return figures(VENTURI.formula(np, Measured(raw[0], "Pa", sources=sources), *rest))
+
+    times = seconds(partial(flow, thirteen), partial(flow, two))
+    table(f"Venturi on {SIZES[count]} points, by the sources on P1", "13", "2", "ratio")
+    row(*map(duration, times), ratios(*times))
 
 
 def against_object_arrays(count=10**5):
-    P1, T1 = record(88126, count), record(265.9, count)
+    raw = VENTURI.nominals(count)
 
     def ours():
-        W = flow(measured("P1", P1), measured("T1", T1))
+        W = VENTURI.formula(np, *VENTURI.measured(raw))
         return W.standard, W.mean().standard
 
     def peer(scalar, array, sqrt, deviations):
-        def reading(name, x):
-            _, _, bias, precision, _ = INPUTS[name]
-            return array(x, np.full(count, precision)) + scalar(0.0, bias / 2)
+        def reading(x, stated):
+            if not np.ndim(x):
+                u = np.hypot(stated.bias / 2, stated.precision)
+                return scalar(x, u) if u else x
+            return array(x, np.full(count, stated.precision)) + scalar(0.0, stated.bias / 2)
 
-        d, C = (scalar(INPUTS[name][0], standard(name)) for name in "dC")
-        W = venturi(reading("P1", P1), reading("T1", T1), d, C, PHI, sqrt)
+        inputs = map(reading, raw, VENTURI.readings.values())
+        W = VENTURI.formula(SimpleNamespace(sqrt=sqrt), *inputs)
         return deviations(W), deviations(pairwise_sum(W) / count)
 
     table("Venturi on 10⁵ points and their mean, reading u", "library", "time", "over measval's")
@@ -138,16 +172,15 @@ def pairwise_sum(items):
     return items[0]
 
 
-def main():
-    headings = ("work", "measval", "reference", "ratio", "measval's peak", "reference's peak")
-    table("From raw arrays to B, S and dof", *headings)
-    venturi_rows(10**6, "10⁶")
-    venturi_rows(10**7, "10⁷")
-    records = [record(nominal, 10**6) for nominal, *_ in ENGINE.values()]
-    name = "net thrust, 8 inputs, 10⁶ points"
-    compare(name, lambda: thrust(*records), lambda: thrust_by_hand(*records), 10**6)
-    against_object_arrays()
+def main(arguments):
+    if arguments[:1] == ["operations"]:
+        return single_operations([int(float(each)) for each in arguments[1:]] or [*SIZES][:3])
+    for count in [int(float(each)) for each in arguments] or SIZES:
+        whole_calculations(count)
+    if not arguments:
+        many_sources()
+        against_object_arrays()
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

@@ -72,5 +72,5 @@ def plain(figure: Figure) -> Any:
 
 def read_only(array: Array) -> Array:
     view = array.view()
-    view.flags.writeable = False
+    view.setflags(False)
     return view

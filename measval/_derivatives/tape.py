@@ -5,8 +5,9 @@ each step. On long arrays the slopes are formulas, so a sweep makes no array at 
 """
 
 import itertools
+import math
 import weakref
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from heapq import heappop, heappush
 from typing import Any
 
@@ -15,8 +16,9 @@ import numpy as np
 from measval._derivatives import formula
 from measval._derivatives.arrays import Array, Figure, Shape
 from measval._derivatives.blocks import written
-from measval._derivatives.coefficients import Product, Scaled, added
+from measval._derivatives.coefficients import Product, Scaled, added, sized
 from measval._derivatives.formula import Formula, given, lazily
+from measval._derivatives.gradient import Deferred, flatten
 from measval._derivatives.jacobian import Jacobian, Term, merged
 from measval._derivatives.joining import lifted
 
@@ -128,6 +130,23 @@ def recorded(result: Array, links: Sequence[Link], recipe: Figure = None) -> Jac
     return long
 
 
+def only_where(jacobian: Jacobian, keep: Array) -> Link:
+    """A link to `jacobian.masked(keep)`, which on long arrays stays a formula."""
+    if keep.size >= formula.LONG and keep.any() and not keep.all():
+        terms = jacobian.lazy_terms
+        if all(math.isfinite(term.scale) for term in terms):
+            keep = keep.copy()
+            products = (given(keep) * 1.0 if p is None else sized(p, keep) for *_, p in terms)
+            masked = [t._replace(product=p) for t, p in zip(terms, products, strict=True)]
+            return (
+                Jacobian(np.broadcast_shapes(jacobian.shape, keep.shape), masked),
+                1.0,
+                None,
+                None,
+            )
+    return jacobian.masked(keep), 1.0, None, None
+
+
 def is_constant(derivatives: Any) -> bool:
     """Whether they are plainly zero. What cancels on the tape is not seen until it is swept."""
     return not (derivatives.terms if type(derivatives) is Jacobian else derivatives)
@@ -146,7 +165,8 @@ def _swept(root: Taped, settling: bool = True) -> tuple[Term, ...]:
     """Each step is visited once, after all that use it, and without recursion."""
     slopes: dict[int, Scaled] = {id(root): (1.0, None)}
     waiting = [(root._serial, root)]
-    ends: list[Any] = []
+    ends: list[Jacobian] = []
+    scalars: list[Any] = []
     while waiting:
         step = heappop(waiting)[1]
         step._sweeps += 1
@@ -172,16 +192,25 @@ def _swept(root: Taped, settling: bool = True) -> tuple[Term, ...]:
             if type(operand) is Taped or type(operand) is LongTaped:
                 heappush(waiting, (operand._serial, operand))
             else:
-                ends.append(operand)
+                (ends if type(operand) is Jacobian else scalars).append(operand)
+    starts = [(end, slopes[id(end)]) for end in ends]
+    if scalars:
+        starts += _lifted_once(scalars, slopes)
     terms: list[Term] = []
-    for end in ends:
-        scale, product = slopes[id(end)]
-        if not scale:
-            continue
-        jacobian = end if isinstance(end, Jacobian) else lifted(1.0, end)
+    for jacobian, (scale, product) in starts:
         products = {id(None): product}
-        for basis, picks, factor, inner in jacobian.terms:
+        for basis, picks, factor, inner in jacobian.terms if scale else ():
             if id(inner) not in products:
                 products[id(inner)] = lazily(inner) if product is None else product * lazily(inner)
             terms.append(Term(basis, picks, scale * factor, products[id(inner)]))
     return merged(root.shape, terms).terms
+
+
+def _lifted_once(gradients: list[Any], slopes: dict[int, Scaled]) -> list[tuple[Jacobian, Scaled]]:
+    """A loop that works out one scalar again on each pass makes many equal gradients."""
+    alike: dict[Hashable, tuple[Any, Scaled]] = {}
+    for gradient in gradients:
+        own = len(gradients) == 1 or type(gradient) is Deferred
+        key, slope = id(gradient) if own else tuple(flatten(gradient).items()), slopes[id(gradient)]
+        alike[key] = gradient, added(alike[key][1], slope) if key in alike else slope
+    return [(lifted(1.0, gradient), slope) for gradient, slope in alike.values()]

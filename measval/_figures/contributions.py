@@ -10,12 +10,12 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from measval._derivatives.arrays import Array, Figure, Shape, lowest
+from measval._derivatives.arrays import Array, Figure, Shape
 from measval._derivatives.basis import Space
 from measval._derivatives.blocks import written
-from measval._derivatives.coefficients import Product, Scaled, added, evaluated
+from measval._derivatives.coefficients import Product, Scaled, added, evaluated, sized
 from measval._derivatives.flat_jacobian import Rows
-from measval._derivatives.formula import Formula, deferred, lazily
+from measval._derivatives.formula import lazily
 from measval._derivatives.inputs import Error, Input, Source
 from measval._derivatives.jacobian import Term
 from measval._figures.many_sources import Pool, pooled
@@ -190,7 +190,7 @@ class _Expansion:
             if profile is not None or shift_profile is not None:
                 for each in (profile, shift_profile):
                     if id(each) not in products:
-                        products[id(each)] = _with_sizes(product, _picked(each, reading, picks))
+                        products[id(each)] = sized(product, _picked(each, reading, picks))
             half = (scale * size, products[id(profile)]) if size else (0.0, None)
             centre = (scale * shift, products[id(shift_profile)]) if shift else None
             if source.shared:
@@ -281,23 +281,6 @@ class _Expansion:
 def _picked(array: Figure, reading: Input, picks: Array | None) -> Array:
     whole: Array = array.reshape(reading.shape)
     return whole if picks is None else np.asarray(whole.take(picks))
-
-
-def _with_sizes(product: Product, sizes: Array) -> Product:
-    if product is None:
-        return sizes
-    product, sizes = lazily(product), lazily(sizes)
-    if type(product) is Formula or type(sizes) is Formula:
-        return deferred(_sized, product, sizes)
-    return _sized(product, sizes)
-
-
-def _sized(slopes: Array, sizes: Array, out: Array | None = None) -> Array:
-    """A size of zero is no error, even at an infinite slope."""
-    result: Array = np.asarray(np.multiply(slopes, sizes, out))
-    if math.isnan(lowest(result)):
-        np.copyto(result, 0.0, where=sizes == 0)
-    return result
 
 
 def _poolable(uses: Uses) -> bool:

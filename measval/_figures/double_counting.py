@@ -53,11 +53,9 @@ def checked(
     marked |= {each.id: each for each in singles if each.has_history}
     if not marked:
         return figures
-    present = [frozenset(each.id for each in singles), *(space.key for space in spaces)]
+    present = {each.id for each in singles}.union(*(space.key for space in spaces))
     suspect = any(each.history.by_magnitude for each in marked.values()) or any(
-        not ids.isdisjoint(record.spans)
-        for _, record in _holders(marked.values())
-        for ids in present
+        not present.isdisjoint(record.spans) for _, record in _holders(marked.values())
     )
     if not (suspect or any(_overlapping(marked.values()))) or not (found := terms()):
         return figures

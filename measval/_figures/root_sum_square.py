@@ -26,7 +26,7 @@ def _amplitude(weight: float, product: Product) -> Figure:
 
 
 def root_sum_square(parts: Sequence[Part]) -> Figure:
-    return reduce(np.hypot, (_amplitude(*part[:2]) for part in parts), 0.0)
+    return reduce(np.hypot, (_amplitude(*part[:2]) for part in parts)) if parts else 0.0
 
 
 def welch_satterthwaite(parts: Sequence[Part], total: Figure) -> Figure:
@@ -139,7 +139,7 @@ class _Pass:
             np.sqrt(room[1], self.results[1][key])
             odd = None
             if not (lowest(checked) > _LEAST_SUM and highest(checked) < _MOST_SUM):
-                odd = ~((checked > _LEAST_SUM) & (checked < _MOST_SUM)).all(axis=0)
+                odd = ~((room[:2] > _LEAST_SUM) & (room[:2] < _MOST_SUM))
             if self.dof is None:
                 for row, weights in enumerate(mixed, 2 + count):
                     weights.dot(squares, flat[row])
@@ -150,17 +150,19 @@ class _Pass:
             else:
                 self.results[2][key] = self.dof
             if odd is not None:
-                self._redo(key, products, odd.reshape(part[1:]))
+                self._redo(key, products, odd)
 
     def _redo(self, key: Any, products: Array, odd: Array) -> None:
+        """`odd` has a row for each sum."""
         if self.missing is not None:
             odd &= ~self.missing[key]
-        if odd.any():
-            picked = dict(zip(self.rows, products[:, odd], strict=True))
-            limits, precision = (
-                [(weight, picked[id(p)], *rest) for weight, p, *rest in parts]
-                for parts in (self.limits, self.precision)
-            )
-            bias, index, dof = (result[key] for result in self.results)
-            bias[odd], index[odd] = root_sum_square(limits), root_sum_square(precision)
-            dof[odd] = welch_satterthwaite(precision, index[odd])
+        for number, parts in enumerate((self.limits, self.precision)):
+            if not parts:
+                self.results[number][key] = 0.0  # and not zero times an infinite square
+            elif odd[number].any():
+                where = ... if odd[number].all() else odd[number]
+                rows = dict(zip(self.rows, products, strict=True))
+                picked = [(weight, rows[id(p)][where], *rest) for weight, p, *rest in parts]
+                total = self.results[number][key][where] = root_sum_square(picked)
+                if number:
+                    self.results[2][key][where] = welch_satterthwaite(picked, total)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from measval._derivatives.arrays import Figure, highest, lowest
+from measval._derivatives.tape import only_where, recorded
 from measval._errors import UnitError
 from measval._figures import models
 from measval._ops import angles, elementwise
@@ -15,7 +16,7 @@ from measval._ops.bare_numbers import check_bare, check_factor, ratio_in, ratio_
 from measval._ops.chain_rule import Rule, apply, as_floats_do, scalar_chain
 from measval._ops.coercion import fits_any_unit, in_common_unit
 from measval._ops.elementwise import joint_shape
-from measval._ops.value import Value, build, exact
+from measval._ops.value import Value, exact
 from measval._units import rules
 from measval._units.conversion import Conversion, difference_unit, size_factor
 from measval._units.unit import NUMBER, Kind, Unit, as_unit, interned
@@ -268,5 +269,6 @@ def chosen(condition: Any, a: Value, b: Value) -> Value:
     condition = np.asarray(condition, dtype=bool)
     if not joint_shape(condition.shape, a.shape, b.shape):
         return a if condition else b
-    jacobian = a.jacobian.masked(condition) + b.jacobian.masked(~condition)
-    return build(np.where(condition, a.nominal, b.nominal), a.unit, jacobian)
+    result = np.where(condition, a.nominal, b.nominal)
+    links = only_where(a.jacobian, condition), only_where(b.jacobian, ~condition)
+    return Value(result, a.unit, recorded(result, links))

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from measval._derivatives.arrays import Figure, lowest
+from measval._derivatives.arrays import Figure, all_finite, lowest
 from measval._derivatives.coefficients import Product
 
 # The rules whose own slope is finite wherever their result is.
@@ -54,11 +54,16 @@ def _arctan(_: int, nominals: list[Any], x: Any, y: Any) -> Factors:
 
 @np.errstate(all="ignore")
 def _power(operand: int, nominals: list[Any], x: Any, p: Any, y: Any) -> Factors | None:
-    if type(p) is float and not operand and p in (1, 2, 3):
+    by_base = type(p) is float and not operand
+    if by_base and p in (1, 2, 3):
         return p, None if p == 1 else x if p == 2 else x * x, None
-    # The slope is taken from the result, which must not have lost its digits.
-    if not (_least(nominals[0]) > 1e-50 and _least(nominals[2]) > 1e-200):
+    # The slope is taken from the result, which must have kept its digits. NaN**0 and 1**NaN are 1.
+    if not _least(nominals[0]) > 1e-50:
         return None
+    if not (by_base and 0 < abs(p) <= 4):
+        finite = all(all_finite(np.asarray(each)) for each in nominals[:2])
+        if not (finite and _least(nominals[2]) > 1e-200):
+            return None
     if operand:
         return (math.log(x), y, None) if type(x) is float else (1.0, y * np.log(x), None)
     if type(x) is float:

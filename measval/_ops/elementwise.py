@@ -13,7 +13,7 @@ from measval._derivatives import formula
 from measval._derivatives.arrays import Array, Figure, Shape, check_size, lowest
 from measval._derivatives.formula import Formula, given
 from measval._derivatives.jacobian import Jacobian
-from measval._derivatives.tape import is_constant, recorded, stand_in
+from measval._derivatives.tape import is_constant, only_where, recorded, stand_in
 from measval._derivatives.threads import in_pieces
 from measval._errors import InputError
 
@@ -81,10 +81,9 @@ def multiply(x: Figure, g: Any, s: float, y: Figure, h: Any, t: float) -> Result
     z, first, second, recipe = of_two(np.multiply, x, g, y, h)
     jacobian = recorded(z, ((g, s, second, None), (h, t, first, None)), recipe)
     # An exact zero leaves no error, even where the other's slope is infinite.
-    if type(y) is not float and is_constant(h) and not lowest(y) > 0:
-        return z, jacobian.masked(y != 0)
-    if type(x) is not float and is_constant(g) and not lowest(x) > 0:
-        return z, jacobian.masked(x != 0)
+    for factor, derivatives in ((x, g), (y, h)):
+        if type(factor) is not float and is_constant(derivatives) and not lowest(factor) > 0:
+            return z, recorded(z, [only_where(jacobian, factor != 0)], recipe)
     return z, jacobian
 
 

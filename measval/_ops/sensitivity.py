@@ -20,7 +20,8 @@ from measval._units import rules
 _NOT_AN_INPUT = (
     "sensitivity needs an input (a value made with errors or a name), its elements, or its "
     "conversion to other units: this x is exact, or was calculated from several readings. "
-    'Name it with x = x.named("x"), and then calculate with it'
+    'Name it with x = x.named("x"), and then calculate with it. For part of a named array, pass '
+    "the whole array and index the answer"
 )
 
 
