@@ -38,7 +38,8 @@ def build_binary(work):
             super().build_extension(extension)
 
     with chdir(ROOT):
-        parts = [Extension(name, [name.replace(".", "/") + ".py"]) for name in modules]
+        paths = {name: os.path.relpath(kernel["sources_of"](name)[-1]) for name in modules}
+        parts = [Extension(name, [path]) for name, path in paths.items()]
         parts = cythonize(
             parts, build_dir=str(work), compiler_directives=DIRECTIVES, force=True, quiet=True
         )

@@ -14,6 +14,7 @@ from typing import Any
 # Each is plain Python, with its C types in a .pxd file beside it. No two may end in the same name.
 MODULES = (
     "measval._derivatives.inputs",
+    "measval._derivatives.slopes",
     "measval._derivatives.gradient",
     "measval._figures.scalar_figures",
     "measval._ops.steps",
@@ -23,11 +24,17 @@ MODULES = (
 _PACKAGE = os.path.dirname(os.path.abspath(__file__))
 
 
+def sources_of(module: str) -> list[str]:
+    """The last is the one that is compiled."""
+    stem = os.path.join(_PACKAGE, *module.split(".")[1:])
+    return list(filter(os.path.exists, (stem + ending for ending in (".pxd", ".py", ".pyx"))))
+
+
 def binary_name() -> str:
     digest = hashlib.sha256()
     for module in MODULES:
-        for ending in (".py", ".pxd"):
-            with open(os.path.join(_PACKAGE, *module.split(".")[1:]) + ending, "rb") as source:
+        for path in sources_of(module):
+            with open(path, "rb") as source:
                 digest.update(source.read())
     return f"_kernel-{digest.hexdigest()[:16]}{EXTENSION_SUFFIXES[0]}"
 

@@ -1,6 +1,8 @@
 cimport cython
+from libc cimport math
 
 cdef double _UNSUMMED
+cdef object _NO_HISTORY
 
 
 @cython.final
@@ -13,4 +15,24 @@ cdef class Input:
     cdef double own
 
     cpdef bint has_only_shorthand(self)
-    cdef double sum_up(self) except? -1
+    cdef sum_up(self)
+
+
+@cython.final
+@cython.freelist(16)
+cdef class _Total:
+    cdef double value
+
+
+@cython.final
+@cython.no_gc
+@cython.freelist(4)
+cdef class Variance:
+    cdef double own
+    cdef dict shared
+
+    @cython.locals(reading=Input, term=double, total=_Total)
+    cdef add(self, key, double slope)
+
+    @cython.locals(square=double, total=_Total)
+    cdef double standard(self) except? -1

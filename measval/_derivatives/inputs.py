@@ -4,6 +4,7 @@ import itertools
 import math
 import os
 from dataclasses import dataclass
+from math import hypot, nan
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -136,6 +137,7 @@ NO_HISTORY = History()
 
 
 _UNSUMMED = -1.0
+_NO_HISTORY = NO_HISTORY  # inputs.pxd makes this a C variable
 
 
 class Input:
@@ -185,14 +187,14 @@ class Input:
         self.unit = unit
         self.name = name
         self.description = description
-        self.history = NO_HISTORY
+        self.history = _NO_HISTORY
         self._errors = errors
         self._is_short = errors is None
         self.shorthand = shorthand
         self._stated = stated
         self._listed = listed
         # See `sum_up`. What is given its id may be a copy, whose errors are not its own.
-        self.own = _UNSUMMED if id is None else math.nan
+        self.own = _UNSUMMED if id is None else nan
         self.shared: tuple[tuple[int, float], ...] = ()
 
     @property
@@ -216,26 +218,22 @@ class Input:
     def has_only_shorthand(self) -> bool:
         return self._is_short and not self._listed
 
-    def sum_up(self) -> float:
-        """A scalar's standard uncertainty from the errors that no other input can have.
+    def sum_up(self) -> None:
+        """Note what a `Variance` needs of a scalar.
 
-        `shared` then has the source's id and the signed standard uncertainty of each other error.
-        It is NaN where that does not tell the whole story.
+        `own` is the standard uncertainty from errors that no other input can have. `shared` has
+        the source's id and the signed standard uncertainty of each other error.
         """
-        if self.history is not NO_HISTORY and self.has_history:
-            return math.nan
-        if self.own == _UNSUMMED:
-            own, shared = [self.shorthand[0] / 2, self.shorthand[1]], []
-            for error in self._listed if self._is_short else self.errors:
-                source = error[0]
-                standard = float(error.at(0)[0]) / source.divisor
-                if source.shared:
-                    shared.append((source.id, standard))
-                else:
-                    own.append(standard)
-            self.shared = tuple(shared)
-            self.own = math.hypot(*own)  # last, for other threads
-        return self.own
+        own, shared = [self.shorthand[0] / 2, self.shorthand[1]], []
+        for error in self._listed if self._is_short else self.errors:
+            source = error.source
+            standard = float(error.at(0)[0]) / source.divisor
+            if source.shared:
+                shared.append((source.id, standard))
+            else:
+                own.append(standard)
+        self.shared = tuple(shared)
+        self.own = hypot(*own)  # last, for other threads
 
     @property
     def has_history(self) -> bool:
@@ -249,3 +247,44 @@ class Input:
     @property
     def size(self) -> int:
         return 1 if type(self.nominal) is float else self.nominal.size
+
+
+class _Total:
+    __slots__ = ("value",)
+    value: float
+
+
+class Variance:
+    """u² of a scalar, added up input by input, where its inputs are originals with no history."""
+
+    __slots__ = ("own", "shared")
+    own: float
+    shared: dict[int, _Total] | None
+
+    def add(self, key: Any, slope: float) -> None:
+        if type(key) is not Input:
+            self.own = nan
+            return
+        reading = key
+        if reading.history is not _NO_HISTORY and reading.has_history:
+            self.own = nan
+        if reading.own == _UNSUMMED:
+            reading.sum_up()
+        term = slope * reading.own
+        self.own += term * term
+        for source, term in reading.shared:
+            if self.shared is None:
+                self.shared = {}
+            total = self.shared.get(source)
+            if total is None:
+                total = self.shared[source] = _Total.__new__(_Total)
+                total.value = 0.0
+            total.value += slope * term
+
+    def standard(self) -> float:
+        """NaN for any other scalar, and where a square may have overflowed or underflowed."""
+        square = self.own
+        if self.shared is not None:
+            for total in self.shared.values():
+                square += total.value * total.value
+        return math.sqrt(square) if math.isfinite(square) and square > 1e-280 else nan

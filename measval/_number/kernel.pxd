@@ -1,16 +1,27 @@
 cimport cython
+from libc cimport math
 
-from measval._derivatives cimport gradient
+from measval._derivatives cimport gradient, slopes
+from measval._derivatives.gradient cimport Deferred
 from measval._ops.steps cimport Operation, Step
+
+# Without this flag, Python gives a subclass these operators as they are, and not by way of a
+# look-up and a method call, which would take a fifth of their time.
+cdef extern from *:
+    """
+    #undef METH_COEXIST
+    #define METH_COEXIST 0
+    """
 
 cdef int _ADD, _SUBTRACT, _MULTIPLY, _DIVIDE, _POWER, _SCALE, _UNARY, _BINARY, _EQUALITY
 cdef double _TOLERANCE
 cdef set _SHORT_NUMBERS, _WHOLE_NUMBERS
-cdef object _MOST_EXACT, _BARE, _NO_ERRORS, _isfinite
+cdef object _MOST_EXACT, _BARE, _NO_ERRORS, _MATH
 cdef Operation _SUM, _DIFFERENCE, _PRODUCT, _QUOTIENT, _RAISED, _REMAINDER, _CONVERSION
 cdef Operation _NEGATIVE, _POSITIVE, _ABSOLUTE, _EQ, _NE, _LT, _LE, _GT, _GE
 
 
+@cython.no_gc
 cdef class Kernel:
     cdef public object _nominal, _unit, _derivatives, _figures, _shadow, _result_type
     cdef public double _scale
@@ -24,7 +35,7 @@ cpdef made(type kind, nominal, unit, derivatives, double scale)
 cpdef bint is_number(thing)
 
 @cython.locals(
-    operand=Kernel, step=Step, known=dict, kind=int,
+    operand=Kernel, step=Step, known=dict, kind=int, x_exact=bint, y_exact=bint,
     x=double, y=double, z=double, s=double, t=double, dx=double, dy=double,
 )
 cpdef operate(Operation operation, a, b)
@@ -34,5 +45,5 @@ cdef _answer(Operation operation, double x, double y, bint is_itself, bint conve
 @cython.locals(step=Step, x=double)
 cpdef converted(Kernel value, units)
 
-@cython.locals(u=double)
-cpdef double standard(Kernel value) except? -2
+@cython.locals(x=double, u=double)
+cpdef standard(Kernel value)

@@ -14,8 +14,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from measval._derivatives import gradient
-from measval._derivatives.gradient import EXACT
+from measval._derivatives import gradient, slopes
+from measval._derivatives.gradient import EXACT, Deferred
 from measval._number import ties
 from measval._ops import steps
 from measval._ops.learning import CONVERSION, OPERATIONS, comparison
@@ -29,7 +29,7 @@ _SHORT_NUMBERS = {np.float64, np.float32, np.int32, bool}
 _WHOLE_NUMBERS = {int, np.int64}
 _MOST_EXACT = 2**53
 # Under private names, which kernel.pxd makes C variables.
-_BARE, _NO_ERRORS, _isfinite = NUMBER, EXACT, math.isfinite
+_BARE, _NO_ERRORS, _MATH = NUMBER, EXACT, math
 
 _SUM, _DIFFERENCE = OPERATIONS[np.add], OPERATIONS[np.subtract]
 _PRODUCT, _QUOTIENT = OPERATIONS[np.multiply], OPERATIONS[np.divide]
@@ -232,6 +232,7 @@ def operate(operation: Operation, a: Any, b: Any) -> Any:
         g, s = _NO_ERRORS, 1.0
     else:
         return None
+    x_exact, y_exact = not g, not h
 
     known = operation.steps.get(left)
     step = None if known is None else known.get(right)
@@ -239,9 +240,9 @@ def operate(operation: Operation, a: Any, b: Any) -> Any:
         if step is None or not step.holds():
             step = operation.step(left, right)
         if step.watched == 1:
-            step = operation.step_at(step, left, right, x, not g)
+            step = operation.step_at(step, left, right, x, x_exact)
         elif step.watched == 2:
-            step = operation.step_at(step, left, right, y, not h)
+            step = operation.step_at(step, left, right, y, y_exact)
         if step.unit is None:
             return None
         if step.converts:
@@ -252,8 +253,8 @@ def operate(operation: Operation, a: Any, b: Any) -> Any:
     kind = operation.kind
     if kind == _MULTIPLY:
         z, dx, dy = x * y, y, x
-        if not (h or y) or not (g or x):
-            g = h = _NO_ERRORS
+        if (y_exact and not y) or (x_exact and not x):
+            g, x_exact, y_exact = _NO_ERRORS, True, True
     elif kind == _DIVIDE:
         if not y:
             return None
@@ -268,39 +269,47 @@ def operate(operation: Operation, a: Any, b: Any) -> Any:
     elif kind >= _EQUALITY:
         return _answer(operation, x, y, a is b, step.converts)
     else:
+        dx = dy = 0.0
         try:
             if kind == _UNARY:
                 nominal = x
                 value = operation.scalar(nominal)
-                z, dx, dy = value, operation.slopes[0](math, nominal, value) if g else 0.0, 0.0
+                z = float(value)
+                if not x_exact:
+                    dx = float(operation.slopes[0](_MATH, nominal, value))
             elif kind == _BINARY:
-                z = operation.scalar(x, y)
-                dx = operation.slopes[0](math, x, y, z) if g else 0.0
-                dy = operation.slopes[1](math, x, y, z) if h else 0.0
-            elif _isfinite(x + y) and (x > 0 or (not (h or y % 1) and (x or y >= 1))):
+                z = float(operation.scalar(x, y))
+                if not x_exact:
+                    dx = float(operation.slopes[0](_MATH, x, y, z))
+                if not y_exact:
+                    dy = float(operation.slopes[1](_MATH, x, y, z))
+            elif math.isfinite(x + y) and (x > 0 or (y_exact and not y % 1 and (x < 0 or y > 0))):
                 z = x**y
-                dx, dy = y * x ** (y - 1) if g and y else 0.0, z * math.log(x) if h else 0.0
+                if y and not x_exact:
+                    dx = y * x ** (y - 1)
+                if not y_exact:
+                    dy = z * math.log(x)
             else:
                 return None
         except (ArithmeticError, ValueError, TypeError):
             return None
-        if not _isfinite(z + dx + dy):
+        if not math.isfinite(z + dx + dy):
             return None
-        z, dx, dy = float(z), float(dx), float(dy)
 
     # The chain rule.
-    if not h:
-        s = dx * s if g else 1.0
-    elif not g:
+    if y_exact:
+        s = 1.0 if x_exact else dx * s
+    elif x_exact:
         g, s = h, dy * t
     else:
-        g, s = gradient.combine(g, dx * s, h, dy * t), 1.0
+        both = slopes.merged(g, dx * s, h, dy * t)
+        g, s = Deferred(g, dx * s, h, dy * t) if both is None else both, 1.0
     return made(operand._result_type, z * step.factor, step.unit, g, s * step.factor)
 
 
 def _answer(operation: Operation, x: float, y: float, is_itself: bool, converted: bool) -> Any:
     """To a comparison. Ties, gaps and a zero beside a tolerance are left to `ties`."""
-    if listeners or not _isfinite(x + y):
+    if listeners or not math.isfinite(x + y):
         return None
     if operation.kind == _EQUALITY:
         if x == y and not is_itself:
@@ -323,10 +332,11 @@ def converted(value: Kernel, units: Any) -> Any:
     return made(value._result_type, x, step.unit, value._derivatives, value._scale * step.x_factor)
 
 
-def standard(value: Kernel) -> float:
-    """A scalar's u; or -1 where it takes all the figures."""
+def standard(value: Any) -> Any:
+    """u: the combined standard uncertainty, √(b² + S²)."""
     nominal = value._nominal
-    if type(nominal) is not float:
-        return -1.0
-    u = abs(value._scale) * gradient.standard_of(value._derivatives)
-    return u if _isfinite(u + nominal) else -1.0
+    if type(nominal) is float:
+        x, u = nominal, abs(value._scale) * gradient.standard_of(value._derivatives)
+        if math.isfinite(x + u):
+            return u
+    return value._read().standard

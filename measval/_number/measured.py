@@ -269,11 +269,7 @@ class Measured(Kernel):
         """b: the standard uncertainty from bias sources."""
         return self._read().systematic
 
-    @property
-    def standard(self) -> Any:
-        """u: the combined standard uncertainty, √(b² + S²)."""
-        u = standard(self)
-        return u if u >= 0 else self._read().standard
+    standard = property(standard)  # compiled, as it is the figure most often read
 
     def limits(self, model: str | None = None, confidence: float = 0.95) -> tuple[Any, Any]:
         """Signed (U⁻, U⁺). The arguments are those of `uncertainty`."""

@@ -1,6 +1,6 @@
 cimport cython
 
-from measval._derivatives cimport gradient
+from measval._derivatives cimport slopes
 from measval._derivatives.inputs cimport Input
 from measval._number cimport kernel
 from measval._number.kernel cimport Kernel

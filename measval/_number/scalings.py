@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from measval._derivatives import gradient
+from measval._derivatives import slopes
 from measval._derivatives.gradient import EXACT
 from measval._derivatives.inputs import Error, Input, Source, new_id
 from measval._number import kernel
@@ -99,7 +99,7 @@ def _scaling(known: dict[Any, Any], given: Any, unit: Unit, span: Any, step: Any
         scaling = rehearsed(_learned, given, Reading(1.0, unit, span, step)) or Scaling()
         if scaling.holds():  # and so not inside a pint context
             remember(known, key, scaling)
-    return scaling  # type: ignore[no-any-return]
+    return scaling
 
 
 def _learned(given: Any, one: Reading) -> Scaling:
@@ -174,7 +174,7 @@ def start(
         target._nominal = x
         sizes = b, s, float(dof)
         made = Input(target._nominal, unit, None, name, description, None, sizes, stated, listed)
-        target._derivatives = gradient.of_reading(made)
+        target._derivatives = slopes.of_reading(made)
     else:
         errors = listed
         if precision is not None:

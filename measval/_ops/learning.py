@@ -44,7 +44,8 @@ def _probes(left: Unit, right: Unit, number: float | None, nominal: float = 1.0)
 
 
 def _step(left: Unit, right: Unit, unit: Unit, *changes: Any, factor: float = 1.0) -> Step:
-    step = Step(unit, *changes, factor=factor)
+    first, second = (*changes, SAME, SAME)[:2]
+    step = Step(unit, first, second, factor)
     registries = {each.registry for each in (left, right, unit)} - {None}
     borrowed = len(registries) > 1 or (left is right is NUMBER and unit is not NUMBER)
     kept = left.powers.keys() ^ right.powers.keys() <= unit.powers.keys()

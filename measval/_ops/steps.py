@@ -67,7 +67,8 @@ class Step:
         second: Conversion = SAME,
         factor: float = 1.0,
     ) -> None:
-        self.unit, self.factor = unit, factor
+        self.unit: Any = unit
+        self.factor = factor
         self.x_before, self.x_factor, self.x_after = first.terms
         self.y_before, self.y_factor, self.y_after = second.terms
         self.converts = first != SAME or second != SAME

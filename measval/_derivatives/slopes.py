@@ -1,0 +1,50 @@
+"""A gradient whose sums have all been done: a slope for each key, in a dict.
+
+Compiled, `slopes.pyx` takes this file's place. It keeps a short gradient in a C array, which
+has no counterpart that is quick in Python. The two must do the same sums in the same order.
+"""
+
+from typing import Any
+
+from measval._derivatives.inputs import Input, Variance
+
+MERGE_AT_ONCE = 24
+
+
+def of_reading(reading: Input) -> Any:
+    return {reading: 1.0}
+
+
+def length(slopes: Any) -> int:
+    return len(slopes)
+
+
+def as_dict(slopes: Any) -> dict[Any, float]:
+    return slopes  # type: ignore[no-any-return]
+
+
+def merged(first: Any, a: float, second: Any, b: float) -> Any:
+    """a * first + b * second; None if that is long, or either is a deferred sum."""
+    if not (isinstance(first, dict) and isinstance(second, dict)):
+        return None
+    if len(first) + len(second) > MERGE_AT_ONCE:
+        return None
+    total = {}
+    for key in first:
+        total[key] = a * first[key]
+    for key in second:
+        if key in total:
+            total[key] += b * second[key]
+        else:
+            total[key] = b * second[key]
+    return total
+
+
+def add_to_dict(total: dict[Any, float], weight: float, slopes: Any) -> None:
+    for key in slopes:
+        total[key] = total.get(key, 0.0) + weight * slopes[key]
+
+
+def add_to_variance(variance: Variance, slopes: Any) -> None:
+    for key in slopes:
+        variance.add(key, slopes[key])

@@ -1,0 +1,134 @@
+"""`slopes.py`, with a short gradient in a C array. Dicts are taken too."""
+
+cimport cython
+from cpython.mem cimport PyMem_Free, PyMem_Malloc
+from cpython.ref cimport Py_INCREF, Py_XDECREF, PyObject
+
+cdef enum:
+    _MERGE_AT_ONCE = 24
+    _INLINE = 8
+
+MERGE_AT_ONCE = _MERGE_AT_ONCE
+
+
+cdef struct Entry:
+    PyObject* key
+    double slope
+
+
+# Keys are older than their gradients and never come to hold one, so there is no cycle to collect.
+@cython.final
+@cython.no_gc
+@cython.freelist(32)
+cdef class Packed:
+    cdef Py_ssize_t count
+    cdef Entry* entries
+    cdef Entry within[_INLINE]
+
+    def __dealloc__(self):
+        cdef Py_ssize_t at
+        for at in range(self.count):
+            Py_XDECREF(self.entries[at].key)
+        if self.entries != self.within:
+            PyMem_Free(self.entries)
+
+    cdef inline void append(self, key, double slope) noexcept:
+        Py_INCREF(key)
+        self.entries[self.count] = Entry(<PyObject*>key, slope)
+        self.count += 1
+
+
+cdef inline Packed with_room(Py_ssize_t room):
+    cdef Packed packed = Packed.__new__(Packed)
+    packed.entries = packed.within
+    if room > _INLINE:
+        packed.entries = <Entry*>PyMem_Malloc(room * sizeof(Entry))
+        if not packed.entries:
+            raise MemoryError
+    return packed
+
+
+cdef Packed from_dict(slopes):
+    cdef list items = list(dict.items(slopes))
+    cdef Packed packed = with_room(len(items))
+    for key, slope in items:
+        packed.append(key, slope)
+    return packed
+
+
+cpdef of_reading(reading):
+    cdef Packed packed = with_room(1)
+    packed.append(reading, 1.0)
+    return packed
+
+
+cpdef Py_ssize_t length(slopes) except -1:
+    return (<Packed>slopes).count if type(slopes) is Packed else len(slopes)
+
+
+cpdef as_dict(slopes):
+    cdef Entry entry
+    if type(slopes) is not Packed:
+        return slopes
+    return {
+        <object>entry.key: entry.slope
+        for entry in (<Packed>slopes).entries[:(<Packed>slopes).count]
+    }
+
+
+cpdef merged(first, double a, second, double b):
+    if type(first) is Packed and type(second) is Packed:
+        return both(<Packed>first, a, <Packed>second, b)
+    for part in (first, second):
+        if not (type(part) is Packed or (isinstance(part, dict) and len(part) <= _MERGE_AT_ONCE)):
+            return None
+    first = first if type(first) is Packed else from_dict(first)
+    second = second if type(second) is Packed else from_dict(second)
+    return both(<Packed>first, a, <Packed>second, b)
+
+
+cdef inline Packed both(Packed first, double a, Packed second, double b):
+    cdef Py_ssize_t at, known = first.count
+    cdef Entry entry
+    if known + second.count > _MERGE_AT_ONCE:
+        return None
+    cdef Packed total = with_room(known + second.count)
+    for entry in first.entries[:known]:
+        total.append(<object>entry.key, a * entry.slope)
+    for entry in second.entries[:second.count]:
+        at = 0
+        if type(<object>entry.key) is tuple:
+            while at < known and <object>first.entries[at].key != <object>entry.key:
+                at += 1
+        else:
+            while at < known and first.entries[at].key != entry.key:
+                at += 1
+        if at < known:
+            total.entries[at].slope += b * entry.slope
+        else:
+            total.append(<object>entry.key, b * entry.slope)
+    return total
+
+
+cpdef add_to_dict(dict total, double weight, slopes):
+    cdef Entry entry
+    if type(slopes) is Packed:
+        for entry in (<Packed>slopes).entries[:(<Packed>slopes).count]:
+            add_one(total, <object>entry.key, weight * entry.slope)
+    else:
+        for key, slope in (<dict>slopes).items():
+            add_one(total, key, weight * <double>slope)
+
+
+cdef inline add_one(dict total, key, double slope):
+    total[key] = <double>total.get(key, 0.0) + slope
+
+
+cpdef add_to_variance(Variance variance, slopes):
+    cdef Entry entry
+    if type(slopes) is Packed:
+        for entry in (<Packed>slopes).entries[:(<Packed>slopes).count]:
+            variance.add(<object>entry.key, entry.slope)
+    else:
+        for key, slope in (<dict>slopes).items():
+            variance.add(key, slope)
