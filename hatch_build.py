@@ -34,7 +34,7 @@ def build_binary(work):
         def build_extension(self, extension):
             if self.compiler.compiler_type != "msvc":
                 # A fused multiply-add would round differently from plain Python.
-                extension.extra_compile_args = ["-O2", "-g0", "-ffp-contract=off"]
+                extension.extra_compile_args = ["-O3", "-g0", "-ffp-contract=off"]
             super().build_extension(extension)
 
     with chdir(ROOT):

@@ -3,6 +3,9 @@ cimport cython
 from measval._derivatives cimport slopes
 from measval._derivatives.inputs cimport Variance
 
+cdef extern from *:
+    size_t id "(size_t)"(object)
+
 cdef Py_ssize_t _MIN_DEPTH
 
 
@@ -28,6 +31,9 @@ cdef class _Visit:
 
 cpdef combine(first, double a, second, double b)
 
+@cython.locals(node=Deferred)
+cdef deferred(first, double a, second, double b)
+
 @cython.locals(merged=dict, node=Deferred, ready=list, visit=_Visit, weight=double)
 cpdef flatten(gradient)
 
@@ -36,7 +42,7 @@ cdef _pass_on(_Visit visit, double weight, list ready)
 @cython.locals(visits=dict, sums=list, start=_Visit, visit=_Visit)
 cdef _Visit _survey(root)
 
-@cython.locals(visit=_Visit, node=Deferred)
+@cython.locals(visit=_Visit, node=Deferred, address=object)
 cdef _Visit _visited(part, dict visits, list sums)
 
 @cython.locals(variance=Variance)

@@ -18,15 +18,12 @@ class Deferred:
     """A sum of two gradients, left unmerged so that a long `sum()` is linear."""
 
     __slots__ = ("depth", "lifted", "size", "state")
-
-    def __init__(self, first: "Gradient", a: float, second: "Gradient", b: float) -> None:
-        self.depth = self.size = 0
-        self._take_in(first)
-        self._take_in(second)
-        # The parts, then the merged dict. One attribute, so other threads see one or the other.
-        # Python frees nested tuples without recursion, however long the chain.
-        self.state: Any = first, a, second, b
-        self.lifted: Any = None
+    depth: int
+    size: int
+    # The parts (first, a, second, b), then the merged dict. It is one attribute, so other threads
+    # see one or the other. Python frees nested tuples without recursion, however long the chain.
+    state: Any
+    lifted: Any
 
     def _take_in(self, part: Any) -> None:
         if type(part) is Deferred:
@@ -49,7 +46,16 @@ Gradient: TypeAlias = dict[Any, float] | Deferred  # or what `slopes.pyx` has fo
 def combine(first: Gradient, a: float, second: Gradient, b: float) -> Any:
     """The gradient a * first + b * second."""
     total = slopes.merged(first, a, second, b)
-    return Deferred(first, a, second, b) if total is None else total
+    return deferred(first, a, second, b) if total is None else total
+
+
+def deferred(first: Gradient, a: float, second: Gradient, b: float) -> Deferred:
+    node = Deferred.__new__(Deferred)
+    node.depth = node.size = 0
+    node._take_in(first)
+    node._take_in(second)
+    node.state, node.lifted = (first, a, second, b), None
+    return node
 
 
 class _Visit:

@@ -31,8 +31,11 @@ cdef class Variance:
     cdef double own
     cdef dict shared
 
-    @cython.locals(reading=Input, term=double, total=_Total)
+    @cython.locals(reading=Input, term=double)
     cdef add(self, key, double slope)
+
+    @cython.locals(term=double, total=_Total)
+    cdef _add_shared(self, tuple errors, double slope)
 
     @cython.locals(square=double, total=_Total)
     cdef double standard(self) except? -1

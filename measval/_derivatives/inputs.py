@@ -266,15 +266,19 @@ class Variance:
             self.own = nan
             return
         reading = key
-        if reading.history is not _NO_HISTORY and reading.has_history:
-            self.own = nan
         if reading.own == _UNSUMMED:
             reading.sum_up()
         term = slope * reading.own
         self.own += term * term
-        for source, term in reading.shared:
-            if self.shared is None:
-                self.shared = {}
+        if reading.history is not _NO_HISTORY and reading.has_history:
+            self.own = nan
+        elif reading.shared:
+            self._add_shared(reading.shared, slope)
+
+    def _add_shared(self, errors: tuple[tuple[int, float], ...], slope: float) -> None:
+        if self.shared is None:
+            self.shared = {}
+        for source, term in errors:
             total = self.shared.get(source)
             if total is None:
                 total = self.shared[source] = _Total.__new__(_Total)

@@ -8,7 +8,8 @@ from typing import Any
 
 from measval._derivatives.inputs import Input, Variance
 
-MERGE_AT_ONCE = 24
+# A sum is done at once if it has this many keys in all, or only adds a few to a running total.
+_SHORT, _FEW, _RUNNING = 24, 8, 128
 
 
 def of_reading(reading: Input) -> Any:
@@ -27,11 +28,14 @@ def merged(first: Any, a: float, second: Any, b: float) -> Any:
     """a * first + b * second; None if that is long, or either is a deferred sum."""
     if not (isinstance(first, dict) and isinstance(second, dict)):
         return None
-    if len(first) + len(second) > MERGE_AT_ONCE:
+    if a == 1 and len(second) <= _FEW and len(first) <= _RUNNING:
+        total = first.copy()
+    elif len(first) + len(second) <= _SHORT:
+        total = {}
+        for key in first:
+            total[key] = a * first[key]
+    else:
         return None
-    total = {}
-    for key in first:
-        total[key] = a * first[key]
     for key in second:
         if key in total:
             total[key] += b * second[key]

@@ -5,10 +5,9 @@ from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from cpython.ref cimport Py_INCREF, Py_XDECREF, PyObject
 
 cdef enum:
-    _MERGE_AT_ONCE = 24
-    _INLINE = 8
-
-MERGE_AT_ONCE = _MERGE_AT_ONCE
+    _SHORT = 24
+    _FEW = 8
+    _RUNNING = 128
 
 
 cdef struct Entry:
@@ -23,14 +22,12 @@ cdef struct Entry:
 cdef class Packed:
     cdef Py_ssize_t count
     cdef Entry* entries
-    cdef Entry within[_INLINE]
 
     def __dealloc__(self):
         cdef Py_ssize_t at
         for at in range(self.count):
             Py_XDECREF(self.entries[at].key)
-        if self.entries != self.within:
-            PyMem_Free(self.entries)
+        PyMem_Free(self.entries)
 
     cdef inline void append(self, key, double slope) noexcept:
         Py_INCREF(key)
@@ -40,11 +37,9 @@ cdef class Packed:
 
 cdef inline Packed with_room(Py_ssize_t room):
     cdef Packed packed = Packed.__new__(Packed)
-    packed.entries = packed.within
-    if room > _INLINE:
-        packed.entries = <Entry*>PyMem_Malloc(room * sizeof(Entry))
-        if not packed.entries:
-            raise MemoryError
+    packed.entries = <Entry*>PyMem_Malloc(room * sizeof(Entry))
+    if not packed.entries:
+        raise MemoryError
     return packed
 
 
@@ -80,7 +75,7 @@ cpdef merged(first, double a, second, double b):
     if type(first) is Packed and type(second) is Packed:
         return both(<Packed>first, a, <Packed>second, b)
     for part in (first, second):
-        if not (type(part) is Packed or (isinstance(part, dict) and len(part) <= _MERGE_AT_ONCE)):
+        if not (type(part) is Packed or (isinstance(part, dict) and len(part) <= _RUNNING)):
             return None
     first = first if type(first) is Packed else from_dict(first)
     second = second if type(second) is Packed else from_dict(second)
@@ -90,7 +85,8 @@ cpdef merged(first, double a, second, double b):
 cdef inline Packed both(Packed first, double a, Packed second, double b):
     cdef Py_ssize_t at, known = first.count
     cdef Entry entry
-    if known + second.count > _MERGE_AT_ONCE:
+    cdef bint running = a == 1 and second.count <= _FEW and known <= _RUNNING
+    if not running and known + second.count > _SHORT:
         return None
     cdef Packed total = with_room(known + second.count)
     for entry in first.entries[:known]:

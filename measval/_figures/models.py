@@ -1,13 +1,17 @@
 """The four ways to state U."""
 
+import math
+import operator
+from functools import cache, lru_cache
 from numbers import Real
-from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
 from measval._derivatives.arrays import Figure
 from measval._errors import InputError
 from measval._figures.routes import Figures
+from measval._figures.scalar_figures import ScalarFigures
 
 MODELS = ("rss", "additive", "ptc", "gum")
 # The handbook takes t as 2.0 from 30 dof on. The margin keeps a rounded 30 on that side.
@@ -28,7 +32,21 @@ def check_confidence(confidence: object) -> None:
 def student_t(dof: Figure, confidence: float = 0.95) -> Figure:
     """The two-tailed Student value at fractional dof."""
     tail = (1 - confidence) / 2
-    return _student_below(np.inf, -NormalDist().inv_cdf(tail), dof, tail)
+    return _student_below(math.inf, _normal_quantile(tail), dof, tail)
+
+
+@lru_cache(maxsize=32)
+def _normal_quantile(tail: float) -> float:
+    from statistics import NormalDist
+
+    return -NormalDist().inv_cdf(tail)
+
+
+@cache
+def _stdtrit() -> Any:
+    from scipy.special import stdtrit
+
+    return stdtrit
 
 
 def handbook_t(dof: Figure) -> Figure:
@@ -36,40 +54,50 @@ def handbook_t(dof: Figure) -> Figure:
 
 
 def _student_below(cutoff: float, otherwise: float, dof: Figure, tail: float) -> Figure:
+    if isinstance(dof, float) or np.ndim(dof) == 0:
+        return -float(_stdtrit()(dof, tail)) if dof < cutoff else otherwise
     small = dof < cutoff
-    if not np.any(small):
+    if not small.any():
         return otherwise
-    from scipy.special import stdtrit
-
-    if np.ndim(dof) == 0:
-        return -float(stdtrit(dof, tail))
     # The quantile is slow, and an array often has the same few dof throughout.
     distinct, back = np.unique(dof[small], return_inverse=True)
     t = np.full(dof.shape, otherwise)
-    t[small] = -stdtrit(distinct, tail)[back]
+    t[small] = -_stdtrit()(distinct, tail)[back]
     return t
 
 
 def limits(figures: Figures, model: str, confidence: float = 0.95) -> tuple[Figure, Figure]:
     """Signed (U⁻, U⁺)."""
-    check_confidence(confidence)
-    if model != "gum" and confidence != 0.95:
-        raise InputError(
-            f"the {model!r} model is defined at 95 % only: "
-            f'use model="gum" for a confidence of {confidence}'
-        )
-    with np.errstate(all="ignore"):
-        if model in ("ptc", "gum"):
-            dof = figures.effective_dof
-            t = handbook_t(dof) if model == "ptc" else student_t(dof, confidence)
-            return figures.centre - t * figures.standard, figures.centre + t * figures.standard
-        scatter = handbook_t(figures.dof) * figures.precision
-        join = np.hypot if model == "rss" else np.add
-        below, above = join(figures.below, scatter), join(figures.above, scatter)
-        lower, upper = figures.offset - below, figures.offset + above
-    return (lower, upper) if np.ndim(lower) else (float(lower), float(upper))
+    if type(confidence) is not float or confidence != 0.95:
+        check_confidence(confidence)
+        if model != "gum" and confidence != 0.95:
+            raise InputError(
+                f"the {model!r} model is defined at 95 % only: "
+                f'use model="gum" for a confidence of {confidence}'
+            )
+    if type(figures) is ScalarFigures:
+        lower, upper = _limits(math.hypot, figures, model, confidence)
+    else:
+        with np.errstate(all="ignore"):
+            lower, upper = _limits(np.hypot, figures, model, confidence)
+        if np.ndim(lower):
+            return lower, upper
+    return float(lower), float(upper)
+
+
+def _limits(hypot: Any, figures: Figures, model: str, confidence: float) -> tuple[Figure, Figure]:
+    if model in ("ptc", "gum"):
+        dof = figures.effective_dof
+        t = handbook_t(dof) if model == "ptc" else student_t(dof, confidence)
+        return figures.centre - t * figures.standard, figures.centre + t * figures.standard
+    scatter = handbook_t(figures.dof) * figures.precision
+    join = hypot if model == "rss" else operator.add
+    below, above = join(figures.below, scatter), join(figures.above, scatter)
+    return figures.offset - below, figures.offset + above
 
 
 def larger_side(lower: Figure, upper: Figure) -> Figure:
+    if type(lower) is float and type(upper) is float:
+        return max(abs(lower), abs(upper)) if upper == upper else upper
     side = np.maximum(np.abs(lower), np.abs(upper))
     return side if np.ndim(side) else float(side)

@@ -20,7 +20,7 @@ class ScalarFigures(NamedTuple):
 
     @property
     def bias(self) -> float:
-        lower, upper = map(abs, self.bias_limits)
+        lower, upper = abs(self.offset - self.below), abs(self.offset + self.above)
         return max(lower, upper) if upper == upper else nan
 
     @property

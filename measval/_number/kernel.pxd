@@ -2,7 +2,6 @@ cimport cython
 from libc cimport math
 
 from measval._derivatives cimport gradient, slopes
-from measval._derivatives.gradient cimport Deferred
 from measval._ops.steps cimport Operation, Step
 
 # Without this flag, Python gives a subclass these operators as they are, and not by way of a
@@ -15,8 +14,9 @@ cdef extern from *:
 
 cdef int _ADD, _SUBTRACT, _MULTIPLY, _DIVIDE, _POWER, _SCALE, _UNARY, _BINARY, _EQUALITY
 cdef double _TOLERANCE
-cdef set _SHORT_NUMBERS, _WHOLE_NUMBERS
-cdef object _MOST_EXACT, _BARE, _NO_ERRORS, _MATH
+cdef bint _COMPILED
+cdef set _OTHER_NUMBERS
+cdef object _INT64, _NDARRAY, _BARE, _NO_ERRORS, _MATH
 cdef Operation _SUM, _DIFFERENCE, _PRODUCT, _QUOTIENT, _RAISED, _REMAINDER, _CONVERSION
 cdef Operation _NEGATIVE, _POSITIVE, _ABSOLUTE, _EQ, _NE, _LT, _LE, _GT, _GE
 
@@ -27,6 +27,8 @@ cdef class Kernel:
     cdef public double _scale
 
 
+cpdef by_ufunc(ufunc, tuple operands)
+
 cdef _compared(Operation operation, a, b)
 
 @cython.locals(result=Kernel)
@@ -35,10 +37,16 @@ cpdef made(type kind, nominal, unit, derivatives, double scale)
 cpdef bint is_number(thing)
 
 @cython.locals(
-    operand=Kernel, step=Step, known=dict, kind=int, x_exact=bint, y_exact=bint,
+    operand=Kernel, result=Kernel, result_type=type, step=Step, kind=int, x_exact=bint, y_exact=bint,
     x=double, y=double, z=double, s=double, t=double, dx=double, dy=double,
 )
 cpdef operate(Operation operation, a, b)
+
+@cython.locals(step=Step)
+cdef _on_arrays(Operation operation, a, b)
+
+@cython.locals(value=Kernel)
+cdef _operand(thing)
 
 cdef _answer(Operation operation, double x, double y, bint is_itself, bint converted)
 

@@ -14,22 +14,23 @@ from typing import Any, Self
 
 import numpy as np
 
+from measval._compiled import compiled
 from measval._derivatives import gradient, slopes
-from measval._derivatives.gradient import EXACT, Deferred
+from measval._derivatives.assignment import Draft
+from measval._derivatives.gradient import EXACT
 from measval._number import ties
 from measval._ops import steps
-from measval._ops.learning import CONVERSION, OPERATIONS, comparison
+from measval._ops.learning import CONVERSION, ON_ARRAYS, OPERATIONS, comparison
 from measval._ops.steps import Operation
 from measval._units.unit import NUMBER, Unit
 
 _ADD, _SUBTRACT, _MULTIPLY, _DIVIDE = steps.ADD, steps.SUBTRACT, steps.MULTIPLY, steps.DIVIDE
 _POWER, _SCALE, _UNARY, _BINARY = steps.POWER, steps.SCALE, steps.UNARY, steps.BINARY
 _EQUALITY, _TOLERANCE = steps.EQUALITY, ties.TOLERANCE
-_SHORT_NUMBERS = {np.float64, np.float32, np.int32, bool}
-_WHOLE_NUMBERS = {int, np.int64}
-_MOST_EXACT = 2**53
+_OTHER_NUMBERS = {np.float64, np.float32, np.int32, bool}
+_INT64, _NDARRAY = np.int64, np.ndarray
 # Under private names, which kernel.pxd makes C variables.
-_BARE, _NO_ERRORS, _MATH = NUMBER, EXACT, math
+_BARE, _NO_ERRORS, _MATH, _COMPILED = NUMBER, EXACT, math, compiled
 
 _SUM, _DIFFERENCE = OPERATIONS[np.add], OPERATIONS[np.subtract]
 _PRODUCT, _QUOTIENT = OPERATIONS[np.multiply], OPERATIONS[np.divide]
@@ -177,6 +178,29 @@ class Kernel:
         return _compared(_GE, self, other)
 
 
+def function_of(operation: Operation, count: int, otherwise: Any) -> Any:
+    """A function of `count` arguments, which leaves to `otherwise` what `operate` declines."""
+
+    def function(*args: Any) -> Any:
+        if len(args) != count:
+            return otherwise(*args)
+        result = operate(operation, args[0], args[1] if count == 2 else 0.0)
+        return otherwise(*args) if result is None else result
+
+    return function
+
+
+def by_ufunc(ufunc: Any, operands: tuple[Any, ...]) -> Any:
+    """As `operate`, for a plain call of any ufunc."""
+    operation = OPERATIONS.get(ufunc)
+    if operation is None:
+        return None
+    a, b = operands[0], operands[1] if len(operands) == 2 else 0.0
+    # A numpy scalar makes an array of itself for a comparison.
+    result = operate(operation, a[()] if type(a) is _NDARRAY and not a.ndim else a, b)
+    return np.bool_(result) if type(result) is bool else result
+
+
 def _compared(operation: Operation, a: Kernel, b: Any) -> Any:
     result = operate(operation, a, b)
     if result is not None:
@@ -193,16 +217,17 @@ def made(kind: Any, nominal: Any, unit: Unit, derivatives: Any, scale: float) ->
     result._derivatives = derivatives
     result._scale = scale
     result._result_type = kind
-    result._figures = result._shadow = None
+    if not _COMPILED:  # where fields start as None
+        result._figures = result._shadow = None
     return result
 
 
 def is_number(thing: Any) -> bool:
     """Whether it is a plain number that a float holds exactly."""
     kind = type(thing)
-    if kind in _WHOLE_NUMBERS:
-        return bool(-_MOST_EXACT <= thing <= _MOST_EXACT)
-    return kind is float or kind in _SHORT_NUMBERS
+    if kind is int or kind is _INT64:
+        return -9007199254740992 <= thing <= 9007199254740992  # 2**53
+    return kind is float or kind in _OTHER_NUMBERS
 
 
 def operate(operation: Operation, a: Any, b: Any) -> Any:
@@ -212,7 +237,7 @@ def operate(operation: Operation, a: Any, b: Any) -> Any:
         operand = b
         nominal = operand._nominal
         if type(nominal) is not float:
-            return None
+            return _on_arrays(operation, a, b)
         y, right = nominal, operand._unit
         h, t = operand._derivatives, operand._scale
     elif type(b) is float or is_number(b):
@@ -224,7 +249,7 @@ def operate(operation: Operation, a: Any, b: Any) -> Any:
         operand = a
         nominal = operand._nominal
         if type(nominal) is not float:
-            return None
+            return _on_arrays(operation, a, b)
         x, left = nominal, operand._unit
         g, s = operand._derivatives, operand._scale
     elif operand is not None and (type(a) is float or is_number(a)):
@@ -234,10 +259,15 @@ def operate(operation: Operation, a: Any, b: Any) -> Any:
         return None
     x_exact, y_exact = not g, not h
 
-    known = operation.steps.get(left)
-    step = None if known is None else known.get(right)
-    if step is None or not step.is_direct:
-        if step is None or not step.holds():
+    if _COMPILED:
+        step = operation.recent_step(left, right)
+    else:
+        try:
+            step = operation.steps[left][right]
+        except KeyError:
+            step = operation.step(left, right)
+    if not step.is_direct:
+        if step.definitions is not None and not step.definitions.hold():
             step = operation.step(left, right)
         if step.watched == 1:
             step = operation.step_at(step, left, right, x, x_exact)
@@ -303,8 +333,45 @@ def operate(operation: Operation, a: Any, b: Any) -> Any:
         g, s = h, dy * t
     else:
         both = slopes.merged(g, dx * s, h, dy * t)
-        g, s = Deferred(g, dx * s, h, dy * t) if both is None else both, 1.0
-    return made(operand._result_type, z * step.factor, step.unit, g, s * step.factor)
+        g, s = gradient.deferred(g, dx * s, h, dy * t) if both is None else both, 1.0
+    # As `made`, without the call.
+    result_type = operand._result_type
+    result = result_type.__new__(result_type)
+    result._nominal, result._scale = z * step.factor, s * step.factor
+    result._unit, result._derivatives, result._result_type = step.unit, g, result_type
+    if not _COMPILED:
+        result._figures = result._shadow = None
+    return result
+
+
+def _on_arrays(operation: Operation, a: Any, b: Any) -> Any:
+    """As `operate`, where an operand is an array and the step converts nothing."""
+    function = ON_ARRAYS.get(operation)
+    first, second = _operand(a), _operand(b)
+    if function is None or first is None or second is None:
+        return None
+    x, left, g, s = first
+    y, right, h, t = second
+    step = operation.step(left, right)
+    if step.watched:
+        number, derivatives = (x, g) if step.watched == 1 else (y, h)
+        if type(number) is not float:
+            return None
+        step = operation.step_at(step, left, right, number, not derivatives)
+    if step.unit is None or step.converts or step.factor != 1:
+        return None
+    z, jacobian = function(x, g, s, y, h, t)
+    return made((a if isinstance(a, Kernel) else b)._result_type, z, step.unit, jacobian, 1.0)
+
+
+def _operand(thing: Any) -> Any:
+    """The fields of a number, or of a value that is no slice and has no writes to join in."""
+    if not isinstance(thing, Kernel):
+        return (float(thing), _BARE, _NO_ERRORS, 1.0) if is_number(thing) else None
+    value = thing
+    if value._nominal is None or value._shadow is not None or type(value._derivatives) is Draft:
+        return None
+    return value._nominal, value._unit, value._derivatives, value._scale
 
 
 def _answer(operation: Operation, x: float, y: float, is_itself: bool, converted: bool) -> Any:

@@ -8,8 +8,9 @@ from __future__ import annotations
 import copyreg
 import math
 import operator
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -23,7 +24,7 @@ from measval._figures.routes import Figures, figures_of_scalar
 from measval._number import advice, ties, views
 from measval._number.callers import ForPandas, caller, library_calls, package_of, variables_of
 from measval._number.flat import Flat
-from measval._number.kernel import Kernel, converted, made, operate, standard
+from measval._number.kernel import Kernel, by_ufunc, converted, made, standard
 from measval._number.readings import new_reading
 from measval._number.scalings import start
 from measval._number.sources import Bias, Precision
@@ -31,7 +32,6 @@ from measval._ops import angles, arithmetic
 from measval._ops.coercion import as_value, defers, in_unit
 from measval._ops.dispatch import UFUNCS, call_function, call_ufunc
 from measval._ops.elementary import rounded_to
-from measval._ops.learning import OPERATIONS
 from measval._ops.naming import named
 from measval._ops.sensitivity import sensitivity
 from measval._ops.shapes import indexed, moved
@@ -47,12 +47,6 @@ if TYPE_CHECKING:
 _BLENDING = (np.add, np.subtract)
 
 
-def _on_scalars(ufunc: np.ufunc, a: Any, b: Any = 0.0, *_: Any) -> Any:
-    operation = OPERATIONS.get(ufunc)
-    result = None if operation is None else operate(operation, a, b)
-    return np.bool_(result) if type(result) is bool else result
-
-
 def _function_as_method(function: Any) -> Callable[..., Any]:
     def method(self: Measured, *args: Any, **options: Any) -> Any:
         return self._call(function, *args, **options)
@@ -63,7 +57,7 @@ def _function_as_method(function: Any) -> Callable[..., Any]:
 
 def _ufunc_as_method(ufunc: np.ufunc) -> Callable[..., Measured]:
     def method(self: Measured, *others: Any) -> Any:
-        result = _on_scalars(ufunc, self, *others)
+        result = by_ufunc(ufunc, (self, *others))
         if result is None:
             return wrapped(UFUNCS[ufunc](*map(as_value, (self, *others))))
         return result
@@ -88,6 +82,13 @@ class _OnClassOnly:
 
     def __get__(self, instance: Any, owner: Any = None) -> Any:
         return self.method if instance is None else None
+
+
+@cache
+def _formatting() -> Any:
+    from measval._text import formatting
+
+    return formatting
 
 
 def _pandas() -> Any:
@@ -342,17 +343,13 @@ class Measured(Kernel):
         return make_budget(self, by, model=model)
 
     def __format__(self, spec: str) -> str:
-        from measval._text.formatting import format_value
-
-        return format_value(self._measval_value(), spec)
+        return _formatting().format_value(self._measval_value(), spec)
 
     def __str__(self) -> str:
         return format(self, "")
 
     def __repr__(self) -> str:
-        from measval._text.formatting import repr_value
-
-        return repr_value(self._measval_value())
+        return _formatting().repr_value(self._measval_value())
 
     def _repr_html_(self) -> str:
         from measval._text.notebook import value_html
@@ -540,9 +537,9 @@ class Measured(Kernel):
 
     @_OnClassOnly
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **kwargs: Any) -> Any:
-        blends = ufunc in _BLENDING and caller().f_code.co_name == "_lerp"
+        blends = ufunc in _BLENDING and sys._getframe(1).f_code.co_name == "_lerp"
         if method == "__call__" and not (kwargs or blends):
-            if (result := _on_scalars(ufunc, *inputs)) is not None:
+            if (result := by_ufunc(ufunc, inputs)) is not None:
                 return result
             if (
                 ufunc in UFUNCS

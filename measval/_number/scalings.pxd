@@ -1,4 +1,5 @@
 cimport cython
+from libc cimport math
 
 from measval._derivatives cimport slopes
 from measval._derivatives.inputs cimport Input

@@ -4,6 +4,7 @@
 which go to `readings.py`.
 """
 
+import math
 from math import hypot, inf
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 from measval._derivatives import slopes
 from measval._derivatives.gradient import EXACT
 from measval._derivatives.inputs import Error, Input, Source, new_id
+from measval._derivatives.jacobian import Jacobian
 from measval._number import kernel
 from measval._number.kernel import Kernel
 from measval._number.sizes import Reading, as_meant, datasheet_lines
@@ -19,7 +21,6 @@ from measval._number.source_errors import is_gain
 from measval._number.sources import Bias, ErrorSource
 from measval._ops.coercion import as_value
 from measval._ops.steps import Definitions
-from measval._ops.value import of_input
 from measval._units.unit import NUMBER, Unit, as_unit, remember
 from measval._warnings import rehearsed
 
@@ -97,8 +98,7 @@ def _scaling(known: dict[Any, Any], given: Any, unit: Unit, span: Any, step: Any
     scaling = known.get(key)
     if scaling is None or not scaling.holds():
         scaling = rehearsed(_learned, given, Reading(1.0, unit, span, step)) or Scaling()
-        if scaling.holds():  # and so not inside a pint context
-            remember(known, key, scaling)
+        remember(known, key, scaling)
     return scaling
 
 
@@ -158,11 +158,12 @@ def start(
         return False
     unit = NUMBER if units is None else units if type(units) is Unit else as_unit(units)
     b, s = _shorthand(bias, unit, x), _shorthand(precision, unit, x)
-    if b == inf or s == inf:
+    if not math.isfinite(b + s):
         return False
     reading = None if is_scalar else Reading(as_value(nominal).nominal, unit)
     listed = _listed(sources, unit, span, step, x, reading) if sources else ()
-    if listed is None:
+    # The stand-ins of `_samples/scatter.py` for one with shared precision need a spare id.
+    if listed is None or (listed and precision is not None and _has_shared_precision(listed)):
         return False
 
     stated = bias if type(bias) is str else None, precision if type(precision) is str else None
@@ -176,14 +177,18 @@ def start(
         made = Input(target._nominal, unit, None, name, description, None, sizes, stated, listed)
         target._derivatives = slopes.of_reading(made)
     else:
-        errors = listed
-        if precision is not None:
-            errors = (_own_error("precision", s, float(dof), stated[1], reading), *errors)
-        if bias is not None:
-            errors = (_own_error("bias", b, inf, stated[0], reading), *errors)
         target._nominal = reading.nominal  # type: ignore[union-attr]
-        made = Input(target._nominal, unit, errors, name, description)
-        target._derivatives = of_input(made).derivatives
+        if stated[0] is None and stated[1] is None and not listed:
+            sizes = b, s, float(dof)
+            made = Input(target._nominal, unit, None, name, description, None, sizes)
+        else:
+            errors = listed
+            if precision is not None:
+                errors = (_own_error("precision", s, float(dof), stated[1], reading), *errors)
+            if bias is not None:
+                errors = (_own_error("bias", b, inf, stated[0], reading), *errors)
+            made = Input(target._nominal, unit, errors, name, description)
+        target._derivatives = Jacobian.of(made)
     target._unit, target._scale, target._result_type = unit, 1.0, kind
     target._figures = target._shadow = None
     return True
@@ -202,6 +207,10 @@ def _listed(sources: Any, unit: Unit, span: Any, step: Any, x: float, array: Any
             return None
         errors += scaling.at(x) if array is None else scaling.over(array)
     return errors if len(ids) == len(sources) else None
+
+
+def _has_shared_precision(errors: tuple[Error, ...]) -> bool:
+    return any(error.source.kind == "precision" and error.source.shared for error in errors)
 
 
 def _own_error(kind: Any, half: float, dof: float, text: str | None, array: Any) -> Error:

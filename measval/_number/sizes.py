@@ -1,11 +1,11 @@
 """Sizes of errors as users give them, and what they come to at a reading."""
 
-from functools import cached_property, reduce
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from measval._derivatives.arrays import Array, Figure
+from measval._derivatives.arrays import Array, Figure, all_finite, lowest
 from measval._errors import InputError, MeasvalError, UnitError, UnsupportedError
 from measval._number.datasheet import FORMS, PER_DEGREE, Term, read_sums
 from measval._ops.coercion import as_value
@@ -50,25 +50,23 @@ class Reading:
     ) -> None:
         self.nominal, self.unit = nominal, unit
         self.full_scale, self.resolution = full_scale, resolution
-
-    @cached_property
-    def _flat(self) -> tuple[Array, bool]:
-        flat = np.reshape(self.nominal, -1)
-        lowest = flat.min(initial=0)
-        if not (lowest > -np.inf and flat.max(initial=0) < np.inf):
-            # A missing reading's size must not spread NaN to the rest.
-            flat = np.where(np.isfinite(flat), flat, 0.0)
-            lowest = flat.min()
-        return flat, bool(lowest < 0)
+        self._levels: Array | None = None
+        self._magnitudes: Array | None = None
 
     @property
     def levels(self) -> Array:
         """One array for all the percentages, so that they cost one pass between them."""
-        return self._flat[0]
+        if self._levels is None:
+            flat = np.asarray(self.nominal).ravel()
+            # A missing reading's size must not spread NaN to the rest.
+            self._levels = flat if all_finite(flat) else np.where(np.isfinite(flat), flat, 0.0)
+        return self._levels
 
-    @cached_property
+    @property
     def magnitudes(self) -> Array:
-        return np.abs(self.levels) if self._flat[1] else self.levels
+        if self._magnitudes is None:
+            self._magnitudes = np.abs(self.levels) if lowest(self.levels) < 0 else self.levels
+        return self._magnitudes
 
 
 def read_size(given: Any, argument: str, signed: bool = False, near: Unit | None = None) -> Size:

@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from measval._derivatives.inputs import Input
-from measval._ops import angles, arithmetic, elementary, steps
+from measval._ops import angles, arithmetic, elementary, elementwise, steps
 from measval._ops.bare_numbers import ratio_in, ratio_scale
-from measval._ops.chain_rule import Rule, apply
+from measval._ops.chain_rule import Rule, apply, on_arrays
 from measval._ops.coercion import fits_any_unit, in_common_unit
 from measval._ops.steps import Operation, Step
 from measval._ops.value import Value, exact, of_input
@@ -205,3 +205,13 @@ OPERATIONS: dict[Any, Operation] = {
     **{ufunc: comparison(test, elementary.UFUNCS[ufunc]) for ufunc, test in _TESTS.items()},
 }
 OPERATIONS[np.float_power] = OPERATIONS[np.power]
+
+# What stands for the kernel's own arithmetic where an operand is an array.
+ON_ARRAYS: dict[Operation, Callable[..., elementwise.Result]] = {
+    OPERATIONS[np.add]: elementwise.add,
+    OPERATIONS[np.subtract]: elementwise.subtract,
+    OPERATIONS[np.multiply]: elementwise.multiply,
+    OPERATIONS[np.divide]: elementwise.divide,
+    OPERATIONS[np.power]: partial(on_arrays, arithmetic.POWER),
+    **{OPERATIONS[rule.array]: partial(on_arrays, rule) for _, rule in elementary.RULES},
+}

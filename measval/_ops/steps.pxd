@@ -1,19 +1,24 @@
 cimport cython
 
+cdef extern from *:
+    size_t id "(size_t)"(object)
+
 
 @cython.final
 cdef class Definitions:
     cdef object _application
-    cdef tuple _parts
-    cdef Py_ssize_t _size
+    cdef object _words
+    cdef list _layers
+    cdef Py_ssize_t _count
+    cdef Definitions _others
 
-    @cython.locals(size=Py_ssize_t)
     cpdef bint hold(self)
 
 
 @cython.final
 cdef class Step:
     cdef readonly object unit
+    cdef object left, right
     cdef readonly double factor
     cdef readonly bint converts
     cdef double x_before, x_factor, x_after, y_before, y_factor, y_after
@@ -33,6 +38,10 @@ cdef class Operation:
     cdef object learn, scalar
     cdef tuple slopes
     cdef readonly dict steps
+    cdef list recent
+
+    @cython.locals(place=size_t, step=Step)
+    cdef Step recent_step(self, left, right)
 
     @cython.locals(known=dict, step=Step)
     cdef Step step(self, left, right)

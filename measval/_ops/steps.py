@@ -20,21 +20,25 @@ _MOST_NUMBERS = 256
 class Definitions:
     """pint's definitions as they were when something was learned, which a user can change."""
 
-    __slots__ = ("_application", "_parts", "_size")
+    __slots__ = ("_application", "_count", "_layers", "_others", "_words")
 
     def __init__(self, *units: Unit) -> None:
         self._application = APPLICATION._registry
-        registries = {self._application, *(unit.home for unit in units)}
-        words = [defined_words(registry) for registry in registries]
-        # Words are only ever added. A context that redefines units adds to the one layer.
-        self._parts = (*words, *(registry._units.maps for registry in registries))
-        self._size = sum(map(len, words)) + len(registries)
+        others = [unit for unit in units if unit.home is not self._application]
+        registry = others[0].home if others else self._application
+        self._words, self._layers = defined_words(registry), registry._units.maps
+        # Words are only ever added. A context that redefines units adds to the one layer, and
+        # what is learned inside it never holds.
+        self._count = len(self._words) if len(self._layers) == 1 else -1
+        self._others = Definitions(*others[1:]) if others else None
 
     def hold(self) -> bool:
-        size = 0
-        for part in self._parts:
-            size += len(part)
-        return size == self._size and APPLICATION._registry is self._application
+        return (
+            len(self._words) == self._count
+            and len(self._layers) == 1
+            and APPLICATION._registry is self._application
+            and (self._others is None or self._others.hold())
+        )
 
 
 class Step:
@@ -50,6 +54,8 @@ class Step:
         "edges",
         "factor",
         "is_direct",
+        "left",
+        "right",
         "unit",
         "watched",
         "x_after",
@@ -68,6 +74,8 @@ class Step:
         factor: float = 1.0,
     ) -> None:
         self.unit: Any = unit
+        self.left: Any = None  # with `right`, the units that it was learned for
+        self.right: Any = None
         self.factor = factor
         self.x_before, self.x_factor, self.x_after = first.terms
         self.y_before, self.y_factor, self.y_after = second.terms
@@ -105,7 +113,7 @@ class Operation:
     in the watched operand. A function or comparison has `scalar`, and a function has `slopes`.
     """
 
-    __slots__ = ("general", "kind", "learn", "scalar", "slopes", "steps")
+    __slots__ = ("general", "kind", "learn", "recent", "scalar", "slopes", "steps")
 
     def __init__(
         self,
@@ -118,6 +126,15 @@ class Operation:
         self.kind, self.general, self.learn = kind, general, learn
         self.scalar, self.slopes = scalar, slopes
         self.steps: dict[Unit, dict[Any, Step]] = {}
+        self.recent = [_NO_STEP] * 256
+
+    def recent_step(self, left: Unit, right: Unit) -> Step:
+        """As `step`, but it may no longer hold. Compiled, this is quicker than the dicts."""
+        place = (id(left) + 5 * id(right)) >> 5 & 255
+        step = self.recent[place]
+        if step.left is not left or step.right is not right:
+            step = self.recent[place] = self.step(left, right)
+        return step
 
     def step(self, left: Unit, right: Any) -> Step:
         known = self.steps.get(left)
@@ -126,21 +143,20 @@ class Operation:
             remember(self.steps, left, known)
         step = known.get(right)
         if step is None or not step.holds():
-            step = rehearsed(self.learn, left, right, None) or _NO_STEP
-            if step.holds():  # and so not inside a pint context
-                remember(known, right, step)
+            step = rehearsed(self.learn, left, right, None) or Step()
+            step.left, step.right = left, right
+            remember(known, right, step)
         return step
 
     def step_at(self, step: Step, left: Unit, right: Unit, number: float, is_exact: bool) -> Step:
         """In the place of a watching step, for the number that it watches."""
+        own = step.by_number.get(number) if is_exact else None
+        if own is not None and own.holds():
+            return own
         if step.edges and not bisect(step.edges, number) & 1:
             return step
-        own = step.by_number.get(number) if is_exact else _NO_STEP
-        if own is None or not own.holds():
-            # Numbers that never come again would cost more to learn than they save.
-            if own is None and len(step.by_number) >= _MOST_NUMBERS:
-                return _NO_STEP
-            own = rehearsed(self.learn, left, right, number) or _NO_STEP
-            if own.holds():
-                step.by_number[number] = own
+        # Numbers that never come again would cost more to learn than they save.
+        if not is_exact or (own is None and len(step.by_number) >= _MOST_NUMBERS):
+            return _NO_STEP
+        own = step.by_number[number] = rehearsed(self.learn, left, right, number) or _NO_STEP
         return own

@@ -23,7 +23,7 @@ import math
 import re
 from collections.abc import Callable
 from decimal import Decimal
-from functools import cached_property, partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -97,9 +97,30 @@ def _layout(nominal: Decimal, size: Decimal, style: Style) -> tuple[int, int | N
     return place, None
 
 
+def _usual_pieces(nominal: float, size: float, style: Style) -> Pieces | None:
+    """For symmetric limits and no exponent, where floats round as decimals do, and sooner."""
+    digits, kind, precision, sign, grouping, _ = style
+    if not (math.isfinite(nominal) and 0 < size < math.inf):
+        return None
+    if kind == "f" and precision is not None:
+        place = -precision
+    elif kind in ("", "u") and precision is None:
+        place = int(f"{size:.{digits - 1}e}".partition("e")[2]) - digits + 1
+    else:
+        return None
+    if not 1e-4 <= max(abs(nominal), size) < (9e5 if place > 0 else 10.0 ** (15 + place)):
+        return None
+    if place > 0:
+        nominal, size, place = round(nominal, -place), round(size, -place), 0
+    form = f"z{grouping}.{-place}f"
+    return Pieces(format(nominal, sign + form), (format(size, form),), "", True)
+
+
 def _pieces(nominal: float, lower: float, upper: float, style: Style) -> Pieces:
     if nominal != nominal or lower == upper == 0:
         return Pieces(_alone(nominal, style))
+    if lower == -upper and (usual := _usual_pieces(nominal, upper, style)):
+        return usual
     shift = 2 if style.kind == "%" else 0
     if all(map(math.isfinite, (nominal, lower, upper))):
         x, low, high = (exactly(number, shift) for number in (nominal, lower, upper))
@@ -152,14 +173,15 @@ def scalar_text(nominal: float, lower: float, upper: float, label: str, style: S
     return text + exponent + unit
 
 
-def _read_spec(spec: str, unit: Unit) -> tuple[Style, re.Match[str]]:
+@lru_cache(maxsize=256)
+def _read_spec(spec: str, unit: Unit, digits: int) -> tuple[Style, re.Match[str]]:
     match = _SPEC.fullmatch(spec)
     if match is None or {"S", "R"} <= set(match["flags"]):
         raise InputError(
             f"cannot read the format spec {spec!r}: write a float's spec such as '10.3f', or '.1u' "
             "for the digits of U, then S (parenthesis) or R (percent), and A (ASCII)"
         )
-    kind, flags, digits = match["kind"], match["flags"], current_options().digits
+    kind, flags = match["kind"], match["flags"]
     precision = None if match["precision"] is None else int(match["precision"])
     if kind == "%" and not unit.plain:
         raise InputError(
@@ -184,14 +206,18 @@ def _padded(text: str, spec: re.Match[str]) -> str:
     return text[:start] + fill * (width - len(text)) + text[start:]
 
 
+def _numpys(option: str) -> Any:
+    return dict(np.get_printoptions())[option]
+
+
 class _Shown:
     """The elements that numpy would print, so that no others need their figures."""
 
     def __init__(self, value: Value) -> None:
-        settings = np.get_printoptions()
-        edge = settings["edgeitems"]
-        self.summarised = value.array.size > settings["threshold"]
+        self.summarised = not value.is_scalar and value.array.size > _numpys("threshold")
+        self._figures: Figures | None = None
         if self.summarised:
+            edge = _numpys("edgeitems")
             # One element more than the edges stands where numpy writes its dots.
             kept = [
                 np.r_[: edge + 1, length - edge : length] if length > 2 * edge else np.r_[:length]
@@ -200,9 +226,11 @@ class _Shown:
             value = indexed(value, np.ix_(*kept))
         self.value = value
 
-    @cached_property
+    @property
     def figures(self) -> Figures:
-        return self.value.figures()
+        if self._figures is None:
+            self._figures = self.value.figures()
+        return self._figures
 
     def text(self, element: Callable[..., str], figures: list[Array], prefix: str = "") -> str:
         if not self.value.shape:
@@ -245,12 +273,12 @@ def document_text(value: Value, model: str | None = None) -> str:
 
 
 def format_value(value: Value, spec: str) -> str:
-    style, match = _read_spec(spec, value.unit)
+    style, match = _read_spec(spec, value.unit, current_options().digits)
     shown = _Shown(value)
     text = shown.with_limits(style)
     if not console_shows(text):
         text = shown.with_limits(style._replace(flags=style.flags + "A"))
-    return _padded(text, match)
+    return _padded(text, match) if spec else text
 
 
 def repr_value(value: Value) -> str:

@@ -3,14 +3,14 @@
 import math
 from collections.abc import Callable, Iterable
 from decimal import Decimal
-from functools import cache, reduce, wraps
+from functools import cache, reduce
 from numbers import Number
 from typing import Any
 
 import numpy as np
 
 from measval._errors import InputError, UnsupportedError
-from measval._number.kernel import operate
+from measval._number.kernel import function_of
 from measval._number.measured import Measured, wrapped
 from measval._number.ties import TOLERANCE, check_tie
 from measval._ops import arithmetic
@@ -24,11 +24,12 @@ from measval._units.registry import QUANTITY_TYPE
 from measval._units.unit import NUMBER
 
 Function = Callable[..., Any]
+_NUMBERS = (float, int, Number, Decimal)
 
 
 def _is_plain(thing: Any) -> bool:
     """Whether the standard function can take it without losing anything."""
-    if isinstance(thing, float | int | Number | Decimal):
+    if isinstance(thing, _NUMBERS):
         return True
     if isinstance(thing, np.ndarray):
         return not thing.ndim and thing.dtype != object
@@ -40,14 +41,8 @@ def _drop_in(
     standard: Function, rule: Function, operation: Operation | None = None, count: int = 1
 ) -> Function:
     """`rule` takes Values. `operation` stands for it where the arguments are `count` scalars."""
-    kernels = count if operation else -1
 
-    @wraps(standard, assigned=("__name__", "__qualname__"), updated=())
-    def drop_in(*args: Any) -> Any:
-        if len(args) == kernels:
-            result = operate(operation, args[0], args[-1] if count > 1 else 0.0)  # type: ignore[arg-type]
-            if result is not None:
-                return result
+    def general(*args: Any) -> Any:
         if all(map(_is_plain, args)):
             return standard(*args)
         values = [as_value(each) for each in args]
@@ -62,6 +57,9 @@ def _drop_in(
             return np.array(result.nominal) if result._measval_value().is_exact else result
         return result
 
+    drop_in = general if operation is None else function_of(operation, count, general)
+    drop_in.__name__ = drop_in.__qualname__ = standard.__name__
+    drop_in.__wrapped__ = standard  # type: ignore[union-attr]
     drop_in.__module__ = "measval.math"
     drop_in.__doc__ = f"As `math.{standard.__name__}`, keeping errors and units."
     return drop_in
