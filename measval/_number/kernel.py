@@ -381,7 +381,7 @@ def _answer(operation: Operation, x: float, y: float, is_itself: bool, converted
     if operation.kind == _EQUALITY:
         if x == y and not is_itself:
             return None
-    elif not x and (converted or 0 < y <= _TOLERANCE):
+    elif 0 <= x < _TOLERANCE**3 and (converted or x < y <= _TOLERANCE):
         return None
     return operation.scalar(x, y)
 

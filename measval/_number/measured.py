@@ -562,6 +562,8 @@ class Measured(Kernel):
         for operand in args:
             if type(operand) not in _EVERYDAY and hasattr(operand, "dims"):
                 advice.check_labels(operand)
+        if function is np.isclose and result is np.True_:
+            ties.check_close(*args, **kwargs)
         if function in views.OF_ONE or (function is np.einsum and len(args) == 2):
             return self._as_view(result, partial(views.call_instead, self, function, args, kwargs))
         if function in views.OF_EACH:

@@ -13,13 +13,14 @@ from typing import Any
 from measval._derivatives.gradient import Deferred, flatten
 from measval._number.callers import caller, package_of
 from measval._ops import arithmetic
-from measval._ops.coercion import in_common_unit
+from measval._ops.coercion import as_value, in_common_unit
 from measval._ops.object_arrays import check_gap_order
 from measval._ops.value import Value
 from measval._warnings import LinearizationWarning, warn
 
 TOLERANCE = 1e-3  # the largest number that is taken for a tolerance, in `abs(a - b) < 1e-9`
-_ROUNDING = 1e-6  # what two routes to one value, or two passes of a settled loop, may leave
+_ROUNDING = 1e-10  # a difference below this share of its own uncertainty is a tie
+_SETTLED = 0.05  # the share of u by which the errors of a settled loop's last two passes may differ
 NEVER_EQUAL = (complex, date)  # these are unequal to a value, where other operators refuse them
 _HANDLE_ARRAYS = ("measval", "numpy", "pandas")
 
@@ -34,12 +35,18 @@ def compare(test: Callable[[Any, Any], Any], a: Value, b: Value) -> Any:
             check_tie(a, b)
     elif math.isnan(a.nominal) or math.isnan(b.nominal):
         check_gap_order()
-    elif a.nominal == 0 and b.is_exact and 0 < b.nominal <= TOLERANCE and _is_of_several(a):
+    elif _is_zero_beside_tolerance(a, b) and _is_of_several(a):
         # The last step of an iteration can be zero too, but hardly has an error.
         tolerance = in_common_unit([a, b])[1].nominal
-        if a.figures().standard > math.sqrt(tolerance):
+        if a.figures().standard > max(math.sqrt(tolerance), a.nominal / _ROUNDING):
             _tell()
     return answer
+
+
+def check_close(a: Any, b: Any, rtol: Any = 0.0, atol: Any = 0.0, equal_nan: bool = False) -> None:
+    """For the arguments of an `np.isclose` that found scalars close."""
+    if all(isinstance(each, int | float) and each < TOLERANCE for each in (rtol, atol)):
+        check_tie(as_value(a), as_value(b))
 
 
 def check_tie(a: Value, b: Value) -> None:
@@ -56,8 +63,12 @@ def check_tie(a: Value, b: Value) -> None:
     if a.derivatives is b.derivatives and a.scale == b.scale:
         return
     gap = arithmetic.subtract(a.bare, b.bare).figures().standard
-    if gap > _ROUNDING * a.figures().standard:
+    if gap > _SETTLED * a.figures().standard:
         _tell()
+
+
+def _is_zero_beside_tolerance(a: Value, b: Value) -> bool:
+    return b.is_exact and 0 <= a.nominal < TOLERANCE**3 and 0 < b.nominal <= TOLERANCE
 
 
 def _is_of_several(value: Value) -> bool:

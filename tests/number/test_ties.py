@@ -56,3 +56,26 @@ def test_a_loop_that_settles_is_quiet(going):
     while going(root, last):
         root, last = (root + area / root) / 2, root
     assert (root.nominal, root.bias) == approx((3, np.hypot(0.3, 0.36) / 6))
+
+
+def test_a_tie_to_within_rounding_is_told():
+    dT1 = Measured(80.3, bias=0.3) - Measured(60.3, bias=0.3)
+    dT2 = Measured(40.1, bias=0.3) - Measured(20.2, bias=0.3) + 0.1
+    assert dT1.nominal != dT2.nominal
+    with pytest.warns(LinearizationWarning, match="tie"):
+        assert abs(dT1 - dT2) < 1e-6
+    with pytest.warns(LinearizationWarning, match="tie"):
+        assert np.isclose(dT1, dT2)
+
+
+@pytest.mark.parametrize("tolerance", [1e-4, 1e-6, 1e-12])
+def test_a_loop_that_stops_when_its_passes_are_close_is_quiet(tolerance):
+    for is_close in (
+        lambda new, old: math.isclose(new, old, rel_tol=tolerance),
+        lambda new, old: np.isclose(new, old, rtol=tolerance),
+        lambda new, old: abs(new - old) < tolerance,
+    ):
+        a, x = Measured(24.0, bias=0.26), Measured(1.5)
+        while not is_close(new := (x + a) ** (1 / 3), x):
+            x = new
+        assert new.bias == pytest.approx(0.01, rel=1e-3)  # x³ = x + a at x = 3
