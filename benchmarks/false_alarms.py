@@ -1,4 +1,4 @@
-"""Seeded simulations behind docs/data.md and docs/calibration.md: false alarms and coverage."""
+"""Seeded simulations behind docs/coverage.md: false alarms and coverage."""
 
 import warnings
 

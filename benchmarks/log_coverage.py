@@ -1,4 +1,4 @@
-"""Seeded simulations behind docs/data.md: the joint means of a log, and false alarms."""
+"""Seeded simulations behind docs/coverage.md: the joint means of a log, and false alarms."""
 
 import warnings
 
