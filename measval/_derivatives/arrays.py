@@ -40,17 +40,17 @@ def lowest(array: Array) -> float:
     """NaN if any element is. On a short array this takes a fifth of the time of `min`."""
     if array.size > _SHORT:
         return float(array.min())
-    return array.item(array.argmin()) if array.size else math.inf  # type: ignore[no-any-return]
+    return array.item(array.argmin()) if array.size else math.inf
 
 
 def highest(array: Array) -> float:
     if array.size > _SHORT:
         return float(array.max())
-    return array.item(array.argmax()) if array.size else -math.inf  # type: ignore[no-any-return]
+    return array.item(array.argmax()) if array.size else -math.inf
 
 
 def all_finite(array: Array) -> bool:
-    return np.count_nonzero(np.isfinite(array)) == array.size
+    return int(np.count_nonzero(np.isfinite(array))) == array.size
 
 
 def ragged_range(lengths: Array) -> Array:
@@ -72,5 +72,5 @@ def plain(figure: Figure) -> Any:
 
 def read_only(array: Array) -> Array:
     view = array.view()
-    view.setflags(False)
+    view.setflags(write=False)
     return view

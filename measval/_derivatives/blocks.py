@@ -13,6 +13,7 @@ from measval._derivatives.formula import Formula
 from measval._derivatives.threads import share_out, thread_count
 
 _BLOCK = 16_384
+_MANY_BUFFERS = 32  # a program with more has shorter blocks
 
 Key = tuple[Any, ...]
 Block = tuple[Key, Array]
@@ -88,11 +89,11 @@ def _in_order(results: Sequence[Figure]) -> tuple[list[tuple[Formula, Any]], dic
     return [found[serial] for serial in sorted(found)], uses
 
 
-def _keys(shape: Shape) -> list[tuple[Key, Shape]]:
-    """Slices that cut an array into blocks, each with its shape."""
-    axis = next(n for n in range(len(shape)) if math.prod(shape[n + 1 :]) <= _BLOCK)
+def _keys(shape: Shape, size: int) -> list[tuple[Key, Shape]]:
+    """Slices that cut an array into blocks of at most `size` elements, each with its shape."""
+    axis = next(n for n in range(len(shape)) if math.prod(shape[n + 1 :]) <= size)
     length, rest = shape[axis], shape[axis + 1 :]
-    step = _BLOCK // math.prod(rest)
+    step = size // math.prod(rest)
     return [
         ((*front, slice(start, start + step)), (min(step, length - start), *rest))
         for front in np.ndindex(shape[:axis])
@@ -114,15 +115,21 @@ def in_blocks(
         for row, each in enumerate(results):
             rows[row] = each
         return use(iter([((), rows)]))
-    program = _Program(results, shape)
+    _run(_Program(results, shape), count, shape, use)
+
+
+def _run(
+    program: _Program, count: int, shape: Shape, use: Callable[[Iterator[Block]], None]
+) -> None:
+    places = [*range(count), *program.scratch]
+    size = _BLOCK if len(places) <= _MANY_BUFFERS else _BLOCK // 4 or 1
 
     def blocks(keys: Iterator[tuple[Key, Shape]]) -> Iterator[Block]:
-        slots, last = program.slots.copy(), None
-        room = np.empty((count + len(program.scratch)) * _BLOCK)
+        slots, room, last = program.slots.copy(), np.empty(len(places) * size), None
         for key, part in keys:
             if part != last:
-                buffers = room[: len(room) // _BLOCK * math.prod(part)].reshape(-1, *part)
-                for place, buffer in zip([*range(count), *program.scratch], buffers, strict=True):
+                buffers = room[: len(places) * math.prod(part)].reshape(-1, *part)
+                for place, buffer in zip(places, buffers, strict=True):
                     slots[place] = buffer
                 rows, last = buffers[:count], part
             for place, array in program.arrays:
@@ -135,7 +142,7 @@ def in_blocks(
         with np.errstate(all="ignore"):
             use(blocks(keys))
 
-    share_out(work, _keys(shape), thread_count(math.prod(shape)))
+    share_out(work, _keys(shape, size), thread_count(math.prod(shape)))
 
 
 def written(figures: Sequence[Figure]) -> list[Figure]:

@@ -72,7 +72,7 @@ def lazily(figure: Figure) -> Figure:
 
 def deferred(function: Callable[..., Any], *operands: Figure) -> Formula:
     """`function(*operands, out)` must work element by element."""
-    parts = tuple(
+    parts: tuple[Any, ...] = tuple(
         each if type(each) is Formula else given(each) if np.ndim(each) else float(each)
         for each in operands
     )

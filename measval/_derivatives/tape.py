@@ -69,8 +69,8 @@ class LongTaped(Taped):
         super().__init__(shape, links, 1 + max(behind, default=0))
         self._lazy: tuple[Term, ...] | None = None
         self.recipe: tuple[weakref.ref[Array], Formula] | None = None
-        # Ids of long arrays; and of the inputs' nominals, which live anyway, or their like.
-        self.held: set[int] = set()
+        self.held: set[int] = set()  # the ids of long arrays
+        # A number for each term to come: for an input, the id of its nominal, which lives anyway.
         self.inputs: set[int] = set()
         for operand, _, *factors in links:
             if type(operand) is LongTaped and operand.links is not None:
@@ -81,7 +81,7 @@ class LongTaped(Taped):
                     self.inputs.add(id(basis if basis.chain else basis.space.inputs[0].nominal))
                     factors.append(lazily(product))
             else:
-                self.inputs.add(id(operand))
+                self.inputs.add(hash(next(iter(flatten(operand)), None)))
             self.held.update(*(each.held for each in factors if type(each) is Formula))
 
     @property
@@ -123,6 +123,7 @@ def recorded(result: Array, links: Sequence[Link], recipe: Figure = None) -> Jac
             step.settle(_swept(step))
         return step
     long = LongTaped(result.shape, live)
+    # Its terms would take one array for each input, so a tape may keep about twice that.
     if long.length > _MAX_STEPS or len(long.held - long.inputs) > 2 * len(long.inputs) + 2:
         long.settle(_swept(long))
     elif type(recipe) is Formula and recipe.held <= long.held | long.inputs:
@@ -138,12 +139,8 @@ def only_where(jacobian: Jacobian, keep: Array) -> Link:
             keep = keep.copy()
             products = (given(keep) * 1.0 if p is None else sized(p, keep) for *_, p in terms)
             masked = [t._replace(product=p) for t, p in zip(terms, products, strict=True)]
-            return (
-                Jacobian(np.broadcast_shapes(jacobian.shape, keep.shape), masked),
-                1.0,
-                None,
-                None,
-            )
+            shape = np.broadcast_shapes(jacobian.shape, keep.shape)
+            return Jacobian(shape, masked), 1.0, None, None
     return jacobian.masked(keep), 1.0, None, None
 
 
@@ -177,7 +174,12 @@ def _swept(root: Taped, settling: bool = True) -> tuple[Term, ...]:
             ends.append(step)
             continue
         scale, product = slopes.pop(id(step))
-        for operand, factor, times, over in links if scale else ():
+        if not scale:
+            continue
+        if product is not None and not 1e-50 < abs(scale) < 1e50:
+            # Over many steps, floats that the arrays make up for would overflow.
+            scale, product = 1.0, product * scale
+        for operand, factor, times, over in links:
             if over is None:
                 own = product if times is None else times if product is None else product * times
             elif product is None:

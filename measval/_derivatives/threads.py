@@ -63,15 +63,18 @@ def in_pieces(function: Callable[..., Any], *operands: Figure) -> Array:
     shape, count = arrays[0].shape, thread_count(arrays[0].size)
     if count > 1 and all(each.shape == shape and each.flags.c_contiguous for each in arrays):
         result = np.empty(shape)
-        whole = [each if type(each) is float else each.reshape(-1) for each in (*operands, result)]
-        alarms: Any = {
-            kind: "raise" if how != "ignore" else how for kind, how in np.geterr().items()
-        }
+        whole: list[Any] = [x if type(x) is float else x.reshape(-1) for x in (*operands, result)]
+        heeded = [kind for kind, how in np.geterr().items() if how != "ignore"]
+        alarms: Any = dict.fromkeys(heeded, "raise")
 
         def work(starts: Iterator[int]) -> None:
-            with np.errstate(**alarms):
+            with np.errstate(all="ignore", **alarms):
                 for at in starts:
-                    *parts, out = (x if type(x) is float else x[at : at + _PIECE] for x in whole)
+                    span = slice(at, at + _PIECE)
+                    parts, out = (
+                        [x if type(x) is float else x[span] for x in whole[:-1]],
+                        whole[-1][span],
+                    )
                     if isinstance(function, np.ufunc):
                         function(*parts, out=out)
                     else:

@@ -65,8 +65,10 @@ class ArrayFigures:
         old = self._parts
         lists = old.limits, old.systematic, old.precision
         arrays = iter(written([part[1] for parts in lists for part in parts]))
-        new = ([(part[0], next(arrays), *part[2:]) for part in parts] for parts in lists)
-        self._parts = Contributions(*new, old.signed)
+        limits, systematic, precision = (
+            [(part[0], next(arrays), *part[2:]) for part in parts] for parts in lists
+        )
+        self._parts = Contributions(limits, systematic, precision, old.signed)
         return self._parts
 
     def _side(self, name: str) -> Figure:

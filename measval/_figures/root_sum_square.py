@@ -71,7 +71,7 @@ def in_one_pass(
     for result in work.results:
         if missing is not None:
             result[missing] = np.nan
-        result.setflags(False)
+        result.setflags(write=False)
     return work.results
 
 
@@ -114,9 +114,9 @@ class _Pass:
             weights[2:] = _pooled(precision, rows)
         self.weights = np.array(weights)
         # The dof, where it is the same throughout.
-        self.dof = (
-            precision[0][3] if estimates == 1 else None if any(map(any, weights[2:])) else math.inf
-        )
+        self.dof: Any = precision[0][3] if estimates == 1 else math.inf
+        if estimates > 1 and any(map(any, weights[2:])):
+            self.dof = None
 
     def run(self, blocks: Iterator[Block]) -> None:
         biases, indices, fourths = self.weights[0], self.weights[1], self.weights[2]
@@ -162,7 +162,7 @@ class _Pass:
             elif odd[number].any():
                 where = ... if odd[number].all() else odd[number]
                 rows = dict(zip(self.rows, products, strict=True))
-                picked = [(weight, rows[id(p)][where], *rest) for weight, p, *rest in parts]
+                picked = [(weight, rows[id(p)][where], of, dof) for weight, p, of, dof in parts]
                 total = self.results[number][key][where] = root_sum_square(picked)
                 if number:
                     self.results[2][key][where] = welch_satterthwaite(picked, total)

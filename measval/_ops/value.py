@@ -149,7 +149,9 @@ class Value(NamedTuple):
         if factor == 1 and not change.shift:
             return Value(x, unit, self.derivatives)
         kept = stand_in(x, self.derivatives)
-        result, recipe = (change(x), None) if kept is x else (in_pieces(change, x), change(kept))
+        result, recipe = (
+            (change(x), None) if kept is x else (in_pieces(change.__call__, x), change(kept))
+        )
         links = [(self.derivatives, factor, None, None)]
         return Value(result, unit, recorded(result, links, recipe))
 

@@ -166,6 +166,13 @@ def test_a_long_loop_needs_no_recursion(route):
     assert_allclose(y.bias, 15.01)
 
 
+def test_floats_and_arrays_that_make_up_for_each_other_over_many_steps(route):
+    x = y = reading([1.0, 2.0, 3.0])
+    for _ in range(80):
+        y = y * np.full(3, 101325.0) / 101325.0 + x
+    assert_allclose(y.bias, 0.81)
+
+
 def test_a_loop_on_long_arrays_keeps_few_of_them_alive():
     x = reading(np.linspace(1, 2, LONG))
     tracemalloc.start()
