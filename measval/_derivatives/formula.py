@@ -47,7 +47,7 @@ class Formula(NDArrayOperatorsMixin):
         return self.operands[0] if self.function is None else _results.get(self.key)
 
     def note_result(self, array: Array) -> None:
-        """While this array lives, it need not be worked out again: cos is the slope of sin."""
+        """While this array lives, it stands for the formula, as cos does for the slope of sin."""
         _results[self.key] = array
 
 

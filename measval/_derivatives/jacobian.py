@@ -87,7 +87,8 @@ class Jacobian:
 
     @staticmethod
     def of(reading: Input) -> "Jacobian":
-        return Jacobian(reading.shape, [Term(Basis.of(reading), None, 1.0, None)])
+        basis = Basis.of(reading)
+        return Jacobian(basis.shape, (Term(basis, None, 1.0, None),))
 
     def broadcast(self, shape: Shape) -> "Jacobian":
         return self if shape == self.shape else Jacobian(shape, self.terms)
@@ -274,7 +275,7 @@ def _selection(term: Term, shape: Shape) -> Sparse:
 
 def merged(shape: Shape, terms: Sequence[Term]) -> Jacobian:
     """A Jacobian in which like terms are added and no group of terms has grown long."""
-    if len({term.basis.space.key for term in terms if term.scale}) == len(terms) <= _MAX_TERMS:
+    if len({term.basis.id for term in terms if term.scale}) == len(terms) <= _MAX_TERMS:
         return Jacobian(shape, terms)
     groups: dict[frozenset[int], list[Term]] = {}
     for term in terms:

@@ -124,10 +124,11 @@ def recorded(result: Array, links: Sequence[Link], recipe: Figure = None) -> Jac
         return step
     long = LongTaped(result.shape, live)
     # Its terms would take one array for each input, so a tape may keep about twice that.
-    if long.length > _MAX_STEPS or len(long.held - long.inputs) > 2 * len(long.inputs) + 2:
+    if long.length > _MAX_STEPS or len(long.held - long.inputs) > 2 * len(long.inputs) + 1:
         long.settle(_swept(long))
     elif type(recipe) is Formula and recipe.held <= long.held | long.inputs:
         long.recipe = weakref.ref(result), recipe
+        recipe.note_result(result)
     return long
 
 

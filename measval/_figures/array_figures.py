@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from measval._derivatives.arrays import Array, Figure, Shape
+from measval._derivatives.arrays import Array, Figure, Shape, compact
 from measval._derivatives.blocks import written
 from measval._derivatives.jacobian import Term
 from measval._figures.contributions import Contributions, contributions
@@ -113,7 +113,7 @@ class ArrayFigures:
 
     @_figure
     def dof(self) -> Figure:
-        return welch_satterthwaite(self._written().precision, self.precision)
+        return welch_satterthwaite(self._written().precision, compact(self.precision))
 
     @_figure
     def systematic(self) -> Figure:
@@ -121,9 +121,9 @@ class ArrayFigures:
 
     @_figure
     def standard(self) -> Figure:
-        return np.hypot(self.systematic, self.precision)
+        return np.hypot(compact(self.systematic), compact(self.precision))
 
     @_figure
     def effective_dof(self) -> Figure:
         parts = self._written()
-        return welch_satterthwaite(parts.systematic + parts.precision, self.standard)
+        return welch_satterthwaite(parts.systematic + parts.precision, compact(self.standard))

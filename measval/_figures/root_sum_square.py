@@ -38,7 +38,7 @@ def welch_satterthwaite(parts: Sequence[Part], total: Figure) -> Figure:
     for group in estimates.values():
         share = sum(np.divide(_amplitude(*part[:2]), total) ** 2 for part in group)
         dof = group[0][3]
-        inverse += np.where(share == 0, 0.0, share**2 / (dof() if callable(dof) else dof))
+        inverse = inverse + np.where(share == 0, 0.0, share**2 / (dof() if callable(dof) else dof))
     return np.where(total == 0, np.inf, 1 / inverse)
 
 

@@ -129,7 +129,7 @@ def scalar_chain(
             gradient, scale = operand.derivatives, float(slope) * operand.scale
         else:
             weight = float(slope) * operand.scale
-            gradient, scale = combine(gradient, scale, operand.derivatives, weight), 1.0  # type: ignore[assignment]
+            gradient, scale = combine(gradient, scale, operand.derivatives, weight), 1.0
     return Value(result, unit, gradient, scale)
 
 
