@@ -54,7 +54,10 @@ def build_binary(work):
 def put_in_place(binary):
     for old in (ROOT / "measval").glob(f"_kernel-*.{binary.name.partition('.')[2]}"):
         old.unlink()
-    shutil.move(binary, ROOT / "measval")
+    # In two steps, so that no process finds half of it.
+    os.replace(
+        shutil.copy(binary, ROOT / "measval" / "_kernel-new"), ROOT / "measval" / binary.name
+    )
 
 
 def say(message):

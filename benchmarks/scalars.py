@@ -134,6 +134,8 @@ OPERATIONS = {
         *((f"np.{name}(x)", f"m.{name}(x)") for name in ("sqrt", "exp", "log10", "sin")),
         ("np.arctan2(L, W)", "m.atan2(L, W)"),
     ],
+    "`max`, `np.maximum`, `isnan`": ["max(x, y)", "np.maximum(x, y)", "m.isnan(x)"],
+    "`floor`, `ceil`, `copysign`": ["m.floor(x)", "m.ceil(x)", "m.copysign(x, y)"],
     "`.to`, beside a product": [("P.to('kPa')", "P * 6.9"), ("T.to('K')", "T + 273.15")],
     "a product and its u": [("(x * y).standard", "(x * y).std_dev")],
     "a product and its U": [("(x * y).uncertainty()", "2 * (x * y).std_dev")],
@@ -145,7 +147,8 @@ OPERATIONS = {
     "`Instrument.read`": [
         (f"{name}.read(2.0)", "ufloat(2.0, 0.01)") for name in ("gauge", "meter")
     ],
-    "`str`": ["str(x)", "str(L * W)", "f'{P:.3f}'"],
+    "`str`": ["str(x)", "str(L * W)"],
+    "a format": ["f'{P:.3f}'", "f'{P:.1u}'", "f'{P:.3e}'"],
 }
 VALUES = {
     "x": (0.6, ""),

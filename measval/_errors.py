@@ -4,6 +4,11 @@ from typing import Any
 
 import pint
 
+WAY_OUT = (
+    "use .nominal to drop the uncertainty on purpose, measval.math in place of math, "
+    "or wrap the function with measval.propagate"
+)
+
 
 class MeasvalError(Exception):
     """Base of all measval errors. Each one is also the fitting built-in error."""

@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from measval._errors import UnsupportedError
+from measval._errors import WAY_OUT, UnsupportedError
 from measval._number.callers import caller, module_of, package_of
 from measval._ops.coercion import NotNumericError, as_value
-from measval._ops.dispatch import WAY_OUT
 from measval._ops.value import Value
 from measval._warnings import LinearizationWarning, MeasvalWarning, warn
 

@@ -12,7 +12,7 @@ cdef extern from *:
     #define METH_COEXIST 0
     """
 
-cdef int _ADD, _SUBTRACT, _MULTIPLY, _DIVIDE, _POWER, _SCALE, _UNARY, _BINARY, _EQUALITY
+cdef int _ADD, _SUBTRACT, _MULTIPLY, _DIVIDE, _POWER, _SCALE, _UNARY, _BINARY, _CHOICE, _EQUALITY
 cdef double _TOLERANCE
 cdef bint _COMPILED
 cdef set _OTHER_NUMBERS
@@ -50,8 +50,11 @@ cdef _operand(thing)
 
 cdef _answer(Operation operation, double x, double y, bint is_itself, bint converted)
 
+@cython.locals(z=double, reach=double)
+cpdef floored(a, b)
+
 @cython.locals(step=Step, x=double)
 cpdef converted(Kernel value, units)
 
 @cython.locals(x=double, u=double)
-cpdef standard(Kernel value)
+cpdef standard_of(Kernel value)

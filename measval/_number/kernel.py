@@ -1,7 +1,7 @@
 """What a `Measured` holds, and its operators. This file is compiled where that is possible.
 
 `operate` does every operation on scalars, with the units' part looked up in a learned `Step`. It
-declines arrays and all that is awkward, which go to the general rules in `_ops`. The two round
+declines all that is awkward, which goes to the general rules in `_ops`. The two round
 alike, so it makes no difference to a figure which of them has run.
 """
 
@@ -20,13 +20,14 @@ from measval._derivatives.assignment import Draft
 from measval._derivatives.gradient import EXACT
 from measval._number import ties
 from measval._ops import steps
-from measval._ops.learning import CONVERSION, ON_ARRAYS, OPERATIONS, comparison
+from measval._ops.arithmetic import floor_divide
+from measval._ops.learning import CONVERSION, ON_ARRAYS, OPERATIONS, RATIO, comparison
 from measval._ops.steps import Operation
 from measval._units.unit import NUMBER, Unit
 
 _ADD, _SUBTRACT, _MULTIPLY, _DIVIDE = steps.ADD, steps.SUBTRACT, steps.MULTIPLY, steps.DIVIDE
 _POWER, _SCALE, _UNARY, _BINARY = steps.POWER, steps.SCALE, steps.UNARY, steps.BINARY
-_EQUALITY, _TOLERANCE = steps.EQUALITY, ties.TOLERANCE
+_CHOICE, _EQUALITY, _TOLERANCE = steps.CHOICE, steps.EQUALITY, ties.TOLERANCE
 _OTHER_NUMBERS = {np.float64, np.float32, np.int32, bool}
 _INT64, _NDARRAY = np.int64, np.ndarray
 # Under private names, which kernel.pxd makes C variables.
@@ -129,6 +130,14 @@ class Kernel:
             return self._general(_REMAINDER.general, other, reflected=True)
         return result
 
+    def __floordiv__(self, other: Any) -> Self:
+        result = floored(self, other)
+        return self._general(floor_divide, other) if result is None else result
+
+    def __rfloordiv__(self, other: Any) -> Self:
+        result = floored(other, self)
+        return self._general(floor_divide, other, reflected=True) if result is None else result
+
     def __neg__(self) -> Self:
         result = operate(_NEGATIVE, self, 0.0)
         return self._general(_NEGATIVE.general) if result is None else result
@@ -158,6 +167,15 @@ class Kernel:
     def __itruediv__(self, other: Any) -> Self:
         result = self.__truediv__(other)
         return result if type(self._nominal) is float else self._in_place(result)
+
+    def __ipow__(self, other: Any) -> Self:
+        return self._in_place(self.__pow__(other))
+
+    def __imod__(self, other: Any) -> Self:
+        return self._in_place(self.__mod__(other))
+
+    def __ifloordiv__(self, other: Any) -> Self:
+        return self._in_place(self.__floordiv__(other))
 
     def __eq__(self, other: object) -> Any:
         return _compared(_EQ, self, other)
@@ -231,7 +249,7 @@ def is_number(thing: Any) -> bool:
 
 
 def operate(operation: Operation, a: Any, b: Any) -> Any:
-    """The result for scalars, or None. Where there is one operand, `b` is any float."""
+    """The result, or None to decline. Where there is one operand, `b` is any float."""
     # Each operand is a number x or y in a unit, whose derivatives are s * g or t * h.
     if type(b) is not float and isinstance(b, Kernel):
         operand = b
@@ -296,6 +314,12 @@ def operate(operation: Operation, a: Any, b: Any) -> Any:
         z, dx, dy = x - y, 1.0, -1.0
     elif kind == _SCALE:
         z, dx, dy = x, 1.0, 0.0
+    elif kind == _CHOICE:
+        if listeners or not math.isfinite(x + y):
+            return None
+        if not operation.scalar(x, y):
+            x, g, s, x_exact = y, h, t, y_exact
+        z, dx, dy, y_exact = x, 1.0, 0.0, True
     elif kind >= _EQUALITY:
         return _answer(operation, x, y, a is b, step.converts)
     else:
@@ -386,6 +410,18 @@ def _answer(operation: Operation, x: float, y: float, is_itself: bool, converted
     return operation.scalar(x, y)
 
 
+def floored(a: Any, b: Any) -> Any:
+    """a // b for scalars whose quotient is plainly clear of a step; or None."""
+    ratio = operate(RATIO, a, b)
+    if ratio is None:
+        return None
+    z, figures = ratio._nominal, ratio._read()
+    reach = figures.bias + 13 * figures.precision + 1e-9 * abs(z)  # t is under 13 from 1 dof on
+    if figures.dof >= 1 and reach < z % 1 < 1 - reach:
+        return made(ratio._result_type, z // 1, _BARE, _NO_ERRORS, 1.0)
+    return None
+
+
 def converted(value: Kernel, units: Any) -> Any:
     """A scalar in other units, which are text or a `Unit`; or None."""
     nominal = value._nominal
@@ -399,8 +435,7 @@ def converted(value: Kernel, units: Any) -> Any:
     return made(value._result_type, x, step.unit, value._derivatives, value._scale * step.x_factor)
 
 
-def standard(value: Any) -> Any:
-    """u: the combined standard uncertainty, √(b² + S²)."""
+def standard_of(value: Any) -> Any:
     nominal = value._nominal
     if type(nominal) is float:
         x, u = nominal, abs(value._scale) * gradient.standard_of(value._derivatives)

@@ -24,16 +24,14 @@ from measval._figures.routes import Figures, figures_of_scalar
 from measval._number import advice, ties, views
 from measval._number.callers import ForPandas, caller, library_calls, package_of, variables_of
 from measval._number.flat import Flat
-from measval._number.kernel import Kernel, by_ufunc, converted, made, standard
+from measval._number.kernel import Kernel, by_ufunc, converted, made, standard_of
 from measval._number.readings import new_reading
 from measval._number.scalings import start
 from measval._number.sources import Bias, Precision
 from measval._ops import angles, arithmetic
 from measval._ops.coercion import as_value, defers, in_unit
-from measval._ops.dispatch import UFUNCS, call_function, call_ufunc
-from measval._ops.elementary import rounded_to
+from measval._ops.elementary import UFUNCS, rounded_to
 from measval._ops.naming import named
-from measval._ops.sensitivity import sensitivity
 from measval._ops.shapes import indexed, moved
 from measval._ops.value import Value, build
 from measval._units.conversion import difference_unit
@@ -82,6 +80,16 @@ class _OnClassOnly:
 
     def __get__(self, instance: Any, owner: Any = None) -> Any:
         return self.method if instance is None else None
+
+
+# These are imported on first use, which keeps start-up short.
+
+
+@cache
+def _dispatch() -> Any:
+    from measval._ops import dispatch
+
+    return dispatch
 
 
 @cache
@@ -270,7 +278,9 @@ class Measured(Kernel):
         """b: the standard uncertainty from bias sources."""
         return self._read().systematic
 
-    standard = property(standard)  # compiled, as it is the figure most often read
+    # The function is compiled, as this is the figure that is most often read.
+    standard = property(standard_of, doc="u: the combined standard uncertainty, √(b² + S²).")
+    """u: the combined standard uncertainty, √(b² + S²)."""
 
     def limits(self, model: str | None = None, confidence: float = 0.95) -> tuple[Any, Any]:
         """Signed (U⁻, U⁺). The arguments are those of `uncertainty`."""
@@ -305,6 +315,8 @@ class Measured(Kernel):
         >>> (d**2).sensitivity(d), (d**2).sensitivity(d, relative=True)
         (6.0, 2.0)
         """
+        from measval._ops.sensitivity import sensitivity
+
         return sensitivity(self._measval_value(), as_value(x, "x"), relative)
 
     @staticmethod
@@ -380,12 +392,6 @@ class Measured(Kernel):
             theirs = theirs.labelled(difference_unit(mine.unit))
         return wrapped(rule(theirs, mine) if reflected else rule(mine, theirs))
 
-    def __floordiv__(self, other: Any) -> Measured:
-        return self._general(arithmetic.floor_divide, other)
-
-    def __rfloordiv__(self, other: Any) -> Measured:
-        return self._general(arithmetic.floor_divide, other, reflected=True)
-
     def __divmod__(self, other: Any) -> tuple[Measured, Measured]:
         return self._general(UFUNCS[np.divmod], other)
 
@@ -393,10 +399,12 @@ class Measured(Kernel):
         return self._general(UFUNCS[np.divmod], other, reflected=True)
 
     def __matmul__(self, other: Any) -> Measured:
-        return _with_angle_mark(self._general(UFUNCS[np.matmul], other), (self, other))
+        rule = _dispatch().UFUNCS[np.matmul]
+        return _with_angle_mark(self._general(rule, other), (self, other))
 
     def __rmatmul__(self, other: Any) -> Measured:
-        return _with_angle_mark(self._general(UFUNCS[np.matmul], other, reflected=True), (self,))
+        rule = _dispatch().UFUNCS[np.matmul]
+        return _with_angle_mark(self._general(rule, other, reflected=True), (self,))
 
     def _in_place(self, result: Any) -> Any:
         """An array changes under all its names, as in numpy; a scalar is rebound like a float."""
@@ -412,15 +420,6 @@ class Measured(Kernel):
             self._shadow.note_write(...)
         self._become(result._measval_value())
         return self
-
-    def __ipow__(self, other: Any) -> Measured:
-        return self._in_place(self.__pow__(other))
-
-    def __imod__(self, other: Any) -> Measured:
-        return self._in_place(self.__mod__(other))
-
-    def __ifloordiv__(self, other: Any) -> Measured:
-        return self._in_place(self.__floordiv__(other))
 
     def __imatmul__(self, other: Any) -> Measured:
         return self._in_place(self.__matmul__(other))
@@ -541,11 +540,8 @@ class Measured(Kernel):
         if method == "__call__" and not (kwargs or blends):
             if (result := by_ufunc(ufunc, inputs)) is not None:
                 return result
-            if (
-                ufunc in UFUNCS
-                and ufunc is not np.isnan
-                and _EVERYDAY.issuperset(map(type, inputs))
-            ):
+            everyday = ufunc is not np.isnan and _EVERYDAY.issuperset(map(type, inputs))
+            if everyday and ufunc in UFUNCS:
                 return wrapped(UFUNCS[ufunc](*map(as_value, inputs)))
         if any(map(defers, inputs)):
             # A Series declines any operand that has this method, so the answer falls to us.
@@ -555,10 +551,10 @@ class Measured(Kernel):
             return np.asarray(ufunc(*map(np.asarray, inputs), **kwargs))
         if ufunc is np.isnan or not _EVERYDAY.issuperset(map(type, inputs)):
             advice.check_ufunc(ufunc, inputs)
-        return wrapped(call_ufunc(ufunc, method, inputs, kwargs))
+        return wrapped(_dispatch().call_ufunc(ufunc, method, inputs, kwargs))
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
-        result = wrapped(call_function(function, args, kwargs))
+        result = wrapped(_dispatch().call_function(function, args, kwargs))
         for operand in args:
             if type(operand) not in _EVERYDAY and hasattr(operand, "dims"):
                 advice.check_labels(operand)

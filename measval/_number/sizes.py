@@ -7,7 +7,6 @@ import numpy as np
 
 from measval._derivatives.arrays import Array, Figure, all_finite, lowest
 from measval._errors import InputError, MeasvalError, UnitError, UnsupportedError
-from measval._number.datasheet import FORMS, PER_DEGREE, Term, read_sums
 from measval._ops.coercion import as_value
 from measval._units.conversion import (
     SAME,
@@ -105,6 +104,8 @@ def _from_numbers(given: Any, argument: str) -> Size:
 
 
 def _from_text(text: str, argument: str, near: Unit | None) -> Size:
+    from measval._number.datasheet import read_sums  # slow to import
+
     try:
         sums = [[_from_term(term, near) for term in terms] for terms in read_sums(text)]
     except MeasvalError as error:
@@ -130,7 +131,7 @@ def _from_text(text: str, argument: str, near: Unit | None) -> Size:
     return Size(1.0, "datasheet", sums=tuple(tuple(map(on_scale, s)) for s in sums), word=text)
 
 
-def _from_term(term: Term, near: Unit | None) -> Size:
+def _from_term(term: tuple[float, str, str], near: Unit | None) -> Size:
     amount, of, word = term
     if of not in ("units", "|t|") or not word:
         return Size(amount, of, word=word if of == "digits" else "")
@@ -138,6 +139,8 @@ def _from_term(term: Term, near: Unit | None) -> Size:
     try:
         return Size(amount, of, as_unit(word, near), word=word)
     except MeasvalError as error:
+        from measval._number.datasheet import FORMS
+
         raise InputError(f"{error}. For a size, {FORMS}") from None
 
 
@@ -205,6 +208,8 @@ def factor_for(size: Size, reading: Reading, argument: str) -> float:
     try:
         return size_factor(size.unit, reading.unit)
     except UnitError:
+        from measval._number.datasheet import PER_DEGREE
+
         per = combined(difference_unit(reading.unit).dimensions, size.unit.dimensions, -1)
         over = combined({}, size.unit.dimensions, -1)
         rate = min(size.unit.powers.values(), default=0) < 0

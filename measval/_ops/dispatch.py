@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from measval._errors import UnsupportedError
+from measval._errors import WAY_OUT, UnsupportedError
 from measval._ops import (
     calculus,
     callbacks,
@@ -46,10 +46,6 @@ _METHODS = {
     (np.add, "accumulate"): np.cumsum,
     (np.multiply, "accumulate"): np.cumprod,
 }
-WAY_OUT = (
-    "use .nominal to drop the uncertainty on purpose, measval.math in place of math, "
-    "or wrap the function with measval.propagate"
-)
 
 
 def call_ufunc(ufunc: Any, method: str, inputs: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:

@@ -180,6 +180,11 @@ def _like_pair(rule: Rule, a: Value, b: Value) -> Value:
     return apply(rule, a.unit, a, b)
 
 
+# On the way to `//`.
+RATIO = function(
+    _like_pair,
+    Rule("//", operator.truediv, np.divide, (lambda m, a, b, y: 1 / b, lambda m, a, b, y: -y / b)),
+)
 CONVERSION = Operation(steps.SCALE, None, _conversion)  # type: ignore[arg-type]
 _TESTS = {
     np.equal: operator.eq,
@@ -189,6 +194,8 @@ _TESTS = {
     np.greater: operator.gt,
     np.greater_equal: operator.ge,
 }
+_CHOICES = dict.fromkeys((np.maximum, np.fmax), operator.ge)
+_CHOICES |= dict.fromkeys((np.minimum, np.fmin), operator.le)
 _SCALES = (np.negative, np.positive, np.radians, np.deg2rad, np.degrees, np.rad2deg)
 
 # By ufunc, as in `elementary.UFUNCS`.
@@ -203,6 +210,10 @@ OPERATIONS: dict[Any, Operation] = {
     **{rule.array: function(units, rule) for units, rule in elementary.RULES},
     **{ufunc: _scale(elementary.UFUNCS[ufunc]) for ufunc in _SCALES},
     **{ufunc: comparison(test, elementary.UFUNCS[ufunc]) for ufunc, test in _TESTS.items()},
+    **{
+        ufunc: Operation(steps.CHOICE, elementary.UFUNCS[ufunc], _comparison, better)
+        for ufunc, better in _CHOICES.items()
+    },
 }
 OPERATIONS[np.float_power] = OPERATIONS[np.power]
 

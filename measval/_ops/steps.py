@@ -13,7 +13,7 @@ from measval._units.unit import Unit, remember
 from measval._warnings import rehearsed
 
 # The arithmetic that the kernel does for an operation.
-ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, SCALE, UNARY, BINARY, EQUALITY, ORDER = range(10)
+ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, SCALE, UNARY, BINARY, CHOICE, EQUALITY, ORDER = range(11)
 _MOST_NUMBERS = 256
 
 

@@ -21,13 +21,18 @@ from measval._units.lookup import (
     meaning_of,
     powers_of,
 )
-from measval._units.phrases import plain_spelling, refuse_standard_volume
 from measval._units.registry import is_users_word, stock_words
 
 MAX_LENGTH = 300
 MAX_EXPONENT = 100
 
 _PIECES = re.compile(r"(.*?[^\W\d])([2-4])([^\W\d].*)?")
+# The commonest symbols, joined by operators. They are spared the phrases, whose patterns would be
+# a third of our start-up.
+NO_PHRASE = re.compile(
+    r"(?:(?:[mkM]?(?:[msgKNJWVA]|Pa|Hz|bar)|psi[agd]?|min|h|rpm|rad|%)"
+    r"(?:\*\*\d|[²³])?(?:[*/·]|$))*"
+)
 
 
 def read_typed(text: str, registry: Any) -> Meaning:
@@ -86,6 +91,10 @@ def _read_typed(text: str, registry: Any) -> Meaning:
 
 def _without_phrases(text: str, registry: Any) -> str:
     """The user's words and pint's long names stand aside meanwhile, so that none is rewritten."""
+    if NO_PHRASE.fullmatch(text):
+        return text
+    from measval._units.phrases import plain_spelling, refuse_standard_volume
+
     kept: dict[str, str] = {}
 
     def set_aside(match: re.Match[str]) -> str:

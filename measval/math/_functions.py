@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 from decimal import Decimal
-from functools import cache, reduce
+from functools import cache, reduce, wraps
 from numbers import Number
 from typing import Any
 
@@ -81,6 +81,16 @@ def _like_column(result: Any, column: Any, args: tuple[Any, ...]) -> Any:
 
 def _like(standard: Function, ufunc: np.ufunc) -> Function:
     return _drop_in(standard, UFUNCS[ufunc], OPERATIONS.get(ufunc), ufunc.nin)
+
+
+def _test(standard: Function, ufunc: np.ufunc) -> Function:
+    general = _like(standard, ufunc)
+
+    @wraps(general)
+    def test(x: Any, /) -> Any:
+        return standard(x.nominal) if type(x) is Measured and not x.shape else general(x)
+
+    return test
 
 
 def _special(standard: Function, name: str, slope: Function) -> Function:
@@ -220,9 +230,9 @@ floor = _whole(math.floor, np.floor)
 fmod = _like(math.fmod, np.fmod)
 gamma = _special(math.gamma, "gamma", lambda x, y: y * _scipy_special().digamma(x))
 hypot = _drop_in(math.hypot, _hypot, OPERATIONS[np.hypot], 2)
-isfinite = _like(math.isfinite, np.isfinite)
-isinf = _like(math.isinf, np.isinf)
-isnan = _like(math.isnan, np.isnan)
+isfinite = _test(math.isfinite, np.isfinite)
+isinf = _test(math.isinf, np.isinf)
+isnan = _test(math.isnan, np.isnan)
 ldexp = _drop_in(math.ldexp, _ldexp)
 lgamma = _special(math.lgamma, "gammaln", lambda x, y: _scipy_special().digamma(x))
 log = _drop_in(math.log, _log, OPERATIONS[np.log])

@@ -169,3 +169,16 @@ def test_parse_reads_every_form(spec, bias, scale):
     assert (read.nominal, *read.bias_limits) == pytest.approx(
         (x.nominal, *x.bias_limits), abs=0, rel=1e-9
     )
+
+
+@given(
+    st.floats(-1e7, 1e7) | st.sampled_from([0.125, -0.0004, 2500.0, 899999.0]),
+    st.floats(1e-9, 1e6) | st.sampled_from([0.0996, 0.125, 995.0, 2500.0, 1e-4]),
+    st.sampled_from(["", ".1u", ".5u", "+,", "_.2f", " .0f", "S"]),
+)
+def test_floats_round_the_usual_value_as_decimals_do(nominal, size, spec):
+    x = Measured(nominal, bias=size)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("measval._text.formatting._usual_pieces", lambda *_: None)
+        by_decimals = format(x, spec)
+    assert format(x, spec) == by_decimals
