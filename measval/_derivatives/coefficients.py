@@ -15,7 +15,8 @@ Scaled: TypeAlias = tuple[float, Product]
 
 
 def scaled(array: Figure) -> Scaled:
-    return (float(array), None) if np.ndim(array) == 0 else (1.0, np.asarray(array))
+    array = np.asarray(array)
+    return (1.0, array) if array.ndim else (float(array), None)
 
 
 def evaluated(scale: float, product: Product) -> Figure:

@@ -111,10 +111,13 @@ class Jacobian:
 
     def masked(self, keep: Figure) -> "Jacobian":
         """Exact zero where `keep` is false, even if the derivative there is NaN."""
-        shape = np.broadcast_shapes(self.shape, np.shape(keep))
-        if np.all(keep):
+        keep, shape = np.asarray(keep), self.shape
+        if keep.shape != shape:
+            shape = np.broadcast_shapes(shape, keep.shape) if shape else keep.shape
+        kept = np.count_nonzero(keep)
+        if kept == keep.size:
             return self.broadcast(shape)
-        if not np.any(keep):
+        if not kept:
             return Jacobian(shape)
         terms = [
             Term(term.basis, term.picks, *scaled(np.where(keep, term.coefficient, 0.0)))

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from measval._derivatives import formula
 from measval._derivatives.arrays import Array, Figure, Shape, highest, lowest
 from measval._derivatives.blocks import Block, in_blocks
 from measval._derivatives.coefficients import Product
@@ -47,7 +48,7 @@ def in_one_pass(
 ) -> list[Array] | None:
     """The root-sum-squares of both lists and the dof of the second, read-only.
 
-    None where the plain functions must do it, or have no array to work on.
+    None where the plain functions must do it, or can do it without making a long array.
     """
     # For each product, what its square adds to the two sums, and its fourth power to S⁴/dof.
     rows: dict[int, list[float]] = {}
@@ -64,7 +65,8 @@ def in_one_pass(
             row[column] += square
             if column:
                 row[2] += square * square / dof
-    if len(rows) == (id(None) in rows) or not shape:
+    constant = len(rows) == 1 and id(None) in rows
+    if not (rows and shape) or (constant and math.prod(shape) >= formula.LONG):
         return None
     work = _Pass(limits, precision, rows, shape, missing)
     in_blocks(products, shape, work.run)

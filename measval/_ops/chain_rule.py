@@ -135,11 +135,13 @@ def scalar_chain(
 
 def checked_chain(name: str, result: Figure, pairs: Sequence[tuple[Value, Figure]]) -> Jacobian:
     """The chain rule for slopes that may be infinite or undefined."""
-    shape = np.broadcast_shapes(np.shape(result), *(np.shape(slope) for _, slope in pairs))
+    result, slopes = np.asarray(result), [np.asarray(slope, float) for _, slope in pairs]
+    if any(slope.shape not in (result.shape, ()) for slope in slopes):
+        result = np.broadcast_arrays(result, *slopes)[0]
+    shape = result.shape
     links: list[Link] = []
     singular = False
-    for operand, slope in pairs:
-        slope = np.asarray(slope, float)
+    for (operand, _), slope in zip(pairs, slopes, strict=True):
         if not (is_constant(operand.derivatives) or all_finite(slope)):
             # Where the result itself is NaN or infinite, numpy has said so already.
             odd = np.broadcast_to(~np.isfinite(slope) & np.isfinite(result), shape)
@@ -156,9 +158,7 @@ def checked_chain(name: str, result: Figure, pairs: Sequence[tuple[Value, Figure
             "uncertainty is inf or NaN: use measval.monte_carlo",
             LinearizationWarning,
         )
-    return recorded(
-        np.broadcast_to(result, shape) if np.shape(result) != shape else np.asarray(result), links
-    )
+    return recorded(result, links)
 
 
 def _has_no_error(jacobian: Jacobian, where: Array) -> Array:
