@@ -45,6 +45,12 @@ from measval.math import (
 )
 
 if _TYPE_CHECKING:
+    from measval import math as math
+    from measval import pandas as pandas
+    from measval import planning as planning
+    from measval import plot as plot
+    from measval import report as report
+    from measval import stats as stats
     from measval._fits.fitting import fit, fit_polynomial
     from measval._fits.reconciliation import reconcile
     from measval._fits.weighted_mean import weighted_mean

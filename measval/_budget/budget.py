@@ -24,6 +24,7 @@ from measval._budget.grouping import (
     distinct,
     share_a_source,
 )
+from measval._choices import Model
 from measval._errors import InputError
 from measval._figures.models import larger_side
 from measval._figures.options import chosen_model
@@ -86,7 +87,7 @@ class Budget(Table):
         value: Value,
         symbol: str | None,
         by: str,
-        model: str,
+        model: Model,
         rows: list[Row],
         notes: Sequence[str],
         effects: Sequence[tuple[int, Effect]] = (),
@@ -140,7 +141,7 @@ def smallest(weights: Sequence[float]) -> set[int]:
     return {at for at, total in zip(order, totals, strict=True) if total < _SMALL}
 
 
-def size_columns(rows: Sequence[Row], model: str) -> dict[str, list[Cell]]:
+def size_columns(rows: Sequence[Row], model: Model) -> dict[str, list[Cell]]:
     """B and S, or b and s, whichever the model combines."""
     if model in ("ptc", "gum"):
         sizes: dict[str, list[Cell]] = {"b": [figure(row.systematic) for row in rows]}
@@ -163,7 +164,7 @@ def percent(share: float) -> Cell:
 def make_budget(
     result: Any,
     by: Any = "input",
-    model: str | None = None,
+    model: Model | None = None,
     symbol: str | None = None,
     labels: InputLabels | None = None,
     shared_apart: bool = False,

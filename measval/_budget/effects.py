@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from measval._choices import Model
 from measval._derivatives.arrays import Array, Figure, times
 from measval._derivatives.inputs import Input, Source
 from measval._derivatives.partials import Partials, partials
@@ -144,7 +145,7 @@ def effect_of(paths: Iterable[Path]) -> Effect:
     return together(effects)
 
 
-def coverage_factor(figures: Figures, model: str, confidence: float = 0.95) -> float:
+def coverage_factor(figures: Figures, model: Model, confidence: float = 0.95) -> float:
     """The t that the model uses."""
     if model == "gum":
         return float(student_t(figures.effective_dof, confidence))
@@ -158,7 +159,7 @@ class Allocation:
     Each term over U is a share. Where the limits differ, U is the larger side.
     """
 
-    def __init__(self, whole: Effect, model: str, t: float) -> None:
+    def __init__(self, whole: Effect, model: Model, t: float) -> None:
         self._by_standard, self._additive, self._t = model in ("ptc", "gum"), model == "additive", t
         sides = []
         for sign in (1, -1):

@@ -3,10 +3,11 @@
 import inspect
 from collections.abc import Callable
 from numbers import Integral
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
+from measval._choices import ScatterFrom
 from measval._derivatives.arrays import Array
 from measval._derivatives.inputs import Error, History, Input, Source, new_id
 from measval._derivatives.jacobian import Jacobian
@@ -102,7 +103,7 @@ def _check_weights(stated: Array, weighting: str) -> None:
 
 
 def _weighting(weighted: bool, scatter: Any) -> str:
-    if not isinstance(scatter, str) or scatter not in ("residuals", "stated"):
+    if not isinstance(scatter, str) or scatter not in get_args(ScatterFrom):
         raise InputError(f'scatter must be "residuals" or "stated", not {scatter!r}')
     return "stated" if scatter == "stated" else "precision" if weighted else "equal"
 
@@ -146,7 +147,7 @@ def fit_polynomial(
     degree: int,
     *,
     weighted: bool = False,
-    scatter: str = "residuals",
+    scatter: ScatterFrom = "residuals",
     name: str | None = None,
 ) -> Fit:
     """The least-squares polynomial. Its coefficients come lowest power first, with units.
@@ -194,7 +195,7 @@ def fit(
     guess: Any,
     *,
     weighted: bool = False,
-    scatter: str = "residuals",
+    scatter: ScatterFrom = "residuals",
     name: str | None = None,
 ) -> Fit:
     """The least-squares fit of `model(x, *coefficients)`, starting from `guess`.

@@ -5,7 +5,7 @@ import inspect
 from collections.abc import Callable
 from enum import Enum
 from types import ModuleType
-from typing import Any
+from typing import Any, overload
 
 from measval._functions.arguments import checked_function, positional_names
 from measval._functions.black_box import BlackBox
@@ -14,6 +14,12 @@ from measval._functions.evaluation import is_object
 from measval._functions.objects import MeasuredObject
 
 
+@overload
+def propagate(
+    f: None = None, *, inputs: Any = None, output: Any = None
+) -> Callable[[object], Any]: ...
+@overload
+def propagate(f: object, *, inputs: Any = None, output: Any = None) -> Any: ...
 def propagate(f: Any = None, *, inputs: Any = None, output: Any = None) -> Any:
     """Wrap or decorate code written for floats, so that it carries errors and units.
 

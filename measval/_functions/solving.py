@@ -3,7 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from measval._functions.arguments import (
 from measval._functions.black_box import unclear_slopes
 from measval._functions.propagating import propagate
 from measval._functions.root_finding import Equations, find_root
-from measval._number.measured import wrap
+from measval._number.measured import Measured, wrap
 from measval._ops.coercion import as_value, in_unit
 from measval._ops.value import Value, build, exact, of_input
 from measval._units.unit import NUMBER
@@ -33,6 +33,10 @@ from measval._warnings import LinearizationWarning, warn
 _MAX_COUPLED = 2000
 
 
+@overload
+def solve(f: Callable[..., Any], guess: Measured, args: Any = ()) -> Measured: ...
+@overload
+def solve(f: Callable[..., Any], guess: object, args: Any = ()) -> Any: ...
 def solve(f: Callable[..., Any], guess: Any, args: Any = ()) -> Any:
     """The root of `f(x, *args)`, with the errors of every `Measured` value that `f` uses.
 

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 
+from measval._choices import Distribution
 from measval._errors import InputError, MeasvalError
 from measval._number.datasheet import read_sums
 from measval._number.sizes import read_size
@@ -27,7 +28,7 @@ _AS_USUAL = {
     "bias": re.compile(r"(?:at )?95 ?%(?: conf\w*| cl)?|k ?= ?2\b|2 ?(?:σ|sigma)|^(?:b|eu)$", re.I),
     "precision": re.compile(r"k ?= ?1\b|\b1 ?(?:σ|sigma)|^(?:σ|s|sd|rms|eu)$", re.I),
 }
-_DISTRIBUTIONS = {
+_DISTRIBUTIONS: dict[Distribution, str] = {
     "normal": "normal gaussian gauss norm n",
     "rectangular": "rectangular rectangle rect uniform r",
     "triangular": "triangular triangle tri",
@@ -144,7 +145,7 @@ def dof_of(text: str) -> float:
     return float(text)
 
 
-def distribution_of(text: str) -> str:
+def distribution_of(text: str) -> Distribution:
     for name, words in _DISTRIBUTIONS.items():
         if folded(text) in words.split():
             return name

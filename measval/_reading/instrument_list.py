@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from measval._errors import InputError, MeasvalError, TooLargeError, UnitError, UnsupportedError
 from measval._extras import require
@@ -18,6 +18,9 @@ from measval._reading.workbooks import workbook_tables
 from measval._units.conversion import conversion
 from measval._units.unit import as_unit
 from measval._warnings import MeasvalWarning, warn
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 MAX_BYTES = 20_000_000
 
@@ -59,7 +62,7 @@ class InstrumentList(Mapping[str, Instrument]):
         shown = [f"{tag} ({each._unit.label})" for tag, each in self._instruments.items()]
         return f"<{len(self)} instruments: {', '.join(shown[:20])}{', ...' * (len(self) > 20)}>"
 
-    def read(self, frame: Any) -> Any:
+    def read(self, frame: "DataFrame") -> "DataFrame":
         """A new DataFrame, with each listed column read through its instrument.
 
         Other columns and the index stay as they are. A log need not have every channel.

@@ -2,10 +2,11 @@
 
 import math
 import re
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from measval._choices import DecimalMark, ErrorKind
 from measval._derivatives.arrays import Array, Shape
 from measval._errors import InputError, UnitError, UnsupportedError
 from measval._number.measured import Measured, wrap
@@ -39,10 +40,10 @@ def parse(
     text: str,
     units: Any = None,
     *,
-    kind: Literal["bias", "precision"] = "bias",
+    kind: ErrorKind = "bias",
     dof: float = math.inf,
     name: str | None = None,
-    decimal: Literal[".", ","] | None = None,
+    decimal: DecimalMark | None = None,
 ) -> Measured:
     """A new, independent input from text such as "40 ± 2 kPa", "48.2(17)" or "100 +0/-3".
 

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
+from measval._choices import ErrorKind
 from measval._derivatives.arrays import Array
 from measval._derivatives.inputs import DIVISORS, Error, History, Input, Replaced, Source, new_id
 from measval._errors import InputError, UnitError, UnsupportedError
@@ -54,7 +55,7 @@ def with_covariance(
     names: Any,
     origin: str,
     replaced: Replaced | None = None,
-    kind: Literal["bias", "precision"] = "precision",
+    kind: ErrorKind = "precision",
 ) -> tuple[Measured, ...]:
     """The values with new errors of covariance `factor @ factor.T`, all on one estimate."""
     estimate = new_id()
@@ -79,7 +80,7 @@ def correlated(
     *,
     dof: float = math.inf,
     names: Sequence[str] | None = None,
-    kind: Literal["bias", "precision"] = "precision",
+    kind: ErrorKind = "precision",
 ) -> tuple[Measured, ...]:
     """Values whose errors have this covariance matrix, which may be singular.
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from numbers import Real
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from measval._derivatives.arrays import Array, check_size
 from measval._errors import InputError
 from measval._functions.arguments import is_outside_domain, quietly
 from measval._functions.varied import Varied
+from measval._number.measured import Measured
 from measval._progress import Progress
 from measval._simulation.measurement_model import Dependence, Model
 from measval._simulation.sampler import Sampler
@@ -22,6 +23,26 @@ _DEFAULT_SAMPLES = 20_000_000
 _TRIAL = 13  # draws that show whether the function takes arrays; no table is likely this long
 
 
+@overload
+def monte_carlo(
+    f: Callable[..., Measured | float],
+    /,
+    *args: Any,
+    draws: int | None = None,
+    seed: Any = 0,
+    progress: bool = True,
+    **kwargs: Any,
+) -> Simulation: ...
+@overload
+def monte_carlo(
+    f: Callable[..., object],
+    /,
+    *args: Any,
+    draws: int | None = None,
+    seed: Any = 0,
+    progress: bool = True,
+    **kwargs: Any,
+) -> Any: ...
 def monte_carlo(
     f: Callable[..., Any],
     /,

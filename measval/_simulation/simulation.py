@@ -2,9 +2,10 @@
 
 import math
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
+import pint
 
 from measval._derivatives.arrays import Array, Figure, plain, read_only
 from measval._figures.models import check_confidence
@@ -48,9 +49,9 @@ class Simulation:
         return self._samples
 
     @property
-    def units(self) -> Any:
+    def units(self) -> pint.Unit:
         """The pint Unit of the samples and figures."""
-        return self._linear.unit.pint
+        return cast(pint.Unit, self._linear.unit.pint)
 
     @property
     def linear(self) -> Measured:

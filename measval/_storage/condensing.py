@@ -4,7 +4,7 @@ import hashlib
 import math
 import threading
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar, overload
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -29,6 +29,10 @@ from measval._units.unit import NUMBER, Unit
 FEW_READINGS = 100
 _MOST_SPANS = 8
 
+_Key = TypeVar("_Key")
+_Item = TypeVar("_Item")
+_Same = TypeVar("_Same", bound=Measured | Sequence[object])
+
 
 class _Condensed(NamedTuple):
     """Which of an input's readings have been condensed, and into what."""
@@ -41,6 +45,10 @@ _histories: WeakKeyDictionary[Input, _Condensed] = WeakKeyDictionary()
 _lock = threading.Lock()
 
 
+@overload
+def condense(value: Mapping[_Key, _Item], *, readings: Any = None) -> dict[_Key, _Item]: ...
+@overload
+def condense(value: _Same, *, readings: Any = None) -> _Same: ...
 def condense(value: Any, *, readings: Any = None) -> Any:
     """The same result without its readings, so that its size no longer grows with their number.
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from measval._figures.options import current_options
 from measval._text.escaping import console_shows
@@ -14,6 +14,9 @@ from measval._text.table_formats.html import html_table
 from measval._text.table_formats.latex import latex_table
 from measval._text.table_formats.markdown import markdown_table
 from measval._text.table_formats.plain import plain_table
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 # From here on, Student's t is the normal distribution's to three digits.
 _LARGE_DOF = 1e4
@@ -101,7 +104,7 @@ class Table:
         """CSV text. Text that a spreadsheet would run as a formula gets an apostrophe before it."""
         return csv_table(self._grid())
 
-    def to_dataframe(self) -> Any:
+    def to_dataframe(self) -> "DataFrame":
         """A pandas DataFrame, with NaN where a figure does not apply."""
         return dataframe_table(self._grid())
 

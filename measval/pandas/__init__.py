@@ -17,6 +17,7 @@ except ModuleNotFoundError as _error:
         name="pandas",
     ) from None
 
+from measval._choices import Model as _Model
 from measval.pandas import _methods, _series
 from measval.pandas._array import MeasuredArray
 from measval.pandas._dtype import MeasuredDtype
@@ -29,7 +30,7 @@ _pd.api.extensions.register_dataframe_accessor("measval")(_series.FrameAccessor)
 _methods.wrap_methods()
 
 
-def series(x: _Any, index: _Any = None, name: _Any = None) -> _Any:
+def series(x: _Any, index: _Any = None, name: _Any = None) -> "_pd.Series[_Any]":
     """A Series that holds x as one array, with its units and errors.
 
     x is a one-dimensional `Measured`, a sequence or Series of scalar ones, a Quantity or plain
@@ -48,7 +49,7 @@ def series(x: _Any, index: _Any = None, name: _Any = None) -> _Any:
     return _series.labelled(x, index, name)
 
 
-def expand(frame: _Any, model: str | None = None, confidence: float = 0.95) -> _Any:
+def expand(frame: _Any, model: _Model | None = None, confidence: float = 0.95) -> _pd.DataFrame:
     """A frame of plain columns, for a spreadsheet, a CSV file or a database.
 
     Each measured column p becomes p_nominal, p_B, p_S, p_dof, p_U and p_units; the others stay.

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from measval._choices import Model
 from measval._derivatives.arrays import Array
 from measval._number.measured import wrap
 from measval._text.escaping import as_plot_text
@@ -23,7 +24,7 @@ _VALUES_ALONG_X = ("barh", "hist", "kde", "density")
 class Plot:
     """One call of `plot` on a Series or a frame that has measured columns."""
 
-    def __init__(self, data: Any, bars: bool, model: str | None = None) -> None:
+    def __init__(self, data: Any, bars: bool, model: Model | None = None) -> None:
         self.bars, self.model, self.options = bars, model, dict[str, Any]()
         self.frame = nominal_of(data)
         if data.ndim == 1:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from measval._choices import Model
 from measval._errors import InputError, MeasvalError, UnsupportedError
 from measval._number.measured import Measured, wrap
 from measval.pandas._array import MeasuredArray
@@ -75,7 +76,7 @@ class Methods:
         """As pandas' `describe`. The count is a plain number, and the rest are measured values."""
         return self._packed().describe(percentiles, include, exclude)
 
-    def plot(self, *args: Any, model: str | None = None, **options: Any) -> Any:
+    def plot(self, *args: Any, model: Model | None = None, **options: Any) -> Any:
         """As pandas' `plot(x, y, kind, ...)`, with bars from U⁻ to U⁺ on the points.
 
         `model` is that of `Measured.uncertainty`. A histogram or box plot is of nominal values.
@@ -128,19 +129,19 @@ class Accessor(Methods):
         """The same column in other units."""
         return self._plain(MeasuredArray(self._values.to(units)))
 
-    def uncertainty(self, model: str | None = None, confidence: float = 0.95) -> Any:
+    def uncertainty(self, model: Model | None = None, confidence: float = 0.95) -> Any:
         """U, as `Measured.uncertainty`."""
         return self._plain(self._values.uncertainty(model, confidence))
 
-    def limits(self, model: str | None = None, confidence: float = 0.95) -> Any:
+    def limits(self, model: Model | None = None, confidence: float = 0.95) -> Any:
         """Signed (U⁻, U⁺), as `Measured.limits`."""
         return self._plain(self._values.limits(model, confidence))
 
-    def interval(self, model: str | None = None, confidence: float = 0.95) -> Any:
+    def interval(self, model: Model | None = None, confidence: float = 0.95) -> Any:
         """The nominal values plus `limits`, as `Measured.interval`."""
         return self._plain(self._values.interval(model, confidence))
 
-    def to_frame(self, model: str | None = None, confidence: float = 0.95) -> Any:
+    def to_frame(self, model: Model | None = None, confidence: float = 0.95) -> Any:
         """Plain columns named nominal, B, S, dof, U and units."""
 
         def figures(x: Measured) -> tuple[Any, ...]:
@@ -170,7 +171,7 @@ class FrameAccessor(Methods):
         return nominal_of(self._packed())
 
 
-def expanded(frame: Any, model: str | None, confidence: float) -> Any:
+def expanded(frame: Any, model: Model | None, confidence: float) -> Any:
     if not isinstance(frame, pd.DataFrame):
         raise UnsupportedError(
             f"expand needs a DataFrame, not {type(frame).__name__}: "

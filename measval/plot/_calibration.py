@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from measval._choices import Model
 from measval._errors import UnsupportedError
 from measval._figures.options import chosen_model
 from measval._number.measured import Measured, wrap
@@ -43,7 +44,7 @@ def _curve(fit: Any) -> tuple[Measured, str, Measured, Measured]:
     return x, x.name or "x", grid, fit(grid)
 
 
-def draw_calibration(fit: Any, ax: Any, model: str | None) -> Any:
+def draw_calibration(fit: Any, ax: Any, model: Model | None) -> Any:
     if not (callable(fit) and hasattr(fit, "residuals")):
         raise UnsupportedError(
             f"fit must come from fit or fit_polynomial, not be a {type(fit).__name__}"

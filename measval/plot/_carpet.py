@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from measval._choices import Model
 from measval._derivatives.arrays import Array
 from measval._errors import InputError
 from measval._figures.options import chosen_model
@@ -35,7 +36,7 @@ def _between(levels: Value) -> Array:
     return np.asarray(np.interp(steps, np.arange(count), levels.nominal))
 
 
-def _heights(f: Callable[..., Any], a: Value, b: Value, model: str) -> tuple[Value, str]:
+def _heights(f: Callable[..., Any], a: Value, b: Value, model: Model) -> tuple[Value, str]:
     """What is plotted, on the fine grid, and what to call it."""
     grids = np.meshgrid(_between(a), _between(b), indexing="ij")
     result = f(
@@ -95,7 +96,7 @@ def _steeper_end(z: Array) -> int:
 
 
 def draw_carpet(
-    f: Callable[..., Any], a: Any, b: Any, names: Sequence[str], ax: Any, model: str | None
+    f: Callable[..., Any], a: Any, b: Any, names: Sequence[str], ax: Any, model: Model | None
 ) -> Any:
     if isinstance(names, str) or len(names) not in (2, 3):
         raise InputError("names are those of a and b, and optionally of what is plotted")

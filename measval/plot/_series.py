@@ -5,6 +5,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from measval._choices import Model
 from measval._derivatives.arrays import Array
 from measval._errors import InputError
 from measval._extras import require
@@ -54,7 +55,7 @@ class _Drawn(NamedTuple):
 _unpaired: WeakKeyDictionary[Any, _Drawn] = WeakKeyDictionary()
 
 
-def interval_of(value: Measured, model: str | None) -> Interval:
+def interval_of(value: Measured, model: Model | None) -> Interval:
     lower, upper = map(np.atleast_1d, value.interval(model))
     if (np.isfinite(value.nominal) & ~(np.isfinite(lower) & np.isfinite(upper))).any():
         raise InputError(
@@ -114,7 +115,7 @@ def _as_drawn(ax: Any, x: Any, y: Measured, limits: Interval, banded: bool, labe
     return _Drawn(banded, label, y.name, across, _nominal(y), limits[1] / 2 - limits[0] / 2)
 
 
-def draw_errorbars(x: Any, y: Any, ax: Any, model: str | None, style: dict[str, Any]) -> Any:
+def draw_errorbars(x: Any, y: Any, ax: Any, model: Model | None, style: dict[str, Any]) -> Any:
     model, style = chosen_model(model), _normalised(style)
     ax, x, y = _points(x, y, ax)
     values = {"x": x, "y": y} if isinstance(x, Measured) else {"y": y}
@@ -147,7 +148,7 @@ def draw_errorbars(x: Any, y: Any, ax: Any, model: str | None, style: dict[str, 
     return ax
 
 
-def draw_band(x: Any, y: Any, ax: Any, model: str | None, style: dict[str, Any]) -> Any:
+def draw_band(x: Any, y: Any, ax: Any, model: Model | None, style: dict[str, Any]) -> Any:
     model, style = chosen_model(model), _normalised(style)
     ax, x, y = _points(x, y, ax)
     across, (lower, upper) = _nominal(x), interval_of(y, model)

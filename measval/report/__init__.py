@@ -12,6 +12,9 @@ from pathlib import Path as _Path
 from typing import Any as _Any
 
 from measval._budget.budget import Budget
+from measval._choices import Model as _Model
+from measval._choices import ModelOfLimits as _ModelOfLimits
+from measval._choices import ModelOfStandard as _ModelOfStandard
 from measval._figures.options import chosen_model as _chosen_model
 from measval._figures.options import options as _options
 from measval._text.table import Table
@@ -43,7 +46,7 @@ def summary(
     results: _Any,
     *,
     descriptions: _Mapping[str, str] | None = None,
-    model: str = "ptc",
+    model: _ModelOfStandard = "ptc",
     confidence: float = 0.95,
 ) -> Table:
     """The summary table of ASME PTC 19.1 §9-2: each result with b, s, u and U.
@@ -53,7 +56,7 @@ def summary(
     return _summary_table(results, descriptions, model, confidence)
 
 
-def statement(results: _Any, *, model: str = "additive") -> Table:
+def statement(results: _Any, *, model: _ModelOfLimits = "additive") -> Table:
     """The statement of AEDC-TR-73-5 §1.7: S, dof, B and U, with both sides where they differ.
 
     `model` is "additive", as in that handbook, or "rss".
@@ -74,7 +77,7 @@ def write_html(
     *,
     title: str = "Uncertainty report",
     descriptions: _Mapping[str, str] | None = None,
-    model: str | None = None,
+    model: _Model | None = None,
     extras: _Iterable[_Any] = (),
     plots: bool = True,
     about: _Mapping[str, _Any] | None = None,
@@ -98,7 +101,7 @@ def write_excel(
     *,
     title: str = "Uncertainty report",
     descriptions: _Mapping[str, str] | None = None,
-    model: str | None = None,
+    model: _Model | None = None,
     extras: _Iterable[_Any] = (),
     plots: bool = True,
     about: _Mapping[str, _Any] | None = None,

@@ -7,6 +7,7 @@ import numpy as np
 
 from measval._budget.budget import Budget, Row, make_budget, percent, size_columns, smallest
 from measval._budget.grouping import InputLabels
+from measval._choices import Model
 from measval._text.table import Cell, Table, from_rows
 from measval._units.conversion import difference_unit
 from measval.report._contents import Result
@@ -18,7 +19,7 @@ _MOST_COLUMNS, _MOST_IN_A_SHEET = 8, 100
 class Budgets:
     """Those of one result."""
 
-    def __init__(self, result: Result, model: str, labels: InputLabels) -> None:
+    def __init__(self, result: Result, model: Model, labels: InputLabels) -> None:
         self.result, self._model, self._labels = result, model, labels
 
     def at(self, number: int, by: str = "input", shared_apart: bool = False) -> Budget:
@@ -115,7 +116,7 @@ def _by_source(budget: Budget) -> Table:
     return Table(f"{budget._title}, by source", budget._columns, budget._notes)
 
 
-def budgets_sheet(budgets: list[Budgets], by: str, model: str, title: str) -> Table:
+def budgets_sheet(budgets: list[Budgets], by: str, model: Model, title: str) -> Table:
     listed = [pair for each in budgets for pair in each.rows(by)]
     columns = size_columns([row for _, row in listed], model)
     columns["Share (%)"] = [percent(row.share) for _, row in listed]

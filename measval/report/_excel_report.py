@@ -5,6 +5,7 @@ import math
 import re
 from typing import Any
 
+from measval._choices import Model
 from measval._extras import require
 from measval._text.escaping import display_width, one_line
 from measval._text.table import Number, Table
@@ -84,7 +85,7 @@ def _figures(sheet: Any, figures: list[Any]) -> None:
         row += image.height // _ROW_PIXELS + 2
 
 
-def excel_report(contents: Contents, model: str, plots: bool) -> bytes:
+def excel_report(contents: Contents, model: Model, plots: bool) -> bytes:
     book = require("openpyxl", "excel").Workbook()
     book.remove(book.active)
     book.properties.title, book.properties.creator = one_line(contents.title), "measval"

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from measval._budget.grouping import distinct
+from measval._choices import Model
 from measval._errors import InputError
 from measval._number.measured import Measured, wrap
 from measval._ops.coercion import as_value
@@ -112,7 +113,7 @@ class Frame:
             if len({each.name or each.origin for each in inputs}) > 1:
                 yield name, value
 
-    def table(self, model: str, as_numbers: bool) -> Table:
+    def table(self, model: Model, as_numbers: bool) -> Table:
         """With `as_numbers`, for a spreadsheet, a value and its U are in columns of their own."""
         if self._rows > (most := _EXCEL_ROWS if as_numbers else MOST_ELEMENTS):
             raise InputError(
@@ -143,7 +144,7 @@ class Frame:
         return Table(self.title, dict(zip(headings, (c for _, c in columns), strict=True)), notes)
 
 
-def _row_by_row(name: str, items: list[Any], model: str) -> list[tuple[str, list[Cell]]]:
+def _row_by_row(name: str, items: list[Any], model: Model) -> list[tuple[str, list[Cell]]]:
     """An object column, whose values may each have their own units, as numbers."""
     cells = list(map(plain_cell, items))
     places = [at for at, item in enumerate(items) if isinstance(item, Measured) and not item.shape]

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from measval._choices import Model
 from measval._figures.options import options
 from measval._text.table import (
     Cell,
@@ -21,7 +22,7 @@ from measval.report._results import DEFINITIONS, KEYS, t_cell
 from measval.report._stated import relative_cells, split_columns, stated_cells
 
 
-def headline_tables(results: list[Result], model: str) -> list[Table]:
+def headline_tables(results: list[Result], model: Model) -> list[Table]:
     """The single values, then a table for each set of points with a column for each result."""
     rows: list[dict[str, Cell]] = []
     by_points: dict[tuple[str, ...], list[Result]] = {}
@@ -47,7 +48,7 @@ def headline_tables(results: list[Result], model: str) -> list[Table]:
     return tables
 
 
-def _parts(results: list[Result], model: str) -> dict[str, list[Cell]]:
+def _parts(results: list[Result], model: Model) -> dict[str, list[Cell]]:
     """What the model makes U from, for each point of each result."""
     values = [each.at(number) for each in results for number in range(each.value.size)]
     if model in ("ptc", "gum"):
@@ -63,7 +64,7 @@ def _parts(results: list[Result], model: str) -> dict[str, list[Cell]]:
     return columns | {"t": [t_cell(x, model) for x in values]}
 
 
-def parts_table(results: list[Result], model: str, as_sheet: bool = False) -> Table:
+def parts_table(results: list[Result], model: Model, as_sheet: bool = False) -> Table:
     """A row for each point of each result. As a sheet it says all, since it may be read alone."""
     nominals, limits = split_columns([each.value for each in results], model)
     listed = [(each, point) for each in results for point in each.points]

@@ -4,6 +4,7 @@ import base64
 import re
 from typing import Any
 
+from measval._choices import Model
 from measval._text.table import Number, Table
 from measval._text.table_formats.html import as_html, html_table
 from measval.report._budgets import Budgets
@@ -107,7 +108,7 @@ def _verdicts(table: Table) -> str:
     return re.sub(last, lambda m: f'<td class="{m[1].lower()}">{m[1]}</td></tr>', _table(table))
 
 
-def _material(items: list[Any], model: str) -> list[str]:
+def _material(items: list[Any], model: Model) -> list[str]:
     parts: list[str] = []
     figures: list[str] = []
     for item in [*items, None]:
@@ -153,7 +154,7 @@ def _full_tables(budgets: list[Budgets], contents: Contents) -> list[str]:
     return parts
 
 
-def html_report(contents: Contents, model: str, plots: bool) -> str:
+def html_report(contents: Contents, model: Model, plots: bool) -> str:
     results, verdicts = contents.results, contents.verdicts
     parts = _title_block(contents)
     # Verdicts come first, so that no number of results pushes them off the first page.

@@ -125,7 +125,7 @@ def _as_written(entry: _Entry, unit: Unit) -> str:
 
 def _in_words(entry: _Entry, channel: _Channel, users: dict[int, list[str]]) -> str:
     source, (low, high) = entry.source, (dof_cell(each).text for each in entry.dof)
-    remarks = [source.distribution] * (source.distribution != "normal")
+    remarks: list[str] = [source.distribution] * (source.distribution != "normal")
     remarks += [f"{_span(low, high)} dof"] * (low != "∞")
     remarks += ["shared"] * bool(_others(entry, channel, users))
     name = f"{source.name}: " if source.name and source.name != channel.name else ""

@@ -1,5 +1,6 @@
 """How the figures were worked out, in words."""
 
+from measval._choices import Model
 from measval._version import __version__
 
 U_NOTE = "The uncertainty U is {}."
@@ -52,10 +53,10 @@ _VERDICTS = (
 )
 
 
-def uncertainty_in_words(model: str) -> str:
+def uncertainty_in_words(model: Model) -> str:
     return _IN_WORDS[model]
 
 
-def method(model: str, with_verdicts: bool) -> list[str]:
+def method(model: Model, with_verdicts: bool) -> list[str]:
     paragraphs = [_PROPAGATION, _MODELS[model], _SHARES, *[_VERDICTS] * with_verdicts]
     return [*paragraphs, f"Calculated with measval {__version__}."]

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from measval._budget.effects import coverage_factor
 from measval._budget.grouping import distinct
+from measval._choices import Model, ModelOfLimits, ModelOfStandard
 from measval._errors import InputError, UnsupportedError
 from measval._number.measured import Measured
 from measval._number.sources import checked_text
@@ -89,21 +90,23 @@ def _figures(values: list[Measured], name: str) -> list[Cell]:
     return [figure(getattr(value, name)) for value in values]
 
 
-def _nominals(values: list[Measured], model: str, confidence: float = 0.95) -> list[Cell]:
+def _nominals(values: list[Measured], model: Model, confidence: float = 0.95) -> list[Cell]:
     return [
         Number(x.nominal, to_match(x.nominal, x.uncertainty(model, confidence), table_digits()))
         for x in values
     ]
 
 
-def _limits(values: list[Measured], model: str, confidence: float = 0.95) -> dict[str, list[Cell]]:
+def _limits(
+    values: list[Measured], model: Model, confidence: float = 0.95
+) -> dict[str, list[Cell]]:
     """The headings name the model, since CSV has no notes."""
     columns = limit_columns("U", [value.limits(model, confidence) for value in values])
     level = "" if confidence == 0.95 else f", {100 * confidence:g} %"
     return {f"{symbol} ({model}{level})": cells for symbol, cells in columns.items()}
 
 
-def _notes(values: list[Measured], model: str, confidence: float, columns: Any) -> list[str]:
+def _notes(values: list[Measured], model: Model, confidence: float, columns: Any) -> list[str]:
     level = f" at {100 * confidence:g} %" if model in ("ptc", "gum") else ""
     notes = [f"{DEFINITIONS[model]}{level}."]
     if any(heading.startswith("U⁺") for heading in columns):
@@ -114,8 +117,8 @@ def _notes(values: list[Measured], model: str, confidence: float, columns: Any) 
     return notes
 
 
-def summary_table(results: Any, descriptions: Any, model: str, confidence: float) -> Table:
-    if model not in ("ptc", "gum"):
+def summary_table(results: Any, descriptions: Any, model: Model, confidence: float) -> Table:
+    if model not in get_args(ModelOfStandard):
         raise InputError(
             f"the summary is of standard uncertainties, so model is 'ptc' or 'gum', not {model!r}: "
             "statement() gives 'rss' and 'additive'"
@@ -138,14 +141,14 @@ def summary_table(results: Any, descriptions: Any, model: str, confidence: float
     return Table("Summary of results", columns, notes)
 
 
-def t_cell(value: Measured, model: str, confidence: float = 0.95) -> Number:
+def t_cell(value: Measured, model: Model, confidence: float = 0.95) -> Number:
     return figure(
         math.nan if math.isnan(value.nominal) else coverage_factor(value._read(), model, confidence)
     )
 
 
-def statement_table(results: Any, model: str) -> Table:
-    if model not in ("additive", "rss"):
+def statement_table(results: Any, model: Model) -> Table:
+    if model not in get_args(ModelOfLimits):
         raise InputError(
             f"the statement is of B and S, so model is 'additive' or 'rss', not {model!r}: "
             "summary() gives 'ptc' and 'gum'"

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from measval._choices import Model
 from measval._figures.options import current_options
 from measval._number.measured import Measured
 from measval._text.formatting import Style, scalar_text
@@ -12,13 +13,13 @@ from measval._text.rounding import significant, to_match
 from measval._text.table import Cell, Number, limit_columns
 
 
-def triples(value: Measured, model: str) -> list[tuple[float, float, float]]:
+def triples(value: Measured, model: Model) -> list[tuple[float, float, float]]:
     """The nominal, U⁻ and U⁺ of each element."""
     arrays = np.broadcast_arrays(value.nominal, *value.limits(model))
     return list(zip(*(np.ravel(each).tolist() for each in arrays), strict=True))
 
 
-def stated_cells(value: Measured, model: str, label: str = "") -> list[Cell]:
+def stated_cells(value: Measured, model: Model, label: str = "") -> list[Cell]:
     """Each element as "52.39 ± 0.29", followed by `label`."""
     style = Style(current_options().digits)
     return [
@@ -28,7 +29,7 @@ def stated_cells(value: Measured, model: str, label: str = "") -> list[Cell]:
 
 
 def split_columns(
-    values: Iterable[Measured], model: str
+    values: Iterable[Measured], model: Model
 ) -> tuple[list[Cell], dict[str, list[Cell]]]:
     """The nominal of each element of each value, and its U, or U⁻ and U⁺."""
     digits, rows = current_options().digits, [row for x in values for row in triples(x, model)]
@@ -38,7 +39,7 @@ def split_columns(
     return nominals, limit_columns("U", [(lower, upper) for _, lower, upper in rows], digits)
 
 
-def relative_cells(value: Measured, model: str) -> list[Cell]:
+def relative_cells(value: Measured, model: Model) -> list[Cell]:
     """U as a percentage of each element, where that means something."""
     # Of a temperature in °C it means nothing, and of a percentage it misleads.
     if not value._unit.adds or "percent" in value._unit.powers:

@@ -6,6 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from measval._choices import Model
 from measval._figures.options import current_options
 from measval._number.conformance import probability_text
 from measval._number.measured import Measured
@@ -26,7 +27,7 @@ def _spread(verdict: Verdict, value: Measured) -> Measured:
     return cast(Measured, np.broadcast_to(value, np.shape(verdict.judged.probability)))
 
 
-def _matched(numbers: Any, value: Measured, model: str) -> list[Number | None]:
+def _matched(numbers: Any, value: Measured, model: Model) -> list[Number | None]:
     """Rounded as the value is. A side with no limit is blank."""
     pairs = zip(
         np.ravel(numbers).tolist(), np.ravel(value.uncertainty(model)).tolist(), strict=True
@@ -35,7 +36,7 @@ def _matched(numbers: Any, value: Measured, model: str) -> list[Number | None]:
     return [Number(x, to_match(x, U, digits)) if math.isfinite(x) else None for x, U in pairs]
 
 
-def _rows(verdict: Verdict, model: str) -> list[_Row]:
+def _rows(verdict: Verdict, model: Model) -> list[_Row]:
     judged = verdict.judged
     value, shape = _spread(verdict, judged.value), np.shape(judged.probability)
     unit = difference_unit(value._unit).label
@@ -71,7 +72,7 @@ def _overall(verdict: Verdict) -> _Row:
     return {"Result": name, "Requirement": verdict.judged._requirement(), "Verdict": worst.upper()}
 
 
-def verdicts_table(verdicts: list[Verdict], model: str, every_point: bool = False) -> Table:
+def verdicts_table(verdicts: list[Verdict], model: Model, every_point: bool = False) -> Table:
     rows, mixed = [], len({each.judged.confidence for each in verdicts}) > 1
     for verdict in verdicts:
         listed = every_point or len(verdict.points) <= MOST_POINTS
@@ -87,7 +88,7 @@ def verdicts_table(verdicts: list[Verdict], model: str, every_point: bool = Fals
     return from_rows("", rows, order, [note])
 
 
-def verdicts_sheet(verdicts: list[Verdict], model: str) -> Table:
+def verdicts_sheet(verdicts: list[Verdict], model: Model) -> Table:
     rows: list[_Row] = []
     for verdict in verdicts:
         judged = verdict.judged

@@ -1,19 +1,21 @@
 """Flagging wild readings."""
 
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
+from numpy.typing import NDArray
 
+from measval._choices import OutlierMethod
 from measval._derivatives.arrays import Array
 from measval._errors import InputError
 from measval._ops.coercion import as_value
 from measval._ops.value import exact
 from measval._samples.readings import along_axis, checked_significance, spread
 
-_METHODS = ("aedc", "thompson", "grubbs")
+_METHODS = get_args(OutlierMethod)
 
 
-def critical_deviation(method: str, n: Any, significance: float = 0.05) -> Array:
+def critical_deviation(method: OutlierMethod, n: Any, significance: float = 0.05) -> Array:
     """How many sample standard deviations (over N - 1) from the mean a reading may be."""
     from scipy.special import stdtrit
 
@@ -27,8 +29,8 @@ def critical_deviation(method: str, n: Any, significance: float = 0.05) -> Array
 
 
 def outliers(
-    x: Any, method: str = "aedc", *, axis: Any = None, significance: float | None = None
-) -> Array:
+    x: Any, method: OutlierMethod = "aedc", *, axis: Any = None, significance: float | None = None
+) -> NDArray[np.bool_]:
     """A mask of x's shape, true at the readings that are suspect. Nothing is deleted.
 
     "aedc" makes one pass (AEDC-TR-73-5, Appendix D). "thompson" (Appendix E) and "grubbs"
