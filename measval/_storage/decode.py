@@ -57,7 +57,8 @@ def _unit(record: Fields) -> Unit:
         raise FormatError(f"a saved unit cannot be read ({error}). {_OWN_REGISTRY}") from None
     if not unit_means(unit, dimensions, factor):
         raise FormatError(
-            f"the unit {brief(text)} had another meaning where it was saved. {_OWN_REGISTRY}"
+            f"the unit {brief(text)} had another meaning where it was saved. {_OWN_REGISTRY}. "
+            "If pint has redefined it, as 0.26 did the acre, load it with the pint that saved it"
         )
     unit = total_of(unit, count)
     record.require(unit.count == count, "'count' is 1 except in a sum of temperatures")

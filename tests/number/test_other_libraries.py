@@ -27,7 +27,6 @@ k, y = Measured(2.0, bias=0.1), Measured(2 * t + 1, bias=0.1)
         (lambda: optimize.fsolve(lambda x: x * x - 2, k), "measval.solve"),
         (lambda: optimize.brentq(lambda x: x * x - k, 0, 3), "measval.solve"),
         (lambda: optimize.root_scalar(lambda x: x - k, bracket=(0, 3)), "measval.solve"),
-        (lambda: optimize.minimize(lambda x: (x[0] - k) ** 2, 1.0), "measval.propagate"),
         (lambda: integrate.quad(lambda x: k * x, 0, 1), "measval.propagate"),
         (lambda: integrate.solve_ivp(lambda _, x: -k * x, (0, 1), [1.0]), "measval.propagate"),
         (lambda: integrate.solve_ivp(lambda _, x: -x, (0, 1), [k]), "measval.propagate"),
@@ -47,6 +46,13 @@ k, y = Measured(2.0, bias=0.1), Measured(2 * t + 1, bias=0.1)
 def test_a_library_of_floats_gets_its_own_advice(call, advice):
     with pytest.raises((MeasvalError, AttributeError), match=advice):
         call()
+
+
+def test_minimize_shows_the_advice_in_its_traceback():
+    """From scipy 1.18 on, it raises an error of its own from ours."""
+    with pytest.raises((MeasvalError, AttributeError, ValueError)) as caught:
+        optimize.minimize(lambda x: (x[0] - k) ** 2, 1.0)
+    assert "measval.propagate" in f"{caught.value} {caught.value.__cause__}"
 
 
 @pytest.mark.parametrize("options", [{}, {"bounds": (0, 4)}, {"method": "golden"}])

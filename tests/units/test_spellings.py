@@ -158,7 +158,7 @@ def test_every_unit_of_pint_is_read_back_from_its_label_and_its_text():
             assert stored_unit(unit.text) is stored_unit(unit.label) is unit, name
 
 
-@pytest.mark.parametrize("label", ["C", "F/m", "bbl/d", "Nm", "W/mK", "PS", "MBtu", "Δ°C·m", "a"])
+@pytest.mark.parametrize("label", ["C", "F/m", "bbl/d", "mPas", "W/mK", "PS", "MBtu", "Δ°C·m", "a"])
 def test_text_of_an_earlier_release_keeps_pints_meaning_without_a_warning(label):
     assert stored_unit(label).pint == REGISTRY.Unit(label)
 
