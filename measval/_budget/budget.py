@@ -93,7 +93,8 @@ class Budget(Table):
         effects: Sequence[tuple[int, Effect]] = (),
     ) -> None:
         """`effects` go with the rows but the correlation: how many groups each has, and theirs."""
-        self.rows, self.model = tuple(rows), model
+        self.rows = tuple(rows)
+        self.model: Model = model
         self._value, self._symbol, self._by, self._effects = value, symbol, by, effects
         self._statement = (
             f"{symbol + ' = ' if symbol else ''}{document_text(value, model)} ({model})"
