@@ -5,14 +5,15 @@ import math
 import os
 from dataclasses import dataclass
 from math import hypot, nan
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from measval._choices import Distribution, ErrorKind
 from measval._derivatives.arrays import Array, Figure, Shape
 
 # A bias's half-width over its standard uncertainty. Normal limits are 95 % limits.
-DIVISORS = {
+DIVISORS: dict[Distribution, float] = {
     "normal": 2.0,
     "rectangular": math.sqrt(3),
     "triangular": math.sqrt(6),
@@ -53,14 +54,14 @@ class Source:
     """An elemental error source. Compare by `id`: copies arrive from files and other processes."""
 
     id: int
-    kind: Literal["bias", "precision"]
+    kind: ErrorKind
     shared: bool
     # Sources with one `estimate` count as one term of the Welch-Satterthwaite sum.
     estimate: int
     dof: Figure = math.inf
     name: str | None = None
     category: str | None = None
-    distribution: str = "normal"
+    distribution: Distribution = "normal"
     # Set where an unshared source has an estimate for each element of an array of this shape.
     # Only then may `dof` be an array.
     estimate_shape: Shape | None = None

@@ -4,21 +4,22 @@ import math
 import operator
 from functools import cache, lru_cache
 from numbers import Real
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
+from measval._choices import Model
 from measval._derivatives.arrays import Figure
 from measval._errors import InputError
 from measval._figures.routes import Figures
 from measval._figures.scalar_figures import ScalarFigures
 
-MODELS = ("rss", "additive", "ptc", "gum")
+MODELS: tuple[Model, ...] = get_args(Model)
 # The handbook takes t as 2.0 from 30 dof on. The margin keeps a rounded 30 on that side.
 _LARGE_SAMPLE = 30 - 1e-9
 
 
-def checked_model(model: object) -> str:
+def checked_model(model: object) -> Model:
     if not isinstance(model, str) or model not in MODELS:
         raise InputError(f"unknown model {model!r}: choose from {', '.join(map(repr, MODELS))}")
     return model
@@ -66,7 +67,7 @@ def _student_below(cutoff: float, otherwise: float, dof: Figure, tail: float) ->
     return t
 
 
-def limits(figures: Figures, model: str, confidence: float = 0.95) -> tuple[Figure, Figure]:
+def limits(figures: Figures, model: Model, confidence: float = 0.95) -> tuple[Figure, Figure]:
     """Signed (U⁻, U⁺)."""
     if type(confidence) is not float or confidence != 0.95:
         check_confidence(confidence)
@@ -85,7 +86,7 @@ def limits(figures: Figures, model: str, confidence: float = 0.95) -> tuple[Figu
     return float(lower), float(upper)
 
 
-def _limits(hypot: Any, figures: Figures, model: str, confidence: float) -> tuple[Figure, Figure]:
+def _limits(hypot: Any, figures: Figures, model: Model, confidence: float) -> tuple[Figure, Figure]:
     if model in ("ptc", "gum"):
         dof = figures.effective_dof
         t = handbook_t(dof) if model == "ptc" else student_t(dof, confidence)

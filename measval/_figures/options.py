@@ -6,12 +6,13 @@ from contextvars import ContextVar
 from numbers import Integral
 from typing import NamedTuple
 
+from measval._choices import Model
 from measval._errors import InputError
 from measval._figures.models import checked_model
 
 
 class Options(NamedTuple):
-    model: str = "rss"
+    model: Model = "rss"
     digits: int = 2
 
 
@@ -23,12 +24,12 @@ def current_options() -> Options:
     return _current.get()
 
 
-def chosen_model(model: str | None) -> str:
+def chosen_model(model: Model | None) -> Model:
     return _current.get().model if model is None else checked_model(model)
 
 
 @contextmanager
-def options(*, model: str | None = None, digits: int | None = None) -> Iterator[None]:
+def options(*, model: Model | None = None, digits: int | None = None) -> Iterator[None]:
     """Set the default model, and the significant digits of a printed U, inside a `with` block.
 
     The setting belongs to the current thread or asyncio task.

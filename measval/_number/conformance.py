@@ -2,10 +2,11 @@
 
 import math
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from measval._choices import Decision
 from measval._derivatives.arrays import Array, Figure, plain
 from measval._errors import InputError, UnitError
 from measval._figures.models import check_confidence
@@ -97,12 +98,13 @@ class Conformance:
         return plain(self._probability)
 
     @property
-    def verdict(self) -> Any:
+    def verdict(self) -> Decision:
         """ "pass" at `confidence` or more, "fail" at 1 - `confidence` or less, else "undecided"."""
         # A value placed on its acceptance limit must not miss it through rounding.
         passes = self._probability >= self._confidence - 1e-12
         fails = self._probability <= 1 - self._confidence + 1e-12
-        return plain(np.select([passes, fails], ["pass", "fail"], "undecided"))
+        # Typed for one value, so that a misspelt comparison is caught. An array gives an array.
+        return cast(Decision, plain(np.select([passes, fails], ["pass", "fail"], "undecided")))
 
     @cached_property
     def _shifts(self) -> tuple[Array, Array]:

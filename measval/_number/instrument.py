@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable
 from math import inf
-from typing import Any
+from typing import Any, cast
+
+import pint
 
 from measval._errors import InputError
 from measval._number.measured import Measured, wrap
@@ -10,9 +12,8 @@ from measval._number.readings import new_input
 from measval._number.scalings import start
 from measval._number.sizes import Reading, factor_for, read_size
 from measval._number.sources import (
-    Bias,
+    ErrorSource,
     Identity,
-    Precision,
     as_reading,
     checked_sources,
     checked_text,
@@ -41,7 +42,7 @@ class Instrument(Identity):
         self,
         name: str,
         units: Any,
-        sources: Iterable[Bias | Precision],
+        sources: Iterable[ErrorSource],
         *,
         full_scale: Any = None,
         resolution: Any = None,
@@ -83,9 +84,9 @@ class Instrument(Identity):
         return self._name
 
     @property
-    def units(self) -> Any:
+    def units(self) -> pint.Unit:
         """The pint Unit of its readings."""
-        return self._unit.pint
+        return cast(pint.Unit, self._unit.pint)
 
     @property
     def sources(self) -> tuple[Any, ...]:

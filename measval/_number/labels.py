@@ -1,7 +1,7 @@
 """Labelled data (dicts and pandas objects), which must not be paired against their labels."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Protocol
 
 from measval._errors import InputError
 
@@ -42,6 +42,13 @@ def check_same_rows(columns: Sequence[Any], argument: str) -> None:
                     f"{argument} have their rows in different places, and are paired by position: "
                     "take them from one DataFrame, or use .reset_index(drop=True) on each"
                 )
+
+
+class Labelled(Protocol):
+    """To a type checker, a pandas Series or DataFrame, with or without pandas' stubs."""
+
+    @property
+    def iloc(self) -> Any: ...
 
 
 def axes_of(thing: Any) -> list[Any] | None:

@@ -9,12 +9,14 @@ import copyreg
 import math
 import operator
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cache, partial
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, overload
 
 import numpy as np
+import pint
 
+from measval._choices import BudgetBy, Model
 from measval._derivatives.arrays import read_only
 from measval._derivatives.assignment import Draft
 from measval._errors import InputError, UnsupportedError
@@ -27,7 +29,7 @@ from measval._number.flat import Flat
 from measval._number.kernel import Kernel, by_ufunc, converted, made, standard_of
 from measval._number.readings import new_reading
 from measval._number.scalings import start
-from measval._number.sources import Bias, Precision
+from measval._number.sources import ErrorSource
 from measval._ops import angles, arithmetic
 from measval._ops.coercion import as_value, defers, in_unit
 from measval._ops.elementary import UFUNCS, rounded_to
@@ -39,13 +41,16 @@ from measval._units.registry import defer_to
 from measval._units.unit import NUMBER, as_quantity, as_unit
 
 if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
     from measval._budget.budget import Budget
+    from measval._number.labels import Labelled
 
 
 _BLENDING = (np.add, np.subtract)
 
 
-def _function_as_method(function: Any) -> Callable[..., Any]:
+def _function_as_method(function: Any) -> Callable[..., Measured]:
     def method(self: Measured, *args: Any, **options: Any) -> Any:
         return self._call(function, *args, **options)
 
@@ -139,7 +144,7 @@ class Measured(Kernel):
         bias: Any = None,
         precision: Any = None,
         dof: Any = math.inf,
-        sources: Iterable[Bias | Precision] = (),
+        sources: Iterable[ErrorSource] = (),
         name: str | None = None,
         description: str | None = None,
     ) -> None:
@@ -189,7 +194,7 @@ class Measured(Kernel):
         return draft.lend(nominal) if type(draft) is Draft else read_only(nominal)
 
     @property
-    def units(self) -> Any:
+    def units(self) -> pint.Unit:
         """The pint Unit."""
         return self._unit.pint
 
@@ -282,11 +287,11 @@ class Measured(Kernel):
     standard = property(standard_of, doc="u: the combined standard uncertainty, √(b² + S²).")
     """u: the combined standard uncertainty, √(b² + S²)."""
 
-    def limits(self, model: str | None = None, confidence: float = 0.95) -> tuple[Any, Any]:
+    def limits(self, model: Model | None = None, confidence: float = 0.95) -> tuple[Any, Any]:
         """Signed (U⁻, U⁺). The arguments are those of `uncertainty`."""
         return models.limits(self._read(), chosen_model(model), confidence)
 
-    def uncertainty(self, model: str | None = None, confidence: float = 0.95) -> Any:
+    def uncertainty(self, model: Model | None = None, confidence: float = 0.95) -> Any:
         """U, or the larger side of nonsymmetric limits.
 
         `model` is "rss" (the default), "additive", "ptc" or "gum". Only "gum" takes another
@@ -299,7 +304,7 @@ class Measured(Kernel):
         """
         return models.larger_side(*self.limits(model, confidence))
 
-    def interval(self, model: str | None = None, confidence: float = 0.95) -> tuple[Any, Any]:
+    def interval(self, model: Model | None = None, confidence: float = 0.95) -> tuple[Any, Any]:
         """Where the true value should lie: the nominal plus `limits`."""
         lower, upper = self.limits(model, confidence)
         return self._nominal + lower, self._nominal + upper
@@ -326,7 +331,7 @@ class Measured(Kernel):
         *,
         axis: Any = None,
         bias: Any = None,
-        sources: Iterable[Bias | Precision] = (),
+        sources: Iterable[ErrorSource] = (),
         name: str | None = None,
         description: str | None = None,
         autocorrelated: bool = False,
@@ -345,7 +350,11 @@ class Measured(Kernel):
 
         return from_samples(readings, units, axis, bias, sources, name, description, autocorrelated)
 
-    def budget(self, by: str | Sequence[Measured] = "input", model: str | None = None) -> Budget:
+    def budget(
+        self,
+        by: BudgetBy | Measured | Sequence[Measured] | Mapping[Any, Measured] = "input",
+        model: Model | None = None,
+    ) -> Budget:
         """Where a scalar's uncertainty comes from, by "input", "source" or "category".
 
         `by` may also list inputs and named results; a last row then holds the rest.
@@ -391,6 +400,16 @@ class Measured(Kernel):
             # The length of an error bar, or a bar's base, which is in the value's own units.
             theirs = theirs.labelled(difference_unit(mine.unit))
         return wrapped(rule(theirs, mine) if reflected else rule(mine, theirs))
+
+    if TYPE_CHECKING:  # with a Series the result is a Series, and with a subclass a Measured
+
+        @overload
+        def __add__(self, other: Labelled) -> Any: ...
+        @overload
+        def __add__(self, other: object) -> Measured: ...
+        def __add__(self, other: object) -> Any: ...
+
+        __sub__ = __mul__ = __truediv__ = __add__
 
     def __divmod__(self, other: Any) -> tuple[Measured, Measured]:
         return self._general(UFUNCS[np.divmod], other)
@@ -438,7 +457,8 @@ class Measured(Kernel):
     def _refuse(self, *_: Any) -> Any:
         raise advice.refusal("a plain number")
 
-    __float__ = __int__ = __complex__ = __trunc__ = __floor__ = __ceil__ = _refuse
+    if not TYPE_CHECKING:  # so that an editor refuses `math.sqrt(x)` too
+        __float__ = __int__ = __complex__ = __trunc__ = __floor__ = __ceil__ = _refuse
 
     def as_integer_ratio(self) -> tuple[int, int]:
         """Refused, as `float` is. The `statistics` module asks for it."""
@@ -568,7 +588,7 @@ class Measured(Kernel):
                     whole._as_view(part, operator.methodcaller("reshape", part.shape))
         return _with_angle_mark(result, args)
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[np.object_]:
         """An object array of scalars, which keeps the uncertainty; never an array of floats."""
         if dtype is not None and np.dtype(dtype) != object:
             raise advice.refusal(f"an array of {np.dtype(dtype)}")
@@ -699,14 +719,14 @@ class Measured(Kernel):
     trace = _function_as_method(np.trace)
     clip = _function_as_method(np.clip)
     round = _function_as_method(np.round)
-    argmin = _function_as_method(np.argmin)
-    argmax = _function_as_method(np.argmax)
-    argsort = _function_as_method(np.argsort)
-    argpartition = _function_as_method(np.argpartition)
-    searchsorted = _function_as_method(np.searchsorted)
-    nonzero = _function_as_method(np.nonzero)
-    any = _function_as_method(np.any)
-    all = _function_as_method(np.all)
+    argmin: Callable[..., Any] = _function_as_method(np.argmin)
+    argmax: Callable[..., Any] = _function_as_method(np.argmax)
+    argsort: Callable[..., Any] = _function_as_method(np.argsort)
+    argpartition: Callable[..., Any] = _function_as_method(np.argpartition)
+    searchsorted: Callable[..., Any] = _function_as_method(np.searchsorted)
+    nonzero: Callable[..., Any] = _function_as_method(np.nonzero)
+    any: Callable[..., Any] = _function_as_method(np.any)
+    all: Callable[..., Any] = _function_as_method(np.all)
 
     # On an object array, numpy calls the method of each element that is named after the ufunc.
     sqrt = _ufunc_as_method(np.sqrt)

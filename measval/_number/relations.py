@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from measval._choices import Model
 from measval._derivatives.arrays import Figure, plain
 from measval._figures import models
 from measval._figures.options import chosen_model
@@ -68,7 +69,7 @@ def _rounding(first: Value, second: Value) -> Figure:
     return np.where(np.isfinite(size), 2e-15 * size, 0.0)
 
 
-def agree(a: Any, b: Any, model: str | None = None, confidence: float = 0.95) -> Any:
+def agree(a: Any, b: Any, model: Model | None = None, confidence: float = 0.95) -> Any:
     """Whether the interval of a - b contains zero. Errors that they share do not count.
 
     >>> from measval import Measured, agree

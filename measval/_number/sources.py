@@ -5,10 +5,11 @@ import hashlib
 import math
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
 
+from measval._choices import Distribution, ErrorKind
 from measval._derivatives.arrays import Figure, read_only
 from measval._derivatives.inputs import DIVISORS, Error, Source, new_id
 from measval._errors import InputError, UnsupportedError
@@ -83,13 +84,13 @@ class ErrorSource(Identity):
 
     def _define(
         self,
-        kind: Literal["bias", "precision"],
+        kind: ErrorKind,
         sizes: tuple[Size, ...],
         dof: Any,
         shared: Any,
         name: Any,
         category: Any,
-        distribution: str = "normal",
+        distribution: Distribution = "normal",
         key: Any = None,
         given: Any = None,
     ) -> None:
@@ -255,7 +256,7 @@ def _read_index(index: Any, near: Unit | None = None) -> tuple[Size]:
     return (read_size(index, "precision index", near=near),)
 
 
-def _checked_distribution(distribution: Any) -> str:
+def _checked_distribution(distribution: Any) -> Distribution:
     if not isinstance(distribution, str) or distribution not in DIVISORS:
         choices = ", ".join(map(repr, DIVISORS))
         raise InputError(f"unknown distribution {distribution!r}: choose from {choices}")
@@ -286,7 +287,7 @@ class Bias(ErrorSource):
         *,
         name: str | None = None,
         category: str | None = None,
-        distribution: str = "normal",
+        distribution: Distribution = "normal",
         dof: Any = math.inf,
         shared: bool = True,
         key: str | None = None,
@@ -307,7 +308,7 @@ class Bias(ErrorSource):
         *,
         name: str | None = None,
         category: str | None = None,
-        distribution: str = "normal",
+        distribution: Distribution = "normal",
         dof: Any = math.inf,
         shared: bool = True,
         key: str | None = None,
@@ -331,7 +332,7 @@ class Bias(ErrorSource):
         return sizes if len(sizes) > 1 else sizes[0]
 
     @property
-    def distribution(self) -> str:
+    def distribution(self) -> Distribution:
         """The shape of the error between its limits."""
         return self._source.distribution
 

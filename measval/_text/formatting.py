@@ -28,6 +28,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from measval._choices import Model
 from measval._derivatives.arrays import Array
 from measval._errors import InputError, TooLargeError
 from measval._figures import models
@@ -266,7 +267,7 @@ class _Shown:
         return self.text(element, list(found) if type(found) is tuple else [found], prefix)
 
 
-def document_text(value: Value, model: str | None = None) -> str:
+def document_text(value: Value, model: Model | None = None) -> str:
     """As `str`, but for a file or a figure, which the console's encoding does not limit."""
     with options(model=model):
         return _Shown(value).with_limits(Style(current_options().digits))

@@ -1,11 +1,13 @@
 """The rules behind `measval.math`."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Iterable
 from decimal import Decimal
 from functools import cache, reduce, wraps
 from numbers import Number
-from typing import Any
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
@@ -22,6 +24,9 @@ from measval._ops.steps import Operation
 from measval._ops.value import Value, exact
 from measval._units.registry import QUANTITY_TYPE
 from measval._units.unit import NUMBER
+
+if TYPE_CHECKING:
+    from measval.math._signatures import Elementary, OfSeveral, Parts, Predicate, Real, Whole
 
 Function = Callable[..., Any]
 _NUMBERS = (float, int, Number, Decimal)
@@ -159,6 +164,12 @@ def _ldexp(a: Value, power: Value) -> Value:
     return arithmetic.multiply(a, exact(2.0 ** plain_array(power, "the exponent")))
 
 
+@overload
+def fsum(items: Iterable[Real], /) -> float: ...
+@overload
+def fsum(items: Iterable[Measured], /) -> Measured: ...
+@overload
+def fsum(items: Iterable[object], /) -> Any: ...
 def fsum(items: Iterable[Any], /) -> Any:
     """As `math.fsum`, keeping errors and units."""
     items = items if isinstance(items, Measured) else list(items)
@@ -207,45 +218,45 @@ def fma(x: Any, y: Any, z: Any, /) -> Any:
     return x * y + z
 
 
-acos = _like(math.acos, np.arccos)
-acosh = _like(math.acosh, np.arccosh)
-asin = _like(math.asin, np.arcsin)
-asinh = _like(math.asinh, np.arcsinh)
-atan = _like(math.atan, np.arctan)
-atan2 = _like(math.atan2, np.arctan2)
-atanh = _like(math.atanh, np.arctanh)
-cbrt = _like(math.cbrt, np.cbrt)
-ceil = _whole(math.ceil, np.ceil)
-copysign = _like(math.copysign, np.copysign)
-cos = _like(math.cos, np.cos)
-cosh = _like(math.cosh, np.cosh)
-degrees = _like(math.degrees, np.degrees)
-erf = _special(math.erf, "erf", lambda x, y: _bell(x))
-erfc = _special(math.erfc, "erfc", lambda x, y: -_bell(x))
-exp = _like(math.exp, np.exp)
-exp2 = _like(math.exp2, np.exp2)
-expm1 = _like(math.expm1, np.expm1)
-fabs = _like(math.fabs, np.fabs)
-floor = _whole(math.floor, np.floor)
-fmod = _like(math.fmod, np.fmod)
-gamma = _special(math.gamma, "gamma", lambda x, y: y * _scipy_special().digamma(x))
-hypot = _drop_in(math.hypot, _hypot, OPERATIONS[np.hypot], 2)
-isfinite = _test(math.isfinite, np.isfinite)
-isinf = _test(math.isinf, np.isinf)
-isnan = _test(math.isnan, np.isnan)
-ldexp = _drop_in(math.ldexp, _ldexp)
-lgamma = _special(math.lgamma, "gammaln", lambda x, y: _scipy_special().digamma(x))
-log = _drop_in(math.log, _log, OPERATIONS[np.log])
-log10 = _like(math.log10, np.log10)
-log1p = _like(math.log1p, np.log1p)
-log2 = _like(math.log2, np.log2)
-modf = _drop_in(math.modf, _modf)
-pow = _drop_in(math.pow, _pow, OPERATIONS[np.power], 2)
-radians = _like(math.radians, np.radians)
-remainder = _drop_in(math.remainder, _remainder)
-sin = _like(math.sin, np.sin)
-sinh = _like(math.sinh, np.sinh)
-sqrt = _like(math.sqrt, np.sqrt)
-tan = _like(math.tan, np.tan)
-tanh = _like(math.tanh, np.tanh)
-trunc = _whole(math.trunc, np.trunc)
+acos: Elementary = _like(math.acos, np.arccos)
+acosh: Elementary = _like(math.acosh, np.arccosh)
+asin: Elementary = _like(math.asin, np.arcsin)
+asinh: Elementary = _like(math.asinh, np.arcsinh)
+atan: Elementary = _like(math.atan, np.arctan)
+atan2: OfSeveral = _like(math.atan2, np.arctan2)
+atanh: Elementary = _like(math.atanh, np.arctanh)
+cbrt: Elementary = _like(math.cbrt, np.cbrt)
+ceil: Whole = _whole(math.ceil, np.ceil)
+copysign: OfSeveral = _like(math.copysign, np.copysign)
+cos: Elementary = _like(math.cos, np.cos)
+cosh: Elementary = _like(math.cosh, np.cosh)
+degrees: Elementary = _like(math.degrees, np.degrees)
+erf: Elementary = _special(math.erf, "erf", lambda x, y: _bell(x))
+erfc: Elementary = _special(math.erfc, "erfc", lambda x, y: -_bell(x))
+exp: Elementary = _like(math.exp, np.exp)
+exp2: Elementary = _like(math.exp2, np.exp2)
+expm1: Elementary = _like(math.expm1, np.expm1)
+fabs: Elementary = _like(math.fabs, np.fabs)
+floor: Whole = _whole(math.floor, np.floor)
+fmod: OfSeveral = _like(math.fmod, np.fmod)
+gamma: Elementary = _special(math.gamma, "gamma", lambda x, y: y * _scipy_special().digamma(x))
+hypot: OfSeveral = _drop_in(math.hypot, _hypot, OPERATIONS[np.hypot], 2)
+isfinite: Predicate = _test(math.isfinite, np.isfinite)
+isinf: Predicate = _test(math.isinf, np.isinf)
+isnan: Predicate = _test(math.isnan, np.isnan)
+ldexp: OfSeveral = _drop_in(math.ldexp, _ldexp)
+lgamma: Elementary = _special(math.lgamma, "gammaln", lambda x, y: _scipy_special().digamma(x))
+log: OfSeveral = _drop_in(math.log, _log, OPERATIONS[np.log])
+log10: Elementary = _like(math.log10, np.log10)
+log1p: Elementary = _like(math.log1p, np.log1p)
+log2: Elementary = _like(math.log2, np.log2)
+modf: Parts = _drop_in(math.modf, _modf)
+pow: OfSeveral = _drop_in(math.pow, _pow, OPERATIONS[np.power], 2)
+radians: Elementary = _like(math.radians, np.radians)
+remainder: OfSeveral = _drop_in(math.remainder, _remainder)
+sin: Elementary = _like(math.sin, np.sin)
+sinh: Elementary = _like(math.sinh, np.sinh)
+sqrt: Elementary = _like(math.sqrt, np.sqrt)
+tan: Elementary = _like(math.tan, np.tan)
+tanh: Elementary = _like(math.tanh, np.tanh)
+trunc: Whole = _whole(math.trunc, np.trunc)
