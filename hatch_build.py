@@ -75,8 +75,8 @@ class KernelHook(BuildHookInterface):
             binary = build_binary(self.work)
         except Exception as error:
             say(
-                f"measval: installing plain Python, as the kernel could not be compiled ({error}). "
-                "The figures are the same, and scalar arithmetic is slower."
+                "measval: installing plain Python, as the kernel could not be compiled. "
+                f"The figures are the same, and scalar arithmetic is slower.\nThe cause: {error}"
             )
             return
         if version == "editable":

@@ -14,6 +14,7 @@ cdef class Input:
     cdef bint _is_short
     cdef double own
 
+    cpdef bint is_original(self)
     cpdef bint has_only_shorthand(self)
     cdef sum_up(self)
 

@@ -180,7 +180,7 @@ class Input:
         """With `errors=None`, they are made only when asked for.
 
         They are then `shorthand`, a scalar's own (bias, precision, dof), with `stated` the text of
-        those two sizes, followed by the `listed` ones.
+        those two sizes, followed by the `listed` errors of a user's sources.
         """
         # A stand-in for a reading without its scatter has that reading's id as its origin.
         self.id = self.origin = next(_ids) if id is None else id
@@ -194,27 +194,30 @@ class Input:
         self.shorthand = shorthand
         self._stated = stated
         self._listed = listed
-        # See `sum_up`. What is given its id may be a copy, whose errors are not its own.
-        self.own = _UNSUMMED if id is None else nan
+        self.own = _UNSUMMED
         self.shared: tuple[tuple[int, float], ...] = ()
 
     @property
     def errors(self) -> tuple[Error, ...]:
         if self._errors is None:
-            made = []
-            for source, half in zip(self.own_sources(), self.shorthand[:2], strict=True):
-                if half or source.stated:
-                    made.append(Error(source, half))
-            self._errors = (*made, *self._listed)
+            (bias, precision, dof), (first, second) = self.shorthand, self._stated
+            own = []
+            if bias or first:
+                own.append(
+                    Error(Source(self.id + 1, "bias", True, self.id + 1, stated=first), bias)
+                )
+            if precision or second:
+                source = Source(self.id + 2, "precision", False, self.id + 2, dof, stated=second)
+                own.append(Error(source, precision))
+            self._errors = (*own, *self._listed)
         return self._errors
 
-    def own_sources(self) -> tuple[Source, Source]:
-        """The bias and the precision that `shorthand` stands for."""
-        first, second, dof = self.id + 1, self.id + 2, self.shorthand[2]
-        return (
-            Source(first, "bias", True, first, stated=self._stated[0]),
-            Source(second, "precision", False, second, dof, stated=self._stated[1]),
-        )
+    def is_original(self) -> bool:
+        """Whether it is a user's reading, and stands for nothing more.
+
+        One whose errors were given whole may be a copy, or hold another input's own errors.
+        """
+        return self._is_short and (self.history is _NO_HISTORY or not self.has_history)
 
     def has_only_shorthand(self) -> bool:
         return self._is_short and not self._listed
@@ -226,7 +229,7 @@ class Input:
         the source's id and the signed standard uncertainty of each other error.
         """
         own, shared = [self.shorthand[0] / 2, self.shorthand[1]], []
-        for error in self._listed if self._is_short else self.errors:
+        for error in self._listed:
             source = error.source
             standard = float(error.at(0)[0]) / source.divisor
             if source.shared:
@@ -256,7 +259,7 @@ class _Total:
 
 
 class Variance:
-    """u² of a scalar, added up input by input, where its inputs are originals with no history."""
+    """u² of a scalar, added up input by input, where its inputs are all originals."""
 
     __slots__ = ("own", "shared")
     own: float
@@ -267,13 +270,14 @@ class Variance:
             self.own = nan
             return
         reading = key
+        if not reading.is_original():
+            self.own = nan
+            return
         if reading.own == _UNSUMMED:
             reading.sum_up()
         term = slope * reading.own
         self.own += term * term
-        if reading.history is not _NO_HISTORY and reading.has_history:
-            self.own = nan
-        elif reading.shared:
+        if reading.shared:
             self._add_shared(reading.shared, slope)
 
     def _add_shared(self, errors: tuple[tuple[int, float], ...], slope: float) -> None:

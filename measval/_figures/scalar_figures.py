@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterable
 from math import hypot, inf, nan
 from typing import Any, NamedTuple
 
-from measval._derivatives.inputs import Input, Source
+from measval._derivatives.inputs import DIVISORS, Input, Source
 
 
 class ScalarFigures(NamedTuple):
@@ -46,7 +46,35 @@ class ScalarFigures(NamedTuple):
 
 
 MISSING = ScalarFigures(*[nan] * 9)
-_Standards = list[tuple[float, Hashable, float]]  # standard uncertainty, estimate, dof
+
+
+class _Term:
+    """One error of a result: all of a shared source, or one reading's own."""
+
+    __slots__ = ("centre", "dof", "estimate", "half", "source", "standard")
+    source: Source
+    half: float
+    centre: float
+    estimate: Hashable
+    dof: Any
+    standard: float
+
+
+def _added(
+    terms: list[_Term], shared: dict[int, _Term], source: Source, half: float, centre: float
+) -> _Term:
+    term = shared.get(source.id)
+    if term is not None:
+        term.half += half
+        term.centre += centre
+        return term
+    term = _Term.__new__(_Term)
+    term.source, term.half, term.centre = source, half, centre
+    term.estimate, term.dof = source.estimate, source.dof
+    terms.append(term)
+    if source.shared:
+        shared[source.id] = term
+    return term
 
 
 def scalar_figures(
@@ -56,65 +84,59 @@ def scalar_figures(
 
     `summed` gives (source, half-width, centre) for readings that were added up beforehand.
     """
-    errors: list[list[Any]] = []
-    shared: dict[int, list[Any]] = {}
-
-    def add(source: Source, half: float, centre: float) -> None:
-        if source.id in shared:
-            shared[source.id][1] += half
-            shared[source.id][2] += centre
-            return
-        errors.append([source, half, centre, source.estimate, source.dof])
-        if source.shared:
-            shared[source.id] = errors[-1]
-
-    for entry in summed:
-        add(*entry)
+    terms: list[_Term] = []
+    shared: dict[int, _Term] = {}
+    for source, half, centre in summed:
+        _added(terms, shared, source, half, centre)
     for reading, position, slope in slopes:
         if not slope:
             continue
         for error in reading.errors:
-            source = error.source
-            half, centre = map(float, error.at(position))
-            add(source, half and slope * half, centre and slope * centre)
+            source, half, centre, halves, centres = error
+            if halves is not None or centres is not None:
+                half, centre = map(float, error.at(position))
+            term = _added(terms, shared, source, half and slope * half, centre and slope * centre)
             if source.estimate_shape:
                 number = _estimate_number(position, reading.shape, source.estimate_shape)
-                dof = source.dof if type(source.dof) is float else source.dof.item(number)
-                errors[-1][3:] = (source.estimate, number), dof
+                term.estimate = source.estimate, number
+                term.dof = source.dof if type(source.dof) is float else source.dof.item(number)
 
-    offset = centres = 0.0
-    below, above = [], []
-    systematic: _Standards = []
-    precision: _Standards = []
-    for source, half, centre, estimate, dof in errors:
-        half = abs(half)
-        if source.kind == "precision":
-            precision.append((half, estimate, dof))
+    offset = middle = 0.0
+    below, above, systematic, precision = [], [], [], []
+    for term in terms:
+        half, centre = abs(term.half), term.centre
+        if term.source.kind == "precision":
+            term.standard = half
+            precision.append(term)
             continue
-        systematic.append((half / source.divisor, estimate, dof))
+        term.standard = half / DIVISORS[term.source.distribution]
+        systematic.append(term)
         lower, upper = centre - half, centre + half
         known = lower if lower > 0 else upper if upper < 0 else 0.0
         offset += known
-        centres += centre
+        middle += centre
         below.append(known - lower)
         above.append(upper - known)
-    b, s = (hypot(*[term[0] for term in terms]) for terms in (systematic, precision))
+    b = hypot(*[term.standard for term in systematic])
+    s = hypot(*[term.standard for term in precision])
     u = hypot(b, s)
     dof, effective_dof = _dof(precision, s), _dof(systematic + precision, u)
     return ScalarFigures(
-        float(offset), float(centres), hypot(*below), hypot(*above), b, s, dof, u, effective_dof
+        float(offset), float(middle), hypot(*below), hypot(*above), b, s, dof, u, effective_dof
     )
 
 
 def independent_figures(slopes: dict[Any, float], scale: float) -> ScalarFigures | None:
-    """The short cut for inputs with only a bias and a precision of their own, and finite θ."""
+    """The short cut for a user's own scalar readings. It is shortest where θ is finite, and they
+    have only a bias and a precision of their own.
+    """
     limits, indices, dofs = [], [], []
     for key, slope in slopes.items():
         if type(key) is not Input:
             return None
         reading = key
         if not reading.has_only_shorthand():
-            return None
+            return _of_originals(slopes, scale)
         bias, precision, dof = reading.shorthand
         limits.append(scale * slope * bias)
         indices.append(scale * slope * precision)
@@ -127,13 +149,22 @@ def independent_figures(slopes: dict[Any, float], scale: float) -> ScalarFigures
     for at in range(len(indices)):
         index = indices[at]
         if index:
-            share, count, dof = (index / s) ** 2, count + 1, dofs[at]
+            share, count, dof = (index / s) * (index / s), count + 1, dofs[at]
             inverse += share * share / dof
     if count > 1:
         dof = 1 / inverse if inverse else inf
     share = (s / u) ** 4 if s else 0.0
     figures = 0.0, 0.0, limit, limit, limit / 2, s, dof, u, dof / share if share else inf
     return tuple.__new__(ScalarFigures, figures)
+
+
+def _of_originals(slopes: dict[Any, float], scale: float) -> ScalarFigures | None:
+    listed = []
+    for key, slope in slopes.items():
+        if type(key) is not Input or not key.is_original():
+            return None
+        listed.append((key, 0, slope and scale * slope))
+    return scalar_figures(listed)
 
 
 def _estimate_number(position: int, shape: tuple[int, ...], own: tuple[int, ...]) -> int:
@@ -146,15 +177,19 @@ def _estimate_number(position: int, shape: tuple[int, ...], own: tuple[int, ...]
     return number
 
 
-def _dof(terms: _Standards, total: float) -> float:
+def _dof(terms: list[_Term], total: float) -> float:
     """Welch-Satterthwaite, over the whole variance that rests on each estimate."""
     if not total:
         return inf
     shares: dict[tuple[Hashable, float], float] = {}
-    for standard, estimate, dof in terms:
-        if standard:
-            shares[estimate, dof] = shares.get((estimate, dof), 0.0) + (standard / total) ** 2
+    for term in terms:
+        if term.standard:
+            key, share = (term.estimate, term.dof), term.standard / total
+            shares[key] = shares.get(key, 0.0) + share * share
     if len(shares) == 1:
         return next(iter(shares))[1]  # exactly, not to rounding
-    inverse = sum(share * share / dof for (_, dof), share in shares.items() if dof < inf)
+    inverse = 0.0
+    for (_, dof), share in shares.items():
+        if dof < inf:
+            inverse += share * share / dof
     return 1 / inverse if inverse else inf

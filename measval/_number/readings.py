@@ -109,7 +109,10 @@ def new_input(
         )
     reading = Reading(value.nominal, value.unit, full_scale, resolution)
     errors = tuple(error for source in sources for error in source._errors(reading))
-    made = Input(value.nominal, value.unit, errors, name, description)
+    if value.is_scalar:
+        made = Input(value.nominal, value.unit, None, name, description, listed=errors)
+    else:
+        made = Input(value.nominal, value.unit, errors, name, description)
     for source in sources:
         if source._axes is not None:
             check_in_order(source._axes, given, source._argument())

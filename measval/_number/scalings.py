@@ -18,7 +18,7 @@ from measval._number import kernel
 from measval._number.kernel import Kernel
 from measval._number.sizes import Reading, as_meant, datasheet_lines
 from measval._number.source_errors import is_gain
-from measval._number.sources import Bias, ErrorSource
+from measval._number.sources import Bias, ErrorSource, Precision
 from measval._ops.coercion import as_value
 from measval._ops.steps import Definitions
 from measval._units.unit import NUMBER, Unit, as_unit, remember
@@ -148,11 +148,16 @@ def start(
         x = 1.0
     else:
         return False
+    if type(sources) is not tuple and type(sources) is not list:
+        return False
+    if type(precision) is Precision:
+        precision, sources = None, (precision, *sources)
+    if type(bias) is Bias and precision is None:
+        bias, sources = None, (bias, *sources)
     if not (
         -_HUGE < x < _HUGE
         and (name is None or type(name) is str)
         and (description is None or type(description) is str)
-        and (type(sources) is tuple or type(sources) is list)
         and (dof is inf or (kernel.is_number(dof) and dof > 0 and precision is not None))
     ):
         return False

@@ -18,12 +18,15 @@ from pytest import approx
 
 from measval import Bias, Instrument, Measured, Precision, UnitWarning, exp, sqrt
 from measval._derivatives.gradient import flatten
+from measval._derivatives.inputs import Input
 from measval._number import kernel
+from measval._number.measured import wrap
 from measval._number.readings import new_input, new_reading
 from measval._number.sources import as_reading
 from measval._ops import arithmetic
 from measval._ops.coercion import as_value
 from measval._ops.learning import OPERATIONS
+from measval._ops.value import of_input
 
 
 def uncertain(x, units=None):
@@ -151,6 +154,12 @@ def test_u_adds_shared_errors_before_it_squares_them(size):
     expected = math.sqrt(2**2 * (1 + 0.5**2) + 10 * 3**2) * size
     assert result.standard == approx(expected, rel=1e-14, abs=0)
     assert (a - pickle.loads(pickle.dumps(a))).standard == 0
+
+
+def test_u_sees_a_readings_own_bias_in_an_input_made_from_it():
+    x = Measured(1.0, bias=0.1)
+    twin = wrap(of_input(Input(1.0, x._unit, as_value(x).input.errors)))
+    assert ((twin - x).standard, (twin + x).standard) == (0, 0.1)
 
 
 def test_what_is_learned_inside_or_outside_a_pint_context_stays_there():
