@@ -127,6 +127,7 @@ OPERATIONS = {
     "sums with units": ["L + W", "P + p", "T - t", "T + t", "0 + L", "1 - e", "a + a"],
     "angles": ["a * 2.5", "a / 90", "a * y", ("m.sin(a)", "m.sin(x)"), "m.atan2(L, W)"],
     "zeros and negatives": ["zero * x", "x * 0", "zero / x", "zero**2", "(-x) ** 3"],
+    "with a pint Quantity, beside a float": [("L * q", "L * 2.5"), ("q + L", "2.5 + L")],
     "a subclass": ["sub * y", "y + sub", "m.exp(sub)"],
     "`measval.math`": [f"m.{name}(x)" for name in FUNCTIONS.split()]
     + ["m.hypot(L, W)", "m.pow(x, y)", "m.fmod(y, x)"],
@@ -175,6 +176,7 @@ def single_operations(each_one=False):
         name: Measured(*given, bias=2e-3, precision=1e-3, dof=9) for name, given in VALUES.items()
     }
     ours |= common | {"m": measval.math, "Measured": Measured, "sub": Subclass(0.6, bias=0.01)}
+    ours["q"] = pint.Quantity(2.5, "ft")
     ours["gauge"] = Instrument(
         "gauge", "V", [Bias("0.1%FS"), Bias("0.2%"), Precision(0.01)], full_scale=5
     )

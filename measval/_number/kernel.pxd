@@ -42,6 +42,8 @@ cpdef bint is_number(thing)
 )
 cpdef operate(Operation operation, a, b)
 
+cdef _with_quantity(Operation operation, a, b)
+
 @cython.locals(step=Step)
 cdef _on_arrays(Operation operation, a, b)
 

@@ -23,7 +23,8 @@ from measval._ops import steps
 from measval._ops.arithmetic import floor_divide
 from measval._ops.learning import CONVERSION, ON_ARRAYS, OPERATIONS, RATIO, comparison
 from measval._ops.steps import Operation
-from measval._units.unit import NUMBER, Unit
+from measval._units.registry import QUANTITY_TYPE
+from measval._units.unit import NUMBER, Unit, unit_of
 
 _ADD, _SUBTRACT, _MULTIPLY, _DIVIDE = steps.ADD, steps.SUBTRACT, steps.MULTIPLY, steps.DIVIDE
 _POWER, _SCALE, _UNARY, _BINARY = steps.POWER, steps.SCALE, steps.UNARY, steps.BINARY
@@ -262,7 +263,7 @@ def operate(operation: Operation, a: Any, b: Any) -> Any:
         operand, y = None, float(b)
         right, h, t = _BARE, _NO_ERRORS, 1.0
     else:
-        return None
+        return _with_quantity(operation, a, b)
     if isinstance(a, Kernel):
         operand = a
         nominal = operand._nominal
@@ -274,7 +275,7 @@ def operate(operation: Operation, a: Any, b: Any) -> Any:
         x, left = float(a), _BARE
         g, s = _NO_ERRORS, 1.0
     else:
-        return None
+        return _with_quantity(operation, a, b)
     x_exact, y_exact = not g, not h
 
     if _COMPILED:
@@ -366,6 +367,16 @@ def operate(operation: Operation, a: Any, b: Any) -> Any:
     if not _COMPILED:
         result._figures = result._shadow = None
     return result
+
+
+def _with_quantity(operation: Operation, a: Any, b: Any) -> Any:
+    """As `operate`, where one operand is a value and the other may be a scalar pint Quantity."""
+    value, other = (a, b) if isinstance(a, Kernel) else (b, a)
+    is_quantity = isinstance(value, Kernel) and isinstance(other, QUANTITY_TYPE)
+    if not (is_quantity and is_number(other.magnitude)):
+        return None
+    other = made(value._result_type, float(other.magnitude), unit_of(other), _NO_ERRORS, 1.0)
+    return operate(operation, a, other) if value is a else operate(operation, other, b)
 
 
 def _on_arrays(operation: Operation, a: Any, b: Any) -> Any:

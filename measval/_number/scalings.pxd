@@ -43,5 +43,8 @@ cpdef bint start(
     span=*, step=*,
 )
 
+@cython.locals(scaling=Scaling)
+cdef _own_bias(size, unit, double x)
+
 @cython.locals(scaling=Scaling, errors=tuple, ids=set)
 cdef _listed(sources, unit, span, step, double x, array)

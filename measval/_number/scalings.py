@@ -27,7 +27,7 @@ from measval._warnings import rehearsed
 _NO_LAW, _FIXED, _GAIN, _DATASHEET = range(4)
 _HUGE = 1e150  # so that no product of a size and a reading overflows
 _new_tuple: Any = tuple.__new__
-_texts: dict[Any, Any] = {}  # the scalings of sizes that are given as text
+_texts: dict[Any, Any] = {}  # the scalings of sizes that are given as text, or as a pair
 
 
 class Scaling:
@@ -93,8 +93,8 @@ def _error(source: Source, half: float, centre: float) -> Any:
 
 
 def _scaling(known: dict[Any, Any], given: Any, unit: Unit, span: Any, step: Any) -> Scaling:
-    """For a source, or for the text of a size. `known` is where its scalings are kept."""
-    key = (given, unit) if type(given) is str else (unit, span, step)
+    """For a source, or for a size as text or a pair. `known` is where its scalings are kept."""
+    key = (given, unit) if known is _texts else (unit, span, step)
     scaling = known.get(key)
     if scaling is None or not scaling.holds():
         scaling = rehearsed(_learned, given, Reading(1.0, unit, span, step)) or Scaling()
@@ -103,7 +103,9 @@ def _scaling(known: dict[Any, Any], given: Any, unit: Unit, span: Any, step: Any
 
 
 def _learned(given: Any, one: Reading) -> Scaling:
-    return Scaling(Bias._shorthand(given, inf, one.unit) if type(given) is str else given, one)
+    return Scaling(
+        given if isinstance(given, ErrorSource) else Bias._shorthand(given, inf, one.unit), one
+    )
 
 
 def _shorthand(size: Any, unit: Unit, x: float) -> float:
@@ -163,6 +165,11 @@ def start(
         return False
     unit = NUMBER if units is None else units if type(units) is Unit else as_unit(units)
     b, s = _shorthand(bias, unit, x), _shorthand(precision, unit, x)
+    own = None
+    if is_scalar and not math.isfinite(b):
+        own = _own_bias(bias, unit, x)
+        if own is not None:
+            b, bias = 0.0, None
     if not math.isfinite(b + s):
         return False
     reading = None if is_scalar else Reading(as_value(nominal).nominal, unit)
@@ -170,6 +177,8 @@ def start(
     # The stand-ins of `_samples/scatter.py` for one with shared precision need a spare id.
     if listed is None or (listed and precision is not None and _has_shared_precision(listed)):
         return False
+    if own is not None:
+        listed = own + listed
 
     stated = bias if type(bias) is str else None, precision if type(precision) is str else None
     if bias is None and precision is None and name is None and description is None and not listed:
@@ -212,6 +221,21 @@ def _listed(sources: Any, unit: Unit, span: Any, step: Any, x: float, array: Any
             return None
         errors += scaling.at(x) if array is None else scaling.over(array)
     return errors if len(ids) == len(sources) else None
+
+
+def _own_bias(size: Any, unit: Unit, x: float) -> tuple[Error, ...] | None:
+    """The errors of a `bias=` that is no one half-width: a datasheet's, or signed limits."""
+    sides = size if type(size) is tuple else (size,)
+    if not all(type(side) in (str, float, int) for side in sides):
+        return None
+    scaling = _scaling(_texts, size, unit, None, None)
+    if scaling.law == _NO_LAW:
+        return None
+    number, errors = new_id(), []
+    for part, (like, half, centre, _, _) in enumerate(scaling.at(x)):
+        source = Source(number + part, "bias", True, number, stated=like.stated)
+        errors.append(_error(source, half, centre))
+    return tuple(errors)
 
 
 def _has_shared_precision(errors: tuple[Error, ...]) -> bool:

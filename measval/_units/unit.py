@@ -267,5 +267,9 @@ def as_unit(units: Any, near: Unit | None = None) -> Unit:
     )
 
 
+def unit_of(quantity: Any) -> Unit:
+    return _from_pint(quantity._REGISTRY, quantity._units)
+
+
 def as_quantity(magnitude: Any, unit: Unit) -> Any:
     return unit.home.Quantity(magnitude, unit.pint)

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 
 from measval._errors import InputError, UnsupportedError
-from measval._number.kernel import function_of
+from measval._number.kernel import floored, function_of
 from measval._number.measured import Measured, wrapped
 from measval._number.ties import TOLERANCE, check_tie
 from measval._ops import arithmetic
@@ -88,14 +88,19 @@ def _like(standard: Function, ufunc: np.ufunc) -> Function:
     return _drop_in(standard, UFUNCS[ufunc], OPERATIONS.get(ufunc), ufunc.nin)
 
 
-def _test(standard: Function, ufunc: np.ufunc) -> Function:
-    general = _like(standard, ufunc)
+def _of_nominal(standard: Function, general: Function, suffices: Function) -> Function:
+    """`general`, but for a scalar of which `suffices` says that its nominal gives the answer."""
 
     @wraps(general)
-    def test(x: Any, /) -> Any:
-        return standard(x.nominal) if type(x) is Measured and not x.shape else general(x)
+    def drop_in(x: Any, /) -> Any:
+        quick = type(x) is Measured and type(x._nominal) is float and suffices(x)
+        return standard(x._nominal) if quick else general(x)
 
-    return test
+    return drop_in
+
+
+def _test(standard: Function, ufunc: np.ufunc) -> Function:
+    return _of_nominal(standard, _like(standard, ufunc), lambda x: True)
 
 
 def _special(standard: Function, name: str, slope: Function) -> Function:
@@ -152,7 +157,10 @@ def _whole(standard: Function, ufunc: np.ufunc) -> Function:
         result = UFUNCS[ufunc](a)
         return standard(a.nominal) if a.is_scalar and a.unit.plain else result
 
-    return _drop_in(standard, rule)
+    def is_clear_of_steps(x: Measured) -> bool:
+        return x._unit.plain and floored(x, 1.0) is not None
+
+    return _of_nominal(standard, _drop_in(standard, rule), is_clear_of_steps)
 
 
 def _modf(a: Value) -> tuple[Value, Value]:

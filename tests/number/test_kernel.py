@@ -64,6 +64,7 @@ def operands():
 
 
 VALUES, NUMBERS = operands()
+NUMBERS += [pint.Quantity(3, "in"), pint.Quantity(2.0), pint.Quantity(15.0, "degC")]
 PAIRS = [*itertools.product(VALUES, VALUES + NUMBERS), *itertools.product(NUMBERS, VALUES)]
 
 
@@ -144,6 +145,16 @@ def test_sizes_given_in_short_make_the_errors_that_the_general_route_makes(size,
         np.testing.assert_equal(got.at(slice(None)), expected.at(slice(None)))
         for field in ("kind", "shared", "dof", "stated"):
             assert getattr(got.source, field) == getattr(expected.source, field)
+
+
+@pytest.mark.parametrize("size", ["0.1% + 2 mV", (-0.1, 0.3), ("-1%", "2%"), (0, "5 mV")], ids=str)
+@pytest.mark.parametrize("x", [2.0, -5.0, 0.0])
+def test_each_reading_has_its_own_datasheet_or_signed_bias(size, x):
+    a, b = (Measured(x, "V", bias=size, precision=0.1) for _ in range(2))
+    c, d = (Measured(x, "V", sources=[Bias(size), Precision(0.1)]) for _ in range(2))
+    assert (a - 2 * b).bias_limits == approx((c - 2 * d).bias_limits, rel=1e-14)
+    assert (a - 2 * b).standard == approx((c - 2 * d).standard, rel=1e-14)
+    assert (pickle.loads(pickle.dumps(a)) - a).standard == 0
 
 
 @pytest.mark.parametrize("size", [1e-200, 1.0, 1e200])
