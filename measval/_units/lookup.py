@@ -11,10 +11,12 @@ from measval._units.grammar import Term, product_of
 from measval._units.registry import (
     OURS,
     PINTS,
+    STRAIN,
     defined_words,
     is_users_word,
     own_name,
     stock_words,
+    supply_strain,
 )
 from measval._units.vocabulary import DEFINED, DOUBTFUL, LABELS, REFUSED, SYNONYMS
 
@@ -49,6 +51,8 @@ def literal(text: str, registry: Any) -> Powers:
 
 
 def _pints(word: str, registry: Any) -> Powers | None:
+    if word.removesuffix("s").endswith(STRAIN):
+        supply_strain(registry)
     try:
         found = registry.parse_units(word, case_sensitive=True)._units
     except Exception:  # pint's parser lets many built-in errors through

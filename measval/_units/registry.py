@@ -23,6 +23,10 @@ OURS, PINTS = "measval_", "pint_"
 _FIRST: tuple[str, ...] = ("psig", "psia", "psid", "inH2O_68F", "lbmol")
 _FIRST += tuple(stem + letter for stem in ("bar", "mbar", "kPa") for letter in "agd")
 
+# As pint has it in later releases than 0.25.0, so that what is saved opens with any of them.
+STRAIN = ("strain", "ε", "ϵ")
+_STRAIN_LINE = "strain = 1 = ε = ϵ"
+
 _defining = RLock()
 _names: WeakKeyDictionary[Any, dict[str, str]] = WeakKeyDictionary()
 
@@ -57,6 +61,13 @@ def own_name(word: str, registry: Any) -> str:
         return names[word]
 
 
+def supply_strain(registry: Any) -> None:
+    with _defining:
+        if not any(_is_defined(word, registry) for word in STRAIN):
+            registry.define(_STRAIN_LINE)
+            registry._units.maps[-1].update({word: registry._units[word] for word in STRAIN})
+
+
 def defined_words(registry: Any) -> dict[str, set[str]]:
     """The registry's words without prefixes, by their lower case. It grows with each definition."""
     words: dict[str, set[str]] = registry._units_casei
@@ -70,7 +81,7 @@ def _is_defined(word: str, registry: Any) -> bool:
 @cache
 def stock_words() -> dict[str, str]:
     """Each name, symbol and alias that comes with pint, and the line that defines it."""
-    words: dict[str, str] = {}
+    words: dict[str, str] = dict.fromkeys(STRAIN, _STRAIN_LINE)
     for name in ("default_en.txt", "constants_en.txt"):
         text = files("pint").joinpath(name).read_text(encoding="utf-8")
         text = re.sub("@defaults.*?@end", "", text, flags=re.DOTALL)

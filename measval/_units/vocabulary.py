@@ -94,6 +94,7 @@ SYNONYMS = _listed(
         "imp_gal imp_gallon UK_gal": "imperial_gallon",
         "fl_oz": "fluid_ounce",
         "US_liquid_barrel": "barrel",
+        "kn": "knot",
         "kmph": "km/h",
         "fpm": "ft/min",
         "ips": "in/s",
@@ -116,7 +117,9 @@ SYNONYMS = _listed(
         "pcf": "pound/foot**3",
         "psf": "lbf/foot**2",
         "ksf": "kip/foot**2",
-        "kp": "kgf",
+        "kp kilopond": "kgf",
+        "pond": "gf",  # a kgf in pint 0.25.0
+        "megapond": "tf",
         "tonne_force": "tf",
         "ksc": "kgf/cm**2",
         "cp": "centipoise",

@@ -24,7 +24,8 @@ def is_averaging(unit: Unit) -> bool:
 
     Both steps would be refused, but the same steps on the bare numbers give the right mean.
     """
-    return not unit.adds and bool(variables_of("dask", "_mean_chunk", "_mean_combine", "_mean_agg"))
+    steps = "_mean_chunk", "_mean_combine", "_mean_agg"
+    return not unit.adds and any(variables_of(each, *steps) for each in ("dask", "dask_expr"))
 
 
 @cache

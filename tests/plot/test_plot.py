@@ -34,9 +34,10 @@ def test_pareto_shows_a_negative_correlation(ax):
 
 
 def test_new_axes_are_made_if_none_are_given():
-    matplotlib.use("Agg")
     from matplotlib import pyplot
 
+    pyplot.close("all")  # or matplotlib 3.9 warns of the switch
+    matplotlib.use("Agg")
     ax = plot.pareto(Measured(1, "m", bias=0.5))
     pyplot.close(ax.figure)
     assert ax.get_title() == "1.00 ± 0.50 m (rss)"

@@ -68,7 +68,9 @@ READ = {
         (10, "daN"),
         (LBF, "lbf | LBF | Lbf | lb_f | lb(f) | pound-force | pounds force | lb force"),
         (1e3 * LBF, "kip | kips | KIPS | klbf"),
-        (GRAVITY, "kgf | KGF | kilogram-force | kg(f)"),
+        (GRAVITY, "kgf | KGF | kilogram-force | kg(f) | kp | kilopond"),
+        (GRAVITY / 1000, "pond"),
+        (GRAVITY * 1000, "megapond"),
     ],
     "pascal": [
         (1, "Pa | PA | pa | pascals | Pascal | N/m2 | N/M2 | N m-2 | Nm-2 | N/sq m"),
