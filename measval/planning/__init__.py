@@ -7,6 +7,7 @@ text such as "0.2 kg/s" or "0.5%". The code starts at `_targets.py`.
 
 from typing import Any as _Any
 
+from measval._choices import Model as _Model
 from measval._figures.options import chosen_model as _chosen_model
 from measval._number.measured import Measured as _Measured
 from measval.planning import _targets
@@ -30,7 +31,9 @@ def what_if(result: _Measured, factors: _Any) -> _Measured:
     return _targets.with_factors(result, factors)
 
 
-def allowable(result: _Measured, target: _Any, of: _Any, *, model: str | None = None) -> Allowance:
+def allowable(
+    result: _Measured, target: _Any, of: _Any, *, model: _Model | None = None
+) -> Allowance:
     """The largest that the errors named by `of` may be, all in proportion, for U ≤ `target`.
 
     >>> from measval import Measured, planning
@@ -44,7 +47,7 @@ def allowable(result: _Measured, target: _Any, of: _Any, *, model: str | None = 
 
 
 def repeats(
-    result: _Measured, target: _Any, of: _Any = None, *, model: str | None = None
+    result: _Measured, target: _Any, of: _Any = None, *, model: _Model | None = None
 ) -> Repeats:
     """The fewest repeats of the test whose mean has U ≤ `target`.
 

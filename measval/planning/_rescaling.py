@@ -10,6 +10,7 @@ import numpy as np
 
 from measval._budget.effects import checked_scalar, norm, partials_of, paths_through
 from measval._budget.grouping import GROUPINGS, InputLabels
+from measval._choices import Model
 from measval._derivatives import chain
 from measval._derivatives.inputs import Error, Input
 from measval._derivatives.jacobian import Jacobian
@@ -35,7 +36,7 @@ def scaling(factor: float) -> Change:
     return lambda _, error: scaled_error(error, factor)
 
 
-def averaged_error(reading: Input, error: Error, shrink: float, model: str) -> Error:
+def averaged_error(reading: Input, error: Error, shrink: float, model: Model) -> Error:
     """An unshared error in the mean of 1/shrink² readings.
 
     What does not average away is the centre of the limits under "ptc" and "gum", and their known

@@ -9,6 +9,7 @@ from numbers import Real
 from typing import Any
 
 from measval._budget.effects import effect_of, partials_of, paths_through
+from measval._choices import Model
 from measval._errors import InputError, UnsupportedError
 from measval._number.measured import Measured
 from measval._number.sizes import Reading, as_meant, read_size, resolve
@@ -152,7 +153,7 @@ class Repeats:
         return for_console(self._text)
 
 
-def find_allowance(result: Any, target: Any, of: Any, model: str) -> Allowance:
+def find_allowance(result: Any, target: Any, of: Any, model: Model) -> Allowance:
     rescaler = Rescaler(result, "allowable")
     selection, target = rescaler.select(of), _target_size(target, result)
     short = rescaler.summed()
@@ -187,7 +188,7 @@ def find_allowance(result: Any, target: Any, of: Any, model: str) -> Allowance:
     return Allowance(factor, reading.bias, reading.precision, floor, f"{text}.")
 
 
-def find_repeats(result: Any, target: Any, of: Any, model: str) -> Repeats:
+def find_repeats(result: Any, target: Any, of: Any, model: Model) -> Repeats:
     rescaler = Rescaler(result, "repeats")
     selection, target = rescaler.unshared(), _target_size(target, result)
     if of is not None:
