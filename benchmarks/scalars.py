@@ -264,7 +264,7 @@ def start_up():
     )
     commands = [[sys.executable, "-X", "utf8", "-c", program] for program in programs]
     works = [lambda c=c: subprocess.run(c, check=True, capture_output=True) for c in commands]
-    ours, theirs = seconds(*works, rounds=9)
+    ours, theirs = seconds(*works, rounds=5)
     table("Import and a first printed result", "measval", "pint and one Quantity", "ratio")
     row(duration(ours), duration(theirs), f"{ours / theirs:.2f}×")
 

@@ -50,13 +50,19 @@ def _stdtrit() -> Any:
     return stdtrit
 
 
+@lru_cache(maxsize=256)
+def _student(dof: float, tail: float) -> float:
+    """Remembered, as the readings of one channel all have one dof."""
+    return -float(_stdtrit()(dof, tail))
+
+
 def handbook_t(dof: Figure) -> Figure:
     return _student_below(_LARGE_SAMPLE, 2.0, dof, 0.025)
 
 
 def _student_below(cutoff: float, otherwise: float, dof: Figure, tail: float) -> Figure:
     if isinstance(dof, float) or np.ndim(dof) == 0:
-        return -float(_stdtrit()(dof, tail)) if dof < cutoff else otherwise
+        return _student(float(dof), tail) if dof < cutoff else otherwise
     small = dof < cutoff
     if not small.any():
         return otherwise

@@ -110,8 +110,6 @@ def _learned(given: Any, one: Reading) -> Scaling:
 
 def _shorthand(size: Any, unit: Unit, x: float) -> float:
     """The half-width that `bias=` or `precision=` gives a reading x; infinite to decline."""
-    if size is None:
-        return 0.0
     if type(size) is str:
         scaling = _scaling(_texts, size, unit, None, None)
         if scaling.law == _FIXED or scaling.law == _GAIN:
@@ -164,7 +162,8 @@ def start(
     ):
         return False
     unit = NUMBER if units is None else units if type(units) is Unit else as_unit(units)
-    b, s = _shorthand(bias, unit, x), _shorthand(precision, unit, x)
+    b = 0.0 if bias is None else _shorthand(bias, unit, x)
+    s = 0.0 if precision is None else _shorthand(precision, unit, x)
     own = None
     if is_scalar and not math.isfinite(b):
         own = _own_bias(bias, unit, x)
@@ -211,12 +210,14 @@ def start(
 def _listed(sources: Any, unit: Unit, span: Any, step: Any, x: float, array: Any) -> Any:
     """The errors of the sources at x, or over the `Reading` of an array; None to decline."""
     errors: tuple[Error, ...] = ()
-    ids = set()
+    ids, key = set(), (unit, span, step)
     for source in sources:
         if not isinstance(source, ErrorSource):
             return None
         ids.add(source._source.id)
-        scaling = _scaling(source._scalings, source, unit, span, step)
+        scaling = source._scalings.get(key)
+        if scaling is None or scaling.definitions is not None:
+            scaling = _scaling(source._scalings, source, unit, span, step)
         if scaling.law == _NO_LAW or (array is not None and scaling.law == _DATASHEET):
             return None
         errors += scaling.at(x) if array is None else scaling.over(array)

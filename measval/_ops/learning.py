@@ -73,6 +73,8 @@ def _sum(sign: int, left: Unit, right: Unit, number: float | None) -> Step:
 
     bare = _bare_operand(left, right)
     if bare and number is not None:
+        if number and sign > 0:
+            return Step()  # it may be an error bar: see `Measured._general`
         tried(_LEAST_READING)
         return tried(_GREATEST_READING)
     if bare:

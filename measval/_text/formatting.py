@@ -248,16 +248,16 @@ class _Shown:
     def with_limits(self, style: Style, prefix: str = "") -> str:
         value = self.value
         label = value.unit.ascii_label if "A" in style.flags else value.unit.label
-        inner, outer = ("", label) if value.shape else (label, "")
         try:
-            element = partial(scalar_text, label=inner, style=style)
-            limits = models.limits(self.figures, current_options().model)
-            text = self.text(element, [value.nominal, *limits], prefix)
+            lower, upper = models.limits(self.figures, current_options().model)
+            if type(value.nominal) is float:
+                return scalar_text(value.nominal, lower, upper, label, style)
+            element = partial(scalar_text, label="", style=style)
+            text = self.text(element, [value.nominal, lower, upper], prefix)
         except TooLargeError:
             unknown = _limits_text((_UNKNOWN,), style)
             text = self.text(lambda x: _alone(x, style) + unknown, [value.nominal], prefix)
-            outer = label
-        return f"{text} {outer}" if outer else text
+        return f"{text} {label}" if label else text
 
     def figure(self, name: str, element: Callable[..., str], prefix: str) -> str:
         try:

@@ -120,6 +120,8 @@ class Unit:
         return self._label(ascii=True)
 
     def _label(self, ascii: bool) -> str:
+        if self.plain:
+            return ""
         return label_of(self.registry, tuple(self.powers.items()), ascii) + (
             f" (sum of {self.count})" if self.count > 1 else ""
         )

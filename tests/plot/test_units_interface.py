@@ -75,6 +75,11 @@ def test_plain_bars_are_in_the_values_own_units(ax, units):
     ]
 
 
+def test_a_bar_of_one_is_one_percent_and_not_the_whole(ax):
+    ax.errorbar([1], Measured([80.0], "%", bias=0.5), yerr=1.0)
+    assert ax.collections[0].get_segments()[0][:, 1].tolist() == [79, 81]
+
+
 def test_names_label_the_axes_but_never_replace_the_users_label(ax):
     ax.set_xlabel("Time")
     ax.plot(seconds(), (seconds() / seconds()[0]).named("ratio"))
