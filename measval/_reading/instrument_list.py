@@ -1,23 +1,20 @@
 """An instrument list: reading one from a file, and reading a log through it."""
 
 import os
-import re
 from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
 from typing import TYPE_CHECKING, Any
 
-from measval._errors import InputError, MeasvalError, TooLargeError, UnitError, UnsupportedError
+from measval._errors import InputError, MeasvalError, TooLargeError, UnsupportedError
 from measval._extras import require
 from measval._number.instrument import Instrument
 from measval._number.sources import checked_text
 from measval._ops.coercion import NotNumericError, as_value
-from measval._reading.instrument_columns import checked_columns, find_layout, folded
+from measval._reading.instrument_columns import checked_columns, find_layout
 from measval._reading.instrument_rows import ListReader
-from measval._reading.tables import Table, frame_table, located, quietly, text_tables, tidy
+from measval._reading.log_headings import check_units, tags_of
+from measval._reading.tables import Table, frame_table, located, text_tables, tidy
 from measval._reading.workbooks import workbook_tables
-from measval._units.conversion import conversion
-from measval._units.unit import as_unit
-from measval._warnings import MeasvalWarning, warn
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -65,7 +62,8 @@ class InstrumentList(Mapping[str, Instrument]):
     def read(self, frame: "DataFrame") -> "DataFrame":
         """A new DataFrame, with each listed column read through its instrument.
 
-        Other columns and the index stay as they are. A log need not have every channel.
+        A column headed with the list's units, as in "PT-1 [psig]", comes back under its tag. Other
+        columns and the index stay as they are. A log need not have every channel.
         """
         pd = require("pandas", "pandas")
         from measval.pandas import MeasuredArray
@@ -76,60 +74,28 @@ class InstrumentList(Mapping[str, Instrument]):
                 "write instruments[tag].read(...)"
             )
         columns = {}
-        tags = self._tags_of(list(frame.columns))
+        names = [tidy(str(each[0] if isinstance(each, tuple) else each)) for each in frame.columns]
+        for name in names:
+            if name in self._bare_tags:
+                raise InputError(f"{self._bare_tags[name]}: {name} has no units and no size")
+        tags = tags_of(names, self)
         for number, ((label, column), tag) in enumerate(zip(frame.items(), tags, strict=True)):
             if tag is None:
                 columns[number] = column.reset_index(drop=True).copy()
                 continue
             with located(f"the frame's column {label!r}"):
                 for heading in label[1:] if isinstance(label, tuple) else ():
-                    _check_units(str(heading), self[tag])
+                    check_units(str(heading), self[tag])
                 columns[number] = MeasuredArray(self[tag].read(_readings(column, self[tag])))
         result = pd.DataFrame(columns, copy=False)
         result.index, result.columns, result.attrs = frame.index, frame.columns, frame.attrs
-        return result
-
-    def _tags_of(self, labels: list[Any]) -> list[str | None]:
-        """A heading may differ from its tag in case and spaces, if no other is nearer."""
-        names = [tidy(str(label[0] if isinstance(label, tuple) else label)) for label in labels]
-        present = set(names)
-        absent = [tag for tag in self if tag not in present]
-        tags: list[str | None] = []
-        for name in names:
-            if name in self._bare_tags:
-                raise InputError(f"{self._bare_tags[name]}: {name} has no units and no size")
-            alike = (
-                [name] if name in self else [t for t in absent if t.casefold() == name.casefold()]
-            )
-            tags.append(alike[0] if len(alike) == 1 else None)
-        if not any(tags):
-            raise InputError(
-                f"none of the frame's columns ({names[:10]}) is a tag of the list "
-                f"({list(self)[:10]}): rename them, or skip the log's title rows as you read it"
-            )
-        unread = {folded(tag): tag for tag in absent if tag not in tags}
-        for name, tag in zip(names, tags, strict=True):
-            near = unread.get(folded(re.sub(r"[(\[].*", "", name)))
-            if tag is None and near:
-                warn(
-                    f"the frame's column {name!r} is not in the list, and is left without units or "
-                    f"errors: if it is {near!r}, rename it",
-                    MeasvalWarning,
-                )
-        return tags
-
-
-def _check_units(heading: str, instrument: Instrument) -> None:
-    """A lower tier of a log's headings is often its units."""
-    try:
-        with quietly():
-            change = conversion(as_unit(heading.strip("[]() ")), instrument._unit)
-    except MeasvalError:
-        return
-    if heading.strip() and any(abs(change(x) - x) > 1e-6 for x in (0.0, 1.0)):
-        raise UnitError(
-            f"the log is in {heading}, and the list has {instrument._unit}: make them agree"
-        )
+        # Units move from a heading to its column, which may be converted later.
+        shortened = {
+            label[0] if isinstance(label, tuple) else label: tag
+            for label, name, tag in zip(frame.columns, names, tags, strict=True)
+            if tag and tag.casefold() != name.casefold()
+        }
+        return result.rename(columns=shortened, level=0) if shortened else result
 
 
 def _readings(column: Any, instrument: Instrument) -> Any:

@@ -313,3 +313,56 @@ def test_a_log_that_does_not_fit_the_list_is_told_of(log):
             rig.read(frame)
     with pytest.warns(MeasvalWarning, match=r"'TE_1 \(°C\)' is not in the list.*'TE-1'"):
         rig.read(log.assign(**{"TE_1 (°C)": 20.0}))
+
+
+def through(units, *headings):
+    """One reading of 44 under each heading, through a channel P with a bias of 0.5."""
+    pd = pytest.importorskip("pandas")
+    rig = read(f"tag,units,bias\nP,{units},0.5\nN,rpm,1\n")
+    labels = pd.Index([("N", "") if isinstance(headings[0], tuple) else "N", *headings])
+    return rig.read(pd.DataFrame([[44.0] * len(labels)], columns=labels))
+
+
+@pytest.mark.parametrize(
+    "units, heading",
+    [
+        *(("barg", each) for each in ("P [barg]", "p(bar(g))", "P (bar)", "P [ BARG ]")),
+        *(("°C", each) for each in ("P [degC]", "P (C)")),
+        ("m³/h", "P [m3/h]"),
+        ("W/m²/K", "P (W/(m2 K))"),
+        ("-", "P [-]"),
+        ("mA", "P (mA)"),
+    ],
+)
+def test_a_heading_may_end_in_the_lists_units(units, heading):
+    readings = through(units, heading)
+    assert list(readings) == ["N", "P"]
+    assert (readings["P"][0].nominal, readings["P"][0].bias) == (44, 0.5)
+
+
+@pytest.mark.parametrize(
+    "units, logged",
+    [
+        *(("barg", each) for each in ("psig", "bara", "bard", "psi", "mA", "V")),
+        *(("°C", each) for each in ("°F", "F", "K")),
+        ("bara", "bar(g)"),
+        ("bar", "barg"),
+        ("rpm", "Hz"),
+    ],
+)
+def test_a_log_in_other_units_than_the_list_is_refused(units, logged):
+    for heading in (f"P [{logged}]", ("P", logged), ("P", f"({logged})")):
+        with pytest.raises(MeasvalError, match=r"log is in .* and the list has"):
+            through(units, heading)
+
+
+def test_other_columns_of_a_channel_are_left_alone():
+    readings = through("barg", "P (mA)", "P (psig)", "P (barg)", "P (min)")
+    assert list(readings) == ["N", "P (mA)", "P (psig)", "P", "P (min)"]
+    assert list(readings.columns[readings.dtypes != "float64"]) == ["N", "P"]
+    assert through("barg", "P", "P (barg)")["P (barg)"].dtype == "float64"
+    assert through("barg", ("P [barg]", "Min"))["P", "Min"][0].bias == 0.5
+    with pytest.warns(MeasvalWarning, match="if it is 'P', rename it"):
+        through("barg", "P (max)")
+    with pytest.warns(MeasvalWarning, match="if it is 'P', rename it"):
+        assert "P" not in through("barg", "P (bar)", "P (barg)")
