@@ -88,10 +88,22 @@ class Declared(NamedTuple):
         unit = value.unit
         if units is None and not (unit.plain or (unit.is_angle and is_in_radians(unit))):
             raise UnitError(
-                f"{name} is in {unit}, and a float function cannot see units: say which it works "
-                'in, with propagate(f, inputs=..., output=...); inputs="SI" is for SI throughout'
+                f"{name} is in {unit}, and a float function cannot see units: {self._advice()}"
             )
         return value
+
+    def _advice(self) -> str:
+        if self.inputs is None:
+            return (
+                "say which it works in, with propagate(f, inputs=..., output=...); "
+                'inputs="SI" is for SI throughout'
+            )
+        if is_one_unit(self.inputs):
+            return (
+                f'inputs="{self.inputs}" is for the first argument alone. Give units for each, '
+                f'as in inputs=("{self.inputs}", "{self.inputs}"), or a dict by parameter name'
+            )
+        return f"inputs={self.inputs!r} has none for it, so add those that it works in"
 
     def result(self, thing: Any, path: Path, name: str) -> Value:
         if self.output is None:

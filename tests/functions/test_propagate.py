@@ -202,6 +202,16 @@ def test_undeclared_units_are_refused(units):
         propagate(lambda a, b: a + b, inputs="m")(1.0, Measured(1.0, units, bias=0.1))
 
 
+@pytest.mark.parametrize(
+    "inputs, advice",
+    [("°F", "first argument alone"), (("°F",), "none for it"), ({"a": "°F"}, "none for it")],
+)
+def test_a_declaration_that_misses_an_argument_says_so(inputs, advice):
+    hot = Measured(180.0, "°F", bias=1)
+    with pytest.raises(MeasvalError, match=advice):
+        propagate(lambda a, b: a - b, inputs=inputs)(hot, hot)
+
+
 @pytest.mark.parametrize("inputs", [(None, "m", "s"), {"t": "s", "x": "m"}])
 def test_units_follow_an_argument_by_position_or_keyword(inputs):
     f = propagate(lambda label, x, t: x / t, inputs=inputs, output="m/s")
