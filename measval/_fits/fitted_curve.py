@@ -3,7 +3,7 @@
 import copy
 import copyreg
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -27,7 +27,7 @@ from measval._ops.value import Value, build, exact, of_input
 from measval._samples.readings import finite_readings, length
 from measval._samples.scatter import without_scatter
 from measval._text.formatting import document_text
-from measval._text.table import Table
+from measval._text.table import Cell, Table
 from measval._units.conversion import difference_unit
 from measval._units.unit import NUMBER, Unit
 from measval._warnings import MeasvalWarning, warn
@@ -207,17 +207,14 @@ class Fit:
     def _repr_html_(self) -> str:
         return self._table().to_html()
 
-    def _table(self) -> Table:
+    def _table(self, values: Mapping[str, Sequence[Cell]] | None = None) -> Table:
+        """`values` are columns to stand for the coefficients as they print."""
         function, count = self._curve.function, len(self.coefficients)
         names = positional_names(function)[1:] if function else [f"x^{k}" for k in range(count)]
-        columns: dict[str, list[Any]] = {
-            "Coefficient" if function else "Term": [*names, *map(str, range(len(names), count))][
-                :count
-            ],
-            "Value": [document_text(as_value(each)) for each in self.coefficients],
-        }
+        names = [*names, *map(str, range(len(names), count))][:count]
+        values = values or {"Value": [document_text(as_value(each)) for each in self.coefficients]}
         note = f"{len(self._fitted):,} points, {self._quality()}."
-        return Table(self._name, columns, [note])
+        return Table(self._name, {"Coefficient" if function else "Term": names, **values}, [note])
 
 
 def predictors_of(x: Value | tuple[Value, ...]) -> list[Value]:

@@ -9,13 +9,14 @@ import numpy as np
 from measval._budget.grouping import InputLabels, distinct
 from measval._derivatives.inputs import Input
 from measval._errors import InputError, UnsupportedError
+from measval._fits.fitted_curve import Fit
 from measval._fits.reconciliation import Reconciliation
 from measval._number.conformance import Conformance
 from measval._number.measured import Measured, wrap
 from measval._number.sources import checked_text
 from measval._ops.coercion import as_value
 from measval._text.table import Table
-from measval.report._frames import Frame, is_pandas, row_labels
+from measval.report._frames import Coefficients, Frame, is_pandas, row_labels
 from measval.report._results import MOST_ELEMENTS, check_size, described
 
 
@@ -163,8 +164,8 @@ class Contents:
                     self.results[-1] = self.results[-1]._replace(points=frame.points, in_frame=True)
         elif isinstance(thing, Table):
             self.material.append(thing)
-        elif hasattr(thing, "coefficients") and hasattr(thing, "_table"):
-            self.material.append(thing._table())
+        elif isinstance(thing, Fit):
+            self.material.append(Coefficients(thing, key))
         else:
             return False
         return True

@@ -12,7 +12,7 @@ from measval._text.table import Number, Table
 from measval._text.table_formats.excel import excel_table, put
 from measval.report._budgets import Budgets, budgets_sheet
 from measval.report._contents import Contents
-from measval.report._frames import Frame, plain_cell
+from measval.report._frames import Coefficients, Frame, plain_cell
 from measval.report._headline import parts_table
 from measval.report._images import image_of
 from measval.report._instruments import instruments_sheet
@@ -97,8 +97,8 @@ def excel_report(contents: Contents, model: Model, plots: bool) -> bytes:
         tables.append(budgets_sheet(budgets, by, model, title))
     tables += [instruments_sheet(contents.inputs, contents.labels)] if contents.inputs else []
     for item in contents.material:
-        if isinstance(item, Frame | Table):
-            tables.append(item.table(model, True) if isinstance(item, Frame) else item)
+        if isinstance(item, Coefficients | Frame | Table):
+            tables.append(item if isinstance(item, Table) else item.table(model, True))
 
     cover = _Cover(book, contents.title)
     cover.add([(key, plain_cell(value)) for key, value in contents.about.items()])

@@ -1,4 +1,4 @@
-"""A pandas DataFrame as a table of a report."""
+"""A pandas DataFrame, or a fit's coefficients, as a table of a report."""
 
 import math
 from collections.abc import Iterator
@@ -12,6 +12,7 @@ import numpy as np
 from measval._budget.grouping import distinct
 from measval._choices import Model
 from measval._errors import InputError
+from measval._fits.fitted_curve import Fit
 from measval._number.measured import Measured, wrap
 from measval._ops.coercion import as_value
 from measval._text.formatting import document_text
@@ -142,6 +143,16 @@ class Frame:
         notes = [U_NOTE.format(uncertainty_in_words(model))] * uncertain
         headings = distinct(heading for heading, _ in columns)
         return Table(self.title, dict(zip(headings, (c for _, c in columns), strict=True)), notes)
+
+
+class Coefficients:
+    def __init__(self, fit: Fit, title: str | None) -> None:
+        self._fit, self._title = fit, title
+
+    def table(self, model: Model, as_numbers: bool) -> Table:
+        values = _row_by_row("Value", list(self._fit.coefficients), model) if as_numbers else []
+        table = self._fit._table(dict(values))
+        return Table(self._title or table._title, table._columns, table._notes)
 
 
 def _row_by_row(name: str, items: list[Any], model: Model) -> list[tuple[str, list[Cell]]]:

@@ -10,7 +10,7 @@ from measval._text.table_formats.html import as_html, html_table
 from measval.report._budgets import Budgets
 from measval.report._contents import Contents
 from measval.report._details import details_table
-from measval.report._frames import Frame, plain_cell
+from measval.report._frames import plain_cell
 from measval.report._headline import headline_tables, parts_table
 from measval.report._images import Image, chart_of, image_of
 from measval.report._instruments import instruments_table
@@ -124,7 +124,7 @@ def _material(items: list[Any], model: Model) -> list[str]:
         elif isinstance(item, str):
             parts.append(_paragraph(item))
         elif item is not None:
-            parts.append(_table(item.table(model, False) if isinstance(item, Frame) else item))
+            parts.append(_table(item if isinstance(item, Table) else item.table(model, False)))
     return parts
 
 

@@ -3,10 +3,20 @@ import sys
 import zipfile
 from datetime import datetime
 
+import numpy as np
 import pytest
 from pytest import approx
 
-from measval import Bias, Instrument, Measured, MeasvalError, conformance, reconcile, report
+from measval import (
+    Bias,
+    Instrument,
+    Measured,
+    MeasvalError,
+    conformance,
+    fit_polynomial,
+    reconcile,
+    report,
+)
 
 openpyxl = pytest.importorskip("openpyxl")
 
@@ -119,3 +129,15 @@ def test_the_missing_extra_is_named(monkeypatch, airflow, tmp_path):
     with pytest.raises(MeasvalError, match=r'pip install ".\[excel\]"'):
         report.write_excel(airflow, tmp_path / "report.xlsx")
     assert not (tmp_path / "report.xlsx").exists()
+
+
+def test_a_fits_coefficients_are_unrounded_numbers(book):
+    x, y = [0, 1, 2, 4], [1, 1, 3, 7]
+    line = fit_polynomial(Measured(x, "s"), Measured(y, "m"), 1)
+    (slope, _), covariance = np.polyfit(x, y, 1, cov=True)
+    assert rows(book(line.coefficients[1], extras={"Travel": line})["Travel"])[1] == {
+        "Term": "x^1",
+        "Value": approx(slope, rel=1e-12),
+        "U of Value": approx(4.302653 * math.sqrt(covariance[0, 0])),
+        "Units of Value": "m/s",
+    }
