@@ -100,6 +100,8 @@ def _line(ax: Any, x: Any, y: Any, fmt: str, drawn: _Drawn, style: dict[str, Any
     partner = max(likeness, key=likeness.__getitem__, default=None)
     if partner is not None and any(likeness[partner]):
         del _unpaired[partner]
+        if drawn.label == partner.get_label():
+            style = style | {"label": "_nolegend_"}  # a series stands once in the legend
         coloured = require("matplotlib.colors", "plot").is_color_like(fmt) and not fmt.isdigit()
         if not (coloured or set(fmt) & set("bgrcmykwC")):
             style = {"color": partner.get_color()} | style

@@ -174,6 +174,15 @@ def test_a_series_keeps_its_colour_between_bars_and_band(ax):
     assert len({first, second, bands[1]}) == 3
 
 
+def test_bars_and_band_of_one_label_stand_once_in_the_legend(ax):
+    y = Measured([1, 2], bias=0.1)
+    for draw in (plot.errorbar, plot.band):
+        draw([1, 2], y, ax=ax, label="run")
+    plot.errorbar([1, 2], y + 9, ax=ax, label="data")
+    plot.band([1, 2], y + 9, ax=ax, label="fit")
+    assert ax.get_legend_handles_labels()[1] == ["run", "data", "fit"]
+
+
 def test_a_named_result_labels_its_axis(ax):
     side = Measured([1, 2], "m", bias=0.1)
     assert plot.band([1, 2], (side**2).named("A"), ax=ax).get_ylabel() == "A (m²)"
