@@ -10,7 +10,8 @@ from collections.abc import Callable, Iterator
 from types import FrameType
 from typing import Any
 
-_LIBRARIES = ("measval", "dask", "matplotlib", "numpy", "pandas", "pint", "pint_pandas")
+_LIBRARIES: tuple[str, ...] = ("measval", "matplotlib", "numpy", "pandas", "pint", "pint_pandas")
+_LIBRARIES += ("dask", "dask_expr")  # the second was a package of its own until 2025
 _NUMBER = ("measval._number.", "measval.math.")
 
 

@@ -410,6 +410,7 @@ class Measured(Kernel):
         def __add__(self, other: object) -> Any: ...
 
         __sub__ = __mul__ = __truediv__ = __add__
+        __radd__ = __rsub__ = __rmul__ = __rtruediv__ = __add__
 
     def __divmod__(self, other: Any) -> tuple[Measured, Measured]:
         return self._general(UFUNCS[np.divmod], other)
