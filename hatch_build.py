@@ -35,6 +35,7 @@ def build_binary(work):
             if self.compiler.compiler_type != "msvc":
                 # A fused multiply-add would round differently from plain Python.
                 extension.extra_compile_args = ["-O3", "-g0", "-ffp-contract=off"]
+                extension.extra_compile_args += ["-fno-plt"] * (sys.platform == "linux")
             super().build_extension(extension)
 
     with chdir(ROOT):
