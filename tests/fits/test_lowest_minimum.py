@@ -82,5 +82,5 @@ def test_a_square_root_has_a_point_at_zero(options):
     assert k.nominal == approx(flow.nominal @ head**0.5 / head.sum(), rel=1e-5)
     assert k.precision == approx(0.02 / head.sum() ** 0.5, rel=0.3)
     if options:
-        with pytest.raises(ValueError, match="point 0 .* vertical"):
+        with pytest.raises(ValueError, match=r"point 0 .* vertical"):
             orifice(0.01)

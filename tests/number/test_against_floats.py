@@ -21,11 +21,15 @@ NAMES = {"s": "pq", "v": "uw", "M": "AB"}  # scalars, rows of 4, and 4 by 4 arra
 # {y} one that broadcasts to it, {c} a constant and {i} an index.
 FUNCTIONS = """sin cos tan arctan arcsin arccos tanh exp sqrt log log1p cbrt square abs negative
     degrees radians rad2deg deg2rad arctan degrees floor sign nan_to_num"""
+OPERATORS = "+ - * / + - * / % //"
+REFLECTED = "+ - * /"
+OF_TWO = "arctan2 hypot maximum fmin copysign"
+REDUCTIONS = "sum mean prod std var max median nanmean"
 ANY_KIND = [
     *(f"np.{name}({{x}})" for name in FUNCTIONS.split()),
-    *(f"({{x}} {operator} {{y}})" for operator in "+ - * / + - * / % //".split()),
-    *(f"({{y}} {operator} {{x}})" for operator in "+ - * /".split()),
-    *(f"np.{name}({{x}}, {{y}})" for name in "arctan2 hypot maximum fmin copysign".split()),
+    *(f"({{x}} {operator} {{y}})" for operator in OPERATORS.split()),
+    *(f"({{y}} {operator} {{x}})" for operator in REFLECTED.split()),
+    *(f"np.{name}({{x}}, {{y}})" for name in OF_TWO.split()),
     *("({x} * np.pi / 180)", "({x} * 180 / np.pi)", "(np.pi / 180 * {x})", "({x} / 90)"),
     *("np.degrees(np.arctan({x}))", "(90 - {x})", "({x} ** 2)", "(2 ** {x})", "(+{x})"),
     *("np.where({x} > {y}, {x}, {y})", "np.clip({x}, -1, {c})", "np.round({x}, 3)"),
@@ -33,7 +37,7 @@ ANY_KIND = [
 FORMS = {
     "s": [
         *("{v}[{i}]", "{M}[{i}, {i}]", "{M}[{i}][{i}]", "{M}.flat[{i}]", "({v} @ {v})"),
-        *(f"np.{name}({{v}})" for name in "sum mean prod std var max median nanmean".split()),
+        *(f"np.{name}({{v}})" for name in REDUCTIONS.split()),
         *("np.nanmin({M})", "{M}.trace()", "np.linalg.norm({v})", "max({s}, {s})", "sum({v})"),
         *("math.radians({s})", "math.degrees({s})", "math.atan2({s}, {s})", "math.cos({s})"),
         "({s} if {s} < {y} else {s})",
