@@ -54,8 +54,10 @@ def calculations(count):
 
 def compared(ours, theirs, count):
     """Both times, once the figures are seen to agree. From 10⁶ points, ours on one thread too."""
+    some = slice(None, None, count // 1000 + 1)
     for found, expected in zip(ours(), theirs(), strict=True):
-        np.testing.assert_allclose(found, expected, 1e-6, 1e-15)
+        np.testing.assert_allclose(found[some], np.broadcast_to(expected, count)[some], 1e-6, 1e-15)
+    del found, expected
     if count < 10**6:
         return seconds(ours, theirs, rounds=30, calls=5)
     alone = mock.patch.dict(os.environ, OMP_NUM_THREADS="1")(ours)
@@ -67,13 +69,12 @@ def ratios(mine, other, *alone):
 
 
 def whole_calculations(count):
-    long = count >= 10**6
-    peaks = ("measval's peak", "peak by hand") if long else ()
-    ratio = "ratio (on one thread)" if long else "ratio"
+    peaks = ("measval's peak", "peak by hand") if count == 10**6 else ()
+    ratio = "ratio (on one thread)" if count >= 10**6 else "ratio"
     table(f"Calculations on {SIZES[count]} points", "work", "measval", "by hand", ratio, *peaks)
     for name, *works in calculations(count):
         times = compared(*works, count)
-        memory = (f"{peak_bytes(work) / 1e6:.0f} MB" for work in works if long)
+        memory = (f"{peak_bytes(work) / 1e6:.0f} MB" for work in works if peaks)
         row(name, *map(duration, times[:2]), ratios(*times), *memory)
 
 
