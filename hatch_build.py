@@ -13,11 +13,20 @@ from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 ROOT = Path(__file__).resolve().parent
 # Only the .pxd files give types. `cpow` makes a power of doubles a double.
 DIRECTIVES = {"language_level": 3, "annotation_typing": False, "auto_pickle": False, "cpow": True}
+# For every class of a module, as Cython ignores these decorators in a .pxd file. What has `no_gc`
+# is never part of a cycle.
+BY_MODULE = {
+    "inputs": {"no_gc": True, "freelist": 16},
+    "gradient": {"freelist": 32},
+    "scalar_figures": {"freelist": 32},
+    "kernel": {"no_gc": True},
+}
 
 
 def build_binary(work):
     """Compile every module of the kernel into one file in the folder `work`, and give its path."""
     from Cython.Build import cythonize
+    from Cython.Compiler.Options import get_directive_defaults
     from setuptools import Distribution, Extension
     from setuptools.command.build_ext import build_ext
 
@@ -38,12 +47,15 @@ def build_binary(work):
                 extension.extra_compile_args += ["-fno-plt"] * (sys.platform == "linux")
             super().build_extension(extension)
 
+    get_directive_defaults().update(no_gc=False, freelist=0)  # or it refuses them for a module
     with chdir(ROOT):
-        paths = {name: os.path.relpath(kernel["sources_of"](name)[-1]) for name in modules}
-        parts = [Extension(name, [path]) for name, path in paths.items()]
-        parts = cythonize(
-            parts, build_dir=str(work), compiler_directives=DIRECTIVES, force=True, quiet=True
-        )
+        parts = []
+        for name in modules:
+            part = Extension(name, [os.path.relpath(kernel["sources_of"](name)[-1])])
+            directives = DIRECTIVES | BY_MODULE.get(name.rpartition(".")[2], {})
+            parts += cythonize(
+                part, build_dir=str(work), compiler_directives=directives, force=True, quiet=True
+            )
     whole = Extension("kernel", [source for part in parts for source in part.sources])
     command = OneBinary(Distribution({"ext_modules": [whole]}))
     command.build_lib = command.build_temp = str(work)

@@ -130,7 +130,7 @@ OPERATIONS = {
     "with a pint Quantity, beside a float": [("L * q", "L * 2.5"), ("q + L", "2.5 + L")],
     "a subclass": ["sub * y", "y + sub", "m.exp(sub)"],
     "`measval.math`": [f"m.{name}(x)" for name in FUNCTIONS.split()]
-    + ["m.hypot(L, W)", "m.pow(x, y)", "m.fmod(y, x)"],
+    + ["m.hypot(L, W)", "m.pow(x, y)", "m.fmod(y, x)", "m.log(x, 10)", "m.log(x, y)"],
     "numpy's ufuncs, beside `umath`": [
         *((f"np.{name}(x)", f"m.{name}(x)") for name in ("sqrt", "exp", "log10", "sin")),
         ("np.arctan2(L, W)", "m.atan2(L, W)"),

@@ -20,8 +20,6 @@ cdef class Deferred:
 
 
 @cython.final
-@cython.trashcan(True)
-@cython.freelist(64)
 cdef class _Visit:
     cdef _Visit first, second
     cdef object state

@@ -20,17 +20,16 @@ cdef class Input:
 
 
 @cython.final
-@cython.freelist(16)
 cdef class _Total:
+    cdef object source
     cdef double value
 
 
 @cython.final
-@cython.no_gc
-@cython.freelist(4)
 cdef class Variance:
     cdef double own
     cdef dict shared
+    cdef _Total latest
 
     @cython.locals(reading=Input, term=double)
     cdef add(self, key, double slope)

@@ -254,23 +254,27 @@ class Input:
 
 
 class _Total:
-    __slots__ = ("value",)
+    """One shared source's part in a `Variance`."""
+
+    __slots__ = ("source", "value")
+    source: int
     value: float
 
 
 class Variance:
     """u² of a scalar, added up input by input, where its inputs are all originals."""
 
-    __slots__ = ("own", "shared")
+    __slots__ = ("latest", "own", "shared")
     own: float
     shared: dict[int, _Total] | None
+    latest: _Total | None
 
     def add(self, key: Any, slope: float) -> None:
         if type(key) is not Input:
             self.own = nan
             return
         reading = key
-        if not reading.is_original():
+        if not ((reading._is_short and reading.history is _NO_HISTORY) or reading.is_original()):
             self.own = nan
             return
         if reading.own == _UNSUMMED:
@@ -282,13 +286,16 @@ class Variance:
 
     def _add_shared(self, errors: tuple[tuple[int, float], ...], slope: float) -> None:
         if self.shared is None:
-            self.shared = {}
+            self.shared, self.latest = {}, None
+        total = self.latest
         for source, term in errors:
-            total = self.shared.get(source)
-            if total is None:
-                total = self.shared[source] = _Total.__new__(_Total)
-                total.value = 0.0
+            if total is None or total.source is not source:  # an id is slow to hash
+                total = self.shared.get(source)
+                if total is None:
+                    total = self.shared[source] = _Total.__new__(_Total)
+                    total.source, total.value = source, 0.0
             total.value += slope * term
+        self.latest = total
 
     def standard(self) -> float:
         """NaN for any other scalar, and where a square may have overflowed or underflowed."""

@@ -32,23 +32,23 @@ def merged(first: Any, a: float, second: Any, b: float) -> Any:
         total = first.copy()
     elif len(first) + len(second) <= _SHORT:
         total = {}
-        for key in first:
-            total[key] = a * first[key]
+        for key, slope in first.items():
+            total[key] = a * slope
     else:
         return None
-    for key in second:
+    for key, slope in second.items():
         if key in total:
-            total[key] += b * second[key]
+            total[key] += b * slope
         else:
-            total[key] = b * second[key]
+            total[key] = b * slope
     return total
 
 
 def add_to_dict(total: dict[Any, float], weight: float, slopes: Any) -> None:
-    for key in slopes:
-        total[key] = total.get(key, 0.0) + weight * slopes[key]
+    for key, slope in slopes.items():
+        total[key] = total.get(key, 0.0) + weight * slope
 
 
 def add_to_variance(variance: Variance, slopes: Any) -> None:
-    for key in slopes:
-        variance.add(key, slopes[key])
+    for key, slope in slopes.items():
+        variance.add(key, slope)

@@ -15,29 +15,35 @@ cdef struct Entry:
     double slope
 
 
-# Keys are older than their gradients and never come to hold one, so there is no cycle to collect.
+# Keys never hold a gradient, so there is no cycle to collect.
 @cython.final
 @cython.no_gc
 @cython.freelist(32)
 cdef class Packed:
     cdef Py_ssize_t count
     cdef Entry* entries
+    # A running total only adds entries at the end, so it goes on in its `owner`'s array.
+    cdef Packed owner
+    cdef Py_ssize_t used, room  # of an array that it owns
 
     def __dealloc__(self):
         cdef Py_ssize_t at
-        for at in range(self.count):
+        if not self.room:
+            return
+        for at in range(self.used):
             Py_XDECREF(self.entries[at].key)
         PyMem_Free(self.entries)
 
     cdef inline void append(self, key, double slope) noexcept:
         Py_INCREF(key)
-        self.entries[self.count] = Entry(<PyObject*>key, slope)
-        self.count += 1
+        self.entries[self.used] = Entry(<PyObject*>key, slope)
+        self.used += 1
 
 
 cdef inline Packed with_room(Py_ssize_t room):
     cdef Packed packed = Packed.__new__(Packed)
-    packed.entries = <Entry*>PyMem_Malloc(room * sizeof(Entry))
+    packed.room = room or 1
+    packed.entries = <Entry*>PyMem_Malloc(packed.room * sizeof(Entry))
     if not packed.entries:
         raise MemoryError
     return packed
@@ -48,12 +54,14 @@ cdef Packed from_dict(slopes):
     cdef Packed packed = with_room(len(items))
     for key, slope in items:
         packed.append(key, slope)
+    packed.count = packed.used
     return packed
 
 
 cpdef of_reading(reading):
     cdef Packed packed = with_room(1)
     packed.append(reading, 1.0)
+    packed.count = 1
     return packed
 
 
@@ -83,12 +91,15 @@ cpdef merged(first, double a, second, double b):
 
 
 cdef inline Packed both(Packed first, double a, Packed second, double b):
-    cdef Py_ssize_t at, known = first.count
+    cdef Py_ssize_t at, known = first.count, most = first.count + second.count
     cdef Entry entry
     cdef bint running = a == 1 and second.count <= _FEW and known <= _RUNNING
-    if not running and known + second.count > _SHORT:
+    if not running and most > _SHORT:
         return None
-    cdef Packed total = with_room(known + second.count)
+    cdef Packed total = continued(first, second, b) if running else None
+    if total is not None:
+        return total
+    total = with_room(2 * most + 4 if running else most)
     for entry in first.entries[:known]:
         total.append(<object>entry.key, a * entry.slope)
     for entry in second.entries[:second.count]:
@@ -103,6 +114,30 @@ cdef inline Packed both(Packed first, double a, Packed second, double b):
             total.entries[at].slope += b * entry.slope
         else:
             total.append(<object>entry.key, b * entry.slope)
+    total.count = total.used
+    return total
+
+
+cdef inline Packed continued(Packed first, Packed second, double b):
+    """first + b * second in the array of `first`; None if it has no room, or they share a key.
+
+    No Python code runs in here, so no other thread can take the room meanwhile.
+    """
+    cdef Packed owner = first if first.room else first.owner
+    cdef Entry entry
+    cdef Py_ssize_t at
+    if owner.used != first.count or owner.used + second.count > owner.room:
+        return None
+    for entry in second.entries[:second.count]:
+        if type(<object>entry.key) is tuple:
+            return None
+        for at in range(first.count):
+            if first.entries[at].key == entry.key:
+                return None
+    cdef Packed total = Packed.__new__(Packed)
+    for entry in second.entries[:second.count]:
+        owner.append(<object>entry.key, b * entry.slope)
+    total.owner, total.entries, total.count = owner, owner.entries, owner.used
     return total
 
 

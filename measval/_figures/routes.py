@@ -1,113 +1,33 @@
 """The figures of any value: picks the route that suits its derivatives."""
 
-import math
-from collections.abc import Iterable
-from typing import Any, TypeAlias, cast
+from functools import cache
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-import numpy as np
-
-from measval._derivatives.arrays import Array, lowest
-from measval._derivatives.basis import Basis
+from measval._derivatives.arrays import Array
 from measval._derivatives.gradient import Gradient, flatten
-from measval._derivatives.inputs import Input
-from measval._derivatives.jacobian import Element, Jacobian
-from measval._derivatives.joining import lifted
-from measval._errors import TooLargeError
-from measval._figures.array_figures import ArrayFigures
-from measval._figures.double_counting import checked
-from measval._figures.loop_route import Row, Slopes, summarised_figures
-from measval._figures.scalar_figures import (
-    MISSING,
-    ScalarFigures,
-    independent_figures,
-    scalar_figures,
-)
+from measval._derivatives.jacobian import Jacobian
+from measval._figures.scalar_figures import MISSING, ScalarFigures, independent_figures
 
-Figures: TypeAlias = ScalarFigures | ArrayFigures
+if TYPE_CHECKING:
+    from measval._figures.array_figures import ArrayFigures
 
-# After this many scalars from one array or reduction, the rest share what is worked out for it.
-_SINGLE_READS = 8
-_SHORT_ROW = 32
-_FEW = 24
+Figures: TypeAlias = "ScalarFigures | ArrayFigures"
 
 
-def figures_of_array(nominal: Array, jacobian: Jacobian) -> ArrayFigures:
-    missing = np.isnan(nominal) if math.isnan(lowest(nominal)) else None
-    terms = jacobian.lazy_terms
-    figures = ArrayFigures(terms, jacobian.shape, missing)
-    spaces = {term.basis.space for term in terms}
-    return cast(ArrayFigures, checked(figures, spaces, (), lambda: jacobian.terms, jacobian.shape))
+@cache
+def _array_routes() -> Any:
+    """Imported on first use, which keeps start-up short."""
+    from measval._figures import array_routes
+
+    return array_routes
+
+
+def figures_of_array(nominal: Array, jacobian: Jacobian) -> "ArrayFigures":
+    return _array_routes().of_array(nominal, jacobian)  # type: ignore[no-any-return]
 
 
 def figures_of_scalar(nominal: float, scale: float, gradient: Gradient) -> ScalarFigures:
     if nominal != nominal:
         return MISSING
     flat = flatten(gradient)
-    if (simple := independent_figures(flat, scale)) is not None:
-        return simple
-    figures = _by_reading(scale, gradient, flat)
-    spaces = {key[0].space for key in flat if type(key) is tuple}
-    singles = [key for key in flat if type(key) is not tuple]
-    return cast(
-        ScalarFigures, checked(figures, spaces, singles, lambda: lifted(1.0, gradient).terms, ())
-    )
-
-
-def _by_reading(scale: float, gradient: Gradient, flat: dict[Any, float]) -> ScalarFigures:
-    slopes: Slopes = {}
-    rows: list[Row] = []
-
-    def add(reading: Input, position: int, slope: float) -> None:
-        earlier = slopes.get((reading.id, position))
-        slopes[reading.id, position] = reading, position, slope + (earlier[2] if earlier else 0.0)
-
-    for key, slope in flat.items():
-        if type(key) is not tuple:
-            add(key, 0, slope)
-        elif (entries := _short_row(*key)) is None:
-            rows.append((key[0], key[1], slope))
-        elif slope:
-            for column, weight in entries:
-                reading, position = key[0].space.reading(column)
-                add(reading, position, slope * weight)
-    if rows:
-        return _figures_of_reduction(gradient, slopes, rows).scaled(scale)
-    if scale == 1:
-        return scalar_figures(slopes.values())
-    return scalar_figures((r, at, slope and scale * slope) for r, at, slope in slopes.values())
-
-
-def _short_row(basis: Basis, row: int) -> Iterable[tuple[int, float]] | None:
-    """A row's columns and weights, if they are few enough to go through one by one."""
-    if not basis.chain:
-        return ((row, 1.0),)
-    matrix = basis.chain[-1]
-    if len(basis.chain) > 1 or matrix.indptr[row + 1] - matrix.indptr[row] > _SHORT_ROW:
-        return None
-    span = slice(*matrix.indptr[row : row + 2])
-    return zip(matrix.indices[span].tolist(), matrix.data[span].tolist(), strict=True)
-
-
-def _figures_of_reduction(gradient: Gradient, slopes: Slopes, rows: list[Row]) -> ScalarFigures:
-    if isinstance(gradient, Element) and gradient.parent.shape:
-        parent, reuse = gradient.parent, gradient.parent.reuse
-        reuse.element_reads += 1
-        if reuse.element_reads > _SINGLE_READS:
-            try:
-                if reuse.figures is None:
-                    reuse.figures = ArrayFigures(parent.terms, parent.shape)
-                return _picked(reuse.figures, gradient.position)
-            except TooLargeError:
-                reuse.element_reads = -math.prod(parent.shape)
-    for basis, _, _ in rows:
-        basis.scalar_reads += 1
-    few = len(slopes) <= _FEW and sum(len(basis.space.inputs) for basis, _, _ in rows) <= _FEW
-    if few and any(basis.scalar_reads > _SINGLE_READS for basis, _, _ in rows):
-        figures = summarised_figures(slopes, rows)
-        if figures is not None:
-            return figures
-    return _picked(ArrayFigures(lifted(1.0, gradient).terms, ()), ())
-
-
-def _picked(figures: ArrayFigures, position: Any) -> ScalarFigures:
-    return ScalarFigures(*[getattr(figures, name).item(position) for name in ScalarFigures._fields])
+    return independent_figures(flat, scale) or _array_routes().of_scalar(scale, gradient, flat)

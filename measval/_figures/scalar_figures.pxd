@@ -4,7 +4,6 @@ from measval._derivatives.inputs cimport Input
 
 
 @cython.final
-@cython.freelist(32)
 cdef class _Term:
     cdef object source, estimate, dof
     cdef double half, centre, standard

@@ -12,7 +12,20 @@ cdef extern from *:
     #define METH_COEXIST 0
     """
 
-cdef int _ADD, _SUBTRACT, _MULTIPLY, _DIVIDE, _POWER, _SCALE, _UNARY, _BINARY, _CHOICE, _EQUALITY
+# Since 3.11, Python has the collector track every class of its own making. `Kernel` shows it
+# nothing, and the tracking would take a tenth of an operation's time. Subclasses are tracked again.
+cdef extern from *:
+    """
+    static inline void clear_gc_flag(PyTypeObject *kind) {
+        if (!PyType_IS_GC(kind->tp_base) && kind->tp_basicsize == kind->tp_base->tp_basicsize) {
+            kind->tp_flags &= ~Py_TPFLAGS_HAVE_GC;
+            kind->tp_free = kind->tp_base->tp_free;
+        }
+    }
+    """
+    void clear_gc_flag(type kind)
+
+cdef int _ADD, _SUBTRACT, _MULTIPLY, _DIVIDE, _POWER, _SCALE, _UNARY, _BINARY, _SIGN, _EQUALITY
 cdef double _TOLERANCE
 cdef bint _COMPILED
 cdef set _OTHER_NUMBERS
@@ -21,11 +34,12 @@ cdef Operation _SUM, _DIFFERENCE, _PRODUCT, _QUOTIENT, _RAISED, _REMAINDER, _CON
 cdef Operation _NEGATIVE, _POSITIVE, _ABSOLUTE, _EQ, _NE, _LT, _LE, _GT, _GE
 
 
-@cython.no_gc
 cdef class Kernel:
     cdef public object _nominal, _unit, _derivatives, _figures, _shadow, _result_type
     cdef public double _scale
 
+
+cpdef leave_uncollected(type kind)
 
 cpdef by_ufunc(ufunc, tuple operands)
 
@@ -52,8 +66,10 @@ cdef _operand(thing)
 
 cdef _answer(Operation operation, double x, double y, bint is_itself, bint converted)
 
-@cython.locals(z=double, reach=double)
 cpdef floored(a, b)
+
+@cython.locals(z=double, reach=double)
+cpdef bint is_clear_of_steps(value)
 
 @cython.locals(step=Step, x=double)
 cpdef converted(Kernel value, units)

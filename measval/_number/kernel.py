@@ -28,8 +28,9 @@ from measval._units.unit import NUMBER, Unit, unit_of
 
 _ADD, _SUBTRACT, _MULTIPLY, _DIVIDE = steps.ADD, steps.SUBTRACT, steps.MULTIPLY, steps.DIVIDE
 _POWER, _SCALE, _UNARY, _BINARY = steps.POWER, steps.SCALE, steps.UNARY, steps.BINARY
-_CHOICE, _EQUALITY, _TOLERANCE = steps.CHOICE, steps.EQUALITY, ties.TOLERANCE
+_SIGN, _EQUALITY, _TOLERANCE = steps.SIGN, steps.EQUALITY, ties.TOLERANCE
 _OTHER_NUMBERS = {np.float64, np.float32, np.int32, bool}
+_STEPPING = {np.floor, np.ceil, np.trunc}
 _INT64, _NDARRAY = np.int64, np.ndarray
 # Under private names, which kernel.pxd makes C variables.
 _BARE, _NO_ERRORS, _MATH, _COMPILED = NUMBER, EXACT, math, compiled
@@ -197,6 +198,12 @@ class Kernel:
         return _compared(_GE, self, other)
 
 
+def leave_uncollected(kind: type) -> None:
+    """Compiled, spare the collector a subclass that adds no fields, and has no instance yet."""
+    if _COMPILED:
+        clear_gc_flag(kind)  # type: ignore[name-defined]  # noqa: F821  (it is in kernel.pxd)
+
+
 def function_of(operation: Operation, count: int, otherwise: Any) -> Any:
     """A function of `count` arguments, which leaves to `otherwise` what `operate` declines."""
 
@@ -213,11 +220,17 @@ def by_ufunc(ufunc: Any, operands: tuple[Any, ...]) -> Any:
     """As `operate`, for a plain call of any ufunc."""
     operation = OPERATIONS.get(ufunc)
     if operation is None:
-        return None
+        return _stepped(ufunc, operands[0]) if ufunc in _STEPPING else None
     a, b = operands[0], operands[1] if len(operands) == 2 else 0.0
     # A numpy scalar makes an array of itself for a comparison.
     result = operate(operation, a[()] if type(a) is _NDARRAY and not a.ndim else a, b)
     return np.bool_(result) if type(result) is bool else result
+
+
+def _stepped(ufunc: Any, a: Any) -> Any:
+    if not (isinstance(a, Kernel) and is_clear_of_steps(a)):
+        return None
+    return made(a._result_type, float(ufunc(a._nominal)), a._unit, _NO_ERRORS, 1.0)
 
 
 def _compared(operation: Operation, a: Kernel, b: Any) -> Any:
@@ -313,17 +326,7 @@ def operate(operation: Operation, a: Any, b: Any) -> Any:
         z, dx, dy = x + y, 1.0, 1.0
     elif kind == _SUBTRACT:
         z, dx, dy = x - y, 1.0, -1.0
-    elif kind == _SCALE:
-        z, dx, dy = x, 1.0, 0.0
-    elif kind == _CHOICE:
-        if listeners or not math.isfinite(x + y):
-            return None
-        if not operation.scalar(x, y):
-            x, g, s, x_exact = y, h, t, y_exact
-        z, dx, dy, y_exact = x, 1.0, 0.0, True
-    elif kind >= _EQUALITY:
-        return _answer(operation, x, y, a is b, step.converts)
-    else:
+    elif kind < _SCALE:
         dx = dy = 0.0
         try:
             if kind == _UNARY:
@@ -350,6 +353,19 @@ def operate(operation: Operation, a: Any, b: Any) -> Any:
             return None
         if not math.isfinite(z + dx + dy):
             return None
+    elif kind == _SCALE:
+        z, dx, dy = x, 1.0, 0.0
+    elif kind >= _EQUALITY:
+        return _answer(operation, x, y, a is b, step.converts)
+    elif listeners or not math.isfinite(x + y):
+        return None
+    elif kind == _SIGN:
+        z, dy, y_exact = math.copysign(x, y), 0.0, True
+        dx = -math.copysign(1.0, y) if x < 0 else math.copysign(1.0, y)
+    else:
+        if not operation.scalar(x, y):
+            x, g, s, x_exact = y, h, t, y_exact
+        z, dx, dy, y_exact = x, 1.0, 0.0, True
 
     # The chain rule.
     if y_exact:
@@ -424,13 +440,18 @@ def _answer(operation: Operation, x: float, y: float, is_itself: bool, converted
 def floored(a: Any, b: Any) -> Any:
     """a // b for scalars whose quotient is plainly clear of a step; or None."""
     ratio = operate(RATIO, a, b)
-    if ratio is None:
+    if ratio is None or not is_clear_of_steps(ratio):
         return None
-    z, figures = ratio._nominal, ratio._read()
+    return made(ratio._result_type, ratio._nominal // 1, _BARE, _NO_ERRORS, 1.0)
+
+
+def is_clear_of_steps(value: Any) -> bool:
+    """Whether it is a scalar with plainly no whole number within its uncertainty."""
+    if type(value._nominal) is not float:
+        return False
+    z, figures = value._nominal, value._read()
     reach = figures.bias + 13 * figures.precision + 1e-9 * abs(z)  # t is under 13 from 1 dof on
-    if figures.dof >= 1 and reach < z % 1 < 1 - reach:
-        return made(ratio._result_type, z // 1, _BARE, _NO_ERRORS, 1.0)
-    return None
+    return figures.dof >= 1 and reach < z % 1 < 1 - reach
 
 
 def converted(value: Kernel, units: Any) -> Any:

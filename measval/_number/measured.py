@@ -26,7 +26,7 @@ from measval._figures.routes import Figures, figures_of_scalar
 from measval._number import advice, ties, views
 from measval._number.callers import ForPandas, caller, library_calls, package_of, variables_of
 from measval._number.flat import Flat
-from measval._number.kernel import Kernel, by_ufunc, converted, made, standard_of
+from measval._number.kernel import Kernel, by_ufunc, converted, leave_uncollected, made, standard_of
 from measval._number.readings import new_reading
 from measval._number.scalings import start
 from measval._number.sources import ErrorSource
@@ -364,7 +364,7 @@ class Measured(Kernel):
         return make_budget(self, by, model=model)
 
     def __format__(self, spec: str) -> str:
-        return _formatting().format_value(self._measval_value(), spec)
+        return _formatting().format_value(self._measval_value(), spec, self._read)
 
     def __str__(self) -> str:
         return format(self, "")
@@ -447,7 +447,7 @@ class Measured(Kernel):
     def __round__(self, ndigits: int | None = None) -> Measured:
         value, digits = self._measval_value(), ndigits or 0
         nominal = round(value.nominal, digits) if value.is_scalar else value.nominal.round(digits)
-        return wrap(rounded_to(value, nominal))
+        return wrap(rounded_to(value, nominal, self._read))
 
     def __bool__(self) -> bool:
         nominal = self.nominal
@@ -789,4 +789,5 @@ def _with_angle_mark(result: Any, operands: Iterable[Any]) -> Any:
 
 _EVERYDAY = {Measured, float, int, np.float64}  # operands that need no advice
 
+leave_uncollected(Measured)
 defer_to(Measured)

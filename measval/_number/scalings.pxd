@@ -22,7 +22,8 @@ cdef class Scaling:
     cdef bint holds(self)
 
     @cython.locals(
-        at=Py_ssize_t, level=double, limit=double, gain=double, offset=double, stretch=double
+        at=Py_ssize_t, level=double, line=double, limit=double, gain=double, offset=double,
+        stretch=double,
     )
     cdef tuple at(self, double x)
 
@@ -46,5 +47,10 @@ cpdef bint start(
 @cython.locals(scaling=Scaling)
 cdef _own_bias(size, unit, double x)
 
-@cython.locals(scaling=Scaling, errors=tuple, ids=set)
+cpdef scalar_read(kind, double x, unit, sources, name, description, span, step)
+
+@cython.locals(ids=set)
+cdef bint _are_distinct(sources)
+
+@cython.locals(scaling=Scaling, errors=tuple)
 cdef _listed(sources, unit, span, step, double x, array)

@@ -26,6 +26,7 @@ from measval._warnings import rehearsed
 
 _NO_LAW, _FIXED, _GAIN, _DATASHEET = range(4)
 _HUGE = 1e150  # so that no product of a size and a reading overflows
+_NO_SIZES = 0.0, 0.0, inf
 _new_tuple: Any = tuple.__new__
 _texts: dict[Any, Any] = {}  # the scalings of sizes that are given as text, or as a pair
 
@@ -69,7 +70,9 @@ class Scaling:
         level = x if change is None else change(x) * factor
         limit = 0.0
         for at in range(len(gains)):
-            limit = max(limit, gains[at] * abs(level) + offsets[at])
+            line = gains[at] * abs(level) + offsets[at]
+            if line > limit:
+                limit = line
         if len(self.errors) == 1:
             return (_error(first[0], limit, 0.0),)
         stretch = limit / (hypot(gain * level, offset) or 1.0)
@@ -80,9 +83,7 @@ class Scaling:
         )
 
     def over(self, reading: Reading) -> tuple[Error, ...]:
-        """As `errors_of` gives them for an array, by any law but a datasheet's."""
-        if self.law == _FIXED:
-            return self.errors
+        """As `errors_of` gives them for an array, where they are a gain."""
         source, half, centre, _, _ = self.errors[0]  # type: ignore[misc]
         centres = reading.magnitudes if centre else None
         return (Error(source, half, centre, reading.levels, centres),)
@@ -169,7 +170,7 @@ def start(
         own = _own_bias(bias, unit, x)
         if own is not None:
             b, bias = 0.0, None
-    if not math.isfinite(b + s):
+    if not math.isfinite(b + s) or (sources and not _are_distinct(sources)):
         return False
     reading = None if is_scalar else Reading(as_value(nominal).nominal, unit)
     listed = _listed(sources, unit, span, step, x, reading) if sources else ()
@@ -207,21 +208,42 @@ def start(
     return True
 
 
+def scalar_read(
+    kind: Any, x: float, unit: Unit, sources: Any, name: Any, description: Any, span: Any, step: Any
+) -> Any:
+    """As `start`, for an instrument, whose arguments were checked when it was made; or None."""
+    listed = _listed(sources, unit, span, step, x, None) if -_HUGE < x < _HUGE else None
+    if not listed:
+        return None
+    nominal = x
+    made = Input(nominal, unit, None, name, description, None, _NO_SIZES, (None, None), listed)
+    return kernel.made(kind, nominal, unit, slopes.of_reading(made), 1.0)
+
+
+def _are_distinct(sources: Any) -> bool:
+    ids = set()
+    for source in sources:
+        if not isinstance(source, ErrorSource):
+            return False
+        ids.add(source._source.id)
+    return len(ids) == len(sources)
+
+
 def _listed(sources: Any, unit: Unit, span: Any, step: Any, x: float, array: Any) -> Any:
     """The errors of the sources at x, or over the `Reading` of an array; None to decline."""
     errors: tuple[Error, ...] = ()
-    ids, key = set(), (unit, span, step)
+    key = unit, span, step
     for source in sources:
-        if not isinstance(source, ErrorSource):
-            return None
-        ids.add(source._source.id)
         scaling = source._scalings.get(key)
-        if scaling is None or scaling.definitions is not None:
+        if scaling is None or not (scaling.definitions is None or scaling.definitions.hold()):
             scaling = _scaling(source._scalings, source, unit, span, step)
-        if scaling.law == _NO_LAW or (array is not None and scaling.law == _DATASHEET):
+        if scaling.law == _FIXED:
+            errors += scaling.errors
+        elif scaling.law == _NO_LAW or (array is not None and scaling.law == _DATASHEET):
             return None
-        errors += scaling.at(x) if array is None else scaling.over(array)
-    return errors if len(ids) == len(sources) else None
+        else:
+            errors += scaling.at(x) if array is None else scaling.over(array)
+    return errors
 
 
 def _own_bias(size: Any, unit: Unit, x: float) -> tuple[Error, ...] | None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from measval._errors import UnitError
 from measval._figures import models
+from measval._figures.routes import Figures
 from measval._ops import angles, arithmetic
 from measval._ops.arithmetic import as_number, chosen, compare, with_factor
 from measval._ops.chain_rule import Rule, Slope, apply
@@ -157,22 +158,26 @@ def _step(ufunc: np.ufunc, a: Value) -> Value:
 def rounded(a: Value, decimals: int = 0) -> Value:
     """Rounding tidies the figure and keeps its errors."""
     nominal = np.round(a.nominal, decimals)
-    return rounded_to(a, float(nominal) if a.is_scalar else nominal)
+    return rounded_to(a, float(nominal) if a.is_scalar else nominal, a.figures)
 
 
-def rounded_to(a: Value, nominal: Any) -> Value:
-    with np.errstate(invalid="ignore"):
-        moved = np.abs(nominal - a.nominal)
-    if not a.is_exact and np.any(moved > 0):
-        reach = models.larger_side(*models.limits(a.figures(), "rss"))
-        if np.any((moved > _HARMLESS_ROUNDING * reach) & (reach > 0)):
+def rounded_to(a: Value, nominal: Any, figures: Callable[[], Figures]) -> Value:
+    anywhere: Any = bool
+    if type(nominal) is float:
+        moved = abs(nominal - a.nominal)
+    else:
+        with np.errstate(invalid="ignore"):
+            moved, anywhere = np.abs(nominal - a.nominal), np.any
+    if not a.is_exact and anywhere(moved > 0):
+        reach = models.larger_side(*models.limits(figures(), "rss"))
+        if anywhere((moved > _HARMLESS_ROUNDING * reach) & (reach > 0)):
             warn(
                 "rounding moves this value by over a quarter of its uncertainty, which does not "
                 'grow to show it: keep more digits, round only in printing, as in f"{x:.1f}", or '
                 "round its .nominal",
                 LinearizationWarning,
             )
-    return a._replace(nominal=nominal)
+    return Value(nominal, a.unit, a.derivatives, a.scale)
 
 
 def _signs(a: Value, action: str) -> Any:

@@ -138,6 +138,10 @@ def _scaling(rule: Callable[[Value], Value], left: Unit, right: Unit, number: No
     return _step(left, right, result.unit, Conversion(result.nominal))
 
 
+def _signing(left: Unit, right: Unit, number: float | None) -> Step:
+    return _step(left, right, elementary.UFUNCS[np.copysign](*_probes(left, right, None)).unit)
+
+
 def _conversion(left: Unit, units: Any, number: None) -> Step:
     unit = as_unit(units, left)
     angles.check_converted(left, unit)
@@ -207,6 +211,7 @@ OPERATIONS: dict[Any, Operation] = {
     np.multiply: Operation(steps.MULTIPLY, arithmetic.multiply, partial(_product, 1)),
     np.divide: Operation(steps.DIVIDE, arithmetic.divide, partial(_product, -1)),
     np.power: Operation(steps.POWER, arithmetic.power, _power),
+    np.copysign: Operation(steps.SIGN, elementary.UFUNCS[np.copysign], _signing),
     np.remainder: function(_like_pair, arithmetic.REMAINDER),
     np.fmod: function(_like_pair, arithmetic.FMOD),
     **{rule.array: function(units, rule) for units, rule in elementary.RULES},

@@ -13,7 +13,8 @@ from measval._units.unit import Unit, remember
 from measval._warnings import rehearsed
 
 # The arithmetic that the kernel does for an operation.
-ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, SCALE, UNARY, BINARY, CHOICE, EQUALITY, ORDER = range(11)
+ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, UNARY, BINARY = range(7)
+SCALE, SIGN, CHOICE, EQUALITY, ORDER = range(7, 12)
 _MOST_NUMBERS = 256
 
 

@@ -99,22 +99,36 @@ def _layout(nominal: Decimal, size: Decimal, style: Style) -> tuple[int, int | N
 
 
 def _usual_pieces(nominal: float, size: float, style: Style) -> Pieces | None:
-    """For symmetric limits and no exponent, where floats round as decimals do, and sooner."""
-    digits, kind, precision, sign, grouping, _ = style
-    if not (math.isfinite(nominal) and 0 < size < math.inf):
+    """For symmetric limits and up to 15 digits, where floats round as decimals do, and sooner."""
+    digits, given, precision, sign, grouping, _ = style
+    kind, largest = given.lower(), abs(nominal) if abs(nominal) > size else size
+    if not (size > 0 and 1e-280 < largest < 1e15) or kind == "%":
         return None
-    if kind == "f" and precision is not None:
+    if precision is None:
+        place = _lead(size, digits) - digits + 1
+    elif kind == "f":
         place = -precision
-    elif kind in ("", "u") and precision is None:
-        place = int(f"{size:.{digits - 1}e}".partition("e")[2]) - digits + 1
     else:
-        return None
-    if not 1e-4 <= max(abs(nominal), size) < (9e5 if place > 0 else 10.0 ** (15 + place)):
+        digits = precision + 1 if kind == "e" else precision or 1
+        place = _lead(largest, digits) - digits + 1
+    if largest >= 10.0 ** (15 + place):
         return None
     if place > 0:
-        nominal, size, place = round(nominal, -place), round(size, -place), 0
-    form = f"z{grouping}.{-place}f"
-    return Pieces(format(nominal, sign + form), (format(size, form),), "", True)
+        nominal, size = round(nominal, -place), round(size, -place)
+    decimals, exponent = 0 if place > 0 else -place, ""
+    if kind == "e" or (kind != "f" and not 1e-4 <= largest < 9e5):
+        lead = _lead(round(largest, -place), 15)
+        if kind == "e" or needs_exponent(lead, place):
+            nominal = float(f"{nominal:.{decimals}f}e{-lead}")
+            size = float(f"{size:.{decimals}f}e{-lead}")
+            decimals, exponent = lead - place, f"{'E' if given.isupper() else 'e'}{lead:+03d}"
+    form = f"z{grouping}.{decimals}f"
+    return Pieces(format(nominal, sign + form), (format(size, form),), exponent, True)
+
+
+def _lead(number: float, digits: int) -> int:
+    """The power of ten of its first digit, once it is rounded to so many."""
+    return int(f"{number:.{digits - 1}e}".partition("e")[2])
 
 
 def _pieces(nominal: float, lower: float, upper: float, style: Style) -> Pieces:
@@ -160,7 +174,7 @@ def scalar_text(nominal: float, lower: float, upper: float, label: str, style: S
     """A number with its signed limits and its unit's label."""
     x, limits, exponent, aligned = _pieces(nominal, lower, upper, style)
     unit = "%" if style.kind == "%" else f" {label}" if label else ""
-    in_percent = unit.strip().startswith(("%", "percent"))
+    in_percent = unit.startswith(("%", " %", " percent"))
     if "R" in style.flags and limits and nominal and math.isfinite(nominal) and not in_percent:
         shares = _apart(lower / abs(nominal) * 100, upper / abs(nominal) * 100, style)
         return x + exponent + unit + _limits_text(tuple(f"{share}%" for share in shares), style)
@@ -214,8 +228,9 @@ def _numpys(option: str) -> Any:
 class _Shown:
     """The elements that numpy would print, so that no others need their figures."""
 
-    def __init__(self, value: Value) -> None:
-        self.summarised = not value.is_scalar and value.array.size > _numpys("threshold")
+    def __init__(self, value: Value, read: Callable[[], Figures] | None = None) -> None:
+        is_array = type(value.nominal) is not float
+        self.summarised = is_array and value.array.size > _numpys("threshold")
         self._figures: Figures | None = None
         if self.summarised:
             edge = _numpys("edgeitems")
@@ -225,12 +240,12 @@ class _Shown:
                 for length in value.shape
             ]
             value = indexed(value, np.ix_(*kept))
-        self.value = value
+        self.value, self._read = value, value.figures if is_array or read is None else read
 
     @property
     def figures(self) -> Figures:
         if self._figures is None:
-            self._figures = self.value.figures()
+            self._figures = self._read()
         return self._figures
 
     def text(self, element: Callable[..., str], figures: list[Array], prefix: str = "") -> str:
@@ -273,13 +288,14 @@ def document_text(value: Value, model: Model | None = None) -> str:
         return _Shown(value).with_limits(Style(current_options().digits))
 
 
-def format_value(value: Value, spec: str) -> str:
+def format_value(value: Value, spec: str, read: Callable[[], Figures]) -> str:
+    """`read` gives the value's figures, which it may have kept."""
     style, match = _read_spec(spec, value.unit, current_options().digits)
-    shown = _Shown(value)
+    shown = _Shown(value, read)
     text = shown.with_limits(style)
     if not console_shows(text):
         text = shown.with_limits(style._replace(flags=style.flags + "A"))
-    return _padded(text, match) if spec else text
+    return _padded(text, match) if match["width"] else text
 
 
 def repr_value(value: Value) -> str:

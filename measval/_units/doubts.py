@@ -24,8 +24,11 @@ def doubts_in_context(terms: list[Term], registry: Any) -> Iterator[str]:
         "*/"[term.power < 0] + term.word + f"^{abs(term.power):g}" * (abs(term.power) != 1)
         for term in terms
     )
-    matches = ((re.fullmatch(pattern, whole), advice) for pattern, advice in OUT_OF_PLACE.items())
-    out_of_place = {match[1]: advice for match, advice in matches if match}
+    out_of_place = {
+        match[1]: advice
+        for (hint, pattern), advice in OUT_OF_PLACE.items()
+        if hint in whole.lower() and (match := re.fullmatch(pattern, whole))
+    }
     for at, term in enumerate(terms):
         word, instead = term.word, out_of_place.get(term.word)
         if is_users_word(word, registry):

@@ -12,7 +12,8 @@ _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
 _LOWERED = str.maketrans(_SUPERSCRIPTS, "0123456789-")
 WORD = re.compile(rf"(?:°|[^\W\d{_SUPERSCRIPTS}])(?:°|[^\W{_SUPERSCRIPTS}])*|[%‰]")
 _NUMBER = r"[-+]?(?:[0-9]{1,3}(?:\.[0-9]{0,20})?|\.[0-9]{1,20})"
-_POWER = re.compile(
+# This is slow to compile, so that waits for text that may have a power.
+_POWER = (
     rf" ?(?:(?:\*\*|\^) ?(?:({_NUMBER})|\( ?({_NUMBER}) ?(?:/ ?([1-9][0-9]{{0,2}}) ?)?\))"
     rf"|(⁻?[{_SUPERSCRIPTS[:-1]}]{{1,3}})|\b(?i:(squared)|(cubed))\b)"
 )
@@ -87,7 +88,7 @@ class _Parser:
                 raise _unreadable()
         else:
             raise _unreadable()
-        if raised := self.take(_POWER):
+        if self.text[self.at : self.at + 1] not in "/)·" and (raised := self.take(_POWER)):
             power *= _exponent(raised)
         return [term._replace(power=term.power * power) for term in terms]
 

@@ -1,8 +1,7 @@
 """pint's registries: which words in one are pint's, which ours, and which the user's."""
 
-import re
 from functools import cache
-from importlib.resources import files
+from pathlib import Path
 from threading import RLock
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -83,11 +82,18 @@ def stock_words() -> dict[str, str]:
     """Each name, symbol and alias that comes with pint, and the line that defines it."""
     words: dict[str, str] = dict.fromkeys(STRAIN, _STRAIN_LINE)
     for name in ("default_en.txt", "constants_en.txt"):
-        text = files("pint").joinpath(name).read_text(encoding="utf-8")
-        text = re.sub("@defaults.*?@end", "", text, flags=re.DOTALL)
-        for line in re.findall(r"^ *([^\s#@\[]*[^\s#@\[-] +=[^#\n]*)", text, re.MULTILINE):
-            first, _, *others = (part.strip() for part in line.split("="))
-            words |= dict.fromkeys({first, *others} - {"_"}, line.strip())
+        text = Path(pint.__file__).with_name(name).read_text(encoding="utf-8")
+        before, _, after = text.partition("@defaults")
+        for written in (before + after.partition("@end")[2]).splitlines():
+            line = written.partition("#")[0].strip()
+            first, is_definition, rest = line.partition(" =")
+            first = first.rstrip()
+            # A prefix ends in "-", and a dimension or a context's rule has brackets.
+            if is_definition and not (first[0] in "@[" or first[-1] == "-" or " " in first):
+                words[first] = line
+                for other in rest.split("=")[1:]:
+                    words[other.strip()] = line
+    words.pop("_", None)
     return words
 
 

@@ -231,17 +231,18 @@ DOUBTFUL = _listed(
 
 # The same for words that are plain enough alone, but not in this company. The patterns are for
 # the whole unit, written as "*kg/m^3", and their group is the word in doubt.
+# Each pattern is compiled only for text that has its hint, in lower case.
 OUT_OF_PLACE = {
-    r"\*(?i:l|ml|cc|gal|ft|rev|ft\^3|m\^3)/(m)": '"min" for a minute',
-    r"\*(T)/(?i:h|hr|hour|d|day|yr|year|c?m\^[23]).*": '"t" for a tonne',
-    r"\*(?i:k?g|lb|[kmg]?(?:J|W|Wh)|m\^3|l)/(T)": '"t" for a tonne',
-    r"\*((?i:kt))/(?i:h|hr|d|day|yr|year)": '"kilotonne"',
-    r"\*(kn)[*/][cm]?m(?:\^.)?": '"kN" for a force',
-    r"\*(nl)/.*": '"L/min" at reference conditions that you state, for normal litres',
-    r"\*([uµμm]s)/cm": '"µS" or "mS" for a conductance',
-    r"\*(?:[mk]?W|Btu|[uµμm]m)/(m[CF])": '"m·°C" or "m·°F" for metre times a degree',
-    r"\*(?i:ft|in)/((?i:lbs?))": '"ft·lbf" or "in·lbf" for a torque',
-    r"/(Km)": '"K/m" for kelvin per metre',
+    ("/m", r"\*(?i:l|ml|cc|gal|ft|rev|ft\^3|m\^3)/(m)"): '"min" for a minute',
+    ("*t/", r"\*(T)/(?i:h|hr|hour|d|day|yr|year|c?m\^[23]).*"): '"t" for a tonne',
+    ("/t", r"\*(?i:k?g|lb|[kmg]?(?:J|W|Wh)|m\^3|l)/(T)"): '"t" for a tonne',
+    ("*kt/", r"\*((?i:kt))/(?i:h|hr|d|day|yr|year)"): '"kilotonne"',
+    ("*kn", r"\*(kn)[*/][cm]?m(?:\^.)?"): '"kN" for a force',
+    ("*nl/", r"\*(nl)/.*"): '"L/min" at reference conditions that you state, for normal litres',
+    ("s/cm", r"\*([uµμm]s)/cm"): '"µS" or "mS" for a conductance',
+    ("/m", r"\*(?:[mk]?W|Btu|[uµμm]m)/(m[CF])"): '"m·°C" or "m·°F" for metre times a degree',
+    ("/lb", r"\*(?i:ft|in)/((?i:lbs?))"): '"ft·lbf" or "in·lbf" for a torque',
+    ("/km", r"/(Km)"): '"K/m" for kelvin per metre',
 }
 
 STANDARD_VOLUME = (

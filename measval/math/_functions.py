@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 
 from measval._errors import InputError, UnsupportedError
-from measval._number.kernel import floored, function_of
+from measval._number.kernel import by_ufunc, function_of, is_clear_of_steps
 from measval._number.measured import Measured, wrapped
 from measval._number.ties import TOLERANCE, check_tie
 from measval._ops import arithmetic
@@ -88,19 +88,15 @@ def _like(standard: Function, ufunc: np.ufunc) -> Function:
     return _drop_in(standard, UFUNCS[ufunc], OPERATIONS.get(ufunc), ufunc.nin)
 
 
-def _of_nominal(standard: Function, general: Function, suffices: Function) -> Function:
-    """`general`, but for a scalar of which `suffices` says that its nominal gives the answer."""
+def _test(standard: Function, ufunc: np.ufunc) -> Function:
+    general = _like(standard, ufunc)
 
     @wraps(general)
     def drop_in(x: Any, /) -> Any:
-        quick = type(x) is Measured and type(x._nominal) is float and suffices(x)
+        quick = type(x) is Measured and type(x._nominal) is float
         return standard(x._nominal) if quick else general(x)
 
     return drop_in
-
-
-def _test(standard: Function, ufunc: np.ufunc) -> Function:
-    return _of_nominal(standard, _like(standard, ufunc), lambda x: True)
 
 
 def _special(standard: Function, name: str, slope: Function) -> Function:
@@ -126,6 +122,21 @@ def _bell(x: Any) -> Any:
 def _log(a: Value, base: Value | None = None) -> Value:
     log = UFUNCS[np.log]
     return log(a) if base is None else arithmetic.divide(log(a), log(base))
+
+
+def _scalar_log(x: Any) -> Any:
+    if isinstance(x, Measured):
+        return by_ufunc(np.log, (x,)) if type(x._nominal) is float else None
+    return math.log(x) if type(x) in (float, int) and 0 < x < math.inf else None
+
+
+def _to_any_base(general: Function) -> Function:
+    def with_base(*args: Any) -> Any:
+        logs = (_scalar_log(args[0]), _scalar_log(args[1])) if len(args) == 2 else None
+        result = logs and by_ufunc(np.divide, logs)
+        return general(*args) if result is None else result
+
+    return wraps(general)(function_of(OPERATIONS[np.log], 1, with_base))
 
 
 def _pow(a: Value, b: Value) -> Value:
@@ -157,10 +168,15 @@ def _whole(standard: Function, ufunc: np.ufunc) -> Function:
         result = UFUNCS[ufunc](a)
         return standard(a.nominal) if a.is_scalar and a.unit.plain else result
 
-    def is_clear_of_steps(x: Measured) -> bool:
-        return x._unit.plain and floored(x, 1.0) is not None
+    general = _drop_in(standard, rule)
 
-    return _of_nominal(standard, _drop_in(standard, rule), is_clear_of_steps)
+    @wraps(general)
+    def drop_in(x: Any, /) -> Any:
+        if not (isinstance(x, Measured) and is_clear_of_steps(x)):
+            return general(x)
+        return standard(x._nominal) if x._unit.plain else by_ufunc(ufunc, (x,))
+
+    return drop_in
 
 
 def _modf(a: Value) -> tuple[Value, Value]:
@@ -254,7 +270,7 @@ isinf: Predicate = _test(math.isinf, np.isinf)
 isnan: Predicate = _test(math.isnan, np.isnan)
 ldexp: OfSeveral = _drop_in(math.ldexp, _ldexp)
 lgamma: Elementary = _special(math.lgamma, "gammaln", lambda x, y: _scipy_special().digamma(x))
-log: OfSeveral = _drop_in(math.log, _log, OPERATIONS[np.log])
+log: OfSeveral = _to_any_base(_drop_in(math.log, _log))
 log10: Elementary = _like(math.log10, np.log10)
 log1p: Elementary = _like(math.log1p, np.log1p)
 log2: Elementary = _like(math.log2, np.log2)

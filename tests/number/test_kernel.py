@@ -25,6 +25,7 @@ from measval._number.readings import new_input, new_reading
 from measval._number.sources import as_reading
 from measval._ops import arithmetic
 from measval._ops.coercion import as_value
+from measval._ops.elementary import UFUNCS
 from measval._ops.learning import OPERATIONS
 from measval._ops.value import of_input
 
@@ -87,6 +88,27 @@ def test_what_the_kernel_takes_the_general_rule_gives_too_to_the_last_bit_and_qu
                 assert in_full(result) == in_full(expected), (a, b)
                 taken += 1
     assert taken >= 2
+
+
+@pytest.mark.parametrize("ufunc", [np.floor, np.ceil, np.trunc])
+def test_a_step_function_agrees_with_its_general_rule(ufunc):
+    values = [uncertain(x, units) for x in (2.5, -0.4, 3.0005) for units in (None, "m", "°C")]
+    taken = [x for x in VALUES + values if kernel.by_ufunc(ufunc, (x,)) is not None]
+    assert len(taken) >= 6
+    for x in taken:
+        assert in_full(ufunc(x)) == in_full(UFUNCS[ufunc](as_value(x)))
+
+
+def test_totals_that_branch_from_one_running_total_keep_their_own_terms():
+    x = [Measured(1.0, precision=1.0) for _ in range(40)]
+    totals = list(itertools.accumulate(x))
+    branches = [(total + 2 * x[-1], total + x[0]) for total in totals[:-1]]
+    for count, (new, repeated) in enumerate(branches, 1):
+        variances = [each.standard**2 for each in (totals[count - 1], new, repeated)]
+        assert variances == approx([count, count + 4, count + 3])
+    first = totals[3]
+    del totals, branches
+    assert (first + x[9] - x[0]).standard == approx(2)
 
 
 def test_floor_division_agrees_with_its_general_rule():

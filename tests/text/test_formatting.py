@@ -172,9 +172,9 @@ def test_parse_reads_every_form(spec, bias, scale):
 
 
 @given(
-    st.floats(-1e7, 1e7) | st.sampled_from([0.125, -0.0004, 2500.0, 899999.0]),
+    st.floats(-1e9, 1e9) | st.sampled_from([0.125, -0.0004, 2500.0, 899999.0, 9.9996e-7]),
     st.floats(1e-9, 1e6) | st.sampled_from([0.0996, 0.125, 995.0, 2500.0, 1e-4]),
-    st.sampled_from(["", ".1u", ".5u", "+,", "_.2f", " .0f", "S"]),
+    st.sampled_from(["", ".1u", ".5u", "+,", "_.2f", " .0f", "S", ".3e", "E", ".0e", "+.4g", "f"]),
 )
 def test_floats_round_the_usual_value_as_decimals_do(nominal, size, spec):
     x = Measured(nominal, bias=size)
