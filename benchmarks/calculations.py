@@ -6,6 +6,7 @@ Where measval converts units, `plain` is the same formula with the factors writt
 
 import math
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,11 @@ def constant(nominal, units):
     return Reading(nominal, units, varies=False)
 
 
+@cache
+def _instrument(name, units, bias, precision, dof):
+    return Instrument(name, units, [Bias(bias), Precision(precision, dof=dof)])
+
+
 class Calculation(NamedTuple):
     readings: dict[str, Reading]
     formula: Callable
@@ -45,14 +51,11 @@ class Calculation(NamedTuple):
 
     def measured(self, nominals):
         """measval's inputs, from `nominals()`."""
-        instruments, made = {}, []
+        made = []
         for (name, each), x in zip(self.readings.items(), nominals, strict=True):
             _, units, bias, precision, dof, _, instrument = each
             if instrument:
-                if instrument not in instruments:
-                    sources = Bias(bias), Precision(precision, dof=dof)
-                    instruments[instrument] = Instrument(instrument, units, sources)
-                made.append(instruments[instrument].read(x, name=name))
+                made.append(_instrument(instrument, units, bias, precision, dof).read(x, name=name))
             elif bias or precision:
                 made.append(Measured(x, units, bias=bias, precision=precision, dof=dof, name=name))
             else:
