@@ -7,6 +7,9 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from measval._compiled import compiled
 
 # isort: split
+from measval import _preload as _preload
+
+# isort: split
 from measval import _pickle as _pickle
 from measval._errors import MeasvalError
 from measval._figures.options import options

@@ -26,7 +26,7 @@ PROMISES = [
 # These exist only to answer numpy and pandas, and an instance does not show them.
 HOOKS = {"measval.Measured.dtype", "measval.Measured.to_numpy"}
 LAYERS = [
-    ["_choices", "_compiled", "_errors", "_warnings", "_version"],
+    ["_choices", "_compiled", "_errors", "_preload", "_warnings", "_version"],
     ["_extras", "_progress"],
     ["_derivatives"],
     ["_figures", "_units"],

@@ -128,6 +128,6 @@ def _visited(part: Any, visits: dict[int, _Visit], sums: list[_Visit]) -> _Visit
 def standard_of(gradient: Any) -> float:
     """u, where `Variance` can tell it; otherwise NaN."""
     variance = Variance.__new__(Variance)
-    variance.own, variance.shared = 0.0, None
+    variance.own, variance.shared, variance.latest = 0.0, None, None
     slopes.add_to_variance(variance, flatten(gradient) if type(gradient) is Deferred else gradient)
     return variance.standard()

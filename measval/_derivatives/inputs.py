@@ -266,7 +266,7 @@ class Variance:
 
     __slots__ = ("latest", "own", "shared")
     own: float
-    shared: dict[int, _Total] | None
+    shared: dict[int, _Total] | None  # made once there is a second source, as ids are slow to hash
     latest: _Total | None
 
     def add(self, key: Any, slope: float) -> None:
@@ -285,11 +285,14 @@ class Variance:
             self._add_shared(reading.shared, slope)
 
     def _add_shared(self, errors: tuple[tuple[int, float], ...], slope: float) -> None:
-        if self.shared is None:
-            self.shared, self.latest = {}, None
         total = self.latest
         for source, term in errors:
-            if total is None or total.source is not source:  # an id is slow to hash
+            if total is None:
+                total = _Total.__new__(_Total)
+                total.source, total.value = source, 0.0
+            elif total.source is not source:
+                if self.shared is None:
+                    self.shared = {total.source: total}
                 total = self.shared.get(source)
                 if total is None:
                     total = self.shared[source] = _Total.__new__(_Total)
@@ -303,4 +306,6 @@ class Variance:
         if self.shared is not None:
             for total in self.shared.values():
                 square += total.value * total.value
+        elif self.latest is not None:
+            square += self.latest.value * self.latest.value
         return math.sqrt(square) if math.isfinite(square) and square > 1e-280 else nan

@@ -265,14 +265,17 @@ def is_number(thing: Any) -> bool:
 def operate(operation: Operation, a: Any, b: Any) -> Any:
     """The result, or None to decline. Where there is one operand, `b` is any float."""
     # Each operand is a number x or y in a unit, whose derivatives are s * g or t * h.
-    if type(b) is not float and isinstance(b, Kernel):
+    if type(b) is float:
+        operand, y = None, b
+        right, h, t = _BARE, _NO_ERRORS, 1.0
+    elif isinstance(b, Kernel):
         operand = b
         nominal = operand._nominal
         if type(nominal) is not float:
             return _on_arrays(operation, a, b)
         y, right = nominal, operand._unit
         h, t = operand._derivatives, operand._scale
-    elif type(b) is float or is_number(b):
+    elif (type(b) is int and -1_000_000 < b < 1_000_000) or is_number(b):
         operand, y = None, float(b)
         right, h, t = _BARE, _NO_ERRORS, 1.0
     else:

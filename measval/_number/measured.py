@@ -19,7 +19,7 @@ import pint
 from measval._choices import BudgetBy, Model
 from measval._derivatives.arrays import read_only
 from measval._derivatives.assignment import Draft
-from measval._errors import InputError, UnsupportedError
+from measval._errors import InputError, TooLargeError, UnsupportedError
 from measval._figures import models
 from measval._figures.options import chosen_model
 from measval._figures.routes import Figures, figures_of_scalar
@@ -364,7 +364,13 @@ class Measured(Kernel):
         return make_budget(self, by, model=model)
 
     def __format__(self, spec: str) -> str:
-        return _formatting().format_value(self._measval_value(), spec, self._read)
+        text = None
+        if type(self._nominal) is float:
+            try:
+                text = _formatting().format_scalar(self._nominal, self._unit, self._read(), spec)
+            except TooLargeError:
+                text = None  # its limits are printed as unknown
+        return text or _formatting().format_value(self._measval_value(), spec)
 
     def __str__(self) -> str:
         return format(self, "")

@@ -5,11 +5,11 @@ from measval._derivatives cimport slopes
 from measval._derivatives.inputs cimport Input
 from measval._number cimport kernel
 from measval._number.kernel cimport Kernel
-from measval._ops.steps cimport Definitions
+from measval._ops.steps cimport Definitions, Step
 
 cdef int _NO_LAW, _FIXED, _GAIN, _DATASHEET
 cdef double _HUGE
-cdef dict _texts
+cdef dict _texts, _units
 
 
 @cython.final
@@ -34,6 +34,9 @@ cdef _error(source, double half, double centre)
 
 @cython.locals(scaling=Scaling)
 cdef Scaling _scaling(dict known, given, unit, span, step)
+
+@cython.locals(step=Step)
+cdef _unit_named(units)
 
 @cython.locals(scaling=Scaling, half=double)
 cdef double _shorthand(size, unit, double x) except? -1

@@ -20,7 +20,7 @@ from measval._number.sizes import Reading, as_meant, datasheet_lines
 from measval._number.source_errors import is_gain
 from measval._number.sources import Bias, ErrorSource, Precision
 from measval._ops.coercion import as_value
-from measval._ops.steps import Definitions
+from measval._ops.steps import Definitions, Step
 from measval._units.unit import NUMBER, Unit, as_unit, remember
 from measval._warnings import rehearsed
 
@@ -28,6 +28,7 @@ _NO_LAW, _FIXED, _GAIN, _DATASHEET = range(4)
 _HUGE = 1e150  # so that no product of a size and a reading overflows
 _NO_SIZES = 0.0, 0.0, inf
 _new_tuple: Any = tuple.__new__
+_units: dict[str, Step] = {}
 _texts: dict[Any, Any] = {}  # the scalings of sizes that are given as text, or as a pair
 
 
@@ -109,6 +110,20 @@ def _learned(given: Any, one: Reading) -> Scaling:
     )
 
 
+def _unit_named(units: Any) -> Unit:
+    """As `as_unit`, which is not compiled."""
+    if type(units) is not str:
+        return as_unit(units)
+    step = _units.get(units)
+    if step is None or not step.definitions.hold():  # type: ignore[union-attr]
+        unit = rehearsed(as_unit, units)
+        if unit is None:
+            return as_unit(units)
+        step = Step(unit).resting_on(unit)
+        remember(_units, units, step)
+    return step.unit  # type: ignore[no-any-return]
+
+
 def _shorthand(size: Any, unit: Unit, x: float) -> float:
     """The half-width that `bias=` or `precision=` gives a reading x; infinite to decline."""
     if type(size) is str:
@@ -162,7 +177,7 @@ def start(
         and (dof is inf or (kernel.is_number(dof) and dof > 0 and precision is not None))
     ):
         return False
-    unit = NUMBER if units is None else units if type(units) is Unit else as_unit(units)
+    unit = NUMBER if units is None else units if type(units) is Unit else _unit_named(units)
     b = 0.0 if bias is None else _shorthand(bias, unit, x)
     s = 0.0 if precision is None else _shorthand(precision, unit, x)
     own = None

@@ -117,13 +117,15 @@ def _usual_pieces(nominal: float, size: float, style: Style) -> Pieces | None:
         nominal, size = round(nominal, -place), round(size, -place)
     decimals, exponent = 0 if place > 0 else -place, ""
     if kind == "e" or (kind != "f" and not 1e-4 <= largest < 9e5):
-        lead = _lead(round(largest, -place), 15)
+        lead = _lead(round(largest, -place), 15) if precision is None else place + digits - 1
         if kind == "e" or needs_exponent(lead, place):
             nominal = float(f"{nominal:.{decimals}f}e{-lead}")
             size = float(f"{size:.{decimals}f}e{-lead}")
             decimals, exponent = lead - place, f"{'E' if given.isupper() else 'e'}{lead:+03d}"
     form = f"z{grouping}.{decimals}f"
-    return Pieces(format(nominal, sign + form), (format(size, form),), exponent, True)
+    return tuple.__new__(
+        Pieces, (format(nominal, sign + form), (format(size, form),), exponent, True)
+    )
 
 
 def _lead(number: float, digits: int) -> int:
@@ -189,7 +191,8 @@ def scalar_text(nominal: float, lower: float, upper: float, label: str, style: S
 
 
 @lru_cache(maxsize=256)
-def _read_spec(spec: str, unit: Unit, digits: int) -> tuple[Style, re.Match[str]]:
+def _read_spec(spec: str, unit: Unit, digits: int) -> tuple[Style, str, re.Match[str] | None]:
+    """The style, the unit's label in it, and what `_padded` needs if there is a width."""
     match = _SPEC.fullmatch(spec)
     if match is None or {"S", "R"} <= set(match["flags"]):
         raise InputError(
@@ -209,7 +212,12 @@ def _read_spec(spec: str, unit: Unit, digits: int) -> tuple[Style, re.Match[str]
     # A percentage of a temperature in °C means nothing, and one of a percentage misleads.
     if not unit.adds or "percent" in unit.powers:
         flags = flags.replace("R", "")
-    return Style(digits, kind, precision, match["sign"], match["grouping"], flags), match
+    style = Style(digits, kind, precision, match["sign"], match["grouping"], flags)
+    return style, _label(unit, style), match if match["width"] else None
+
+
+def _label(unit: Unit, style: Style) -> str:
+    return unit.ascii_label if "A" in style.flags else unit.label
 
 
 def _padded(text: str, spec: re.Match[str]) -> str:
@@ -228,9 +236,8 @@ def _numpys(option: str) -> Any:
 class _Shown:
     """The elements that numpy would print, so that no others need their figures."""
 
-    def __init__(self, value: Value, read: Callable[[], Figures] | None = None) -> None:
-        is_array = type(value.nominal) is not float
-        self.summarised = is_array and value.array.size > _numpys("threshold")
+    def __init__(self, value: Value) -> None:
+        self.summarised = not value.is_scalar and value.array.size > _numpys("threshold")
         self._figures: Figures | None = None
         if self.summarised:
             edge = _numpys("edgeitems")
@@ -240,12 +247,12 @@ class _Shown:
                 for length in value.shape
             ]
             value = indexed(value, np.ix_(*kept))
-        self.value, self._read = value, value.figures if is_array or read is None else read
+        self.value = value
 
     @property
     def figures(self) -> Figures:
         if self._figures is None:
-            self._figures = self._read()
+            self._figures = self.value.figures()
         return self._figures
 
     def text(self, element: Callable[..., str], figures: list[Array], prefix: str = "") -> str:
@@ -262,7 +269,7 @@ class _Shown:
 
     def with_limits(self, style: Style, prefix: str = "") -> str:
         value = self.value
-        label = value.unit.ascii_label if "A" in style.flags else value.unit.label
+        label = _label(value.unit, style)
         try:
             lower, upper = models.limits(self.figures, current_options().model)
             if type(value.nominal) is float:
@@ -288,14 +295,24 @@ def document_text(value: Value, model: Model | None = None) -> str:
         return _Shown(value).with_limits(Style(current_options().digits))
 
 
-def format_value(value: Value, spec: str, read: Callable[[], Figures]) -> str:
-    """`read` gives the value's figures, which it may have kept."""
-    style, match = _read_spec(spec, value.unit, current_options().digits)
-    shown = _Shown(value, read)
+def format_scalar(nominal: float, unit: Unit, figures: Figures, spec: str) -> str | None:
+    """As `format_value`, from figures that are at hand; None if the console needs ASCII."""
+    model, digits = current_options()
+    style, label, padding = _read_spec(spec, unit, digits)
+    lower, upper = models.limits(figures, model)
+    text = scalar_text(nominal, lower, upper, label, style)
+    if not console_shows(text):
+        return None
+    return _padded(text, padding) if padding else text
+
+
+def format_value(value: Value, spec: str) -> str:
+    style, _, padding = _read_spec(spec, value.unit, current_options().digits)
+    shown = _Shown(value)
     text = shown.with_limits(style)
     if not console_shows(text):
         text = shown.with_limits(style._replace(flags=style.flags + "A"))
-    return _padded(text, match) if match["width"] else text
+    return _padded(text, padding) if padding else text
 
 
 def repr_value(value: Value) -> str:
