@@ -18,6 +18,7 @@ BENCHMARKS = (
     "fits",
     "reconciliation",
     "monte_carlo",
+    "planning",
 )
 PACKAGES = ("numpy", "scipy", "pint", "pandas", "uncertainties", "GTC", "gvar")
 
