@@ -29,7 +29,7 @@ cdef class _Visit:
 
 cpdef combine(first, double a, second, double b)
 
-@cython.locals(node=Deferred)
+@cython.locals(node=Deferred, earlier=Deferred)
 cdef deferred(first, double a, second, double b)
 
 @cython.locals(merged=dict, node=Deferred, ready=list, visit=_Visit, weight=double)

@@ -54,6 +54,13 @@ def deferred(first: Gradient, a: float, second: Gradient, b: float) -> Deferred:
     node.depth = node.size = 0
     node._take_in(first)
     node._take_in(second)
+    if a == 1 and type(first) is Deferred:
+        # A long running total gathers its terms in batches, which leaves fewer nodes to visit.
+        earlier = first
+        state = earlier.state
+        batch = slopes.merged(state[2], state[3], second, b) if type(state) is tuple else None
+        if batch is not None:
+            first, a, second, b = state[0], state[1], batch, 1.0
     node.state, node.lifted = (first, a, second, b), None
     return node
 

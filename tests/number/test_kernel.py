@@ -99,8 +99,9 @@ def test_a_step_function_agrees_with_its_general_rule(ufunc):
         assert in_full(ufunc(x)) == in_full(UFUNCS[ufunc](as_value(x)))
 
 
-def test_totals_that_branch_from_one_running_total_keep_their_own_terms():
-    x = [Measured(1.0, precision=1.0) for _ in range(40)]
+@pytest.mark.parametrize("length", [40, 300])
+def test_totals_that_branch_from_one_running_total_keep_their_own_terms(length):
+    x = [Measured(1.0, precision=1.0) for _ in range(length)]
     totals = list(itertools.accumulate(x))
     branches = [(total + 2 * x[-1], total + x[0]) for total in totals[:-1]]
     for count, (new, repeated) in enumerate(branches, 1):
@@ -109,6 +110,18 @@ def test_totals_that_branch_from_one_running_total_keep_their_own_terms():
     first = totals[3]
     del totals, branches
     assert (first + x[9] - x[0]).standard == approx(2)
+
+
+def test_a_long_total_that_is_scaled_on_the_way_has_each_inputs_slope():
+    x = [Measured(1.0, precision=1.0) for _ in range(400)]
+    total, slopes = 0.0, np.zeros(len(x))
+    for step, at in enumerate(np.random.default_rng(1).integers(len(x), size=1500)):
+        if step % 170 == 0:
+            total, slopes = 0.9 * total, 0.9 * slopes
+        total = total - (1 + step % 3) * x[at]
+        slopes[at] -= 1 + step % 3
+    assert [total.sensitivity(each) for each in x[::20]] == approx(slopes[::20], rel=1e-13)
+    assert total.standard == approx(np.linalg.norm(slopes), rel=1e-13)
 
 
 def test_floor_division_agrees_with_its_general_rule():
