@@ -87,6 +87,8 @@ def _over_radius(m: Any, top: Any, a: Any, b: Any) -> Any:
     return top / radius / radius
 
 
+# Each is its rule for units, and `_rule(ufunc, the same for floats, a slope for each argument)`.
+# In a slope, m is math or numpy, and y is the result.
 RULES: list[tuple[Function, Rule]] = [
     (_raising(0.5), _rule(np.sqrt, math.sqrt, lambda m, x, y: 0.5 / y)),
     (_raising(1 / 3), _rule(np.cbrt, math.cbrt, lambda m, x, y: 1 / (3 * y * y))),

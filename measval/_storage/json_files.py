@@ -17,7 +17,8 @@ from measval._storage.decode import KINDS, rebuild
 from measval._storage.encode import describe, kind_of
 from measval._storage.fields import MAX_AXES, Fields, FormatError, brief
 from measval._storage.identity import identity, known, remember
-from measval._storage.pickles import VERSION, check_version
+from measval._storage.migrations import VERSION
+from measval._storage.pickles import check_version
 
 MAX_BYTES = 4_000_000_000
 MAX_DEPTH = 100

@@ -11,9 +11,8 @@ _ADDED: dict[str, dict[str, Any]] = {
 }
 
 
-def migrated(version: int, kind: str, raw: Any) -> Any:
-    """A damaged record is passed on as it is, for the usual checks to refuse."""
-    if version > 1 or type(raw) is not dict or raw.keys() & _ADDED.get(kind, {}).keys():
+def _from_version_1(kind: str, raw: dict[str, Any]) -> dict[str, Any]:
+    if raw.keys() & _ADDED.get(kind, {}).keys():
         return raw
     raw = raw | _ADDED.get(kind, {})
     if kind == "definition" and type(raw.get("sizes")) is list:
@@ -23,4 +22,16 @@ def migrated(version: int, kind: str, raw: Any) -> Any:
     if kind == "input" and type(number := raw.get("id")) is str and number[-1:] in set("2367abef"):
         # A stand-in's id was its reading's, a multiple of four, plus two or three.
         raw["origin"] = f"{number[:-1]}{int(number[-1], 16) & 12:x}"
+    return raw
+
+
+# Step n takes a record from version n to the next. A new version adds a step.
+_STEPS = [_from_version_1]
+VERSION = len(_STEPS) + 1
+
+
+def migrated(version: int, kind: str, raw: Any) -> Any:
+    """A damaged record is passed on as it is, for the usual checks to refuse."""
+    for step in _STEPS[version - 1 :] if type(raw) is dict else ():
+        raw = step(kind, raw)
     return raw

@@ -9,8 +9,7 @@ from measval._storage.decode import KINDS, rebuild
 from measval._storage.encode import describe, kind_of
 from measval._storage.fields import FormatError, brief
 from measval._storage.identity import known, remember
-
-VERSION = 2
+from measval._storage.migrations import VERSION
 
 
 def check_version(version: Any) -> None:

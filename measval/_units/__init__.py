@@ -1,4 +1,4 @@
-"""Units: the only part of measval that talks to pint, apart from the base of `UnitError`.
+"""Units: reading their text, converting them, and pint's registries.
 
 Start at `unit.py`. `rules.py` says what arithmetic does to units, and `conversion.py` converts.
 
