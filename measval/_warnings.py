@@ -5,7 +5,8 @@ import re
 import sys
 import sysconfig
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from types import FrameType
@@ -45,6 +46,16 @@ class CopyWarning(MeasvalWarning):
 
 class StatisticsWarning(MeasvalWarning):
     """The data do not fit what a method assumes of them, so its uncertainty is off."""
+
+
+@contextmanager
+def muting(category: bool | type[Warning] = True) -> Iterator[None]:
+    """Inside, this thread gives no warning of that category, or none at all."""
+    token = muted.set(category)
+    try:
+        yield
+    finally:
+        muted.reset(token)
 
 
 @cache

@@ -17,7 +17,7 @@ from measval._errors import MeasvalError, UnitError, UnsupportedError
 from measval._number.measured import Measured, wrap
 from measval._ops.coercion import as_value, defers
 from measval._units.registry import QUANTITY_TYPE
-from measval._warnings import muted
+from measval._warnings import muting
 
 Path = tuple[Any, ...]
 _Maker = Callable[[Iterator[Any]], Any]
@@ -57,12 +57,8 @@ def is_outside_domain(error: Exception) -> bool:
 @contextmanager
 def quietly() -> Iterator[None]:
     """For trial points, where an awkward slope or a NaN is an answer and no cause for alarm."""
-    token = muted.set(True)
-    try:
-        with np.errstate(all="ignore"):
-            yield
-    finally:
-        muted.reset(token)
+    with muting(), np.errstate(all="ignore"):
+        yield
 
 
 is_exploring = ContextVar("measval_exploring", default=False)

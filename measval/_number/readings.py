@@ -45,7 +45,7 @@ def all_sources(
     if isinstance(bias, Bias):
         short.append(bias)
     elif bias is not None:
-        short.append(Bias._shorthand(fitting(bias, "bias"), math.inf, value.unit))
+        short.append(Bias._shorthand(fitting(bias, "bias"), value.unit))
     if isinstance(precision, Precision):
         short.append(precision)
     elif precision is not None:

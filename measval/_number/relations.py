@@ -13,7 +13,7 @@ from measval._ops.arithmetic import subtract
 from measval._ops.coercion import as_value, in_common_unit
 from measval._ops.elementwise import joint_shape
 from measval._ops.value import Value
-from measval._warnings import muted
+from measval._warnings import muting
 
 
 def _correlation(a: Value, b: Value) -> tuple[Figure, Figure, Figure]:
@@ -102,9 +102,6 @@ def identical(a: Any, b: Any) -> bool:
     with np.errstate(all="ignore"):
         apart = subtract(first.bare, second.bare).jacobian
     left, own = figures_of_array(np.zeros(first.shape), apart), first.figures()
-    token = muted.set(True)  # the figures are only a yardstick here
-    try:
+    with muting():  # the figures are only a yardstick here
         same = left.standard + left.bias <= 1e-12 * (own.standard + own.bias)
-    finally:
-        muted.reset(token)
     return bool(np.all(same | np.isnan(first.nominal)))

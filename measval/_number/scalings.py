@@ -106,7 +106,7 @@ def _scaling(known: dict[Any, Any], given: Any, unit: Unit, span: Any, step: Any
 
 def _learned(given: Any, one: Reading) -> Scaling:
     return Scaling(
-        given if isinstance(given, ErrorSource) else Bias._shorthand(given, inf, one.unit), one
+        given if isinstance(given, ErrorSource) else Bias._shorthand(given, one.unit), one
     )
 
 

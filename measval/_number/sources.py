@@ -296,9 +296,9 @@ class Bias(ErrorSource):
         self._define("bias", sizes, dof, shared, name, category, distribution, key, limit)
 
     @classmethod
-    def _shorthand(cls, limit: Any, dof: Any, near: Unit) -> Self:
+    def _shorthand(cls, limit: Any, near: Unit) -> Self:
         bias = cls.__new__(cls)
-        bias._define("bias", _read_limits(limit, near), dof, True, None, None, given=limit)
+        bias._define("bias", _read_limits(limit, near), math.inf, True, None, None, given=limit)
         return bias
 
     @classmethod

@@ -9,8 +9,9 @@ from measval._errors import InputError, MeasvalError
 from measval._number.datasheet import read_sums
 from measval._number.sizes import read_size
 from measval._reading.instrument_columns import Column, folded
-from measval._reading.tables import Cell, quietly
+from measval._reading.tables import Cell
 from measval._units.unit import Unit
+from measval._warnings import muting
 
 _MAX_LENGTH = 400
 _BLANKS = {"", "-", "--", "–", "—", "n/a", "na", "n.a.", "no", "none", "null", "nan"}
@@ -162,7 +163,7 @@ def looks_like_a_size(cell: Cell, title: str, unit: Unit | None) -> bool:
     if re.search(r"(?:±|\+/?-) ?[(.\d]|^[-+][\d.]+ ?/ ?[-+][\d.]", text):
         return True
     try:
-        with quietly():
+        with muting():
             size = read_size(text, "size", signed=True)
     except MeasvalError:
         return bool(re.match(r"[\d.]+ ?(?:%|ppm)", text))

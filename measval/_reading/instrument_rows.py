@@ -14,9 +14,9 @@ from measval._number.sources import Bias, Precision
 from measval._reading import instrument_cells as cells
 from measval._reading.instrument_checks import Standard, check_fits, check_same, with_sources
 from measval._reading.instrument_columns import SIZES, Column, Layout, folded
-from measval._reading.tables import Cell, Row, located, quietly
+from measval._reading.tables import Cell, Row, located
 from measval._units.unit import as_unit
-from measval._warnings import MeasvalWarning, warn
+from measval._warnings import MeasvalWarning, muting, warn
 
 T = TypeVar("T")
 _FIGURES = (*SIZES, "range", "range low", "range high", "resolution", "dof")
@@ -264,7 +264,7 @@ class ListReader:
         if not sources:
             message = f"{blank.name} has no bias or precision: give one, or 0 if it is exact"
             raise self._fault(channel.tag.row, self._sizes[0].number, message)
-        with quietly():
+        with muting():
             return with_sources(blank, sources)
 
     def _check_other_columns(self, channels: dict[str, _Channel], made: dict[str, Any]) -> None:

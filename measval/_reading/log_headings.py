@@ -7,10 +7,10 @@ from collections.abc import Mapping
 from measval._errors import InputError, MeasvalError, UnitError
 from measval._number.instrument import Instrument
 from measval._reading.instrument_columns import folded
-from measval._reading.tables import located, quietly
+from measval._reading.tables import located
 from measval._units.conversion import conversion, difference_unit, size_factor
 from measval._units.unit import Kind, Unit, as_unit
-from measval._warnings import MeasvalWarning, warn
+from measval._warnings import MeasvalWarning, muting, warn
 
 _WITH_UNITS = re.compile(r"(.+?)\s*(?:\[(.+)\]|\((.+)\))")
 _SIGNALS = ("V", "mV", "mA", "mV/V")
@@ -76,7 +76,7 @@ def _are_units_of(heading: str, listed: Unit) -> bool | None:
     if text in ("C", "F", "R") and listed.dimensions.keys() == {"[temperature]"}:
         text = f"°{text}"
     try:
-        with quietly():
+        with muting():
             logged = as_unit(text)
     except MeasvalError:
         return None

@@ -14,7 +14,7 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from measval._errors import InputError, MeasvalError, TooLargeError, UnitError
-from measval._warnings import MeasvalWarning, muted, subject, warn
+from measval._warnings import MeasvalWarning, subject, warn
 
 MAX_ROWS = 100_000
 MAX_COLUMNS = 2_000
@@ -70,16 +70,6 @@ def located(place: str) -> Iterator[None]:
         raise kind(f"{place}: {error}") from None
     finally:
         subject.reset(token)
-
-
-@contextmanager
-def quietly() -> Iterator[None]:
-    """For text that is only being tried, or that has had its warnings."""
-    token = muted.set(True)
-    try:
-        yield
-    finally:
-        muted.reset(token)
 
 
 def tidy(text: str) -> str:

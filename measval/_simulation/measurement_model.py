@@ -21,7 +21,7 @@ from measval._number.measured import Measured
 from measval._ops.coercion import as_value, in_unit
 from measval._ops.value import Value, exact
 from measval._simulation.comparisons import compared
-from measval._warnings import LinearizationWarning, muted
+from measval._warnings import LinearizationWarning, muting
 
 Path = tuple[Any, ...]
 
@@ -90,12 +90,8 @@ class Model:
         self._known = {each.id for value in self.values for each in value.inputs()}
         self._weights = HeldWeights()
         # This call tells of doubtful units and the like. First order is what is being tested.
-        token = muted.set(LinearizationWarning)
-        try:
-            with compared() as operands:
-                self._returned = self._weights.run(f, self.values)
-        finally:
-            muted.reset(token)
+        with muting(LinearizationWarning), compared() as operands:
+            self._returned = self._weights.run(f, self.values)
         known = {each.id for value in f.reachable for each in value.inputs()}
         # A fit or a mean of samples inside f has new inputs, but it follows the draws.
         _refuse_unreached([x for x in operands if not any(map(_restates, x.inputs()))], known)

@@ -14,7 +14,7 @@ from measval._choices import Model
 from measval._errors import InputError
 from measval._fits.fitted_curve import Fit
 from measval._number.measured import Measured, wrap
-from measval._ops.coercion import as_value
+from measval._ops.coercion import as_value, defers
 from measval._text.formatting import document_text
 from measval._text.table import Cell, Number, Table, with_unit
 from measval._units.conversion import difference_unit
@@ -27,7 +27,7 @@ _EXCEL_ROWS = 1_048_575
 
 
 def is_pandas(thing: Any) -> bool:
-    return hasattr(type(thing), "__pandas_priority__") and hasattr(thing, "iloc")
+    return defers(thing) and hasattr(thing, "iloc")
 
 
 def _heading(label: Any) -> str:
