@@ -5,7 +5,9 @@ import runpy
 import shutil
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import chdir, suppress
+from functools import partial
 from pathlib import Path
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
@@ -23,8 +25,14 @@ BY_MODULE = {
 }
 
 
+def side_by_side(compile_all, sources, **options):
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        return list(pool.map(lambda source: compile_all([source], **options)[0], sources))
+
+
 def build_binary(work):
     """Compile every module of the kernel into one file in the folder `work`, and give its path."""
+    import numpy
     from Cython.Build import cythonize
     from Cython.Compiler.Options import get_directive_defaults
     from setuptools import Distribution, Extension
@@ -43,8 +51,14 @@ def build_binary(work):
         def build_extension(self, extension):
             if self.compiler.compiler_type != "msvc":
                 # A fused multiply-add would round differently from plain Python.
-                extension.extra_compile_args = ["-O3", "-g0", "-ffp-contract=off"]
+                extension.extra_compile_args = [
+                    "-O3",
+                    "-g0",
+                    "-ffp-contract=off",
+                    "-fno-math-errno",
+                ]
                 extension.extra_compile_args += ["-fno-plt"] * (sys.platform == "linux")
+                self.compiler.compile = partial(side_by_side, self.compiler.compile)
             super().build_extension(extension)
 
     get_directive_defaults().update(no_gc=False, freelist=0)  # or it refuses them for a module
@@ -57,6 +71,7 @@ def build_binary(work):
                 part, build_dir=str(work), compiler_directives=directives, force=True, quiet=True
             )
     whole = Extension("kernel", [source for part in parts for source in part.sources])
+    whole.include_dirs = [numpy.get_include()]
     command = OneBinary(Distribution({"ext_modules": [whole]}))
     command.build_lib = command.build_temp = str(work)
     command.ensure_finalized()

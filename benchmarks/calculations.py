@@ -7,6 +7,7 @@ Where measval converts units, `plain` is the same formula with the factors writt
 import math
 from collections.abc import Callable
 from functools import cache
+from operator import call
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,15 @@ class Reading(NamedTuple):
             return self.nominal
         return self.nominal * np.random.default_rng(seed).normal(1, 0.002, count)
 
+    def maker(self, name):
+        _, units, bias, precision, dof, _, instrument = self
+        if instrument:
+            read = _instrument(instrument, units, bias, precision, dof).read
+            return lambda x: read(x, name=name)
+        if bias or precision:
+            return lambda x: Measured(x, units, bias=bias, precision=precision, dof=dof, name=name)
+        return lambda x: Measured(x, units)
+
 
 def constant(nominal, units):
     return Reading(nominal, units, varies=False)
@@ -49,18 +59,13 @@ class Calculation(NamedTuple):
     def nominals(self, count=None):
         return [each.record(count, seed) for seed, each in enumerate(self.readings.values())]
 
+    def makers(self):
+        """For each reading, what makes measval's input from its numbers."""
+        return [each.maker(name) for name, each in self.readings.items()]
+
     def measured(self, nominals):
         """measval's inputs, from `nominals()`."""
-        made = []
-        for (name, each), x in zip(self.readings.items(), nominals, strict=True):
-            _, units, bias, precision, dof, _, instrument = each
-            if instrument:
-                made.append(_instrument(instrument, units, bias, precision, dof).read(x, name=name))
-            elif bias or precision:
-                made.append(Measured(x, units, bias=bias, precision=precision, dof=dof, name=name))
-            else:
-                made.append(Measured(x, units))
-        return made
+        return list(map(call, self.makers(), nominals))
 
     def peers(self, make):
         """Another library's scalar inputs, where `make(nominal, u)` gives one variable."""

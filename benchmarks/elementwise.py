@@ -7,6 +7,7 @@ follow, as in `elementwise.py operations 10 1e7`.
 import os
 import sys
 from functools import partial
+from operator import call
 from types import SimpleNamespace
 from unittest import mock
 
@@ -39,13 +40,17 @@ def figures(value):
     return value.nominal, value.bias, value.precision, value.dof
 
 
+def from_raw_numbers(formula, makers, raw):
+    return figures(formula(np, *map(call, makers, raw)))
+
+
 def calculations(count):
     """Each one's name, and its work for measval and by hand."""
     for name, each in CALCULATIONS.items():
         raw = each.nominals(count)
         yield (
             name,
-            lambda each=each, raw=raw: figures(each.formula(np, *each.measured(raw))),
+            partial(from_raw_numbers, each.formula, each.makers(), raw),
             partial(by_hand.BY_HAND[each.formula.__name__], each.readings, *raw),
         )
     raw = [Reading(x).record(count, int(x)) for x in (101.0, 405.0, 288.0, 455.0)]

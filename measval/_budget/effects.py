@@ -11,9 +11,9 @@ from measval._derivatives.arrays import Array, Figure, times
 from measval._derivatives.inputs import Input, Source
 from measval._derivatives.partials import Partials, partials
 from measval._errors import InputError, UnsupportedError
-from measval._figures.contributions import split_limits
-from measval._figures.models import handbook_t, student_t
+from measval._figures.parts import split_limits
 from measval._figures.routes import Figures
+from measval._figures.student import handbook_t, student_t
 from measval._ops.coercion import as_value
 from measval._ops.value import Value
 

@@ -1,6 +1,7 @@
 """Array types and small array helpers."""
 
 import math
+import struct
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -36,6 +37,11 @@ def flat(array: Figure, shape: Shape) -> Array:
     return np.broadcast_to(array, shape).reshape(-1)
 
 
+def constant(number: float, shape: Shape) -> Array:
+    """As `np.broadcast_to`, in a fifth of the time."""
+    return np.ndarray(shape, float, struct.pack("d", number), 0, (0,) * len(shape))
+
+
 def lowest(array: Array) -> float:
     """NaN if any element is. On a short array this takes a fifth of the time of `min`."""
     if array.size > _SHORT:
@@ -51,6 +57,11 @@ def highest(array: Array) -> float:
 
 def all_finite(array: Array) -> bool:
     return int(np.count_nonzero(np.isfinite(array))) == array.size
+
+
+def anywhere(truths: Any) -> bool:
+    """As `np.any`, in a fraction of its time for one truth or a few."""
+    return truths if type(truths) is bool else bool(np.count_nonzero(truths))
 
 
 def ragged_range(lengths: Array) -> Array:

@@ -3,7 +3,6 @@
 import math
 from bisect import bisect_right
 from collections.abc import Iterable, Sequence
-from functools import cached_property
 from itertools import accumulate
 from typing import Any
 
@@ -19,15 +18,35 @@ class Space:
 
     def __init__(self, inputs: Iterable[Input]) -> None:
         self.inputs = tuple(inputs)
-        self.starts: list[int] = []
-        self.start_of: dict[int, int] = {}
-        self.size = 0
-        for each in self.inputs:
-            self.starts.append(self.size)
-            self.start_of[each.id] = self.size
-            self.size += each.size
-        self.key = frozenset(self.start_of)
+        # Elementwise work makes a space for each input and never looks in, so these wait.
+        self._starts: list[int] | None = None
+        self._start_of: dict[int, int] | None = None
+        self._key: frozenset[int] | None = None
+        self._size = 0
         self._with_history: list[Input] | None = None
+
+    @property
+    def starts(self) -> list[int]:
+        if self._starts is None:
+            *starts, self._size = accumulate([each.size for each in self.inputs], initial=0)
+            self._starts = starts
+        return self._starts
+
+    @property
+    def size(self) -> int:
+        return self._size if self.starts else 0
+
+    @property
+    def start_of(self) -> dict[int, int]:
+        if self._start_of is None:
+            self._start_of = dict(zip([each.id for each in self.inputs], self.starts, strict=True))
+        return self._start_of
+
+    @property
+    def key(self) -> frozenset[int]:
+        if self._key is None:
+            self._key = frozenset(self.start_of)
+        return self._key
 
     @property
     def with_history(self) -> list[Input]:
@@ -74,17 +93,23 @@ class Basis:
         self.space = space
         self.chain = chain
         self.shape = shape
-        self.size = math.prod(shape)
         self.scalar_reads = 0
         self.summaries: dict[int, Any] = {}
+        self._rows: Array | None = None
 
     @staticmethod
     def of(reading: Input) -> "Basis":
         return Basis(Space((reading,)), (), reading.shape, reading.id)
 
-    @cached_property
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
     def rows(self) -> Array:
-        return np.arange(self.size).reshape(self.shape)
+        if self._rows is None:
+            self._rows = np.arange(self.size).reshape(self.shape)
+        return self._rows
 
     def key(self, row: int) -> Any:
         """What stands for one row in a scalar's gradient."""

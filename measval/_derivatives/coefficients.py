@@ -1,14 +1,14 @@
 """A coefficient is a float times an array. Kept apart, scalar factors cost no array work."""
 
-import math
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from measval._derivatives import formula
-from measval._derivatives.arrays import Array, Figure, lowest
+from measval._derivatives.arrays import Array, Figure
 from measval._derivatives.blocks import written
 from measval._derivatives.formula import Formula, deferred
+from measval._derivatives.loops import zero_wins
 
 Product: TypeAlias = Any  # an array or a `Formula`, or None for 1
 Scaled: TypeAlias = tuple[float, Product]
@@ -33,15 +33,8 @@ def sized(product: Product, sizes: Array) -> Product:
     if product is None:
         return sizes
     if type(product) is Formula or max(product.size, sizes.size) >= formula.LONG:
-        return deferred(_zero_wins, product, sizes)
-    return _zero_wins(product, sizes)
-
-
-def _zero_wins(slopes: Array, sizes: Array, out: Array | None = None) -> Array:
-    result: Array = np.asarray(np.multiply(slopes, sizes, out))
-    if math.isnan(lowest(result)):
-        np.copyto(result, 0.0, where=sizes == 0)
-    return result
+        return deferred(zero_wins, product, sizes)
+    return zero_wins(product, sizes)
 
 
 def added(first: Scaled, second: Scaled) -> Scaled:

@@ -5,6 +5,7 @@ long ones lazily. Equal formulas are one object, and so are worked out once.
 """
 
 import itertools
+import math
 from collections.abc import Callable, Hashable
 from typing import Any
 from weakref import WeakValueDictionary
@@ -25,44 +26,52 @@ _results: WeakValueDictionary[Hashable, Array] = WeakValueDictionary()
 class Formula(NDArrayOperatorsMixin):
     """`function(*operands, out)` of floats and formulas; or, with no function, a given array."""
 
-    __slots__ = ("__weakref__", "function", "held", "key", "operands", "serial", "shape")
-    function: Callable[..., Any] | None
+    bounds: Any  # of its numbers, where it is a nominal: see `nominals.py`
+    function: Any
+    _kept: Array | None = None
+    is_heavy = False  # whether it holds arrays that would not live anyway
     operands: tuple[Any, ...]
     held: frozenset[int]  # the ids of the long arrays that it keeps alive
     key: Hashable
+    runs = 0  # how often it has been worked out
     serial: int  # above those of its operands
     shape: Shape
+    size: int
+    steps = 0  # behind it, counted once for each path
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any) -> Any:
         return deferred(ufunc, *operands)
 
     def __pow__(self, power: Any) -> Any:
-        if isinstance(power, int | float) and power in (1, 2):
-            return self if power == 1 else deferred(np.square, self)
-        return deferred(np.power, self, power)
+        """With the short cuts that numpy's arrays take."""
+        if not (isinstance(power, int | float) and power in (-1, 0.5, 1, 2)):
+            return deferred(np.power, self, power)
+        if power in (0.5, 2):
+            return deferred(np.square if power == 2 else np.sqrt, self)
+        return self if power == 1 else 1.0 / self
 
     @property
     def array(self) -> Array | None:
         """Its elements, if they are at hand."""
-        return self.operands[0] if self.function is None else _results.get(self.key)
+        return _results.get(self.key) if self._kept is None else self._kept
 
     def note_result(self, array: Array) -> None:
         """While this array lives, it stands for the formula, as cos does for the slope of sin."""
         _results[self.key] = array
-
-
-def _made(
-    key: Hashable, function: Any, operands: tuple[Any, ...], shape: Shape, held: frozenset[int]
-) -> Formula:
-    made = Formula()
-    made.key, made.function, made.operands = key, function, operands
-    made.shape, made.held, made.serial = shape, held, next(_serials)
-    return _formulas.setdefault(key, made)
+        if self.is_heavy:
+            # In this order, so that another thread finds either the operands or the array.
+            self._kept, self.operands, self.held = array, (), frozenset([id(array)])
 
 
 def given(array: Array) -> Formula:
-    held = frozenset([id(array)] if array.size >= LONG else [])
-    return _formulas.get(id(array)) or _made(id(array), None, (array,), array.shape, held)
+    made = _formulas.get(id(array))
+    if made is None:
+        made = Formula()
+        made.key, made.function, made.operands, made._kept = id(array), None, (), array
+        made.shape, made.size, made.serial = array.shape, array.size, next(_serials)
+        made.held = frozenset([id(array)] if array.size >= LONG else [])
+        _formulas[made.key] = made
+    return made
 
 
 def lazily(figure: Figure) -> Figure:
@@ -77,10 +86,16 @@ def deferred(function: Callable[..., Any], *operands: Figure) -> Formula:
         for each in operands
     )
     key = function, *(each.hex() if type(each) is float else each.serial for each in parts)
-    first, *rest = (each for each in parts if type(each) is Formula)
-    shape, held = first.shape, first.held
-    for each in rest:
-        held |= each.held
-        if each.shape != shape:
-            shape = np.broadcast_shapes(shape, each.shape)
-    return _made(key, function, parts, shape, held)
+    made = _formulas.get(key)
+    if made is None:
+        made = Formula()
+        first, *rest = (each for each in parts if type(each) is Formula)
+        made.key, made.function, made.operands = key, function, parts
+        made.shape, made.held, made.steps = first.shape, first.held, first.steps + 1
+        for each in rest:
+            made.held, made.steps = made.held | each.held, min(made.steps + each.steps, 1000)
+            if each.shape != made.shape:
+                made.shape = np.broadcast_shapes(made.shape, each.shape)
+        made.size, made.serial = math.prod(made.shape), next(_serials)
+        _formulas[key] = made
+    return made

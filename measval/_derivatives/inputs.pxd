@@ -16,6 +16,7 @@ cdef class Input:
 
     cpdef bint is_original(self)
     cpdef bint has_only_shorthand(self)
+    cpdef tuple listed(self)
     cdef sum_up(self)
 
 

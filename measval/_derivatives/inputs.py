@@ -49,9 +49,12 @@ class Key:
     definition: str
 
 
-@dataclass(frozen=True, slots=True, weakref_slot=True, eq=False)
+@dataclass(slots=True, weakref_slot=True, eq=False)
 class Source:
-    """An elemental error source. Compare by `id`: copies arrive from files and other processes."""
+    """An elemental error source. Compare by `id`: copies arrive from files and other processes.
+
+    It is never changed once in use. A frozen class would take five times as long to make.
+    """
 
     id: int
     kind: ErrorKind
@@ -221,6 +224,10 @@ class Input:
 
     def has_only_shorthand(self) -> bool:
         return self._is_short and not self._listed
+
+    def listed(self) -> tuple[Error, ...]:
+        """Its errors, but for those that `shorthand` stands for."""
+        return self._listed if self._is_short else self.errors
 
     def sum_up(self) -> None:
         """Note what a `Variance` needs of a scalar.

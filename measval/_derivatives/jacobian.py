@@ -13,7 +13,7 @@ import numpy as np
 
 from measval._derivatives import chain
 from measval._derivatives.arrays import Array, Figure, Shape, check_size, compact, flat
-from measval._derivatives.basis import Basis, stack
+from measval._derivatives.basis import Basis, Space, stack
 from measval._derivatives.chain import Running, Sparse
 from measval._derivatives.coefficients import Product, Scaled, added, evaluated, scaled
 from measval._derivatives.inputs import Input
@@ -23,6 +23,7 @@ _MAX_TERMS = 24
 _MAX_CHAINS = 4
 # In arrays up to this size, the number of terms costs more than their length.
 _SHORT = 2000
+_new_tuple: Any = tuple.__new__  # quicker than a named tuple's own
 
 
 class Term(NamedTuple):
@@ -67,12 +68,16 @@ class Reuse:
 
 
 class Jacobian:
-    __slots__ = ("_reuse", "shape", "terms")
+    __slots__ = ("_reuse", "_terms", "shape")
 
     def __init__(self, shape: Shape, terms: Iterable[Term] = ()) -> None:
         self.shape = shape
-        self.terms = () if 0 in shape else tuple(terms)
+        self._terms = () if 0 in shape else tuple(terms)
         self._reuse: Reuse | None = None
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        return self._terms
 
     @property
     def lazy_terms(self) -> tuple[Term, ...]:
@@ -84,11 +89,6 @@ class Jacobian:
         if self._reuse is None:
             self._reuse = Reuse()
         return self._reuse
-
-    @staticmethod
-    def of(reading: Input) -> "Jacobian":
-        basis = Basis.of(reading)
-        return Jacobian(basis.shape, (Term(basis, None, 1.0, None),))
 
     def broadcast(self, shape: Shape) -> "Jacobian":
         return self if shape == self.shape else Jacobian(shape, self.terms)
@@ -256,6 +256,12 @@ class Jacobian:
     def _padded(self, array: Figure) -> Array:
         array = compact(np.asarray(array))
         return np.reshape(array, (1,) * (len(self.shape) - array.ndim) + array.shape)
+
+
+def of_reading(reading: Input) -> Jacobian:
+    shape = reading.shape
+    basis = Basis(Space((reading,)), (), shape, reading.id)
+    return Jacobian(shape, (_new_tuple(Term, (basis, None, 1.0, None)),))
 
 
 def _take(array: Array, positions: Array) -> Array:

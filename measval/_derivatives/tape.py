@@ -6,7 +6,6 @@ each step. On long arrays the slopes are formulas, so a sweep makes no array at 
 
 import itertools
 import math
-import weakref
 from collections.abc import Hashable, Sequence
 from heapq import heappop, heappush
 from typing import Any
@@ -16,7 +15,7 @@ import numpy as np
 from measval._derivatives import formula
 from measval._derivatives.arrays import Array, Figure, Shape
 from measval._derivatives.blocks import written
-from measval._derivatives.coefficients import Product, Scaled, added, sized
+from measval._derivatives.coefficients import Product, added, sized
 from measval._derivatives.formula import Formula, given, lazily
 from measval._derivatives.gradient import Deferred, flatten
 from measval._derivatives.jacobian import Jacobian, Term, merged
@@ -33,12 +32,13 @@ _MAX_SWEEPS = 2
 Link = tuple[Any, float, Product, Product]
 
 _serials = itertools.count(0, -1)
+_new_tuple: Any = tuple.__new__
 
 
 class Taped(Jacobian):
     """A Jacobian that is the sum of its operands' derivatives, each times a slope."""
 
-    __slots__ = ("_serial", "_sweeps", "_terms", "length", "links")
+    __slots__ = ("_serial", "_sweeps", "length", "links")
 
     def __init__(self, shape: Shape, links: list[Link], length: int) -> None:
         self.shape = shape
@@ -49,7 +49,7 @@ class Taped(Jacobian):
         self._sweeps = 0
 
     @property
-    def terms(self) -> tuple[Term, ...]:  # type: ignore[override]
+    def terms(self) -> tuple[Term, ...]:
         if self.links is not None:
             self.settle(_swept(self))
         return self._terms
@@ -60,15 +60,14 @@ class Taped(Jacobian):
 
 
 class LongTaped(Taped):
-    """A step on long arrays, which also knows what it keeps alive and how to remake its nominal."""
+    """A step on long arrays, which also knows what it keeps alive."""
 
-    __slots__ = ("_lazy", "held", "inputs", "recipe")
+    __slots__ = ("_lazy", "held", "inputs")
 
     def __init__(self, shape: Shape, links: list[Link]) -> None:
-        behind = (each.length for each, *_ in links if isinstance(each, Taped))
-        super().__init__(shape, links, 1 + max(behind, default=0))
+        behind = [link[0].length for link in links if isinstance(link[0], Taped)]
+        Taped.__init__(self, shape, links, 1 + max(behind, default=0))
         self._lazy: tuple[Term, ...] | None = None
-        self.recipe: tuple[weakref.ref[Array], Formula] | None = None
         self.held: set[int] = set()  # the ids of long arrays
         # A number for each term to come: for an input, the id of its nominal, which lives anyway.
         self.inputs: set[int] = set()
@@ -82,7 +81,7 @@ class LongTaped(Taped):
                     factors.append(lazily(product))
             else:
                 self.inputs.add(hash(next(iter(flatten(operand)), None)))
-            self.held.update(*(each.held for each in factors if type(each) is Formula))
+            self.held.update(*[each.held for each in factors if type(each) is Formula])
 
     @property
     def lazy_terms(self) -> tuple[Term, ...]:
@@ -95,25 +94,26 @@ class LongTaped(Taped):
 
     def settle(self, terms: tuple[Term, ...]) -> None:
         products = written([term.product for term in terms])
-        super().settle(tuple(t._replace(product=p) for t, p in zip(terms, products, strict=True)))
-        self._lazy = self.recipe = None
+        pairs = zip(terms, products, strict=True)
+        Taped.settle(self, tuple([term._replace(product=each) for term, each in pairs]))
+        self._lazy, self.held = None, set()
 
 
-def recorded(result: Array, links: Sequence[Link], recipe: Figure = None) -> Jacobian:
-    """The derivatives of `result`. `recipe` is a formula for it that is cheap to work out again.
-
-    A slope's arrays may be floats or None.
-    """
+def recorded(result: Figure, links: Sequence[Link]) -> Jacobian:
+    """The derivatives of an array or a formula. A slope's arrays may be floats or None."""
     live, length = [], 1
-    for operand, scale, times, over in links:
+    for link in links:
+        operand, scale, times, over = link
         if type(times) is float:
-            scale, times = scale * times, None
-        if type(operand) is Taped or type(operand) is LongTaped:
-            length += operand.length
-        elif not (operand.terms if type(operand) is Jacobian else operand):
+            scale *= times
+            link = operand, scale, None, over
+        if isinstance(operand, Taped):
+            step = operand
+            length += step.length
+        elif is_constant(operand):
             continue
         if scale:
-            live.append((operand, scale, times, over))
+            live.append(link)
     size = result.size
     if not (live and size):
         return Jacobian(result.shape)
@@ -122,13 +122,10 @@ def recorded(result: Array, links: Sequence[Link], recipe: Figure = None) -> Jac
         if length > _MAX_STEPS or length * size > _MAX_ELEMENTS:
             step.settle(_swept(step))
         return step
-    long = LongTaped(result.shape, live)
+    long = LongTaped(result.shape, [(*link[:2], lazily(link[2]), lazily(link[3])) for link in live])
     # Its terms would take one array for each input, so a tape may keep about twice that.
-    if long.length > _MAX_STEPS or len(long.held - long.inputs) > 2 * len(long.inputs) + 1:
+    if long.length > _MAX_STEPS or len(long.held - long.inputs) > 2 * len(long.inputs):
         long.settle(_swept(long))
-    elif type(recipe) is Formula and recipe.held <= long.held | long.inputs:
-        long.recipe = weakref.ref(result), recipe
-        recipe.note_result(result)
     return long
 
 
@@ -147,34 +144,48 @@ def only_where(jacobian: Jacobian, keep: Array) -> Link:
 
 def is_constant(derivatives: Any) -> bool:
     """Whether they are plainly zero. What cancels on the tape is not seen until it is swept."""
-    return not (derivatives.terms if type(derivatives) is Jacobian else derivatives)
+    if type(derivatives) is Jacobian:
+        jacobian = derivatives
+        return not jacobian._terms
+    return not derivatives
 
 
-def stand_in(nominal: Figure, derivatives: Any) -> Figure:
-    """What a slope keeps of an operand. A long nominal's recipe lets the array itself be freed."""
-    if type(nominal) is float or nominal.size < formula.LONG:
-        return nominal
-    recipe = derivatives.recipe if type(derivatives) is LongTaped else None
-    return recipe[1] if recipe is not None and recipe[0]() is nominal else given(nominal)
+def kept_alive(jacobian: Jacobian) -> tuple[set[int], set[int]]:
+    """The ids of long arrays that it is known to hold: its inputs' nominals, and its slopes'."""
+    return (jacobian.inputs, jacobian.held) if type(jacobian) is LongTaped else (set(), set())
+
+
+class _Slope:
+    """Of the result with respect to one operand, as far as the sweep has added it up."""
+
+    __slots__ = ("operand", "product", "scale")
+    operand: Any
+    product: Product
+    scale: float
 
 
 @np.errstate(all="ignore")
-def _swept(root: Taped, settling: bool = True) -> tuple[Term, ...]:
+def _swept(root: Taped) -> tuple[Term, ...]:
+    return _sweep(root, True)
+
+
+def _sweep(root: Taped, settling: bool) -> tuple[Term, ...]:
     """Each step is visited once, after all that use it, and without recursion."""
-    slopes: dict[int, Scaled] = {id(root): (1.0, None)}
-    waiting = [(root._serial, root)]
-    ends: list[Jacobian] = []
-    scalars: list[Any] = []
+    slopes: dict[int, _Slope] = {}
+    waiting = [(root._serial, _slope(root, 1.0, None))]
+    ends: list[_Slope] = []
+    scalars: list[_Slope] = []
     while waiting:
-        step = heappop(waiting)[1]
+        slope = heappop(waiting)[1]
+        step = slope.operand
         step._sweeps += 1
-        if step._sweeps > _MAX_SWEEPS and settling and step.length > 4 and step is not root:
-            step.settle(_swept(step, False))
+        if step.length > 4 and settling and step._sweeps > _MAX_SWEEPS and step is not root:
+            step.settle(_sweep(step, False))
         links = step.links
         if links is None:
-            ends.append(step)
+            ends.append(slope)
             continue
-        scale, product = slopes.pop(id(step))
+        scale, product, slope.product = slope.scale, slope.product, None
         if not scale:
             continue
         if product is not None and not 1e-50 < abs(scale) < 1e50:
@@ -187,33 +198,47 @@ def _swept(root: Taped, settling: bool = True) -> tuple[Term, ...]:
                 own = (1.0 if times is None else times) / over
             else:
                 own = product / over if times is None else product / over * times
-            key = id(operand)
-            if key in slopes:
-                slopes[key] = added(slopes[key], (scale * factor, own))
+            known = slopes.get(id(operand))
+            if known is not None:
+                total = added((known.scale, known.product), (scale * factor, own))
+                known.scale, known.product = total
                 continue
-            slopes[key] = scale * factor, own
-            if type(operand) is Taped or type(operand) is LongTaped:
-                heappush(waiting, (operand._serial, operand))
+            known = slopes[id(operand)] = _slope(operand, scale * factor, own)
+            if isinstance(operand, Taped):
+                step = operand
+                heappush(waiting, (step._serial, known))
             else:
-                (ends if type(operand) is Jacobian else scalars).append(operand)
-    starts = [(end, slopes[id(end)]) for end in ends]
-    if scalars:
-        starts += _lifted_once(scalars, slopes)
+                (ends if type(operand) is Jacobian else scalars).append(known)
     terms: list[Term] = []
-    for jacobian, (scale, product) in starts:
-        products = {id(None): product}
-        for basis, picks, factor, inner in jacobian.terms if scale else ():
-            if id(inner) not in products:
-                products[id(inner)] = lazily(inner) if product is None else product * lazily(inner)
-            terms.append(Term(basis, picks, scale * factor, products[id(inner)]))
+    for slope in ends + _lifted_once(scalars) if scalars else ends:
+        scale, product = slope.scale, slope.product
+        products: dict[int, Product] = {}
+        for term in slope.operand.terms if scale else ():
+            own, inner = product, term.product
+            if inner is not None and (own := products.get(id(inner))) is None:
+                own = products[id(inner)] = (
+                    lazily(inner) if product is None else product * lazily(inner)
+                )
+            terms.append(_new_tuple(Term, (term.basis, term.picks, scale * term.scale, own)))
     return merged(root.shape, terms).terms
 
 
-def _lifted_once(gradients: list[Any], slopes: dict[int, Scaled]) -> list[tuple[Jacobian, Scaled]]:
+def _slope(operand: Any, scale: float, product: Product) -> _Slope:
+    slope = _Slope.__new__(_Slope)
+    slope.operand, slope.scale, slope.product = operand, scale, product
+    return slope
+
+
+def _lifted_once(scalars: list[_Slope]) -> list[_Slope]:
     """A loop that works out one scalar again on each pass makes many equal gradients."""
-    alike: dict[Hashable, tuple[Any, Scaled]] = {}
-    for gradient in gradients:
-        own = len(gradients) == 1 or type(gradient) is Deferred
-        key, slope = id(gradient) if own else tuple(flatten(gradient).items()), slopes[id(gradient)]
-        alike[key] = gradient, added(alike[key][1], slope) if key in alike else slope
-    return [(lifted(1.0, gradient), slope) for gradient, slope in alike.values()]
+    alike: dict[Hashable, _Slope] = {}
+    for slope in scalars:
+        gradient = slope.operand
+        own = len(scalars) == 1 or type(gradient) is Deferred
+        first = alike.setdefault(id(gradient) if own else tuple(flatten(gradient).items()), slope)
+        if first is slope:
+            slope.operand = lifted(1.0, gradient)
+        else:
+            total = added((first.scale, first.product), (slope.scale, slope.product))
+            first.scale, first.product = total
+    return list(alike.values())

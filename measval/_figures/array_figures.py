@@ -6,10 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from measval._derivatives.arrays import Array, Figure, Shape, compact
+from measval._derivatives.arrays import Array, Figure, Shape, compact, read_only
 from measval._derivatives.blocks import written
+from measval._derivatives.formula import lazily
 from measval._derivatives.jacobian import Term
-from measval._figures.contributions import Contributions, contributions
+from measval._derivatives.loops import hypotenuse
+from measval._figures.contributions import contributions
+from measval._figures.parts import Parts
 from measval._figures.root_sum_square import in_one_pass, root_sum_square, welch_satterthwaite
 
 # These are nearly always read together, and so are found together.
@@ -25,13 +28,16 @@ class _figure:
 
     def __get__(self, figures: "ArrayFigures", owner: Any = None) -> Array:
         known: dict[str, Array] = vars(figures)
-        with np.errstate(all="ignore"):
-            figures.try_one_pass(self.name)
-            if self.name not in known:
-                result = self.compute(figures)
-                if figures.missing is not None:
-                    result = np.where(figures.missing, np.nan, result)
-                known[self.name] = np.broadcast_to(result, figures.shape)
+        figures.try_one_pass(self.name)
+        if self.name not in known:
+            with np.errstate(all="ignore"):
+                (result,) = written([self.compute(figures)])
+            if figures.missing is not None:
+                result = np.where(figures.missing, np.nan, result)
+            whole = type(result) is np.ndarray and result.shape == figures.shape
+            known[self.name] = (
+                read_only(result) if whole else np.broadcast_to(result, figures.shape)
+            )
         return known[self.name]
 
 
@@ -42,52 +48,53 @@ class ArrayFigures:
         self.shape, self.missing = shape, missing
         self._parts = contributions(terms, shape)
         self._symmetric_limit: Figure = None
+        self.of_originals = self._parts.of_originals
 
     def try_one_pass(self, name: str) -> None:
         parts, known = self._parts, vars(self)
         if name in _USUAL and "precision" not in known:
             found = in_one_pass(parts.limits, parts.precision, self.shape, self.missing)
             if found:
-                self._symmetric_limit, known["dof"], known["precision"] = (
-                    found[0],
-                    found[2],
-                    found[1],
-                )
-                if not parts.signed:
+                self._symmetric_limit, known["dof"] = found[0], found[2]
+                known["precision"] = found[1]
+                if not parts.sides:
                     known["bias"] = known["below"] = known["above"] = found[0]
         elif name in _COMBINED and "standard" not in known:
             every = parts.systematic + parts.precision
             found = in_one_pass(parts.systematic, every, self.shape, self.missing)
             known.update(zip(_COMBINED, found or (), strict=False))
 
-    def _written(self) -> Contributions:
+    def _written(self) -> Parts:
         """The parts, with arrays in place of formulas."""
-        old = self._parts
+        old, new = self._parts, Parts()
         lists = old.limits, old.systematic, old.precision
         arrays = iter(written([part[1] for parts in lists for part in parts]))
-        limits, systematic, precision = (
+        new.limits, new.systematic, new.precision = (
             [(part[0], next(arrays), *part[2:]) for part in parts] for parts in lists
         )
-        self._parts = Contributions(limits, systematic, precision, old.signed)
-        return self._parts
+        new.sides, self._parts = old.sides, new
+        return new
 
     def _side(self, name: str) -> Figure:
         if self._symmetric_limit is None:
             self._symmetric_limit = root_sum_square(self._written().limits)
-        signed = (getattr(sides, name) for sides in self._parts.signed)
-        return reduce(np.hypot, signed, self._symmetric_limit)
+        signed = (getattr(sides, name) for sides in self._parts.sides)
+        return reduce(hypotenuse, signed, lazily(self._symmetric_limit))
+
+    def _summed(self, name: str) -> Figure:
+        return sum((getattr(sides, name) for sides in self._parts.sides), 0.0)
 
     @property
     def symmetric(self) -> bool:
-        return not self._parts.signed
+        return not self._parts.sides
 
     @_figure
     def offset(self) -> Figure:
-        return sum((sides.offset for sides in self._parts.signed), 0.0)
+        return self._summed("offset")
 
     @_figure
     def centre(self) -> Figure:
-        return sum((sides.centre for sides in self._parts.signed), 0.0)
+        return self._summed("centre")
 
     @_figure
     def below(self) -> Figure:
@@ -105,7 +112,8 @@ class ArrayFigures:
     def bias(self) -> Figure:
         if self.symmetric:
             return self.below
-        return np.maximum(*map(np.abs, self.bias_limits))
+        offset, below, above = self._summed("offset"), self._side("below"), self._side("above")
+        return np.maximum(np.abs(offset - below), np.abs(offset + above))
 
     @_figure
     def precision(self) -> Figure:

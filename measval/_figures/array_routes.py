@@ -4,14 +4,13 @@ import math
 from collections.abc import Iterable
 from typing import Any, cast
 
-import numpy as np
-
-from measval._derivatives.arrays import Array, lowest
+from measval._derivatives.arrays import Array
 from measval._derivatives.basis import Basis
 from measval._derivatives.gradient import Gradient
 from measval._derivatives.inputs import Input
 from measval._derivatives.jacobian import Element, Jacobian
 from measval._derivatives.joining import lifted
+from measval._derivatives.nominals import missing_in
 from measval._errors import TooLargeError
 from measval._figures.array_figures import ArrayFigures
 from measval._figures.double_counting import checked
@@ -25,9 +24,11 @@ _FEW = 24
 
 
 def of_array(nominal: Array, jacobian: Jacobian) -> ArrayFigures:
-    missing = np.isnan(nominal) if math.isnan(lowest(nominal)) else None
+    missing = missing_in(nominal)
     terms = jacobian.lazy_terms
     figures = ArrayFigures(terms, jacobian.shape, missing)
+    if figures.of_originals:
+        return figures
     spaces = {term.basis.space for term in terms}
     return cast(ArrayFigures, checked(figures, spaces, (), lambda: jacobian.terms, jacobian.shape))
 

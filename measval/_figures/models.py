@@ -2,7 +2,6 @@
 
 import math
 import operator
-from functools import cache, lru_cache
 from numbers import Real
 from typing import Any, get_args
 
@@ -10,13 +9,15 @@ import numpy as np
 
 from measval._choices import Model
 from measval._derivatives.arrays import Figure
+from measval._derivatives.blocks import written
+from measval._derivatives.formula import lazily
+from measval._derivatives.loops import hypotenuse
 from measval._errors import InputError
 from measval._figures.routes import Figures
 from measval._figures.scalar_figures import ScalarFigures
+from measval._figures.student import handbook_t, student_t
 
 MODELS: tuple[Model, ...] = get_args(Model)
-# The handbook takes t as 2.0 from 30 dof on. The margin keeps a rounded 30 on that side.
-_LARGE_SAMPLE = 30 - 1e-9
 
 
 def checked_model(model: object) -> Model:
@@ -28,49 +29,6 @@ def checked_model(model: object) -> Model:
 def check_confidence(confidence: object) -> None:
     if not isinstance(confidence, Real) or not 0 < float(confidence) < 1:
         raise InputError(f"confidence must be between 0 and 1, such as 0.95, not {confidence!r}")
-
-
-def student_t(dof: Figure, confidence: float = 0.95) -> Figure:
-    """The two-tailed Student value at fractional dof."""
-    tail = (1 - confidence) / 2
-    return _student_below(math.inf, _normal_quantile(tail), dof, tail)
-
-
-@lru_cache(maxsize=32)
-def _normal_quantile(tail: float) -> float:
-    from statistics import NormalDist
-
-    return -NormalDist().inv_cdf(tail)
-
-
-@cache
-def _stdtrit() -> Any:
-    from scipy.special import stdtrit
-
-    return stdtrit
-
-
-@lru_cache(maxsize=256)
-def _student(dof: float, tail: float) -> float:
-    """Remembered, as the readings of one channel all have one dof."""
-    return -float(_stdtrit()(dof, tail))
-
-
-def handbook_t(dof: Figure) -> Figure:
-    return _student_below(_LARGE_SAMPLE, 2.0, dof, 0.025)
-
-
-def _student_below(cutoff: float, otherwise: float, dof: Figure, tail: float) -> Figure:
-    if isinstance(dof, float) or np.ndim(dof) == 0:
-        return _student(float(dof), tail) if dof < cutoff else otherwise
-    small = dof < cutoff
-    if not small.any():
-        return otherwise
-    # The quantile is slow, and an array often has the same few dof throughout.
-    distinct, back = np.unique(dof[small], return_inverse=True)
-    t = np.full(dof.shape, otherwise)
-    t[small] = -_stdtrit()(distinct, tail)[back]
-    return t
 
 
 def limits(figures: Figures, model: Model, confidence: float = 0.95) -> tuple[Figure, Figure]:
@@ -86,13 +44,24 @@ def limits(figures: Figures, model: Model, confidence: float = 0.95) -> tuple[Fi
         lower, upper = _limits(math.hypot, figures, model, confidence)
     else:
         with np.errstate(all="ignore"):
-            lower, upper = _limits(np.hypot, figures, model, confidence)
+            lower, upper = written(_limits(hypotenuse, _Lazy(figures), model, confidence))
         if np.ndim(lower):
             return lower, upper
     return float(lower), float(upper)
 
 
-def _limits(hypot: Any, figures: Figures, model: Model, confidence: float) -> tuple[Figure, Figure]:
+class _Lazy:
+    """An array's figures as formulas, where they are long. The dof stay as they are."""
+
+    def __init__(self, figures: Figures) -> None:
+        self.figures = figures
+
+    def __getattr__(self, name: str) -> Figure:
+        figure = getattr(self.figures, name)
+        return figure if name.endswith("dof") else lazily(figure)
+
+
+def _limits(hypot: Any, figures: Any, model: Model, confidence: float) -> tuple[Figure, Figure]:
     if model in ("ptc", "gum"):
         dof = figures.effective_dof
         t = handbook_t(dof) if model == "ptc" else student_t(dof, confidence)
@@ -106,5 +75,5 @@ def _limits(hypot: Any, figures: Figures, model: Model, confidence: float) -> tu
 def larger_side(lower: Figure, upper: Figure) -> Figure:
     if type(lower) is float and type(upper) is float:
         return max(abs(lower), abs(upper)) if upper == upper else upper
-    side = np.maximum(np.abs(lower), np.abs(upper))
+    (side,) = written([np.maximum(np.abs(lazily(lower)), np.abs(lazily(upper)))])
     return side if np.ndim(side) else float(side)

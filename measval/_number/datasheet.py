@@ -1,6 +1,7 @@
 """The text of a size, as a datasheet prints it: the greatest of some sums of terms."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from measval._errors import InputError
@@ -74,6 +75,7 @@ class Term(NamedTuple):
 Sums = list[list[Term]]
 
 
+@lru_cache(maxsize=256)
 def read_sums(text: str) -> Sums:
     """The limit is the greatest of these sums. A unit's name is passed on unread."""
     tidy = " ".join(text[: _MAX_LENGTH + 1].replace("\u2212", "-").replace("％", "%").split())

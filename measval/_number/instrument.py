@@ -1,7 +1,6 @@
 """An instrument: units and error sources that all its readings share."""
 
 from collections.abc import Iterable
-from math import inf
 from typing import Any, cast
 
 import pint
@@ -9,7 +8,7 @@ import pint
 from measval._errors import InputError
 from measval._number.measured import Measured, wrap
 from measval._number.readings import new_input
-from measval._number.scalings import scalar_read, start
+from measval._number.scalings import instrument_read
 from measval._number.sizes import Reading, factor_for, read_size
 from measval._number.sources import (
     ErrorSource,
@@ -112,17 +111,14 @@ class Instrument(Identity):
         self, nominal: Any, *, name: str | None = None, description: str | None = None
     ) -> Measured:
         """One reading or an array of them. A Quantity is converted to the instrument's units."""
-        name = self._name if name is None else checked_text(name, "name")
+        if type(name) is not str:
+            name = self._name if name is None else checked_text(name, "name")
         about = (
             self._description if description is None else checked_text(description, "description")
         )
         unit, sources, span, step = self._unit, self._sources, self._full_scale, self._resolution
-        if type(nominal) is float:
-            usual: Measured = scalar_read(Measured, nominal, unit, sources, name, about, span, step)
-            if usual is not None:
-                return usual
-        usual = Measured.__new__(Measured)
-        if start(usual, Measured, nominal, unit, None, None, inf, sources, name, about, span, step):
+        usual: Measured = instrument_read(Measured, nominal, unit, sources, name, about, span, step)
+        if usual is not None:
             return usual
         value = as_reading(nominal, unit)
         return wrap(new_input(value, sources, name, about, nominal, span, step))

@@ -50,13 +50,15 @@ cpdef made(type kind, nominal, unit, derivatives, double scale)
 
 cpdef bint is_number(thing)
 
+cpdef bint is_numbers(thing)
+
 @cython.locals(
     operand=Kernel, result=Kernel, result_type=type, step=Step, kind=int, x_exact=bint, y_exact=bint,
     x=double, y=double, z=double, s=double, t=double, dx=double, dy=double,
 )
 cpdef operate(Operation operation, a, b)
 
-cdef _with_quantity(Operation operation, a, b)
+cdef _with_other(Operation operation, a, b)
 
 @cython.locals(step=Step)
 cdef _on_arrays(Operation operation, a, b)
@@ -71,7 +73,7 @@ cpdef floored(a, b)
 @cython.locals(z=double, reach=double)
 cpdef bint is_clear_of_steps(value)
 
-@cython.locals(step=Step, x=double)
+@cython.locals(step=Step, x=double, s=double)
 cpdef converted(Kernel value, units)
 
 @cython.locals(x=double, u=double)

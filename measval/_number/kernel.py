@@ -17,9 +17,12 @@ import numpy as np
 from measval._compiled import compiled
 from measval._derivatives import gradient, slopes
 from measval._derivatives.assignment import Draft
+from measval._derivatives.formula import Formula
 from measval._derivatives.gradient import EXACT
+from measval._derivatives.jacobian import Jacobian
+from measval._derivatives.nominals import as_array, copied, is_worth_keeping
 from measval._number import ties
-from measval._ops import steps
+from measval._ops import elementwise, steps
 from measval._ops.arithmetic import floor_divide
 from measval._ops.learning import CONVERSION, ON_ARRAYS, OPERATIONS, RATIO, comparison
 from measval._ops.steps import Operation
@@ -52,8 +55,9 @@ listeners: list[Any] = []
 class Kernel:
     """The base of `Measured`, which supplies `_general` and `_in_place`.
 
-    `_nominal`, `_unit`, `_derivatives` and `_scale` are the fields of a `Value`. `_figures` is
-    None until one is read. `_shadow` is None but for a slice, and an array that has been sliced.
+    `_nominal`, `_unit`, `_derivatives` and `_scale` are the fields of a `Value`, but a long
+    nominal may still be a formula. `_figures` is None until one is read. `_shadow` is None but for
+    a slice, and an array that has been sliced.
     `_result_type` is `Measured`, also in a subclass, whose constructor may want other arguments.
     """
 
@@ -279,7 +283,7 @@ def operate(operation: Operation, a: Any, b: Any) -> Any:
         operand, y = None, float(b)
         right, h, t = _BARE, _NO_ERRORS, 1.0
     else:
-        return _with_quantity(operation, a, b)
+        return _with_other(operation, a, b)
     if isinstance(a, Kernel):
         operand = a
         nominal = operand._nominal
@@ -291,7 +295,7 @@ def operate(operation: Operation, a: Any, b: Any) -> Any:
         x, left = float(a), _BARE
         g, s = _NO_ERRORS, 1.0
     else:
-        return _with_quantity(operation, a, b)
+        return _with_other(operation, a, b)
     x_exact, y_exact = not g, not h
 
     if _COMPILED:
@@ -388,9 +392,11 @@ def operate(operation: Operation, a: Any, b: Any) -> Any:
     return result
 
 
-def _with_quantity(operation: Operation, a: Any, b: Any) -> Any:
-    """As `operate`, where one operand is a value and the other may be a scalar pint Quantity."""
+def _with_other(operation: Operation, a: Any, b: Any) -> Any:
+    """As `operate`, where one operand is a value and the other may be an array or a Quantity."""
     value, other = (a, b) if isinstance(a, Kernel) else (b, a)
+    if type(other) is _NDARRAY and isinstance(value, Kernel):
+        return _on_arrays(operation, a, b)
     is_quantity = isinstance(value, Kernel) and isinstance(other, QUANTITY_TYPE)
     if not (is_quantity and is_number(other.magnitude)):
         return None
@@ -399,33 +405,58 @@ def _with_quantity(operation: Operation, a: Any, b: Any) -> Any:
 
 
 def _on_arrays(operation: Operation, a: Any, b: Any) -> Any:
-    """As `operate`, where an operand is an array and the step converts nothing."""
+    """As `operate`, where an operand is an array."""
     function = ON_ARRAYS.get(operation)
     first, second = _operand(a), _operand(b)
     if function is None or first is None or second is None:
         return None
     x, left, g, s = first
     y, right, h, t = second
-    step = operation.step(left, right)
+    step = operation.recent_step(left, right)
+    if not step.holds():
+        step = operation.step(left, right)
     if step.watched:
         number, derivatives = (x, g) if step.watched == 1 else (y, h)
         if type(number) is not float:
             return None
         step = operation.step_at(step, left, right, number, not derivatives)
-    if step.unit is None or step.converts or step.factor != 1:
+    if step.unit is None:
         return None
-    z, jacobian = function(x, g, s, y, h, t)
-    return made((a if isinstance(a, Kernel) else b)._result_type, z, step.unit, jacobian, 1.0)
+    if g is None:
+        x, g = copied(x), Jacobian(x.shape)
+    elif h is None:
+        y, h = copied(y), Jacobian(y.shape)
+    if step.converts:
+        x, s = elementwise.changed(x, step.x_before, step.x_factor, step.x_after), s * step.x_factor
+        y, t = elementwise.changed(y, step.y_before, step.y_factor, step.y_after), t * step.y_factor
+    z, g = function(x, g, s, y, h, t)
+    if step.factor != 1:
+        z, g = elementwise.scale(elementwise.changed(z, 0.0, step.factor, 0.0), g, step.factor)
+    return made((a if isinstance(a, Kernel) else b)._result_type, z, step.unit, g, 1.0)
 
 
 def _operand(thing: Any) -> Any:
-    """The fields of a number, or of a value that is no slice and has no writes to join in."""
-    if not isinstance(thing, Kernel):
-        return (float(thing), _BARE, _NO_ERRORS, 1.0) if is_number(thing) else None
-    value = thing
-    if value._nominal is None or value._shadow is not None or type(value._derivatives) is Draft:
-        return None
-    return value._nominal, value._unit, value._derivatives, value._scale
+    """The fields of a number, or of a value that has no writes to join in; or else None.
+
+    A plain array has None for derivatives, as it is yet to be copied.
+    """
+    if isinstance(thing, Kernel):
+        value = thing
+        if value._nominal is None or type(value._derivatives) is Draft:
+            return None
+        if value._shadow is not None:
+            value._shadow.check_read()
+        if type(value._nominal) is Formula and is_worth_keeping(value._nominal):
+            value._nominal = as_array(value._nominal)
+        return value._nominal, value._unit, value._derivatives, value._scale
+    if is_number(thing):
+        return float(thing), _BARE, _NO_ERRORS, 1.0
+    return (thing, _BARE, None, 1.0) if is_numbers(thing) else None
+
+
+def is_numbers(thing: Any) -> bool:
+    """Whether it is a plain array of real numbers."""
+    return type(thing) is _NDARRAY and thing.ndim > 0 and thing.dtype.char in "dfhHiIlLqQ"
 
 
 def _answer(operation: Operation, x: float, y: float, is_itself: bool, converted: bool) -> Any:
@@ -458,16 +489,20 @@ def is_clear_of_steps(value: Any) -> bool:
 
 
 def converted(value: Kernel, units: Any) -> Any:
-    """A scalar in other units, which are text or a `Unit`; or None."""
-    nominal = value._nominal
-    if type(nominal) is not float:
-        return None
+    """A value in other units, which are text or a `Unit`; or None."""
     step = _CONVERSION.step(value._unit, units)
     if step.unit is None:
         return None
-    x = nominal
-    x = (x + step.x_before) * step.x_factor + step.x_after
-    return made(value._result_type, x, step.unit, value._derivatives, value._scale * step.x_factor)
+    nominal, g, s = value._nominal, value._derivatives, value._scale * step.x_factor
+    if type(nominal) is float:
+        x = nominal
+        x = (x + step.x_before) * step.x_factor + step.x_after
+        return made(value._result_type, x, step.unit, g, s)
+    if _operand(value) is None:
+        return None
+    nominal = elementwise.changed(value._nominal, step.x_before, step.x_factor, step.x_after)
+    nominal, g = elementwise.scale(nominal, g, s)
+    return made(value._result_type, nominal, step.unit, g, 1.0)
 
 
 def standard_of(value: Any) -> Any:

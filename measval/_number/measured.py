@@ -19,6 +19,8 @@ import pint
 from measval._choices import BudgetBy, Model
 from measval._derivatives.arrays import read_only
 from measval._derivatives.assignment import Draft
+from measval._derivatives.formula import Formula
+from measval._derivatives.nominals import as_array
 from measval._errors import InputError, TooLargeError, UnsupportedError
 from measval._figures import models
 from measval._figures.options import chosen_model
@@ -27,9 +29,9 @@ from measval._number import advice, ties, views
 from measval._number.callers import ForPandas, caller, library_calls, package_of, variables_of
 from measval._number.flat import Flat
 from measval._number.kernel import Kernel, by_ufunc, converted, leave_uncollected, made, standard_of
-from measval._number.readings import new_reading
+from measval._number.readings import all_sources, new_input
 from measval._number.scalings import start
-from measval._number.sources import ErrorSource
+from measval._number.sources import ErrorSource, as_reading
 from measval._ops import angles, arithmetic
 from measval._ops.coercion import as_value, defers, in_unit
 from measval._ops.elementary import UFUNCS, rounded_to
@@ -148,12 +150,15 @@ class Measured(Kernel):
         name: str | None = None,
         description: str | None = None,
     ) -> None:
-        if not start(
-            self, Measured, nominal, units, bias, precision, dof, sources, name, description
-        ):
-            self._start(
-                new_reading(nominal, units, bias, precision, dof, sources, name, description)
-            )
+        if start(self, Measured, nominal, units, bias, precision, dof, sources, name, description):
+            return
+        value = as_reading(nominal, units)
+        # A list, a column or a Quantity may yet be the usual reading.
+        others = bias, precision, dof, sources, name, description
+        usual = type(nominal) is not np.ndarray and not value.is_scalar and value.is_exact
+        if not (usual and start(self, Measured, value.nominal, value.unit, *others, True)):
+            listed = all_sources(value, nominal, bias, precision, dof, sources)
+            self._start(new_input(value, listed, name, description, nominal))
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -170,7 +175,13 @@ class Measured(Kernel):
         """An array, with the writes that it has noted joined in."""
         if type(self._derivatives) is Draft:
             self._derivatives = self._derivatives.part(...)
-        return Value(self._nominal, self._unit, self._derivatives, self._scale)
+        return Value(self._numbers(), self._unit, self._derivatives, self._scale)
+
+    def _numbers(self) -> Any:
+        """The nominal, as a float or an array."""
+        if type(self._nominal) is Formula:
+            self._nominal = as_array(self._nominal)
+        return self._nominal
 
     def _start(self, value: Value) -> None:
         self._result_type, self._shadow = Measured, None
@@ -190,7 +201,7 @@ class Measured(Kernel):
             return nominal
         if self._shadow is not None:
             self._shadow.check_read()
-        draft = self._derivatives
+        nominal, draft = self._numbers(), self._derivatives
         return draft.lend(nominal) if type(draft) is Draft else read_only(nominal)
 
     @property
@@ -307,7 +318,7 @@ class Measured(Kernel):
     def interval(self, model: Model | None = None, confidence: float = 0.95) -> tuple[Any, Any]:
         """Where the true value should lie: the nominal plus `limits`."""
         lower, upper = self.limits(model, confidence)
-        return self._nominal + lower, self._nominal + upper
+        return self._numbers() + lower, self._numbers() + upper
 
     def sensitivity(self, x: Measured, relative: bool = False) -> Any:
         """∂self/∂x for an input or named result x, in self's units per x's; `relative` is % per %.
@@ -496,7 +507,7 @@ class Measured(Kernel):
     def __len__(self) -> int:
         if type(self._nominal) is float:
             raise UnsupportedError("a scalar Measured has no length and cannot be iterated")
-        return len(self._nominal)
+        return self.shape[0]
 
     def __iter__(self) -> Iterator[Measured]:
         return map(self.__getitem__, range(len(self)))
@@ -510,7 +521,7 @@ class Measured(Kernel):
         Both may give a list of parts.
         """
         if type(self._nominal) is not float and views.expects_view():
-            shadow = self._shadow or views.Shadow.of(self._nominal)
+            shadow = self._shadow or views.Shadow.of(self._numbers())
             self._shadow, stamps = shadow, move(shadow.stamps)
             pairs = [(part, stamps)] if type(part) is Measured else zip(part, stamps, strict=True)
             for each, its_stamps in pairs:
@@ -518,7 +529,7 @@ class Measured(Kernel):
         return part
 
     def __getitem__(self, key: Any) -> Measured:
-        nominal, derivatives = self._nominal, self._derivatives
+        nominal, derivatives = self._numbers(), self._derivatives
         if type(nominal) is float:
             return wrapped(indexed(self._measval_value(), key))
         if self._shadow is not None:
@@ -541,7 +552,7 @@ class Measured(Kernel):
     def __setitem__(self, key: Any, new: Any) -> None:
         if type(self._nominal) is float:
             raise UnsupportedError("a scalar Measured cannot be assigned into: rebind the name")
-        value = in_unit(as_value(new, "the assigned value"), self._unit, self._nominal)
+        value = in_unit(as_value(new, "the assigned value"), self._unit, self._numbers())
         if self._shadow is not None:
             self._shadow.check_write()
         if type(self._derivatives) is not Draft:
@@ -564,6 +575,8 @@ class Measured(Kernel):
     @_OnClassOnly
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **kwargs: Any) -> Any:
         blends = ufunc in _BLENDING and sys._getframe(1).f_code.co_name == "_lerp"
+        if type(inputs[0]) is np.ndarray or type(inputs[-1]) is np.ndarray:
+            advice.check_unwrapped()
         if method == "__call__" and not (kwargs or blends):
             if (result := by_ufunc(ufunc, inputs)) is not None:
                 return result
@@ -605,7 +618,7 @@ class Measured(Kernel):
         whole = (self[position] if position else self for position in items)
         boxes.reshape(-1)[:] = np.fromiter(whole, dtype=object, count=boxes.size)
         if any(library_calls("pandas")):
-            boxes[np.isnan(self._nominal)] = np.nan  # pandas knows a gap only as a float
+            boxes[np.isnan(self._numbers())] = np.nan  # pandas knows a gap only as a float
         return boxes
 
     def _call(self, function: Any, *args: Any, **kwargs: Any) -> Any:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from measval._derivatives.arrays import anywhere
 from measval._derivatives.inputs import History, Input
 from measval._errors import InputError
 from measval._number.labels import aligned, check_in_order
@@ -13,7 +14,6 @@ from measval._number.sources import (
     Bias,
     ErrorSource,
     Precision,
-    as_reading,
     checked_dof,
     checked_sources,
     checked_text,
@@ -30,7 +30,7 @@ def all_sources(
     `given` is what the user gave for `value`, with any labels that it has.
     """
     stray = dof is not math.inf and (precision is None or isinstance(precision, Precision))
-    if stray and np.any(checked_dof(dof) < math.inf):
+    if stray and anywhere(checked_dof(dof) < math.inf):
         raise InputError(
             "dof belongs to precision=, which was not given as a size: "
             "give a source its own dof, as in Precision(0.1, dof=9)"
@@ -68,25 +68,9 @@ def _where_read(dof: Any, value: Value) -> Any:
     if dof is math.inf:
         return dof
     numbers = plain_array(dof, "dof")
-    if np.shape(numbers) != value.shape:
+    if getattr(numbers, "shape", ()) != value.shape:
         return numbers
     return np.where(np.isnan(value.nominal) & ~np.greater(numbers, 0), math.inf, numbers)
-
-
-def new_reading(
-    nominal: Any,
-    units: Any,
-    bias: Any,
-    precision: Any,
-    dof: Any,
-    sources: Any,
-    name: str | None,
-    description: str | None,
-) -> Value:
-    """From the arguments of `Measured`."""
-    value = as_reading(nominal, units)
-    listed = all_sources(value, nominal, bias, precision, dof, sources)
-    return new_input(value, listed, name, description, nominal)
 
 
 def new_input(
@@ -109,10 +93,7 @@ def new_input(
         )
     reading = Reading(value.nominal, value.unit, full_scale, resolution)
     errors = tuple(error for source in sources for error in source._errors(reading))
-    if value.is_scalar:
-        made = Input(value.nominal, value.unit, None, name, description, listed=errors)
-    else:
-        made = Input(value.nominal, value.unit, errors, name, description)
+    made = Input(value.nominal, value.unit, None, name, description, listed=errors)
     for source in sources:
         if source._axes is not None:
             check_in_order(source._axes, given, source._argument())

@@ -1,7 +1,7 @@
 cimport cython
 from libc cimport math
 
-from measval._derivatives cimport slopes
+from measval._derivatives cimport jacobian, slopes
 from measval._derivatives.inputs cimport Input
 from measval._number cimport kernel
 from measval._number.kernel cimport Kernel
@@ -39,18 +39,21 @@ cdef Scaling _scaling(dict known, given, unit, span, step)
 cdef _unit_named(units)
 
 @cython.locals(scaling=Scaling, half=double)
-cdef double _shorthand(size, unit, double x) except? -1
+cdef double _shorthand(size, unit, double x, nominal) except? -1
 
-@cython.locals(is_scalar=bint, x=double, b=double, s=double)
+@cython.locals(is_scalar=bint, x=double, b=double, s=double, own=Scaling)
 cpdef bint start(
     Kernel target, kind, nominal, units, bias, precision, dof, sources, name, description,
-    span=*, step=*,
+    bint is_copy=*,
 )
 
 @cython.locals(scaling=Scaling)
-cdef _own_bias(size, unit, double x)
+cdef Scaling _own_scaling(size, unit)
 
-cpdef scalar_read(kind, double x, unit, sources, name, description, span, step)
+cdef tuple _renewed(tuple errors)
+
+@cython.locals(x=double)
+cpdef instrument_read(kind, nominal, unit, sources, name, about, span, step)
 
 @cython.locals(ids=set)
 cdef bint _are_distinct(sources)

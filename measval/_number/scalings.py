@@ -10,16 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from measval._derivatives import slopes
+from measval._derivatives import jacobian, slopes
+from measval._derivatives.arrays import highest, lowest
 from measval._derivatives.gradient import EXACT
 from measval._derivatives.inputs import Error, Input, Source, new_id
-from measval._derivatives.jacobian import Jacobian
+from measval._derivatives.nominals import copied
 from measval._number import kernel
 from measval._number.kernel import Kernel
 from measval._number.sizes import Reading, as_meant, datasheet_lines
-from measval._number.source_errors import is_gain
+from measval._number.source_errors import datasheet_errors, is_gain
 from measval._number.sources import Bias, ErrorSource, Precision
-from measval._ops.coercion import as_value
 from measval._ops.steps import Definitions, Step
 from measval._units.unit import NUMBER, Unit, as_unit, remember
 from measval._warnings import rehearsed
@@ -39,7 +39,8 @@ class Scaling:
 
     def __init__(self, source: ErrorSource | None = None, one: Any = None) -> None:
         """`one` is a `Reading` of 1. With no source there is no law."""
-        self.law, self.errors = _NO_LAW, ()
+        self.law = _NO_LAW
+        self.errors: tuple[Error, ...] = ()
         self.lines: Any = None
         self.definitions: Definitions | None = None
         if source is None or source._by_magnitude or source._source.estimate_shape:
@@ -47,7 +48,7 @@ class Scaling:
         sizes = [as_meant(size, one, "") for size in source._sizes]
         if any(type(size.amount) is not float for size in sizes):
             return
-        self.errors = source._errors(one)  # type: ignore[assignment]
+        self.errors = source._errors(one)
         if sizes[0].of == "datasheet":
             self.law, self.lines = _DATASHEET, datasheet_lines(sizes[0], one, "")
         elif is_gain(sizes):
@@ -64,9 +65,9 @@ class Scaling:
         """As `errors_of` gives them for a scalar."""
         if self.law == _FIXED:
             return self.errors
-        first = self.errors[0]  # type: ignore[misc]
+        first = self.errors[0]
         if self.law == _GAIN:
-            return (_error(first[0], first[1] * x, first[2] * abs(x)),)
+            return (_error(first.source, first.half * x, first.centre * abs(x)),)
         gains, offsets, gain, offset, change, factor = self.lines
         level = x if change is None else change(x) * factor
         limit = 0.0
@@ -75,19 +76,23 @@ class Scaling:
             if line > limit:
                 limit = line
         if len(self.errors) == 1:
-            return (_error(first[0], limit, 0.0),)
+            return (_error(first.source, limit, 0.0),)
         stretch = limit / (hypot(gain * level, offset) or 1.0)
-        second = self.errors[1]  # type: ignore[misc]
+        second = self.errors[1]
         return (
-            _error(first[0], gain * level * stretch, 0.0),
-            _error(second[0], offset * stretch, 0.0),
+            _error(first.source, gain * level * stretch, 0.0),
+            _error(second.source, offset * stretch, 0.0),
         )
 
     def over(self, reading: Reading) -> tuple[Error, ...]:
-        """As `errors_of` gives them for an array, where they are a gain."""
-        source, half, centre, _, _ = self.errors[0]  # type: ignore[misc]
+        """As `errors_of` gives them for an array."""
+        if self.law == _FIXED:
+            return self.errors
+        if self.law == _DATASHEET:
+            return datasheet_errors([each.source for each in self.errors], self.lines, reading)
+        source, half, centre, _, _ = self.errors[0]
         centres = reading.magnitudes if centre else None
-        return (Error(source, half, centre, reading.levels, centres),)
+        return (_new_tuple(Error, (source, half, centre, reading.levels, centres)),)
 
 
 def _error(source: Source, half: float, centre: float) -> Any:
@@ -124,17 +129,22 @@ def _unit_named(units: Any) -> Unit:
     return step.unit  # type: ignore[no-any-return]
 
 
-def _shorthand(size: Any, unit: Unit, x: float) -> float:
-    """The half-width that `bias=` or `precision=` gives a reading x; infinite to decline."""
+def _shorthand(size: Any, unit: Unit, x: float, nominal: Any) -> float:
+    """The half-width that `bias=` or `precision=` gives a reading x; infinite to decline.
+
+    For an array x is 1, and so is the half-width where there is a size for each element.
+    """
     if type(size) is str:
         scaling = _scaling(_texts, size, unit, None, None)
         if scaling.law == _FIXED or scaling.law == _GAIN:
-            half = scaling.errors[0][1]  # type: ignore[misc]
-            return half * x if scaling.law == _GAIN else half  # type: ignore[no-any-return]
+            half = scaling.errors[0].half
+            return half * x if scaling.law == _GAIN else half
     elif type(size) is float or kernel.is_number(size):
         half = float(size)
         if 0 <= half < _HUGE:
             return half
+    elif kernel.is_numbers(size) and size.shape == np.shape(nominal):
+        return 1.0 if lowest(size) >= 0 and highest(size) < inf else inf
     return inf
 
 
@@ -149,18 +159,16 @@ def start(
     sources: Any,
     name: Any,
     description: Any,
-    span: Any = None,
-    step: Any = None,
+    is_copy: bool = False,
 ) -> bool:
     """Make `target` this reading, with results of class `kind`, or decline.
 
-    The next arguments are those of `Measured`, and the last an instrument's full scale and
-    resolution.
+    The next arguments are those of `Measured`. The last says that nobody will write to `nominal`.
     """
     is_scalar = type(nominal) is float or kernel.is_number(nominal)
     if is_scalar:
         x = float(nominal)
-    elif type(nominal) is np.ndarray and nominal.ndim and nominal.dtype.kind in "fiu":
+    elif kernel.is_numbers(nominal):
         x = 1.0
     else:
         return False
@@ -178,22 +186,22 @@ def start(
     ):
         return False
     unit = NUMBER if units is None else units if type(units) is Unit else _unit_named(units)
-    b = 0.0 if bias is None else _shorthand(bias, unit, x)
-    s = 0.0 if precision is None else _shorthand(precision, unit, x)
+    b = 0.0 if bias is None else _shorthand(bias, unit, x, nominal)
+    s = 0.0 if precision is None else _shorthand(precision, unit, x, nominal)
     own = None
-    if is_scalar and not math.isfinite(b):
-        own = _own_bias(bias, unit, x)
+    if not math.isfinite(b):
+        own = _own_scaling(bias, unit)
         if own is not None:
             b, bias = 0.0, None
     if not math.isfinite(b + s) or (sources and not _are_distinct(sources)):
         return False
-    reading = None if is_scalar else Reading(as_value(nominal).nominal, unit)
-    listed = _listed(sources, unit, span, step, x, reading) if sources else ()
+    reading: Any = None if is_scalar else Reading(nominal if is_copy else copied(nominal), unit)
+    listed = _listed(sources, unit, None, None, x, reading) if sources else ()
     # The stand-ins of `_samples/scatter.py` for one with shared precision need a spare id.
     if listed is None or (listed and precision is not None and _has_shared_precision(listed)):
         return False
     if own is not None:
-        listed = own + listed
+        listed = _renewed(own.at(x) if is_scalar else own.over(reading)) + listed
 
     stated = bias if type(bias) is str else None, precision if type(precision) is str else None
     if bias is None and precision is None and name is None and description is None and not listed:
@@ -206,33 +214,38 @@ def start(
         made = Input(target._nominal, unit, None, name, description, None, sizes, stated, listed)
         target._derivatives = slopes.of_reading(made)
     else:
-        target._nominal = reading.nominal  # type: ignore[union-attr]
-        if stated[0] is None and stated[1] is None and not listed:
-            sizes = b, s, float(dof)
-            made = Input(target._nominal, unit, None, name, description, None, sizes)
-        else:
-            errors = listed
+        target._nominal = reading.nominal
+        sizes = b, s, float(dof)
+        if _varies(bias) or _varies(precision):
+            sizes = _NO_SIZES
             if precision is not None:
-                errors = (_own_error("precision", s, float(dof), stated[1], reading), *errors)
+                listed = (_own_error("precision", s, float(dof), precision, reading), *listed)
             if bias is not None:
-                errors = (_own_error("bias", b, inf, stated[0], reading), *errors)
-            made = Input(target._nominal, unit, errors, name, description)
-        target._derivatives = Jacobian.of(made)
+                listed = (_own_error("bias", b, inf, bias, reading), *listed)
+        made = Input(target._nominal, unit, None, name, description, None, sizes, listed=listed)
+        target._derivatives = jacobian.of_reading(made)
     target._unit, target._scale, target._result_type = unit, 1.0, kind
     target._figures = target._shadow = None
     return True
 
 
-def scalar_read(
-    kind: Any, x: float, unit: Unit, sources: Any, name: Any, description: Any, span: Any, step: Any
+def instrument_read(
+    kind: Any, nominal: Any, unit: Unit, sources: Any, name: Any, about: Any, span: Any, step: Any
 ) -> Any:
     """As `start`, for an instrument, whose arguments were checked when it was made; or None."""
-    listed = _listed(sources, unit, span, step, x, None) if -_HUGE < x < _HUGE else None
+    if type(nominal) is float or kernel.is_number(nominal):
+        nominal = x = float(nominal)
+        listed = _listed(sources, unit, span, step, x, None) if -_HUGE < x < _HUGE else None
+    elif kernel.is_numbers(nominal):
+        nominal = copied(nominal)
+        listed = _listed(sources, unit, span, step, 1.0, nominal)
+    else:
+        return None
     if not listed:
         return None
-    nominal = x
-    made = Input(nominal, unit, None, name, description, None, _NO_SIZES, (None, None), listed)
-    return kernel.made(kind, nominal, unit, slopes.of_reading(made), 1.0)
+    made = Input(nominal, unit, None, name, about, None, _NO_SIZES, (None, None), listed)
+    derivatives = slopes.of_reading(made) if type(nominal) is float else jacobian.of_reading(made)
+    return kernel.made(kind, nominal, unit, derivatives, 1.0)
 
 
 def _are_distinct(sources: Any) -> bool:
@@ -245,7 +258,7 @@ def _are_distinct(sources: Any) -> bool:
 
 
 def _listed(sources: Any, unit: Unit, span: Any, step: Any, x: float, array: Any) -> Any:
-    """The errors of the sources at x, or over the `Reading` of an array; None to decline."""
+    """The errors of the sources at x, or over an array or its `Reading`; None to decline."""
     errors: tuple[Error, ...] = ()
     key = unit, span, step
     for source in sources:
@@ -254,34 +267,50 @@ def _listed(sources: Any, unit: Unit, span: Any, step: Any, x: float, array: Any
             scaling = _scaling(source._scalings, source, unit, span, step)
         if scaling.law == _FIXED:
             errors += scaling.errors
-        elif scaling.law == _NO_LAW or (array is not None and scaling.law == _DATASHEET):
+        elif scaling.law == _NO_LAW:
             return None
+        elif array is None:
+            errors += scaling.at(x)
         else:
-            errors += scaling.at(x) if array is None else scaling.over(array)
+            array = array if type(array) is Reading else Reading(array, unit)
+            errors += scaling.over(array)
     return errors
 
 
-def _own_bias(size: Any, unit: Unit, x: float) -> tuple[Error, ...] | None:
-    """The errors of a `bias=` that is no one half-width: a datasheet's, or signed limits."""
+def _own_scaling(size: Any, unit: Unit) -> Scaling | None:
+    """For a `bias=` that is no one half-width: a datasheet's, or signed limits."""
     sides = size if type(size) is tuple else (size,)
     if not all(type(side) in (str, float, int) for side in sides):
         return None
     scaling = _scaling(_texts, size, unit, None, None)
-    if scaling.law == _NO_LAW:
-        return None
-    number, errors = new_id(), []
-    for part, (like, half, centre, _, _) in enumerate(scaling.at(x)):
+    return None if scaling.law == _NO_LAW else scaling
+
+
+def _renewed(errors: tuple[Error, ...]) -> tuple[Error, ...]:
+    """The same sizes, from the parts of a new bias."""
+    number, renewed = new_id(), []
+    for part, (like, *sizes) in enumerate(errors):
         source = Source(number + part, "bias", True, number, stated=like.stated)
-        errors.append(_error(source, half, centre))
-    return tuple(errors)
+        renewed.append(_new_tuple(Error, (source, *sizes)))
+    return tuple(renewed)
 
 
 def _has_shared_precision(errors: tuple[Error, ...]) -> bool:
     return any(error.source.kind == "precision" and error.source.shared for error in errors)
 
 
-def _own_error(kind: Any, half: float, dof: float, text: str | None, array: Any) -> Error:
-    number = new_id()
-    source = Source(number, kind, kind == "bias", number, dof, stated=text)
-    is_gain = text is not None and _scaling(_texts, text, array.unit, None, None).law == _GAIN
-    return Error(source, half, 0.0, array.levels if is_gain else None)
+def _varies(size: Any) -> bool:
+    return type(size) is str or type(size) is np.ndarray
+
+
+def _own_error(kind: Any, half: float, dof: float, size: Any, array: Any) -> Any:
+    number, profile = new_id(), None
+    source = Source(number, kind, kind == "bias", number, dof)
+    if type(size) is str:
+        source.stated = size
+        if _scaling(_texts, size, array.unit, None, None).law == _GAIN:
+            profile = array.levels
+    elif type(size) is np.ndarray:
+        profile = copied(size, False).ravel()
+        source.estimate_shape = array.shape if dof < inf else None
+    return _new_tuple(Error, (source, half, 0.0, profile, None))

@@ -1,11 +1,15 @@
 """Sizes of errors as users give them, and what they come to at a reading."""
 
+import math
 from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from measval._derivatives.arrays import Array, Figure, all_finite, lowest
+from measval._derivatives.arrays import Array, Figure, all_finite, anywhere, lowest
+from measval._derivatives.blocks import written
+from measval._derivatives.formula import lazily
+from measval._derivatives.nominals import is_finite
 from measval._errors import InputError, MeasvalError, UnitError, UnsupportedError
 from measval._ops.coercion import as_value
 from measval._units.conversion import (
@@ -48,6 +52,7 @@ class Reading:
         resolution: float | None = None,
     ) -> None:
         self.nominal, self.unit = nominal, unit
+        self.shape = () if type(nominal) is float else nominal.shape
         self.full_scale, self.resolution = full_scale, resolution
         self._levels: Array | None = None
         self._magnitudes: Array | None = None
@@ -58,7 +63,9 @@ class Reading:
         if self._levels is None:
             flat = np.asarray(self.nominal).ravel()
             # A missing reading's size must not spread NaN to the rest.
-            self._levels = flat if all_finite(flat) else np.where(np.isfinite(flat), flat, 0.0)
+            self._levels = (
+                flat if is_finite(self.nominal) else np.where(np.isfinite(flat), flat, 0.0)
+            )
         return self._levels
 
     @property
@@ -75,9 +82,9 @@ def read_size(given: Any, argument: str, signed: bool = False, near: Unit | None
     else:
         size = _from_numbers(given, argument)
     amounts = [size.amount, *(term.amount for terms in size.sums for term in terms)]
-    if not all(np.ndim(amount) or np.isfinite(amount) for amount in amounts):
+    if not all(type(amount) is np.ndarray or math.isfinite(amount) for amount in amounts):
         raise _not_finite(argument)
-    if not signed and np.any(size.amount < 0):
+    if not signed and anywhere(size.amount < 0):
         raise InputError(
             f"{argument} cannot be negative: signed bias limits are a tuple (lower, upper)"
         )
@@ -224,17 +231,18 @@ def factor_for(size: Size, reading: Reading, argument: str) -> float:
 
 def resolve(size: Size, reading: Reading, argument: str) -> tuple[float, Array | None]:
     """In the reading's units: a float, times a flat array if it varies by element."""
-    shape = np.shape(reading.nominal)
+    shape = reading.shape
     if size.of == "datasheet":
-        return profiled(1.0, datasheet_parts(size, reading, argument)[0], shape)
+        lines = datasheet_lines(size, reading, argument)
+        return profiled(1.0, written([lines.limits(lines.levels(reading))])[0], shape)
     if size.of == "reading":
         return profiled(size.amount, reading.magnitudes, shape)
     factor = factor_for(size, reading, argument)
     if type(size.amount) is float:
         return size.amount * factor, None
     sizes = fitted(size.amount, shape, argument).reshape(-1)
-    unknown = ~np.isfinite(sizes)
-    if unknown.any():
+    if not all_finite(sizes):
+        unknown = ~np.isfinite(sizes)
         if np.isfinite(np.reshape(reading.nominal, -1)[unknown]).any():
             raise _not_finite(argument)
         sizes = np.where(unknown, 0.0, sizes)
@@ -259,6 +267,14 @@ class Lines(NamedTuple):
     change: Conversion | None
     factor: float
 
+    def levels(self, reading: Reading) -> Figure:
+        levels = lazily(reading.levels) if self.gain else 0.0
+        return levels if self.change is None else self.change(levels) * self.factor
+
+    def limits(self, levels: Figure) -> Figure:
+        magnitudes, lines = np.abs(levels), zip(self.gains, self.offsets, strict=True)
+        return reduce(np.maximum, (gain * magnitudes + offset for gain, offset in lines))
+
 
 def datasheet_lines(size: Size, reading: Reading, argument: str) -> Lines:
     shares = [term for terms in size.sums for term in terms if term.of == "reading"]
@@ -269,17 +285,6 @@ def datasheet_lines(size: Size, reading: Reading, argument: str) -> Lines:
         offsets.append(size.amount * sum(fixed))
         gains.append(size.amount * sum(t.amount for t in terms if t.of == "reading"))
     return Lines(tuple(gains), tuple(offsets), max(gains), max(offsets), *scale)
-
-
-def datasheet_parts(size: Size, reading: Reading, argument: str) -> tuple[Figure, Figure, float]:
-    """The limit at each reading, the gain error with its sign, and the offset error."""
-    gains, offsets, gain, offset, change, factor = datasheet_lines(size, reading, argument)
-    levels = reading.levels if gain else 0.0
-    if change is not None:
-        levels = change(levels) * factor
-    magnitudes = np.abs(levels)
-    limits = reduce(np.maximum, (a * magnitudes + b for a, b in zip(gains, offsets, strict=True)))
-    return limits, gain * levels, offset
 
 
 def _scale_of(share: Size, reading: Reading, argument: str) -> tuple[Conversion | None, float]:
@@ -299,7 +304,7 @@ def _scale_of(share: Size, reading: Reading, argument: str) -> tuple[Conversion 
 
 def fitted(array: Array, shape: tuple[int, ...], argument: str) -> Array:
     try:
-        return np.broadcast_to(array, shape)
+        return array if array.shape == shape else np.broadcast_to(array, shape)
     except ValueError:
         hint = ". Signed limits are a tuple, not a list" if array.shape == (2,) else ""
         raise InputError(

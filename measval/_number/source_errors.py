@@ -4,14 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from measval._derivatives.arrays import Array, Figure
+from measval._derivatives.arrays import Array, Figure, anywhere
+from measval._derivatives.blocks import written
 from measval._derivatives.inputs import Error, Source
+from measval._derivatives.loops import hypotenuse
 from measval._errors import InputError
 from measval._number.sizes import (
+    Lines,
     Reading,
     Size,
     as_meant,
-    datasheet_parts,
+    datasheet_lines,
     fitted,
     profiled,
     resolve,
@@ -25,12 +28,12 @@ def errors_of(
     argument: str,
     by_magnitude: bool,
 ) -> tuple[Error, ...]:
-    source, shape = parts[0], np.shape(reading.nominal)
-    if source.estimate_shape:
+    source, shape = parts[0], reading.shape
+    if source.estimate_shape and source.estimate_shape != shape:
         fitted(np.broadcast_to(0.0, source.estimate_shape), shape, "dof")
     sizes = [as_meant(size, reading, argument) for size in sizes]
-    if len(parts) == 2:
-        return _gain_and_offset(parts, *datasheet_parts(sizes[0], reading, argument), shape)
+    if len(sizes) == 1 and sizes[0].of == "datasheet":
+        return datasheet_errors(parts, datasheet_lines(sizes[0], reading, argument), reading)
     if is_gain(sizes):
         lower, upper = sizes[0].amount, sizes[-1].amount
         half, centre = _half_and_centre(lower, upper, argument) if len(sizes) > 1 else (upper, 0.0)
@@ -54,13 +57,17 @@ def is_gain(sizes: Sequence[Size]) -> bool:
     return len(others) < len(sizes) and all(type(each) is float and not each for each in others)
 
 
-def _gain_and_offset(
-    parts: Sequence[Source], limits: Figure, gain: Figure, offset: float, shape: tuple[int, ...]
-) -> tuple[Error, ...]:
-    """Two errors, scaled alike so that one reading has the datasheet's limit."""
-    whole = np.hypot(gain, offset)
-    stretch = limits / np.where(whole > 0, whole, 1.0)
-    halves = profiled(1.0, gain * stretch, shape), profiled(offset, stretch, shape)
+@np.errstate(all="ignore")
+def datasheet_errors(parts: Sequence[Source], lines: Lines, reading: Reading) -> tuple[Error, ...]:
+    """One error; or a gain and an offset, scaled alike so that one reading has the stated limit."""
+    levels = lines.levels(reading)
+    scales, profiles = [1.0], [lines.limits(levels)]
+    if len(parts) == 2:
+        gain = lines.gain * levels
+        whole = hypotenuse(gain, lines.offset)
+        stretch = profiles[0] / (whole if lines.offset else whole + (whole == 0))
+        scales, profiles = [1.0, lines.offset], [gain * stretch, stretch]
+    halves = map(profiled, scales, written(profiles), [reading.shape] * 2)
     return tuple(
         Error(part, half, 0.0, profile) for part, (half, profile) in zip(parts, halves, strict=True)
     )
@@ -76,5 +83,5 @@ def _half_and_centre(lower: Figure, upper: Figure, argument: str) -> tuple[Figur
 
 
 def check_order(lower: Figure, upper: Figure, argument: str) -> None:
-    if np.any(lower > upper):
+    if anywhere(lower > upper):
         raise InputError(f"{argument} has its lower limit above its upper: give (lower, upper)")

@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from measval._choices import Distribution, ErrorKind
-from measval._derivatives.arrays import Figure, read_only
+from measval._derivatives.arrays import Figure, anywhere, read_only
 from measval._derivatives.inputs import DIVISORS, Error, Source, new_id
 from measval._errors import InputError, UnsupportedError
 from measval._number.keys import claimed, id_of
@@ -30,8 +30,8 @@ def checked_text(text: Any, argument: str) -> str | None:
 
 
 def checked_dof(dof: Any) -> Figure:
-    dof = plain_array(dof, "dof")
-    if not np.all(dof > 0):
+    dof = dof if type(dof) is float else plain_array(dof, "dof")
+    if anywhere((dof <= 0) | (dof != dof)):
         raise InputError("dof must be above zero, or inf where the size is known exactly")
     return dof if type(dof) is float else read_only(dof)
 
@@ -98,15 +98,17 @@ class ErrorSource(Identity):
             raise UnsupportedError(f"shared must be True or False, not {shared!r}")
         sides = given if isinstance(given, tuple) else (given,)
         dof = checked_dof(dof if dof is math.inf else aligned(dof, sides[0], "dof"))
-        if shared and np.ndim(dof):
+        if shared and type(dof) is not float:
             raise InputError("dof must be one number for a shared source, which is one error")
+        figures = dof, sizes[0].amount, sizes[-1].amount
+        shapes = {each.shape for each in figures if type(each) is np.ndarray} or {()}
         try:
-            shape = np.broadcast_shapes(np.shape(dof), *(np.shape(size.amount) for size in sizes))
+            shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
         except ValueError:
             raise InputError(f"the {kind} sizes and dof have shapes that do not fit") from None
         # With infinite dof throughout, it makes no difference which estimate an element has.
-        by_element = bool(shape) and not shared and bool(np.any(dof < math.inf))
-        if np.ndim(dof):
+        by_element = bool(shape) and not shared and anywhere(dof < math.inf)
+        if type(dof) is not float:
             dof = np.broadcast_to(dof, shape) if by_element else math.inf
         number, claim = new_id(), None
         if key is not None:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from measval._derivatives.arrays import Figure, highest, lowest
+from measval._derivatives.nominals import as_array
 from measval._derivatives.tape import only_where, recorded
 from measval._errors import UnitError
 from measval._figures import models
@@ -49,7 +50,7 @@ def _on_arrays(
     result, jacobian = function(
         a.nominal, a.derivatives, a.scale, b.nominal, b.derivatives, b.scale
     )
-    return Value(result, unit, jacobian)
+    return Value(as_array(result), unit, jacobian)
 
 
 def _ready_to_add(a: Value, b: Value, sign: int) -> tuple[Value, Value, Unit]:

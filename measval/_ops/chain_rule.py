@@ -9,20 +9,18 @@ import numpy as np
 
 from measval._derivatives.arrays import Array, Figure, all_finite
 from measval._derivatives.blocks import written
-from measval._derivatives.formula import Formula, given, lazily
+from measval._derivatives.formula import lazily
 from measval._derivatives.gradient import EXACT, combine
 from measval._derivatives.jacobian import Jacobian
+from measval._derivatives.nominals import as_array
 from measval._derivatives.tape import Link, is_constant, recorded
 from measval._errors import DivisionError, InputError, RangeError
 from measval._figures.routes import figures_of_array
 from measval._ops.array_slopes import known_slope
-from measval._ops.elementwise import Result, joint_shape, of_one, of_two
+from measval._ops.elementwise import Result, joint_shape, of_one, of_two, taped
 from measval._ops.value import Value, build
 from measval._units.unit import NUMBER, Unit
 from measval._warnings import LinearizationWarning, warn
-
-# On long arrays, these are quicker to work out again than to keep.
-_CHEAP = (None, np.square, np.sqrt, np.absolute)
 
 # A slope takes the module to compute with (math or numpy), the arguments, and the result.
 Slope = Callable[..., Any]
@@ -75,7 +73,7 @@ def _to_arrays(rule: Rule, unit: Unit, operands: Sequence[Value]) -> Value:
     if type(rule.array) is np.ufunc or rule.array is operator.pow:
         (x, _, g, s), (y, _, h, t) = operands[0], operands[-1]
         result, jacobian = on_arrays(rule, x, g, s, y, h, t)
-        return Value(result, unit, jacobian)
+        return Value(as_array(result), unit, jacobian)
     joint_shape(*(operand.shape for operand in operands))
     result = rule.array(*(operand.nominal for operand in operands))
     arrays = [*(operand.array for operand in operands), result]
@@ -85,27 +83,24 @@ def _to_arrays(rule: Rule, unit: Unit, operands: Sequence[Value]) -> Value:
 def on_arrays(rule: Rule, x: Figure, g: Any, s: float, y: Figure, h: Any, t: float) -> Result:
     """A ufunc or a power, as the functions of `elementwise.py` are. One operand is x alone."""
     if len(rule.slopes) == 1:
-        z, *kept = of_one(rule.array, x, g)
+        z = of_one(rule.array, x)
         nominals, operands = [x, z], [(g, s)]
     else:
-        z, *kept = of_two(rule.array, x, g, y, h)
+        z = of_two(rule.array, x, y)
         nominals, operands = [x, y, z], [(g, s), (h, t)]
-    recipe = kept[-1]
-    if type(recipe) is Formula and recipe.function not in _CHEAP:
-        recipe.note_result(z)
-        recipe, kept[-1] = None, given(z)
     links: list[Link] = []
     for number, (derivatives, scale) in enumerate(operands):
         if is_constant(derivatives):
             continue
-        found = known_slope(rule.name, rule.slopes[number], number, nominals, kept)
+        found = known_slope(rule.name, rule.slopes[number], number, nominals)
         if found is None:
+            nominals = list(map(as_array, nominals))
+            values = [Value(x, NUMBER, *own) for x, own in zip(nominals, operands, strict=False)]
             # The slopes of a power are not in ufuncs alone, and so cannot be formulas.
-            arrays = list(map(np.asarray, nominals)) if rule.array is operator.pow else kept
-            values = [Value(x, NUMBER, g, s), Value(y, NUMBER, h, t)][: len(operands)]
-            return z, _by_own_slopes(rule, z, values, arrays)
+            arrays = list(map(np.asarray if rule.array is operator.pow else lazily, nominals))
+            return nominals[-1], _by_own_slopes(rule, nominals[-1], values, arrays)
         links.append((derivatives, scale * found[0], found[1], found[2]))
-    return z, recorded(z, links, recipe)
+    return taped(z, links)
 
 
 def _by_own_slopes(

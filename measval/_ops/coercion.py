@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from measval._derivatives import formula
 from measval._derivatives.gradient import EXACT
 from measval._derivatives.jacobian import Jacobian
 from measval._derivatives.joining import concatenated, packed
-from measval._derivatives.threads import in_pieces
+from measval._derivatives.nominals import copied
 from measval._errors import InputError, UnitError, UnsupportedError
 from measval._ops import angles
 from measval._ops.bare_numbers import check_bare
@@ -45,10 +44,10 @@ def as_value(thing: Any, argument: str = "an operand") -> Value:
         return Value(_float(thing, argument), NUMBER, EXACT)
     if hasattr(kind, "_measval_value"):
         return thing._measval_value()  # type: ignore[no-any-return]
+    if kind is list:
+        return _from_items(thing, argument)
     if kind is np.ndarray and thing.dtype is _FLOAT and thing.ndim:
-        long = thing.size >= formula.LONG and thing.flags.c_contiguous
-        copy = in_pieces(np.positive, thing) if long else thing.copy()
-        return Value(copy, NUMBER, Jacobian(copy.shape))
+        return Value(copied(thing, False), NUMBER, Jacobian(thing.shape))
     if isinstance(thing, QUANTITY_TYPE):
         return _with_unit(as_value(thing.magnitude, argument), as_unit(thing.units), argument)
     if isinstance(thing, UNIT_TYPE):
@@ -88,7 +87,7 @@ def _with_unit(magnitude: Value, unit: Unit, argument: str) -> Value:
 
 
 def _from_pandas(column: Any, argument: str) -> Value:
-    if hasattr(column, "columns"):
+    if hasattr(type(column), "columns"):
         columns = [column.iloc[:, number] for number in range(column.shape[1])]
         whole = _from_items(columns, argument)
         moved = whole.derivatives.rearranged(np.transpose, whole.shape[::-1])
@@ -103,7 +102,10 @@ def _from_pandas(column: Any, argument: str) -> Value:
     if values.dtype.kind == "M":
         raise NotNumericError(f"{argument} holds times of day: subtract the first, for a duration")
     if values.dtype.kind in "biuf":
-        numbers = values.to_numpy(dtype=float, na_value=np.nan, copy=True)
+        if isinstance(column.dtype, np.dtype):
+            numbers = copied(np.asarray(values), False)
+        else:
+            numbers = values.to_numpy(dtype=float, na_value=np.nan, copy=True)
         return noting_labels(exact(numbers), column)
     return _from_array(values, argument)
 

@@ -1,26 +1,30 @@
 """Elementwise arithmetic on arrays, once the units are settled. Each result goes on the tape.
 
 An operand is a nominal x or y, whose derivatives are s * g or t * h. At least one is an array.
+A long nominal may be a formula, going in and coming out.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from measval._derivatives import formula
-from measval._derivatives.arrays import Array, Figure, Shape, check_size, lowest
-from measval._derivatives.formula import Formula, given
+from measval._derivatives import formula, tape
+from measval._derivatives.arrays import Figure, Shape, check_size
+from measval._derivatives.formula import Formula
 from measval._derivatives.jacobian import Jacobian
-from measval._derivatives.tape import is_constant, only_where, recorded, stand_in
-from measval._derivatives.threads import in_pieces
+from measval._derivatives.nominals import as_array, calculated, exceeds
+from measval._derivatives.tape import Link
 from measval._errors import InputError
 
 # Broadcasting an array against another may give at most this many elements.
 MAX_BROADCAST = 50_000_000
 
-Result = tuple[Array, Jacobian]
+Result = tuple[Figure, Jacobian]
+
+# Under private names, which elementwise.pxd makes C variables.
+_ADD, _SUBTRACT, _MULTIPLY, _DIVIDE = np.add, np.subtract, np.multiply, np.divide
 
 
 def joint_shape(*shapes: Shape) -> Shape:
@@ -37,58 +41,66 @@ def joint_shape(*shapes: Shape) -> Shape:
     return shape
 
 
-def of_one(function: Callable[..., Any], x: Array, g: Any) -> tuple[Array, Figure, Figure]:
-    """The result; then what a slope may keep of the operand, and of the result.
-
-    Those are the arrays themselves where they are short, and formulas where they are long.
-    """
-    if x.size < formula.LONG:
-        z = function(x)
-        return z, x, z
-    kept = stand_in(x, g)
-    return in_pieces(function, x), kept, function(kept)
+def of_one(function: Callable[..., Any], x: Figure) -> Figure:
+    return function(x) if x.size < formula.LONG else calculated(function, x)
 
 
-def of_two(
-    function: Callable[..., Any], x: Figure, g: Any, y: Figure, h: Any
-) -> tuple[Array, Figure, Figure, Figure]:
-    """As `of_one`."""
+def of_two(function: Callable[..., Any], x: Figure, y: Figure) -> Figure:
     if type(x) is float:
         size = y.size
     elif type(y) is float or x.shape == y.shape:
         size = x.size
     else:
         size = math.prod(joint_shape(x.shape, y.shape))
-    if size < formula.LONG:
-        z = function(x, y)
-        return z, x, y, z
-    z = in_pieces(function, x, y)
-    x, y = stand_in(x, g), stand_in(y, h)
-    return z, x, y, function(x, y) if type(x) is Formula or type(y) is Formula else given(z)
+    return function(x, y) if size < formula.LONG else calculated(function, x, y)
+
+
+def taped(z: Figure, links: Sequence[Link]) -> Result:
+    """A nominal stays a formula only if that keeps no more alive than its array would."""
+    jacobian = tape.recorded(z, links)
+    if type(z) is Formula:
+        inputs, held = tape.kept_alive(jacobian)
+        z.is_heavy = not z.held <= inputs
+        if len(z.held - inputs - held) > 1:
+            z = as_array(z)
+    return z, jacobian
+
+
+def changed(x: Figure, before: float, factor: float, after: float) -> Figure:
+    """A nominal in other units, from the terms of a `Conversion`."""
+    if type(x) is float:
+        return (x + before) * factor + after
+    if before:
+        x = of_two(_ADD, x, before)
+    if factor != 1:
+        x = of_two(_MULTIPLY, x, factor)
+    return of_two(_ADD, x, after) if after else x
+
+
+def scale(x: Figure, g: Any, s: float, y: Figure = None, h: Any = None, t: float = 1.0) -> Result:
+    """x as it is, with s taken into its derivatives."""
+    return (x, g) if s == 1 and type(x) is not Formula else taped(x, ((g, s, None, None),))
 
 
 def add(x: Figure, g: Any, s: float, y: Figure, h: Any, t: float) -> Result:
-    z, _, _, recipe = of_two(np.add, x, g, y, h)
-    return z, recorded(z, ((g, s, None, None), (h, t, None, None)), recipe)
+    return taped(of_two(_ADD, x, y), ((g, s, None, None), (h, t, None, None)))
 
 
 def subtract(x: Figure, g: Any, s: float, y: Figure, h: Any, t: float) -> Result:
-    z, _, _, recipe = of_two(np.subtract, x, g, y, h)
-    return z, recorded(z, ((g, s, None, None), (h, -t, None, None)), recipe)
+    return taped(of_two(_SUBTRACT, x, y), ((g, s, None, None), (h, -t, None, None)))
 
 
 def multiply(x: Figure, g: Any, s: float, y: Figure, h: Any, t: float) -> Result:
-    z, first, second, recipe = of_two(np.multiply, x, g, y, h)
-    jacobian = recorded(z, ((g, s, second, None), (h, t, first, None)), recipe)
+    z, jacobian = taped(of_two(_MULTIPLY, x, y), ((g, s, y, None), (h, t, x, None)))
     # An exact zero leaves no error, even where the other's slope is infinite.
     for factor, derivatives in ((x, g), (y, h)):
-        if type(factor) is not float and is_constant(derivatives) and not lowest(factor) > 0:
-            return z, recorded(z, [only_where(jacobian, factor != 0)], recipe)
+        if type(factor) is not float and tape.is_constant(derivatives) and not exceeds(factor, 0.0):
+            return taped(z, [tape.only_where(jacobian, as_array(factor) != 0)])
     return z, jacobian
 
 
 def divide(x: Figure, g: Any, s: float, y: Figure, h: Any, t: float) -> Result:
-    z, _, over, ratio = of_two(np.divide, x, g, y, h)
+    z, over = of_two(_DIVIDE, x, y), y
     if type(y) is float:
         s, t, over = (s / y, t / y, None) if y else (s, t, np.array(y))
-    return z, recorded(z, ((g, s, None, over), (h, -t, ratio, over)), ratio)
+    return taped(z, ((g, s, None, over), (h, -t, z, over)))

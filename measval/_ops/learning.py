@@ -231,5 +231,6 @@ ON_ARRAYS: dict[Operation, Callable[..., elementwise.Result]] = {
     OPERATIONS[np.multiply]: elementwise.multiply,
     OPERATIONS[np.divide]: elementwise.divide,
     OPERATIONS[np.power]: partial(on_arrays, arithmetic.POWER),
+    **{OPERATIONS[ufunc]: elementwise.scale for ufunc in _SCALES},
     **{OPERATIONS[rule.array]: partial(on_arrays, rule) for _, rule in elementary.RULES},
 }

@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from measval._derivatives.nominals import as_array
 from measval._errors import InputError, UnitError, UnsupportedError
+from measval._ops import elementwise
 from measval._ops.arithmetic import add, as_number, divide, multiply
 from measval._ops.bare_numbers import ratio_scale
 from measval._ops.coercion import as_value, fits_any_unit
@@ -37,6 +39,8 @@ def _polyval(p: Any, x: Any) -> Value:
             f'x / Measured(1, "{at.unit}") if they are for readings in {at.unit}, or x.to("")',
             UnitWarning,
         )
+    if bare and at.unit is NUMBER and at.shape and not fits_any_unit(coefficients[0], NUMBER):
+        return _by_horner(coefficients, at)
     result = exact(np.zeros(at.shape))
     started = False  # leading bare zeros must not take on powers of the units of x
     for coefficient in coefficients:
@@ -48,6 +52,15 @@ def _polyval(p: Any, x: Any) -> Value:
         result = add(term, coefficient)
         started = started or not fits_any_unit(coefficient, NUMBER)
     return result
+
+
+def _by_horner(coefficients: list[Value], at: Value) -> Value:
+    """With no units to settle, the steps on a long array need no arrays between them."""
+    y, _, g, s = coefficients[0]
+    for each in coefficients[1:]:
+        y, g = elementwise.multiply(y, g, s, at.nominal, at.derivatives, 1.0)
+        (y, g), s = elementwise.add(y, g, 1.0, each.nominal, each.derivatives, each.scale), 1.0
+    return Value(as_array(y), NUMBER, g)
 
 
 def _trim_zeros(filt: Any, *, trim: Any = "fb") -> Value:

@@ -9,11 +9,11 @@ import numpy as np
 from measval._derivatives.arrays import Array, Figure, Shape, flat
 from measval._derivatives.gradient import EXACT, Deferred, flatten
 from measval._derivatives.inputs import Input
-from measval._derivatives.jacobian import Jacobian
+from measval._derivatives.jacobian import Jacobian, of_reading
 from measval._derivatives.joining import lifted
-from measval._derivatives.tape import recorded, stand_in
-from measval._derivatives.threads import in_pieces
+from measval._derivatives.nominals import as_array
 from measval._figures.routes import Figures, figures_of_array, figures_of_scalar
+from measval._ops import elementwise
 from measval._units.conversion import Conversion, conversion
 from measval._units.unit import NUMBER, Unit
 
@@ -146,14 +146,10 @@ class Value(NamedTuple):
         x, factor = self.nominal, change.factor
         if type(x) is float:
             return Value(change(x), unit, self.derivatives, self.scale * factor)
-        if factor == 1 and not change.shift:
-            return Value(x, unit, self.derivatives)
-        kept = stand_in(x, self.derivatives)
-        result, recipe = (
-            (change(x), None) if kept is x else (in_pieces(change.__call__, x), change(kept))
+        x, jacobian = elementwise.scale(
+            elementwise.changed(x, *change.terms), self.derivatives, factor
         )
-        links = [(self.derivatives, factor, None, None)]
-        return Value(result, unit, recorded(result, links, recipe))
+        return Value(as_array(x), unit, jacobian)
 
     def to(self, unit: Unit) -> "Value":
         return self.changed(conversion(self.unit, unit), unit)
@@ -173,5 +169,5 @@ def exact(nominal: Figure, unit: Unit = NUMBER) -> Value:
 
 
 def of_input(reading: Input) -> Value:
-    derivatives = Jacobian.of(reading) if reading.shape else {reading: 1.0}
+    derivatives = of_reading(reading) if reading.shape else {reading: 1.0}
     return Value(reading.nominal, reading.unit, derivatives)

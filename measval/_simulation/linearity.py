@@ -13,8 +13,8 @@ from measval._derivatives.arrays import Array, Figure
 from measval._derivatives.basis import Space
 from measval._derivatives.flat_jacobian import Rows
 from measval._errors import InputError, UnsupportedError
-from measval._figures.models import handbook_t
 from measval._figures.routes import figures_of_array
+from measval._figures.student import handbook_t
 from measval._functions.arguments import is_outside_domain, quietly
 from measval._functions.varied import Varied
 from measval._ops.value import Value

@@ -98,7 +98,7 @@ class MeasuredArray(ColumnArithmetic):
 
     def isna(self) -> Array:
         """Where the nominal value is NaN."""
-        return np.asarray(np.isnan(self._data._nominal))
+        return np.asarray(np.isnan(self._data._numbers()))
 
     def copy(self) -> Self:
         """A column that can be assigned into separately. Its errors are the same errors."""
@@ -158,7 +158,7 @@ class MeasuredArray(ColumnArithmetic):
         return super().__contains__(np.nan if isinstance(item, Gap) else item)
 
     def _in_own_unit(self, thing: Any, argument: str) -> Value:
-        return in_unit(read_cells(thing, argument), self._data._unit, self._data._nominal)
+        return in_unit(read_cells(thing, argument), self._data._unit, self._data._numbers())
 
     def take(self, indices: Any, *, allow_fill: bool = False, fill_value: Any = None) -> Self:
         """These rows. With `allow_fill`, -1 stands for `fill_value`, or for a missing value."""

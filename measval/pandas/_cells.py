@@ -48,7 +48,7 @@ def cell(item: Measured) -> Any:
 
 def is_missing(item: Any) -> bool:
     if isinstance(item, Measured):
-        item = item._nominal
+        item = item._numbers()
     return item is None or item is pd.NA or (isinstance(item, float) and item != item)
 
 

@@ -13,10 +13,10 @@ from measval._budget.grouping import GROUPINGS, InputLabels
 from measval._choices import Model
 from measval._derivatives import chain
 from measval._derivatives.inputs import Error, Input
-from measval._derivatives.jacobian import Jacobian
+from measval._derivatives.jacobian import of_reading
 from measval._derivatives.partials import Partials
 from measval._errors import InputError, UnsupportedError
-from measval._figures.contributions import split_limits
+from measval._figures.parts import split_limits
 from measval._number.instrument import Instrument
 from measval._number.measured import Measured, wrap
 from measval._number.sources import ErrorSource
@@ -193,7 +193,7 @@ def _gradient(partials: Iterable[Partials]) -> dict[Any, float]:
             continue
         if reading.shape:
             row = chain.csr(slopes, positions, np.array([0, len(slopes)]), reading.size)
-            gradient.update(Jacobian.of(reading).mapped(row).element((0,)))
+            gradient.update(of_reading(reading).mapped(row).element((0,)))
         else:
             gradient[reading] = slopes.item()
     return gradient

@@ -1,10 +1,8 @@
 """Elementwise work gives one answer on short arrays and long ones, at its awkward points too."""
 
-import gc
 import math
 import tracemalloc
 import warnings
-import weakref
 from unittest import mock
 
 import numpy as np
@@ -22,7 +20,7 @@ LONG = formula.LONG + 7
 def route(request):
     with (
         mock.patch.object(formula, "LONG", 2 if request.param == "long" else formula.LONG),
-        mock.patch.object(blocks, "_BLOCK", 3),
+        mock.patch.object(blocks, "_PIECE", 3),
     ):
         yield
 
@@ -184,16 +182,14 @@ def test_a_loop_on_long_arrays_keeps_few_of_them_alive():
     assert peak < 20 * x.nominal.nbytes
 
 
-def test_cheap_steps_keep_no_array_alive():
+def test_cheap_steps_make_no_array():
     x, y = reading(np.linspace(1, 2, LONG)), reading(np.linspace(2, 3, LONG))
-    gc.disable()
-    try:
-        middle = np.sqrt(x * y + 2) / y
-        nominal, result = weakref.ref(middle.nominal.base), middle * middle
-        del middle
-        assert nominal() is None
-    finally:
-        gc.enable()
+    tracemalloc.start()
+    middle = np.sqrt(x * y + 2) / y
+    result = middle * middle
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < x.nominal.nbytes / 2
     assert_allclose(result.sensitivity(x), 1 / y.nominal)
 
 

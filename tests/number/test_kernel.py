@@ -21,7 +21,7 @@ from measval._derivatives.gradient import flatten
 from measval._derivatives.inputs import Input
 from measval._number import kernel
 from measval._number.measured import wrap
-from measval._number.readings import new_input, new_reading
+from measval._number.readings import all_sources, new_input
 from measval._number.sources import as_reading
 from measval._ops import arithmetic
 from measval._ops.coercion import as_value
@@ -171,22 +171,35 @@ def test_an_instruments_remembered_sizes_give_the_errors_that_its_sources_do(siz
 
 
 @pytest.mark.parametrize("size", ["1%", "2 mV", "35 ppm", 0.25, 1])
-@pytest.mark.parametrize("x", [2.0, -5, 0.0, np.array([-3.0, np.nan, 50.0])], ids=str)
+@pytest.mark.parametrize("x", [2.0, -5, 0.0, np.array([-3.0, np.nan, 50.0]), [1, 2]], ids=str)
 def test_sizes_given_in_short_make_the_errors_that_the_general_route_makes(size, x):
     shared = Bias(0.1)
     quick = Measured(x, "V", bias=size, precision=size, dof=4, sources=[shared])
-    general = new_reading(x, "V", size, size, 4, [shared], None, None)
+    value = as_reading(x, "V")
+    general = new_input(value, all_sources(value, x, size, size, 4, [shared]), None)
     for got, expected in zip(*(as_value(v).input.errors for v in (quick, general)), strict=True):
         np.testing.assert_equal(got.at(slice(None)), expected.at(slice(None)))
         for field in ("kind", "shared", "dof", "stated"):
             assert getattr(got.source, field) == getattr(expected.source, field)
 
 
+@pytest.mark.parametrize("dof", [4, math.inf])
+@pytest.mark.parametrize("sizes", [[0.1, 0.0, 0.4], [1, 2, 3]], ids=str)
+def test_sizes_for_each_element_are_copied_and_are_an_estimate_each(sizes, dof):
+    given = np.array(sizes)
+    total = Measured(np.ones(3), bias=given, precision=given, dof=dof).sum()
+    given[:] = 9
+    squares = np.square(sizes)
+    assert (total.bias, total.precision) == approx((sum(sizes), math.sqrt(squares.sum())))
+    assert total.dof == approx(dof * squares.sum() ** 2 / (squares**2).sum())
+
+
 @pytest.mark.parametrize("size", ["0.1% + 2 mV", (-0.1, 0.3), ("-1%", "2%"), (0, "5 mV")], ids=str)
-@pytest.mark.parametrize("x", [2.0, -5.0, 0.0])
+@pytest.mark.parametrize("x", [2.0, -5.0, 0.0, np.array([2.0, -5.0, 0.0, 7.0])], ids=str)
 def test_each_reading_has_its_own_datasheet_or_signed_bias(size, x):
     a, b = (Measured(x, "V", bias=size, precision=0.1) for _ in range(2))
     c, d = (Measured(x, "V", sources=[Bias(size), Precision(0.1)]) for _ in range(2))
+    a, b, c, d = (each.sum() if each.shape else each for each in (a, b, c, d))
     assert (a - 2 * b).bias_limits == approx((c - 2 * d).bias_limits, rel=1e-14)
     assert (a - 2 * b).standard == approx((c - 2 * d).standard, rel=1e-14)
     assert (pickle.loads(pickle.dumps(a)) - a).standard == 0

@@ -124,7 +124,7 @@ def route(request):
     if request.param == "long":
         with (
             mock.patch.object(formula, "LONG", 4),
-            mock.patch.object(blocks, "_BLOCK", 8),
+            mock.patch.object(blocks, "_PIECE", 8),
             mock.patch.object(tape, "_MAX_STEPS", 9),
         ):
             yield

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from measval import Bias, Instrument, LinearizationWarning, Measured, MeasvalError, Precision
-from measval._derivatives.jacobian import Jacobian
+from measval._derivatives import jacobian
 
 pd = pytest.importorskip("pandas")
 
@@ -231,8 +231,8 @@ def test_hundreds_of_frames_join_and_keep_their_instrument():
 
 
 def test_long_columns_are_reduced_and_printed_without_boxing_their_rows(monkeypatch):
-    boxed, element = [], Jacobian.element
-    monkeypatch.setattr(Jacobian, "element", lambda *args: boxed.append(1) or element(*args))
+    boxed, element = [], jacobian.Element
+    monkeypatch.setattr(jacobian, "Element", lambda: boxed.append(1) or element())
     rows = np.arange(20_000)
     p = series(Measured(rows + 1.0, "kPa", bias=0.2, precision=0.5))
     frame = pd.DataFrame({"key": rows % 100, "p": p, "q": np.sqrt(p * p.shift()).fillna(p)})

@@ -1,0 +1,11 @@
+from measval._derivatives.basis cimport Basis, Space
+from measval._derivatives.inputs cimport Input
+
+
+cdef class Jacobian:
+    cdef readonly object shape
+    cdef object _reuse
+    cdef tuple _terms
+
+
+cpdef Jacobian of_reading(Input reading)
