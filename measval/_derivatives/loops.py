@@ -16,7 +16,7 @@ from measval._derivatives.arrays import Array, highest, lowest
 
 Call = tuple[Callable[..., Any], tuple[int, ...]]
 
-_BLOCK = 16_384
+_BLOCK = 32_768
 _MANY_SLOTS = 48  # a program with more has shorter blocks
 # Between these, a sum of squares has kept its digits, and so has a sum of fourth powers.
 _LEAST_SUM, _MOST_SUM = 1e-80, 1e80

@@ -154,15 +154,26 @@ cdef struct Extremes:
     double zero[_LANES]  # NaN once an element is not finite
 
 
-cdef wide_void take_in(Extremes* lanes, const double* x, Py_ssize_t length) noexcept nogil:
-    cdef Py_ssize_t at
-    cdef double number, low, high
-    while length > 0:
-        for at in range(min(length, _LANES)):
-            number, low, high = x[at], lanes.low[at], lanes.high[at]
+cdef inline void take_rows(
+    Extremes* lanes, const double* x, int rows, Py_ssize_t width
+) noexcept nogil:
+    cdef Py_ssize_t at, row
+    cdef double number, low, high, zero
+    for at in range(width):
+        low, high, zero = lanes.low[at], lanes.high[at], lanes.zero[at]
+        for row in range(rows):
+            number = x[row * _LANES + at]
             low, high = number if number < low else low, number if number > high else high
-            lanes.low[at], lanes.high[at] = low, high
-            lanes.zero[at] += number - number
+            zero += number - number
+        lanes.low[at], lanes.high[at], lanes.zero[at] = low, high, zero
+
+
+cdef wide_void take_in(Extremes* lanes, const double* x, Py_ssize_t length) noexcept nogil:
+    if length == _BLOCK:
+        take_rows(lanes, x, _BLOCK // _LANES, _LANES)
+        return
+    while length > 0:
+        take_rows(lanes, x, 1, min(length, _LANES))
         x, length = x + _LANES, length - _LANES
 
 

@@ -66,7 +66,7 @@ def _bounds(nominal: Figure) -> Bounds:
     if type(nominal) is float:
         return Bounds(nominal, nominal, math.isfinite(nominal))
     if type(nominal) is Formula:
-        return nominal.bounds if nominal.function else _bounds(nominal.array)  # type: ignore[no-any-return]
+        return nominal.bounds if nominal.function else _bounds(nominal.array)
     if id(nominal) not in _known:
         _note(nominal, _scanned(given(nominal))[0])
     return _known[id(nominal)][1]
