@@ -20,6 +20,10 @@ DIRECTIVES = {"language_level": 3, "annotation_typing": False, "auto_pickle": Fa
 BY_MODULE = {
     "inputs": {"no_gc": True, "freelist": 16},
     "gradient": {"freelist": 32},
+    "basis": {"no_gc": True, "freelist": 16},
+    "jacobian": {"no_gc": True, "freelist": 16},
+    "tape": {"no_gc": True},
+    "parts": {"no_gc": True},
     "scalar_figures": {"freelist": 32},
     "kernel": {"no_gc": True},
 }

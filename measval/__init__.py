@@ -3,11 +3,11 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-# First, as it chooses how the rest is loaded.
-from measval._compiled import compiled
+from measval import _preload as _preload
 
 # isort: split
-from measval import _preload as _preload
+# Next, as it chooses how the rest is loaded.
+from measval._compiled import compiled
 
 # isort: split
 from measval import _pickle as _pickle

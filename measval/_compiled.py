@@ -11,13 +11,17 @@ from importlib.machinery import EXTENSION_SUFFIXES, ExtensionFileLoader, ModuleS
 from importlib.util import module_from_spec, spec_from_file_location
 from typing import Any
 
-# Each is plain Python, with its C types in a .pxd file beside it. No two may end in the same name.
+import numpy
+
+# Each is plain Python, with any C types in a .pxd file, or a .pyx file to take its place.
+# No two may end in the same name.
 MODULES = (
     "measval._derivatives.inputs",
     "measval._derivatives.slopes",
     "measval._derivatives.gradient",
     "measval._derivatives.loops",
     "measval._derivatives.coefficients",
+    "measval._derivatives.nominals",
     "measval._derivatives.basis",
     "measval._derivatives.jacobian",
     "measval._derivatives.tape",
@@ -38,7 +42,8 @@ def sources_of(module: str) -> list[str]:
 
 
 def binary_name() -> str:
-    digest = hashlib.sha256()
+    # A binary serves every numpy of one major version.
+    digest = hashlib.sha256(numpy.__version__.partition(".")[0].encode())
     for module in MODULES:
         for path in sources_of(module):
             with open(path, "rb") as source:

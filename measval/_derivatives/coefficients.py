@@ -8,7 +8,7 @@ from measval._derivatives import formula
 from measval._derivatives.arrays import Array, Figure
 from measval._derivatives.blocks import written
 from measval._derivatives.formula import Formula, deferred
-from measval._derivatives.loops import zero_wins
+from measval._derivatives.loops import add, multiply, subtract, zero_wins
 
 Product: TypeAlias = Any  # an array or a `Formula`, or None for 1
 Scaled: TypeAlias = tuple[float, Product]
@@ -46,9 +46,9 @@ def added(first: Scaled, second: Scaled) -> Scaled:
         return first if a else second
     if x is None or y is None:
         (a, x), (b, y) = (first, second) if y is None else (second, first)
-        return (a, x + b / a) if 1e-100 < abs(b / a) < 1e100 else (1.0, a * x + b)
+        return (a, add(x, b / a)) if 1e-100 < abs(b / a) < 1e100 else (1.0, a * x + b)
     if a == b:
-        return a, x + y
+        return a, add(x, y)
     if a == -b:
-        return a, x - y
-    return (a, x + b / a * y) if 1e-100 < abs(b / a) < 1e100 else (1.0, a * x + b * y)
+        return a, subtract(x, y)
+    return (a, add(x, multiply(b / a, y))) if 1e-100 < abs(b / a) < 1e100 else (1.0, a * x + b * y)

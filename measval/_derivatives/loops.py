@@ -21,6 +21,8 @@ _MANY_SLOTS = 48  # a program with more has shorter blocks
 # Between these, a sum of squares has kept its digits, and so has a sum of fourth powers.
 _LEAST_SUM, _MOST_SUM = 1e-80, 1e80
 
+# Compiled, these spare a short array most of what it costs to call numpy.
+add, subtract, multiply, divide = np.add, np.subtract, np.multiply, np.divide
 # To rounding, and quicker where it is compiled. The caller silences numpy's warnings.
 hypotenuse = np.hypot
 

@@ -7,10 +7,12 @@ from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.math cimport INFINITY, fabs, hypot, sqrt
 from libc.string cimport memset
 
+import numpy
+
 np.import_array()
 
 cdef extern from "<fenv.h>" nogil:
-    int FE_DIVBYZERO, FE_INVALID, FE_OVERFLOW
+    int FE_DIVBYZERO, FE_INVALID, FE_OVERFLOW, FE_UNDERFLOW
     int fetestexcept(int)
     int feclearexcept(int)
 
@@ -29,6 +31,7 @@ cdef enum:
     _BLOCK = 512
     _PAD = 8  # numpy takes its slow loops where two blocks touch
     _LANES = 64
+    _SHORT = 4096
 cdef double _LEAST_SUM = 1e-80, _MOST_SUM = 1e80
 
 
@@ -90,6 +93,73 @@ cdef Call call_of(np.ufunc function, tuple places) except *:
             call.data = function.data[kind] if function.data else NULL
             return call
     raise TypeError(f"{function} has no loop for floats")
+
+
+@cython.final
+cdef class Direct:
+    """A ufunc of two, which takes short and like arrays straight to its loop."""
+
+    cdef object ufunc
+    cdef Call call
+
+    def __init__(self, ufunc):
+        self.ufunc, self.call = ufunc, call_of(ufunc, (0, 1, 2))
+
+    cdef of(self, x, y):
+        cdef double numbers[2]
+        cdef char* operands[3]
+        cdef np.npy_intp steps[3]
+        cdef int at, alarms = FE_DIVBYZERO | FE_INVALID | FE_OVERFLOW | FE_UNDERFLOW
+        like = y if type(x) is float else x
+        if not is_short(like):
+            return self.ufunc(x, y)
+        for at in range(2):
+            each = y if at else x
+            if type(each) is float:
+                numbers[at] = each
+                operands[at], steps[at] = <char*>&numbers[at], 0
+            elif each is like or (is_short(each) and np.PyArray_SAMESHAPE(each, like)):
+                operands[at], steps[at] = np.PyArray_BYTES(each), sizeof(double)
+            else:
+                return self.ufunc(x, y)
+        cdef np.npy_intp size = np.PyArray_SIZE(like)
+        result = np.PyArray_EMPTY(np.PyArray_NDIM(like), np.PyArray_DIMS(like), np.NPY_DOUBLE, 0)
+        operands[2], steps[2] = np.PyArray_BYTES(result), sizeof(double)
+        if fetestexcept(alarms):
+            feclearexcept(alarms)
+        self.call.loop(operands, &size, steps, self.call.data)
+        # What numpy might warn of is done again by numpy.
+        return self.ufunc(x, y) if fetestexcept(alarms) else result
+
+
+cdef inline bint is_short(array) noexcept:
+    return (
+        np.PyArray_CheckExact(array)
+        and np.PyArray_TYPE(<np.ndarray>array) == np.NPY_DOUBLE
+        and np.PyArray_ISCARRAY_RO(<np.ndarray>array)
+        and np.PyArray_NDIM(<np.ndarray>array) > 0
+        and 0 < np.PyArray_SIZE(<np.ndarray>array) <= _SHORT
+    )
+
+
+cdef Direct _ADD = Direct(numpy.add), _SUBTRACT = Direct(numpy.subtract)
+cdef Direct _MULTIPLY = Direct(numpy.multiply), _DIVIDE = Direct(numpy.divide)
+
+
+def add(x, y):
+    return _ADD.of(x, y)
+
+
+def subtract(x, y):
+    return _SUBTRACT.of(x, y)
+
+
+def multiply(x, y):
+    return _MULTIPLY.of(x, y)
+
+
+def divide(x, y):
+    return _DIVIDE.of(x, y)
 
 
 @cython.final

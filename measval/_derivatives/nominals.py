@@ -73,9 +73,7 @@ def _bounds(nominal: Figure) -> Bounds:
 
 
 def _bounds_after(function: Any, operands: list[Bounds]) -> Bounds | None:
-    """None unless the step is cheap, and plainly gives a finite number for each that it takes."""
-    if function not in _CHEAP:
-        return None
+    """None unless a cheap step plainly gives a finite number for each that it takes."""
     ends = [[each.low, each.high] for each in operands]
     if ends[-1][0] <= 0 <= ends[-1][1]:
         ends[-1].append(0.0)
@@ -128,10 +126,10 @@ def calculated(function: Callable[..., Any], *operands: Figure) -> Figure:
         type(x) is not np.ndarray or x.ndim == 1 or x.flags.c_contiguous for x in operands
     )
     if in_rows and "under" not in heeded and has_loop(made.function):
-        if made.function in _CHEAP and made.steps <= _MOST_STEPS:
-            if bounds := _bounds_after(made.function, list(map(_bounds, parts))):
-                made.bounds = bounds
-                return made
+        cheap = made.function in _CHEAP and made.steps <= _MOST_STEPS
+        if cheap and (bounds := _bounds_after(made.function, list(map(_bounds, parts)))):
+            made.bounds = bounds
+            return made
         array = np.empty(made.shape)
         if not _scanned(made, array)[1]:
             made.note_result(array)

@@ -9,6 +9,8 @@ cdef class Taped(Jacobian):
     cdef object _serial
     cdef Py_ssize_t _sweeps
 
+    cdef start(self, shape, list links, Py_ssize_t length)
+
 
 @cython.final
 cdef class LongTaped(Taped):

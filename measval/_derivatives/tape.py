@@ -20,6 +20,7 @@ from measval._derivatives.formula import Formula, given, lazily
 from measval._derivatives.gradient import Deferred, flatten
 from measval._derivatives.jacobian import Jacobian, Term, merged
 from measval._derivatives.joining import lifted
+from measval._derivatives.loops import divide, multiply
 
 # A tape keeps arrays alive, so it is turned into terms once it has this many steps, or once its
 # steps times their length come to this many elements.
@@ -40,7 +41,8 @@ class Taped(Jacobian):
 
     __slots__ = ("_serial", "_sweeps", "length", "links")
 
-    def __init__(self, shape: Shape, links: list[Link], length: int) -> None:
+    def start(self, shape: Shape, links: list[Link], length: int) -> None:
+        """In place of a constructor, which is slower to call."""
         self.shape = shape
         self.links: list[Link] | None = links  # None once its terms are known
         self.length = length  # the steps behind it, counted once for each path
@@ -66,7 +68,7 @@ class LongTaped(Taped):
 
     def __init__(self, shape: Shape, links: list[Link]) -> None:
         behind = [link[0].length for link in links if isinstance(link[0], Taped)]
-        Taped.__init__(self, shape, links, 1 + max(behind, default=0))
+        self.start(shape, links, 1 + max(behind, default=0))
         self._lazy: tuple[Term, ...] | None = None
         self.held: set[int] = set()  # the ids of long arrays
         # A number for each term to come: for an input, the id of its nominal, which lives anyway.
@@ -118,7 +120,8 @@ def recorded(result: Figure, links: Sequence[Link]) -> Jacobian:
     if not (live and size):
         return Jacobian(result.shape)
     if size < formula.LONG:
-        step = Taped(result.shape, live, length)
+        step = Taped.__new__(Taped)
+        step.start(result.shape, live, length)
         if length > _MAX_STEPS or length * size > _MAX_ELEMENTS:
             step.settle(_swept(step))
         return step
@@ -192,12 +195,13 @@ def _sweep(root: Taped, settling: bool) -> tuple[Term, ...]:
             # Over many steps, floats that the arrays make up for would overflow.
             scale, product = 1.0, product * scale
         for operand, factor, times, over in links:
-            if over is None:
-                own = product if times is None else times if product is None else product * times
-            elif product is None:
-                own = (1.0 if times is None else times) / over
-            else:
-                own = product / over if times is None else product / over * times
+            own = product
+            if over is not None and own is None:
+                own, times = divide(1.0 if times is None else times, over), None
+            elif over is not None:
+                own = divide(own, over)
+            if times is not None:
+                own = times if own is None else multiply(own, times)
             known = slopes.get(id(operand))
             if known is not None:
                 total = added((known.scale, known.product), (scale * factor, own))

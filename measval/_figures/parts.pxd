@@ -17,7 +17,7 @@ cdef class Parts:
     @cython.locals(weight=double)
     cpdef add(self, source, tuple half, tuple centre, dof)
 
-    @cython.locals(entry=tuple)
+    @cython.locals(entry=tuple, halves=list)
     cpdef share(self, source, tuple half, tuple centre)
 
     @cython.locals(scale=double, size=double, shift=double)

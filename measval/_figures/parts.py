@@ -76,7 +76,11 @@ class Parts:
         entry = self._shared.get(source.id)
         if entry is None:
             entry = self._shared[source.id] = source, [], []
-        entry[1].append(half)
+        halves = entry[1]
+        if halves and halves[-1][1] is half[1]:  # as for the terms of a sum
+            halves[-1] = halves[-1][0] + half[0], half[1]
+        else:
+            halves.append(half)
         if centre:
             entry[2].append(centre)
 

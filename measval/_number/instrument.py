@@ -8,7 +8,7 @@ import pint
 from measval._errors import InputError
 from measval._number.measured import Measured, wrap
 from measval._number.readings import new_input
-from measval._number.scalings import instrument_read
+from measval._number.scalings import Channel
 from measval._number.sizes import Reading, factor_for, read_size
 from measval._number.sources import (
     ErrorSource,
@@ -35,7 +35,15 @@ class Instrument(Identity):
     0.0
     """
 
-    __slots__ = ("_description", "_full_scale", "_name", "_resolution", "_sources", "_unit")
+    __slots__ = (
+        "_channel",
+        "_description",
+        "_full_scale",
+        "_name",
+        "_resolution",
+        "_sources",
+        "_unit",
+    )
 
     def __init__(
         self,
@@ -55,6 +63,7 @@ class Instrument(Identity):
         self._resolution = None if resolution is None else self._step(resolution, "resolution")
         for source in self._sources:
             source._check(Reading(0.0, self._unit, self._full_scale, self._resolution))
+        self._channel = Channel(self._unit, self._sources, self._full_scale, self._resolution)
 
     def _step(self, given: Any, argument: str) -> float:
         """A span in its own units, from a size or from the two ends of a range."""
@@ -116,12 +125,11 @@ class Instrument(Identity):
         about = (
             self._description if description is None else checked_text(description, "description")
         )
-        unit, sources, span, step = self._unit, self._sources, self._full_scale, self._resolution
-        usual: Measured = instrument_read(Measured, nominal, unit, sources, name, about, span, step)
+        usual: Measured = self._channel.read(Measured, nominal, name, about)
         if usual is not None:
             return usual
-        value = as_reading(nominal, unit)
-        return wrap(new_input(value, sources, name, about, nominal, span, step))
+        value, span, step = as_reading(nominal, self._unit), self._full_scale, self._resolution
+        return wrap(new_input(value, self._sources, name, about, nominal, span, step))
 
     def __repr__(self) -> str:
         options = ((key, getattr(self, key)) for key in ("full_scale", "resolution", "description"))

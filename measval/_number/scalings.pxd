@@ -52,11 +52,20 @@ cdef Scaling _own_scaling(size, unit)
 
 cdef tuple _renewed(tuple errors)
 
-@cython.locals(x=double)
-cpdef instrument_read(kind, nominal, unit, sources, name, about, span, step)
+
+@cython.final
+cdef class Channel:
+    cdef list scalings
+    cdef object sources, span, step, unit
+
+    @cython.locals(scaling=Scaling, current=bint, x=double)
+    cpdef read(self, kind, nominal, name, about)
+
 
 @cython.locals(ids=set)
 cdef bint _are_distinct(sources)
 
 @cython.locals(scaling=Scaling, errors=tuple)
-cdef _listed(sources, unit, span, step, double x, array)
+cdef _listed(list scalings, unit, double x, array)
+
+cdef list _scalings(sources, unit, span, step)

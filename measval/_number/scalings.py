@@ -196,7 +196,7 @@ def start(
     if not math.isfinite(b + s) or (sources and not _are_distinct(sources)):
         return False
     reading: Any = None if is_scalar else Reading(nominal if is_copy else copied(nominal), unit)
-    listed = _listed(sources, unit, None, None, x, reading) if sources else ()
+    listed = _listed(_scalings(sources, unit, None, None), unit, x, reading) if sources else ()
     # The stand-ins of `_samples/scatter.py` for one with shared precision need a spare id.
     if listed is None or (listed and precision is not None and _has_shared_precision(listed)):
         return False
@@ -229,23 +229,35 @@ def start(
     return True
 
 
-def instrument_read(
-    kind: Any, nominal: Any, unit: Unit, sources: Any, name: Any, about: Any, span: Any, step: Any
-) -> Any:
-    """As `start`, for an instrument, whose arguments were checked when it was made; or None."""
-    if type(nominal) is float or kernel.is_number(nominal):
-        nominal = x = float(nominal)
-        listed = _listed(sources, unit, span, step, x, None) if -_HUGE < x < _HUGE else None
-    elif kernel.is_numbers(nominal):
-        nominal = copied(nominal)
-        listed = _listed(sources, unit, span, step, 1.0, nominal)
-    else:
-        return None
-    if not listed:
-        return None
-    made = Input(nominal, unit, None, name, about, None, _NO_SIZES, (None, None), listed)
-    derivatives = slopes.of_reading(made) if type(nominal) is float else jacobian.of_reading(made)
-    return kernel.made(kind, nominal, unit, derivatives, 1.0)
+class Channel:
+    """An instrument's unit and sources, which were checked when it was made, and their scalings."""
+
+    __slots__ = ("scalings", "sources", "span", "step", "unit")
+
+    def __init__(self, unit: Unit, sources: tuple[ErrorSource, ...], span: Any, step: Any) -> None:
+        self.unit, self.sources, self.span, self.step = unit, sources, span, step
+        self.scalings: list[Scaling] = []
+
+    def read(self, kind: Any, nominal: Any, name: Any, about: Any) -> Any:
+        """As `start`; or None."""
+        current = len(self.scalings) > 0
+        for scaling in self.scalings:
+            current = current and scaling.holds()
+        if not current:
+            self.scalings = _scalings(self.sources, self.unit, self.span, self.step)
+        if type(nominal) is float or kernel.is_number(nominal):
+            nominal = x = float(nominal)
+            listed = _listed(self.scalings, self.unit, x, None) if -_HUGE < x < _HUGE else None
+        elif kernel.is_numbers(nominal):
+            nominal = copied(nominal)
+            listed = _listed(self.scalings, self.unit, 1.0, nominal)
+        else:
+            return None
+        if not listed:
+            return None
+        made = Input(nominal, self.unit, None, name, about, None, _NO_SIZES, (None, None), listed)
+        own = slopes.of_reading(made) if type(nominal) is float else jacobian.of_reading(made)
+        return kernel.made(kind, nominal, self.unit, own, 1.0)
 
 
 def _are_distinct(sources: Any) -> bool:
@@ -257,14 +269,14 @@ def _are_distinct(sources: Any) -> bool:
     return len(ids) == len(sources)
 
 
-def _listed(sources: Any, unit: Unit, span: Any, step: Any, x: float, array: Any) -> Any:
-    """The errors of the sources at x, or over an array or its `Reading`; None to decline."""
+def _scalings(sources: Any, unit: Unit, span: Any, step: Any) -> list[Scaling]:
+    return [_scaling(source._scalings, source, unit, span, step) for source in sources]
+
+
+def _listed(scalings: list[Scaling], unit: Unit, x: float, array: Any) -> Any:
+    """The errors at x, or over an array or its `Reading`; None to decline."""
     errors: tuple[Error, ...] = ()
-    key = unit, span, step
-    for source in sources:
-        scaling = source._scalings.get(key)
-        if scaling is None or not (scaling.definitions is None or scaling.definitions.hold()):
-            scaling = _scaling(source._scalings, source, unit, span, step)
+    for scaling in scalings:
         if scaling.law == _FIXED:
             errors += scaling.errors
         elif scaling.law == _NO_LAW:

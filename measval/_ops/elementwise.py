@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from measval._derivatives import formula, tape
+from measval._derivatives import formula, loops, tape
 from measval._derivatives.arrays import Figure, Shape, check_size
 from measval._derivatives.formula import Formula
 from measval._derivatives.jacobian import Jacobian
@@ -24,7 +24,7 @@ MAX_BROADCAST = 50_000_000
 Result = tuple[Figure, Jacobian]
 
 # Under private names, which elementwise.pxd makes C variables.
-_ADD, _SUBTRACT, _MULTIPLY, _DIVIDE = np.add, np.subtract, np.multiply, np.divide
+_ADD, _SUBTRACT, _MULTIPLY, _DIVIDE = loops.add, loops.subtract, loops.multiply, loops.divide
 
 
 def joint_shape(*shapes: Shape) -> Shape:
