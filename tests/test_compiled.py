@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import measval
@@ -50,6 +51,29 @@ for seed in range(60):
         except Exception as error:
             print(type(error).__name__, ascii(str(error)))
 """
+# The same on arrays, where only the order of some sums differs.
+ON_ARRAYS = """
+import operator, random
+import numpy as np
+from measval import Bias, Instrument, Measured, Precision
+
+gauge = Instrument("PT", None, [Bias("0.1% + 0.2"), Bias((-0.1, 0.3)), Precision(0.1, dof=40)])
+UNARY = [lambda x: np.sqrt(abs(x)), np.sin, np.arctan, operator.neg, lambda x: x[::-1]]
+BINARY = [operator.add, operator.sub, operator.mul, operator.truediv, np.hypot, np.maximum]
+np.seterr(all="ignore")
+for seed in range(40):
+    draw, size = random.Random(seed), 50_000 if seed % 4 == 0 else 10
+    raw = np.random.default_rng(seed).uniform(1, 2, (4, size))
+    raw[0, 3] = np.nan
+    values = [Measured(x, bias="1%", precision=0.01, dof=5) for x in raw[:2]]
+    values += map(gauge.read, raw[2:])
+    for _ in range(8):
+        a, b = values[-1], draw.choice([*values[:4], raw[1], 1.5])
+        values.append(draw.choice(UNARY)(a) if draw.random() < 0.3 else draw.choice(BINARY)(a, b))
+        x = values[-1]
+        figures = x.nominal, x.bias, x.precision, 1 / x.dof, x.uncertainty()
+        print(*np.ravel([each[:5] for each in figures]))
+"""
 SMALL = "import measval as m; print(m.compiled, (m.Measured(2.0, bias=0.5) ** 2).bias)"
 
 
@@ -65,6 +89,14 @@ def test_random_calculations_give_the_same_figures_both_ways_to_the_last_bit():
     assert (compiled[0], plain[0]) == (b"True", b"False")
     assert sum(line[-1:] == b"'" and b"Error" not in line for line in compiled) > 1500
     assert compiled[1:] == plain[1:]
+
+
+@needs_binary
+def test_random_calculations_on_arrays_give_the_same_figures_both_ways():
+    compiled, plain = (np.loadtxt(printed(ON_ARRAYS, plain=flag)) for flag in "01")
+    assert np.isfinite(compiled).mean() > 0.8
+    np.testing.assert_array_equal(compiled[:, :5], plain[:, :5])
+    np.testing.assert_allclose(compiled, plain, 1e-12, 1e-15)
 
 
 @needs_binary

@@ -400,6 +400,8 @@ def add_squares(calls, list slots, Py_ssize_t size, rows, list weights, list res
     block.missing = NULL
     if missing is not None:
         missing = np.PyArray_FROM_OTF(missing, np.NPY_BOOL, np.NPY_ARRAY_IN_ARRAY)
+        if np.PyArray_SIZE(missing) != size:
+            raise ValueError("the arrays of a loop must have one size")
         block.missing = <unsigned char*>np.PyArray_DATA(missing)
     block.regular = True
     with nogil:

@@ -8,6 +8,7 @@ import operator
 import pickle
 import sys
 import tracemalloc
+import warnings
 import weakref
 from concurrent.futures import ThreadPoolExecutor
 
@@ -17,6 +18,7 @@ import pytest
 from pytest import approx
 
 from measval import Bias, Instrument, Measured, Precision, UnitWarning, exp, sqrt
+from measval._derivatives.arrays import flat
 from measval._derivatives.gradient import flatten
 from measval._derivatives.inputs import Input
 from measval._number import kernel
@@ -27,7 +29,7 @@ from measval._ops import arithmetic
 from measval._ops.coercion import as_value
 from measval._ops.elementary import UFUNCS
 from measval._ops.learning import OPERATIONS
-from measval._ops.value import of_input
+from measval._ops.value import build, of_input
 
 
 def uncertain(x, units=None):
@@ -90,6 +92,37 @@ def test_what_the_kernel_takes_the_general_rule_gives_too_to_the_last_bit_and_qu
     assert taken >= 2
 
 
+def as_array(thing):
+    """Two of it, with its unit's marks and its errors."""
+    if not isinstance(thing, Measured):
+        return thing if isinstance(thing, pint.Quantity) else np.full(2, thing)
+    value = as_value(thing)
+    return wrap(build(np.full(2, value.nominal), value.unit, value.jacobian))
+
+
+@pytest.mark.parametrize("ufunc", OPERATIONS, ids=lambda ufunc: ufunc.__name__)
+def test_on_arrays_too_the_kernel_gives_what_the_general_rule_does(ufunc):
+    def outcome(work, *operands):
+        with warnings.catch_warnings(record=True) as caught, np.errstate(all="ignore"):
+            warnings.simplefilter("always")
+            result = work(*operands)
+        if result is None:
+            return None
+        nominal, unit, jacobian, _ = as_value(result)
+        slopes = {term.basis.id: flat(term.coefficient, (2,))[0] for term in jacobian.terms}
+        marks = getattr(unit, "by_hand", None), getattr(unit, "factors", None)
+        return (repr(nominal.tolist()), unit.powers, unit.count, marks, len(caught)), slopes
+
+    operation = OPERATIONS[ufunc]
+    for number, (a, b) in enumerate(PAIRS if ufunc.nin == 2 else [(x, 0.0) for x in VALUES]):
+        a = as_array(a) if number % 3 or ufunc.nin == 1 else a
+        b = as_array(b) if number % 3 < 2 and ufunc.nin == 2 else b
+        if (np.shape(a) or np.shape(b)) and (found := outcome(kernel.operate, operation, a, b)):
+            expected = outcome(operation.general, *map(as_value, (a, b)[: ufunc.nin]))
+            assert found[0] == expected[0], (a, b)
+            assert found[1] == approx(expected[1], rel=1e-14, nan_ok=True), (a, b)
+
+
 @pytest.mark.parametrize("ufunc", [np.floor, np.ceil, np.trunc])
 def test_a_step_function_agrees_with_its_general_rule(ufunc):
     values = [uncertain(x, units) for x in (2.5, -0.4, 3.0005) for units in (None, "m", "°C")]
@@ -142,6 +175,7 @@ def test_floor_division_agrees_with_its_general_rule():
         lambda: np.float64(2) * np.sin(uncertain(30.0, "deg") * 2.5) ** np.int64(2),
         lambda: np.maximum(uncertain(0.0, "m") * uncertain(2.0, "m"), 0).to("ft**2"),
         lambda: np.float64(2) < 2 ** uncertain(3.0),
+        lambda: -(uncertain(np.ones(2), "psi") + uncertain(98.0, "kPa")).to("bar") * np.arange(2),
     ],
 )
 def test_everyday_work_stays_in_the_kernel(work, monkeypatch):

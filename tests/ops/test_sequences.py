@@ -70,6 +70,7 @@ STEPS = {
     "cumsum": lambda x, y, c: np.cumsum(x).reshape(SHAPE) / 4,
     "cumsum down": lambda x, y, c: x.cumsum(0) - y,
     "cumsum across": lambda x, y, c: x.cumsum(1) + np.cumsum(x * y, 1) / 3,
+    "neighbours": lambda x, y, c: x * np.roll(x, 1, 1) - np.roll(x, 1, 0) / y,
     "flip": lambda x, y, c: x - 0.5 * np.flip(x),
     "roll": lambda x, y, c: np.roll(x, 1, 1) + np.roll(y, 2),
     "transpose": lambda x, y, c: x.T.reshape(SHAPE),
