@@ -125,20 +125,6 @@ def pressure_recovery(readings, total, inlet, *outlets):
     return Cp, 0.0, precision * np.sqrt(Cp**2 + (Cp - 1) ** 2 + 1 / len(outlets)) / head, dof
 
 
-def rig(P1, P2, T1, T2):
-    """For `elementwise.rig`. The tester's gain cancels from the ratio of pressures."""
-    power = 0.4 / 1.4
-    ideal, heating = (P2 / P1) ** power, T2 / T1
-    rise = heating - 1
-    eta = (ideal - 1) / rise
-    p, t = power * ideal / rise, eta * heating / rise  # for a unit share of each reading
-    t1, t2 = t / T1, t / T2
-    B2 = (0.1 * (p / P2 - p / P1)) ** 2 + (0.2 * (t1 - t2)) ** 2 + 2e-6 * t**2
-    vP, v1, v2 = 2 * 4e-4**2 * p**2, (0.08 * t1) ** 2, (0.08 * t2) ** 2
-    S2 = vP + v1 + v2
-    return eta, np.sqrt(B2), np.sqrt(S2), S2**2 / (vP**2 / 20 + (v1**2 + v2**2) / 30)
-
-
 # By the name of each formula in calculations.py.
 BY_HAND = {
     function.__name__: function

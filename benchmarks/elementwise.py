@@ -15,25 +15,14 @@ import by_hand
 import gvar
 import numpy as np
 from calculations import CALCULATIONS, Reading
+from records import RECORDS
 from timing import duration, peak_bytes, row, seconds, table
 from uncertainties import ufloat, unumpy
 
-from measval import Bias, Instrument, Measured, Precision
+from measval import Bias, Measured, Precision
 
 SIZES = {10: "10", 10**3: "10³", 10**6: "10⁶", 10**7: "10⁷"}
 VENTURI = CALCULATIONS["venturi"]
-
-TESTER, BATH = Bias("0.05%"), Bias("0.2 K")
-SCANNER = Instrument("P", "kPa", [TESTER, Bias("0.1 kPa"), Precision("0.04%", dof=20)])
-INLET, OUTLET = (
-    Instrument(name, "K", [BATH, Bias("0.1%"), Precision(0.08, dof=30)]) for name in ("T1", "T2")
-)
-
-
-def rig(P1, P2, T1, T2):
-    """A compressor's efficiency, from instruments with shared standards and percentages."""
-    ratio = SCANNER.read(P2) / SCANNER.read(P1)
-    return (ratio ** (0.4 / 1.4) - 1) / (OUTLET.read(T2) / INLET.read(T1) - 1)
 
 
 def figures(value):
@@ -45,28 +34,27 @@ def from_raw_numbers(formula, makers, raw):
 
 
 def calculations(count):
-    """Each one's name, and its work for measval and by hand."""
+    """Each one's name, its work for measval and by hand, and its raw numbers."""
     for name, each in CALCULATIONS.items():
-        raw = each.nominals(count)
-        yield (
-            name,
-            partial(from_raw_numbers, each.formula, each.makers(), raw),
-            partial(by_hand.BY_HAND[each.formula.__name__], each.readings, *raw),
-        )
-    raw = [Reading(x).record(count, int(x)) for x in (101.0, 405.0, 288.0, 455.0)]
-    yield "rig (instruments, %)", lambda: figures(rig(*raw)), partial(by_hand.rig, *raw)
+        raw, theirs = each.nominals(count), by_hand.BY_HAND[each.formula.__name__]
+        ours = partial(from_raw_numbers, each.formula, each.makers(), raw)
+        yield name, ours, partial(theirs, each.readings, *raw), raw
+    for name, (ours, theirs, typical) in RECORDS.items():
+        raw = [Reading(x).record(count, seed) for seed, x in enumerate(typical)]
+        yield name, lambda f=ours, raw=raw: figures(f(*raw)), partial(theirs, *raw), raw
 
 
-def compared(ours, theirs, count):
+def compared(ours, theirs, count, *others):
     """Both times, once the figures are seen to agree. From 10⁶ points, ours on one thread too."""
     some = slice(None, None, count // 1000 + 1)
     for found, expected in zip(ours(), theirs(), strict=True):
-        np.testing.assert_allclose(found[some], np.broadcast_to(expected, count)[some], 1e-6, 1e-15)
+        expected = np.broadcast_to(expected, found.shape)
+        np.testing.assert_allclose(found[some], expected[some], 1e-6, 1e-15)
     del found, expected
     if count < 10**6:
         return seconds(ours, theirs, rounds=30, calls=5)
     alone = mock.patch.dict(os.environ, OMP_NUM_THREADS="1")(ours)
-    return seconds(ours, theirs, alone, rounds=4 if count < 10**7 else 2)
+    return seconds(ours, theirs, alone, *others, rounds=7 if count < 10**7 else 3)
 
 
 def ratios(mine, other, *alone):
@@ -74,13 +62,14 @@ def ratios(mine, other, *alone):
 
 
 def whole_calculations(count):
-    peaks = ("measval's peak", "peak by hand") if count == 10**6 else ()
-    ratio = "ratio (on one thread)" if count >= 10**6 else "ratio"
-    table(f"Calculations on {SIZES[count]} points", "work", "measval", "by hand", ratio, *peaks)
-    for name, *works in calculations(count):
-        times = compared(*works, count)
-        memory = (f"{peak_bytes(work) / 1e6:.0f} MB" for work in works if peaks)
-        row(name, *map(duration, times[:2]), ratios(*times), *memory)
+    headings = ["ratio (on one thread)", "copying the inputs"] if count >= 10**6 else ["ratio"]
+    headings += ["measval's peak", "peak by hand"] * (count == 10**6)
+    table(f"Calculations on {SIZES[count]} points", "work", "measval", "by hand", *headings)
+    for name, *works, raw in calculations(count):
+        times = compared(*works, count, lambda raw=raw: list(map(np.copy, raw)))
+        copying = (ratios(time, times[1]) for time in times[3:])
+        memory = (f"{peak_bytes(work) / 1e6:.0f} MB" for work in works if count == 10**6)
+        row(name, *map(duration, times[:2]), ratios(*times[:3]), *copying, *memory)
 
 
 def operation(function, slopes, count, other=None):

@@ -29,7 +29,8 @@ class Formula(NDArrayOperatorsMixin):
     bounds: Any  # of its numbers, where it is a nominal: see `nominals.py`
     function: Any
     _kept: Array | None = None
-    is_heavy = False  # whether it holds arrays that would not live anyway
+    # Whether its array, once made, is to take the place of operands that would not live anyway.
+    is_heavy = False
     operands: tuple[Any, ...]
     held: frozenset[int]  # the ids of the long arrays that it keeps alive
     key: Hashable

@@ -142,7 +142,8 @@ class Jacobian:
         def moved(array: Array) -> Array:
             if array.size == 1:
                 return array.reshape(())
-            return compact(np.asarray(move(np.broadcast_to(array, self.shape))))
+            whole = array if array.shape == self.shape else np.broadcast_to(array, self.shape)
+            return compact(np.asarray(move(whole)))
 
         products: dict[int, Scaled] = {id(None): (1.0, None)}
         terms = []

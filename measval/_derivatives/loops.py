@@ -54,7 +54,7 @@ def _blocks(
         for place, array in scratch:
             parts[place] = array[: size - start]
         for function, places in calls:
-            function(*[parts[place] for place in places])
+            function(*[parts[place] for place in places[:-1]], out=parts[places[-1]])
         yield span, parts
 
 

@@ -49,6 +49,8 @@ _CHEAP: dict[Any, Callable[..., float]] = {
 
 
 def _note(array: Array, bounds: Bounds) -> None:
+    # With only weak references left, numpy would take it for a temporary and write over it.
+    array.setflags(write=False)
     _known[id(array)] = weakref.ref(array, partial(_known.pop, id(array))), bounds
 
 
@@ -115,17 +117,28 @@ def is_worth_keeping(nominal: Formula) -> bool:
     return nominal.runs * (nominal.steps - 1 + _FETCH * (len(nominal.held) - 1)) >= _MAKE
 
 
+def _suits_blocks(made: Formula, operands: tuple[Figure, ...]) -> bool:
+    """Whether they give just what numpy does.
+
+    It lays a result out like the operands, and takes short cuts for an exponent that repeats.
+    """
+    last = operands[-1]
+    whole = type(last) is float or (last.shape == made.shape and all(getattr(last, "strides", ())))
+    return (whole or made.function is not np.power) and all(
+        type(x) is not np.ndarray or x.ndim == 1 or x.flags.c_contiguous for x in operands
+    )
+
+
 def calculated(function: Callable[..., Any], *operands: Figure) -> Figure:
     """`function(*operands)` to the last bit, with numpy's warnings, where the result is long."""
     made = function(*(given(x) if type(x) is np.ndarray else x for x in operands))
+    for each in operands:
+        if type(each) is Formula:
+            each.is_heavy = False  # or a later tape would hold an array that it has not counted
     if not (parts := made.operands):  # a power of one, or a step that has been done before
         return made.array
     heeded = {kind for kind, how in np.geterr().items() if how != "ignore"}
-    # numpy lays a result out like its operands, which shows in views and in a sum's last bit.
-    in_rows = all(
-        type(x) is not np.ndarray or x.ndim == 1 or x.flags.c_contiguous for x in operands
-    )
-    if in_rows and "under" not in heeded and has_loop(made.function):
+    if "under" not in heeded and has_loop(made.function) and _suits_blocks(made, operands):
         cheap = made.function in _CHEAP and made.steps <= _MOST_STEPS
         if cheap and (bounds := _bounds_after(made.function, list(map(_bounds, parts)))):
             made.bounds = bounds

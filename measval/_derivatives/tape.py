@@ -16,7 +16,7 @@ from measval._derivatives import formula
 from measval._derivatives.arrays import Array, Figure, Shape
 from measval._derivatives.blocks import written
 from measval._derivatives.coefficients import Product, added, sized
-from measval._derivatives.formula import Formula, given, lazily
+from measval._derivatives.formula import Formula, lazily
 from measval._derivatives.gradient import Deferred, flatten
 from measval._derivatives.jacobian import Jacobian, Term, merged
 from measval._derivatives.joining import lifted
@@ -132,15 +132,19 @@ def recorded(result: Figure, links: Sequence[Link]) -> Jacobian:
     return long
 
 
+@np.errstate(all="ignore")
 def only_where(jacobian: Jacobian, keep: Array) -> Link:
     """A link to `jacobian.masked(keep)`, which on long arrays stays a formula."""
-    if keep.size >= formula.LONG and keep.any() and not keep.all():
+    if 0 < np.count_nonzero(keep) < keep.size:
         terms = jacobian.lazy_terms
         if all(math.isfinite(term.scale) for term in terms):
-            keep = keep.copy()
-            products = (given(keep) * 1.0 if p is None else sized(p, keep) for *_, p in terms)
-            masked = [t._replace(product=p) for t, p in zip(terms, products, strict=True)]
-            shape = np.broadcast_shapes(jacobian.shape, keep.shape)
+            keep = keep.copy() if keep.size >= formula.LONG else keep.astype(float)
+            masked = [
+                Term(basis, picks, scale, lazily(keep) * 1.0 if own is None else sized(own, keep))
+                for basis, picks, scale, own in terms
+            ]
+            shape = jacobian.shape
+            shape = shape if shape == keep.shape else np.broadcast_shapes(shape, keep.shape)
             return Jacobian(shape, masked), 1.0, None, None
     return jacobian.masked(keep), 1.0, None, None
 

@@ -113,6 +113,8 @@ class ArrayFigures:
         if self.symmetric:
             return self.below
         offset, below, above = self._summed("offset"), self._side("below"), self._side("above")
+        if type(offset) is float and not offset:
+            return np.maximum(below, above)
         return np.maximum(np.abs(offset - below), np.abs(offset + above))
 
     @_figure

@@ -12,7 +12,6 @@ cdef class Parts:
     cdef public list limits, precision, sides, systematic
     cdef readonly bint of_originals
     cdef dict _shared
-    cdef list _signed
 
     @cython.locals(weight=double)
     cpdef add(self, source, tuple half, tuple centre, dof)

@@ -46,7 +46,7 @@ def split_limits(half: Figure, centre: Figure) -> Sides:
 class Parts:
     """`finish` must follow the errors that are put in. The caller silences numpy's warnings."""
 
-    __slots__ = ("_shared", "_signed", "limits", "of_originals", "precision", "sides", "systematic")
+    __slots__ = ("_shared", "limits", "of_originals", "precision", "sides", "systematic")
 
     def __init__(self) -> None:
         self.of_originals = False  # whether the inputs are plainly a user's readings and no more
@@ -55,7 +55,6 @@ class Parts:
         self.systematic: list[Part] = []
         self.precision: list[Part] = []
         self._shared: dict[int, tuple[Source, list[Scaled], list[Scaled]]] = {}
-        self._signed: list[Scaled] = []  # half-width and centre in turn
 
     def add(self, source: Source, half: Scaled, centre: Scaled | None, dof: Figure) -> None:
         """An error that arrives by no other path."""
@@ -67,7 +66,7 @@ class Parts:
         if weight:
             self.systematic.append((weight / source.divisor, product, source.estimate, dof))
         if centre and centre[0]:
-            self._signed += half, centre
+            self.sides.append(_sides(half, centre))
         elif weight:
             self.limits.append((weight, product, None, inf))
 
@@ -149,16 +148,18 @@ class Parts:
         for source, halves, centres in self._shared.values():
             half = halves[0] if len(halves) == 1 else _sum_once(halves, sums)
             self.add(source, half, _sum_once(centres, sums) if centres else None, source.dof)
-        if self._signed:
-            sizes = iter(
-                [scale * lazily(1.0 if own is None else own) for scale, own in self._signed]
-            )
-            self.sides.extend(map(split_limits, sizes, sizes))
         self._shared.clear()
-        self._signed.clear()
 
 
 _NOTHING = 0.0, None
+
+
+def _sides(half: Scaled, centre: Scaled) -> Sides:
+    width, middle = [scale * lazily(1.0 if own is None else own) for scale, own in (half, centre)]
+    if half[1] is centre[1] and abs(centre[0]) <= abs(half[0]):  # zero is within the limits
+        width = abs(width)
+        return Sides(0.0, middle, width - middle, width + middle)
+    return split_limits(width, middle)
 
 
 def _pick_apart(terms: Sequence[Term]) -> bool:

@@ -78,6 +78,22 @@ def test_a_step_that_was_let_pass_in_silence_still_raises_the_next_time():
     assert first.nominal[0] == np.inf
 
 
+@pytest.mark.parametrize("power", [0.5, 2, -1])
+def test_numpy_does_not_write_a_result_over_an_operand_that_was_put_off(power):
+    numbers = np.linspace(0, 10, LONG | 1)
+    y = reading(numbers) - 5.0
+    with np.errstate(under="warn"):  # which leaves the work to numpy
+        with_warnings(operator.pow, y, power)
+    assert_array_equal(y.nominal, numbers - 5)
+
+
+@pytest.mark.parametrize("power", [0.5, 2.0, -1.0])
+def test_an_exponent_that_repeats_gives_numpys_last_bit(power):
+    numbers = np.linspace(1, 11, LONG)
+    for powers in (np.array([power]), np.full((2, 1), power)):
+        assert_array_equal((reading(numbers) ** powers).nominal, numbers**powers)
+
+
 def test_a_root_of_what_only_might_be_zero_does_not_warn():
     x = reading(np.linspace(1, 3, LONG))
     root = np.sqrt(x * x - x / 2) + np.log(x + 1 - x) + (x + 1 - x) ** 0.3
@@ -98,7 +114,17 @@ def in_place(x):
 @pytest.mark.parametrize(
     "use",
     [
-        *(len, np.shape, np.size, np.mean, str, copy.deepcopy, assigned, in_place),
+        *(
+            len,
+            np.shape,
+            np.size,
+            np.mean,
+            str,
+            Measured.uncertainty,
+            copy.deepcopy,
+            assigned,
+            in_place,
+        ),
         lambda x: x[3],
         lambda x: x[::2],
         lambda x: x.reshape(-1, 1),

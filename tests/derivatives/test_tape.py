@@ -182,6 +182,18 @@ def test_a_loop_on_long_arrays_keeps_few_of_them_alive():
     assert peak < 20 * x.nominal.nbytes
 
 
+def test_reading_each_nominal_a_step_late_keeps_few_of_them_alive():
+    x = reading(np.linspace(0.9, 1, LONG))
+    tracemalloc.start()
+    y = np.exp(x)
+    for _ in range(60):
+        y, last = y * x, y
+        assert last.nominal[-1] == pytest.approx(math.e)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 20 * x.nominal.nbytes
+
+
 def test_cheap_steps_make_no_array():
     x, y = reading(np.linspace(1, 2, LONG)), reading(np.linspace(2, 3, LONG))
     tracemalloc.start()
