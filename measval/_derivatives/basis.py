@@ -5,12 +5,16 @@ from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from itertools import accumulate
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 
 from measval._derivatives.arrays import Array, Shape
 from measval._derivatives.chain import Chain, Running, identity, only_rows, stacked, with_columns
 from measval._derivatives.inputs import Input, new_id
+
+_WORTH_SHARING = 4000
+_counts: WeakValueDictionary[int, Array] = WeakValueDictionary()
 
 
 class Space:
@@ -108,7 +112,7 @@ class Basis:
     @property
     def rows(self) -> Array:
         if self._rows is None:
-            self._rows = np.arange(self.size).reshape(self.shape)
+            self._rows = _counted(self.size).reshape(self.shape)
         return self._rows
 
     def key(self, row: int) -> Any:
@@ -128,6 +132,17 @@ class Basis:
         *front, last = self.chain
         columns = self.space.columns_in(wider, last.indices)
         return (*front, with_columns(last, columns, wider.size)), rows
+
+
+def _counted(size: int) -> Array:
+    """0, 1, 2 and so on. The long columns of one log share an array of these."""
+    if size < _WORTH_SHARING:
+        return np.arange(size)
+    numbers = _counts.get(size)
+    if numbers is None:
+        numbers = _counts[size] = np.arange(size)
+        numbers.setflags(write=False)
+    return numbers
 
 
 def stack(bases: Sequence[Basis], rows: Sequence[Array]) -> tuple[Basis, list[Array]]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from measval._derivatives.arrays import Array, Figure, Shape, compact, read_only
 from measval._derivatives.blocks import written
-from measval._derivatives.formula import lazily
+from measval._derivatives.formula import Formula, lazily
 from measval._derivatives.jacobian import Term
 from measval._derivatives.loops import hypotenuse
 from measval._figures.contributions import contributions
@@ -31,7 +31,9 @@ class _figure:
         figures.try_one_pass(self.name)
         if self.name not in known:
             with np.errstate(all="ignore"):
-                (result,) = written([self.compute(figures)])
+                result = self.compute(figures)
+            if type(result) is Formula:
+                (result,) = written([result])
             if figures.missing is not None:
                 result = np.where(figures.missing, np.nan, result)
             whole = type(result) is np.ndarray and result.shape == figures.shape

@@ -97,7 +97,7 @@ class Parts:
                 centre = scale * shift, own
             if source.shared:
                 self.share(source, half, centre)
-            elif source.estimate_shape and np.ndim(source.dof):
+            elif source.estimate_shape and type(source.dof) is np.ndarray:
                 dofs = _picked(source.estimates(reading.shape)[1], reading, picks)
                 self.add(source, half, centre, dofs.view)
             else:

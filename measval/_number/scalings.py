@@ -143,7 +143,7 @@ def _shorthand(size: Any, unit: Unit, x: float, nominal: Any) -> float:
         half = float(size)
         if 0 <= half < _HUGE:
             return half
-    elif kernel.is_numbers(size) and size.shape == np.shape(nominal):
+    elif kernel.is_numbers(size) and type(nominal) is np.ndarray and size.shape == nominal.shape:
         return 1.0 if lowest(size) >= 0 and highest(size) < inf else inf
     return inf
 
