@@ -1,4 +1,4 @@
-"""Compiles the scalar kernel, where there is a C compiler. Run it to compile in place."""
+"""Compiles the kernel, where there is a C compiler. Run it to compile in place."""
 
 import os
 import runpy
@@ -108,7 +108,7 @@ class KernelHook(BuildHookInterface):
         except Exception as error:
             say(
                 "measval: installing plain Python, as the kernel could not be compiled. "
-                f"The figures are the same, and scalar arithmetic is slower.\nThe cause: {error}"
+                f"The figures are the same, and arithmetic is slower.\nThe cause: {error}"
             )
             return
         if version == "editable":

@@ -141,7 +141,6 @@ def _counted(size: int) -> Array:
     numbers = _counts.get(size)
     if numbers is None:
         numbers = _counts[size] = np.arange(size)
-        numbers.setflags(write=False)
     return numbers
 
 

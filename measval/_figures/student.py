@@ -12,8 +12,8 @@ from measval._derivatives.formula import lazily
 
 # The handbook takes t as 2.0 from 30 dof on. The margin keeps a rounded 30 on that side.
 _LARGE_SAMPLE = 30 - 1e-9
-# scipy takes a microsecond for each quantile. For more than this many, a series stands in for it.
-_MANY = 2000
+# scipy takes a microsecond for each quantile. For many, a series stands in for it.
+_FEW, _MANY = 30, 2000
 _DEGREE, _TOLERANCE = 24, 1e-12
 
 
@@ -62,7 +62,10 @@ def _student_below(cutoff: float, otherwise: float, dof: Figure, tail: float) ->
         t[~small], small = otherwise, dof < 1
     else:
         t = np.full(dof.shape, otherwise)
-    t[small] = -_stdtrit()(dof[small], tail)
+    rest = dof[small]
+    # An array often has the same few dof throughout.
+    distinct, back = np.unique(rest, return_inverse=True) if rest.size > _FEW else (rest, ...)
+    t[small] = -_stdtrit()(distinct, tail)[back]
     return t
 
 
