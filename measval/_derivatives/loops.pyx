@@ -11,6 +11,14 @@ import numpy
 
 np.import_array()
 
+# Declared here, as numpy's own declarations for Cython differ between its versions.
+cdef extern from "numpy/ufuncobject.h":
+    ctypedef struct PyUFuncObject:
+        int nargs, ntypes
+        const char* types
+        void** functions
+        void** data
+
 cdef extern from "<fenv.h>" nogil:
     int FE_DIVBYZERO, FE_INVALID, FE_OVERFLOW, FE_UNDERFLOW
     int fetestexcept(int)
@@ -79,7 +87,8 @@ cdef double* numbers_of(np.ndarray array, Py_ssize_t size) except NULL:
     return <double*>np.PyArray_DATA(array)
 
 
-cdef Call call_of(np.ufunc function, tuple places) except *:
+cdef Call call_of(np.ufunc ufunc, tuple places) except *:
+    cdef PyUFuncObject* function = <PyUFuncObject*>ufunc
     cdef Call call
     cdef int kind, at
     call.count = len(places)
@@ -91,8 +100,9 @@ cdef Call call_of(np.ufunc function, tuple places) except *:
         else:
             call.loop = <Loop>function.functions[kind]
             call.data = function.data[kind] if function.data else NULL
-            return call
-    raise TypeError(f"{function} has no loop for floats")
+            if call.loop:
+                return call
+    raise TypeError(f"{ufunc} has no loop for floats")
 
 
 @cython.final
