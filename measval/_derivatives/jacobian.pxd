@@ -1,4 +1,4 @@
-from measval._derivatives.basis cimport Basis, Space
+from measval._derivatives.basis cimport Basis
 from measval._derivatives.inputs cimport Input
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from measval._derivatives import chain
 from measval._derivatives.arrays import Array, Figure, Shape, check_size, compact, flat
-from measval._derivatives.basis import Basis, Space, stack
+from measval._derivatives.basis import Basis, stack
 from measval._derivatives.chain import Running, Sparse
 from measval._derivatives.coefficients import Product, Scaled, added, evaluated, scaled
 from measval._derivatives.inputs import Input
@@ -260,9 +260,8 @@ class Jacobian:
 
 
 def of_reading(reading: Input) -> Jacobian:
-    shape = reading.shape
-    basis = Basis(Space((reading,)), (), shape, reading.id)
-    return Jacobian(shape, (_new_tuple(Term, (basis, None, 1.0, None)),))
+    basis = Basis.of(reading)
+    return Jacobian(basis.shape, (_new_tuple(Term, (basis, None, 1.0, None)),))
 
 
 def _take(array: Array, positions: Array) -> Array:

@@ -20,7 +20,7 @@ from measval._derivatives.jacobian import Term
 # Between these, the squares and fourth powers of weights can be formed as they are.
 _LEAST_WEIGHT, _MOST_WEIGHT = 1e-30, 1e30
 
-# Each pair of slices of one input is compared, and with more the sparse route is quicker.
+# Each pair of slices of one input is compared, so more than this are left to the sparse route.
 _MOST_SLICES = 12
 
 # `weight * product`, with its estimate and dof. On long arrays the product is a formula.

@@ -120,15 +120,17 @@ def check_library() -> None:
 
 
 def check_unwrapped() -> None:
-    """For a plain array among a ufunc's operands, which xarray may have taken from its labels."""
+    """For a ufunc whose other operand xarray may have taken from its labels."""
     if package_of(caller()) == "xarray":
         check_library()
 
 
 def check_ufunc(ufunc: np.ufunc, operands: tuple[Any, ...]) -> None:
     # scipy's root finders look at each result with isnan, before their C code hides our error.
-    if ufunc is np.isnan or package_of(caller()) == "xarray":
+    if ufunc is np.isnan:
         check_library()
+    else:
+        check_unwrapped()
     for operand in operands:
         if hasattr(operand, "dims"):
             check_labels(operand)

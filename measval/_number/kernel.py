@@ -407,8 +407,10 @@ def _with_other(operation: Operation, a: Any, b: Any) -> Any:
 def _on_arrays(operation: Operation, a: Any, b: Any) -> Any:
     """As `operate`, where an operand is an array."""
     function = ON_ARRAYS.get(operation)
+    if function is None:
+        return None
     first, second = _operand(a), _operand(b)
-    if function is None or first is None or second is None:
+    if first is None or second is None:
         return None
     x, left, g, s = first
     y, right, h, t = second

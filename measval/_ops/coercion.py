@@ -44,8 +44,6 @@ def as_value(thing: Any, argument: str = "an operand") -> Value:
         return Value(_float(thing, argument), NUMBER, EXACT)
     if hasattr(kind, "_measval_value"):
         return thing._measval_value()  # type: ignore[no-any-return]
-    if kind is list:
-        return _from_items(thing, argument)
     if kind is np.ndarray and thing.dtype is _FLOAT and thing.ndim:
         return Value(copied(thing, False), NUMBER, Jacobian(thing.shape))
     if isinstance(thing, QUANTITY_TYPE):

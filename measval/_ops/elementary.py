@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from measval._derivatives.arrays import anywhere
 from measval._errors import UnitError
 from measval._figures import models
 from measval._figures.routes import Figures
@@ -164,12 +165,11 @@ def rounded(a: Value, decimals: int = 0) -> Value:
 
 
 def rounded_to(a: Value, nominal: Any, figures: Callable[[], Figures]) -> Value:
-    anywhere: Any = bool
     if type(nominal) is float:
         moved = abs(nominal - a.nominal)
     else:
         with np.errstate(invalid="ignore"):
-            moved, anywhere = np.abs(nominal - a.nominal), np.any
+            moved = np.abs(nominal - a.nominal)
     if not a.is_exact and anywhere(moved > 0):
         reach = models.larger_side(*models.limits(figures(), "rss"))
         if anywhere((moved > _HARMLESS_ROUNDING * reach) & (reach > 0)):
