@@ -24,7 +24,7 @@ BY_MODULE = {
     "jacobian": {"no_gc": True, "freelist": 16},
     "tape": {"no_gc": True},
     "parts": {"no_gc": True},
-    "scalar_figures": {"freelist": 32},
+    "scalar_components": {"freelist": 32},
     "kernel": {"no_gc": True},
 }
 

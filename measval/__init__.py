@@ -10,13 +10,14 @@ from measval import _preload as _preload
 from measval._compiled import compiled
 
 # isort: split
+from measval import _interop as _interop
 from measval import _pickle as _pickle
+from measval._core.instrument import Instrument
+from measval._core.measured import Measured
+from measval._core.relations import agree, correlation, covariance, identical
+from measval._core.sources.sources import Bias, Precision
+from measval._core.uncertainty.options import options
 from measval._errors import MeasvalError
-from measval._figures.options import options
-from measval._number.instrument import Instrument
-from measval._number.measured import Measured
-from measval._number.relations import agree, correlation, covariance, identical
-from measval._number.sources import Bias, Precision
 from measval._version import __version__ as __version__
 from measval._warnings import (
     CopyWarning,
@@ -54,20 +55,20 @@ if _TYPE_CHECKING:
     from measval import plot as plot
     from measval import report as report
     from measval import stats as stats
-    from measval._fits.fitting import fit, fit_polynomial
-    from measval._fits.reconciliation import reconcile
-    from measval._fits.weighted_mean import weighted_mean
-    from measval._functions.propagating import propagate
-    from measval._functions.solving import solve
-    from measval._number.conformance import conformance
-    from measval._reading.instrument_list import read_instruments
-    from measval._reading.parsing import parse
-    from measval._samples.covariance import correlated
-    from measval._samples.means import joint_samples
-    from measval._simulation.linearity import check_linearity
-    from measval._simulation.monte_carlo import monte_carlo
-    from measval._storage.condensing import condense
-    from measval._storage.json_files import dump, dumps, load, loads
+    from measval._analysis.conformance import conformance
+    from measval._analysis.fits.fitting import fit, fit_polynomial
+    from measval._analysis.linearity import check_linearity
+    from measval._analysis.monte_carlo.monte_carlo import monte_carlo
+    from measval._analysis.reconciliation.reconciliation import reconcile
+    from measval._analysis.samples.covariance import correlated
+    from measval._analysis.samples.means import joint_samples
+    from measval._analysis.weighted_mean import weighted_mean
+    from measval._callables.propagate.propagating import propagate
+    from measval._callables.solving import solve
+    from measval._io.instrument_lists.instrument_list import read_instruments
+    from measval._io.parsing import parse
+    from measval._io.saved.condensing import condense
+    from measval._io.saved.json_files import dump, dumps, load, loads
 
 __all__ = [
     "Bias",
@@ -127,24 +128,24 @@ __all__ = [
 
 # These are imported on first use, which keeps `import measval` as quick as importing pint.
 _LATER = {
-    "propagate": "_functions.propagating",
-    "read_instruments": "_reading.instrument_list",
-    "conformance": "_number.conformance",
-    "reconcile": "_fits.reconciliation",
-    "solve": "_functions.solving",
-    "parse": "_reading.parsing",
-    "dump": "_storage.json_files",
-    "dumps": "_storage.json_files",
-    "load": "_storage.json_files",
-    "loads": "_storage.json_files",
-    "condense": "_storage.condensing",
-    "correlated": "_samples.covariance",
-    "joint_samples": "_samples.means",
-    "weighted_mean": "_fits.weighted_mean",
-    "fit": "_fits.fitting",
-    "fit_polynomial": "_fits.fitting",
-    "monte_carlo": "_simulation.monte_carlo",
-    "check_linearity": "_simulation.linearity",
+    "propagate": "_callables.propagate.propagating",
+    "read_instruments": "_io.instrument_lists.instrument_list",
+    "conformance": "_analysis.conformance",
+    "reconcile": "_analysis.reconciliation.reconciliation",
+    "solve": "_callables.solving",
+    "parse": "_io.parsing",
+    "dump": "_io.saved.json_files",
+    "dumps": "_io.saved.json_files",
+    "load": "_io.saved.json_files",
+    "loads": "_io.saved.json_files",
+    "condense": "_io.saved.condensing",
+    "correlated": "_analysis.samples.covariance",
+    "joint_samples": "_analysis.samples.means",
+    "weighted_mean": "_analysis.weighted_mean",
+    "fit": "_analysis.fits.fitting",
+    "fit_polynomial": "_analysis.fits.fitting",
+    "monte_carlo": "_analysis.monte_carlo.monte_carlo",
+    "check_linearity": "_analysis.linearity",
 }
 _MODULES = ("pandas", "planning", "plot", "report", "stats")
 

@@ -16,21 +16,21 @@ import numpy
 # Each is plain Python, with any C types in a .pxd file, or a .pyx file to take its place.
 # No two may end in the same name.
 MODULES = (
-    "measval._derivatives.inputs",
-    "measval._derivatives.slopes",
-    "measval._derivatives.gradient",
-    "measval._derivatives.loops",
-    "measval._derivatives.coefficients",
-    "measval._derivatives.nominals",
-    "measval._derivatives.basis",
-    "measval._derivatives.jacobian",
-    "measval._derivatives.tape",
-    "measval._figures.parts",
-    "measval._figures.scalar_figures",
-    "measval._ops.elementwise",
-    "measval._ops.steps",
-    "measval._number.kernel",
-    "measval._number.scalings",
+    "measval._core.autodiff.inputs",
+    "measval._core.autodiff.gradient_storage",
+    "measval._core.autodiff.gradient",
+    "measval._core.autodiff.lazy.loops",
+    "measval._core.autodiff.coefficients",
+    "measval._core.autodiff.lazy.nominals",
+    "measval._core.autodiff.basis",
+    "measval._core.autodiff.jacobian",
+    "measval._core.autodiff.tape",
+    "measval._core.uncertainty.parts",
+    "measval._core.uncertainty.scalar_components",
+    "measval._core.autodiff.elementwise",
+    "measval._core.ops.plan_cache",
+    "measval._core.kernel",
+    "measval._core.fast_constructor",
 )
 _PACKAGE = os.path.dirname(os.path.abspath(__file__))
 

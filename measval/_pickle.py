@@ -7,18 +7,18 @@ The picklers are registered here, from above, so that the number need not know h
 import copyreg
 from typing import Any
 
-from measval._number.measured import Measured
-from measval._number.sources import Identity
+from measval._core.measured import Measured
+from measval._core.sources.sources import Identity
 
 
 def restore(version: Any, kind: Any, record: Any) -> Any:
-    from measval._storage.pickles import from_state
+    from measval._io.saved.pickles import from_state
 
     return from_state(version, kind, record)
 
 
 def _reduce(thing: Any) -> Any:
-    from measval._storage.pickles import state_of
+    from measval._io.saved.pickles import state_of
 
     return restore, state_of(thing)
 

@@ -11,19 +11,19 @@ from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
+from measval._core.checks.ties import TOLERANCE, check_tie
+from measval._core.kernel import by_ufunc, function_of, is_clear_of_steps
+from measval._core.measured import Measured, wrapped
+from measval._core.ops import arithmetic
+from measval._core.ops.chain_rule import Rule, apply, as_floats_do
+from measval._core.ops.coercion import as_value, defers, in_common_unit, plain_array, tolerance_in
+from measval._core.ops.elementary import UFUNCS, number_to_number
+from measval._core.ops.operations import OPERATIONS, function
+from measval._core.ops.plan_cache import Operation
+from measval._core.units.registry import QUANTITY_TYPE
+from measval._core.units.unit import NUMBER
+from measval._core.value import Value, exact
 from measval._errors import InputError, UnsupportedError
-from measval._number.kernel import by_ufunc, function_of, is_clear_of_steps
-from measval._number.measured import Measured, wrapped
-from measval._number.ties import TOLERANCE, check_tie
-from measval._ops import arithmetic
-from measval._ops.chain_rule import Rule, apply, as_floats_do
-from measval._ops.coercion import as_value, defers, in_common_unit, plain_array, tolerance_in
-from measval._ops.elementary import UFUNCS, number_to_number
-from measval._ops.learning import OPERATIONS, function
-from measval._ops.steps import Operation
-from measval._ops.value import Value, exact
-from measval._units.registry import QUANTITY_TYPE
-from measval._units.unit import NUMBER
 
 if TYPE_CHECKING:
     from measval.math._signatures import Elementary, OfSeveral, Parts, Predicate, Real, Whole

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pint.facets.plain import PlainQuantity
 
-from measval._number.labels import Labelled
-from measval._number.measured import Measured
+from measval._core.measured import Measured
+from measval._core.sources.labels import Labelled
 
 Real: TypeAlias = float | Decimal | Fraction | np.floating[Any] | np.integer[Any]
 Reals: TypeAlias = NDArray[Any] | Sequence[Real]

@@ -17,7 +17,7 @@ except ModuleNotFoundError as _error:
         name="pandas",
     ) from None
 
-from measval._choices import Model as _Model
+from measval._core.choices import Model as _Model
 from measval.pandas import _methods, _series
 from measval.pandas._array import MeasuredArray
 from measval.pandas._dtype import MeasuredDtype

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from measval._compat.frames import variables_of
+from measval._core.measured import Measured
+from measval._core.numpy.dispatch import UFUNCS
+from measval._core.numpy.shapes import indexed
+from measval._core.ops.coercion import as_value, defers
+from measval._core.value import Value
 from measval._errors import InputError, UnsupportedError
-from measval._number.callers import variables_of
-from measval._number.measured import Measured
-from measval._ops.coercion import as_value, defers
-from measval._ops.dispatch import UFUNCS
-from measval._ops.shapes import indexed
-from measval._ops.value import Value
 from measval.pandas._array import MeasuredArray
 from measval.pandas._cells import repeated
 from measval.pandas._dtype import MeasuredDtype

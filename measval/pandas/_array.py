@@ -9,18 +9,18 @@ from pandas.api.extensions import ExtensionDtype, no_default
 from pandas.api.indexers import check_array_indexer
 from pandas.api.types import is_integer, is_list_like, pandas_dtype
 
-from measval._derivatives.arrays import Array
-from measval._derivatives.joining import concatenated
+from measval._compat.frames import library_calls, variables_of
+from measval._core.arrays import Array
+from measval._core.autodiff.joining import concatenated
+from measval._core.measured import Measured
+from measval._core.numpy.shapes import indexed
+from measval._core.ops.arithmetic import chosen
+from measval._core.ops.coercion import fits_any_unit, in_unit
+from measval._core.relations import identical
+from measval._core.units.registry import defer_to
+from measval._core.units.unit import NUMBER
+from measval._core.value import Value
 from measval._errors import InputError, UnitError, UnsupportedError
-from measval._number.callers import library_calls, variables_of
-from measval._number.measured import Measured
-from measval._number.relations import identical
-from measval._ops.arithmetic import chosen
-from measval._ops.coercion import fits_any_unit, in_unit
-from measval._ops.shapes import indexed
-from measval._ops.value import Value
-from measval._units.registry import defer_to
-from measval._units.unit import NUMBER
 from measval.pandas._cells import Gap, cell, is_missing, read_cells, read_column, taken
 from measval.pandas._column import ColumnArithmetic
 from measval.pandas._dtype import MeasuredDtype

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from measval._derivatives.arrays import Array
-from measval._derivatives.jacobian import Jacobian
+from measval._core.arrays import Array
+from measval._core.autodiff.jacobian import Jacobian
+from measval._core.measured import Measured
+from measval._core.ops.coercion import as_value
+from measval._core.units.unit import NUMBER
+from measval._core.value import Value, build, exact
 from measval._errors import InputError, UnsupportedError
-from measval._number.measured import Measured
-from measval._ops.coercion import as_value
-from measval._ops.value import Value, build, exact
-from measval._units.unit import NUMBER
 
 # Methods of `interpolate` whose result lies on the line between two neighbours.
 _BETWEEN_NEIGHBOURS = ("linear", "time", "index", "values", "nearest", "zero", "slinear")

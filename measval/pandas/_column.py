@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
-from measval._derivatives.arrays import Array
+from measval._compat.frames import variables_of
+from measval._core.arrays import Array
+from measval._core.measured import Measured, wrap, wrapped
+from measval._core.numpy.dispatch import call_ufunc
+from measval._core.ops.coercion import NotNumericError
+from measval._core.ops.elementary import rounded
+from measval._core.value import Value
 from measval._errors import InputError, UnsupportedError
-from measval._number.callers import variables_of
-from measval._number.measured import Measured, wrap, wrapped
-from measval._ops.coercion import NotNumericError
-from measval._ops.dispatch import call_ufunc
-from measval._ops.elementary import rounded
-from measval._ops.value import Value
 from measval.pandas._cells import interpolated, read_cells, read_column
 from measval.pandas._dask import is_averaging, meet_dask
 from measval.pandas._dtype import MeasuredDtype

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from measval._number.callers import variables_of
-from measval._number.measured import Measured, wrap
-from measval._ops.value import exact
-from measval._units.unit import NUMBER, Unit
+from measval._compat.frames import variables_of
+from measval._core.measured import Measured, wrap
+from measval._core.units.unit import NUMBER, Unit
+from measval._core.value import exact
 from measval.pandas._dtype import MeasuredDtype
 
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from pandas.api.extensions import ExtensionDtype
 
+from measval._compat.frames import variables_of
+from measval._core.measured import Measured
+from measval._core.units import rules
+from measval._core.units.unit import NUMBER, Kind, Unit, as_unit, stored_unit
 from measval._errors import InputError, UnitError
-from measval._number.callers import variables_of
-from measval._number.measured import Measured
-from measval._units import rules
-from measval._units.unit import NUMBER, Kind, Unit, as_unit, stored_unit
 
 _NAME = re.compile(r"measval(?:\[(.*?)(?: \(sum of (\d+)\))?\])?")
 

@@ -10,20 +10,20 @@ from typing import Any
 
 import numpy as np
 
-from measval._derivatives import chain
-from measval._derivatives.arrays import Array
-from measval._derivatives.jacobian import Jacobian
-from measval._derivatives.joining import concatenated
+from measval._core.arrays import Array
+from measval._core.autodiff.jacobian import Jacobian
+from measval._core.autodiff.joining import concatenated
+from measval._core.autodiff.sparse import chain
+from measval._core.measured import wrap
+from measval._core.numpy.reductions import cumprod
+from measval._core.numpy.shapes import indexed
+from measval._core.ops.arithmetic import as_number, with_factor
+from measval._core.ops.chain_rule import checked_chain
+from measval._core.units import rules
+from measval._core.units.conversion import difference_unit
+from measval._core.units.unit import NUMBER, Unit
+from measval._core.value import Value
 from measval._errors import UnitError, UnsupportedError
-from measval._number.measured import wrap
-from measval._ops.arithmetic import as_number, with_factor
-from measval._ops.chain_rule import checked_chain
-from measval._ops.reductions import cumprod
-from measval._ops.shapes import indexed
-from measval._ops.value import Value
-from measval._units import rules
-from measval._units.conversion import difference_unit
-from measval._units.unit import NUMBER, Unit
 from measval.pandas._cells import blended, picked, places
 
 

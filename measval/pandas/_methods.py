@@ -13,7 +13,7 @@ import pandas as pd
 from pandas.api.typing import Expanding, Rolling
 from pandas.plotting import PlotAccessor
 
-from measval._ops.value import Value
+from measval._core.value import Value
 from measval._warnings import MeasvalWarning, warn
 from measval.pandas._array import MeasuredArray
 from measval.pandas._dtype import MeasuredDtype

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from measval._ops.value import Value
+from measval._core.value import Value
 from measval.pandas._cells import read_column
 from measval.pandas._dtype import MeasuredDtype
 

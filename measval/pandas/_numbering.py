@@ -3,9 +3,9 @@
 from typing import Any
 from weakref import WeakValueDictionary
 
-from measval._number.callers import variables_of
-from measval._ops.row_labels import had_labels
-from measval._ops.value import Value
+from measval._compat.frames import variables_of
+from measval._core.checks.row_labels import had_labels
+from measval._core.value import Value
 from measval._warnings import MeasvalWarning, warn
 
 _numbered: WeakValueDictionary[int, Any] = WeakValueDictionary()

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from measval._choices import Model
+from measval._core.choices import Model
+from measval._core.measured import Measured, wrap
 from measval._errors import InputError, MeasvalError, UnsupportedError
-from measval._number.measured import Measured, wrap
 from measval.pandas._array import MeasuredArray
 from measval.pandas._cells import read_cells, repeated
 from measval.pandas._dtype import MeasuredDtype

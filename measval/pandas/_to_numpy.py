@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from measval._derivatives.arrays import Array
+from measval._compat.frames import library_calls, variables_of
+from measval._core.arrays import Array
 from measval._errors import InputError, MeasvalError, UnsupportedError
-from measval._number.callers import library_calls, variables_of
 
 WAY_OUT = (
     "use .measval.nominal to drop them on purpose, or measval.pandas.expand for plain columns "

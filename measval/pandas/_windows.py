@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from measval._derivatives.arrays import Array
-from measval._derivatives.windows import window_sums
-from measval._ops.shapes import indexed
-from measval._ops.value import Value
+from measval._core.arrays import Array
+from measval._core.autodiff.windows import window_sums
+from measval._core.numpy.shapes import indexed
+from measval._core.value import Value
 from measval.pandas._array import MeasuredArray
 from measval.pandas._groups import unit_of_sums
 from measval.pandas._nominal import measured_columns, nominal_of

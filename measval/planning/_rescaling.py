@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from measval._budget.effects import checked_scalar, norm, partials_of, paths_through
-from measval._budget.grouping import GROUPINGS, InputLabels
-from measval._choices import Model
-from measval._derivatives import chain
-from measval._derivatives.inputs import Error, Input
-from measval._derivatives.jacobian import of_reading
-from measval._derivatives.partials import Partials
+from measval._core.autodiff.inputs import Error, Input
+from measval._core.autodiff.jacobian import of_reading
+from measval._core.autodiff.partials import Partials
+from measval._core.autodiff.sparse import chain
+from measval._core.budget.effects import checked_scalar, norm, partials_of, paths_through
+from measval._core.budget.grouping import GROUPINGS, InputLabels
+from measval._core.choices import Model
+from measval._core.instrument import Instrument
+from measval._core.measured import Measured, wrap
+from measval._core.sources.sources import ErrorSource
+from measval._core.uncertainty.parts import split_limits
+from measval._core.value import Value, of_input
 from measval._errors import InputError, UnsupportedError
-from measval._figures.parts import split_limits
-from measval._number.instrument import Instrument
-from measval._number.measured import Measured, wrap
-from measval._number.sources import ErrorSource
-from measval._ops.value import Value, of_input
 
 # The errors that are meant: (input id, source id).
 Selection = set[tuple[int, int]]

@@ -8,16 +8,16 @@ from functools import cache, partial
 from numbers import Real
 from typing import Any
 
-from measval._budget.effects import effect_of, partials_of, paths_through
-from measval._choices import Model
+from measval._core.budget.effects import effect_of, partials_of, paths_through
+from measval._core.choices import Model
+from measval._core.measured import Measured
+from measval._core.sources.sizes import Reading, as_meant, read_size, resolve
+from measval._core.text.escaping import for_console
+from measval._core.text.rounding import significant
+from measval._core.text.table import table_digits
+from measval._core.units.conversion import difference_unit
+from measval._core.units.unit import Unit
 from measval._errors import InputError, UnsupportedError
-from measval._number.measured import Measured
-from measval._number.sizes import Reading, as_meant, read_size, resolve
-from measval._text.escaping import for_console
-from measval._text.rounding import significant
-from measval._text.table import table_digits
-from measval._units.conversion import difference_unit
-from measval._units.unit import Unit
 from measval.planning._rescaling import Rescaler, averaged_error, scaled_error, scaling
 
 _OCTAVES = 18  # down to where the scaled errors are too small to move U

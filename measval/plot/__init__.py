@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from typing import Any as _Any
 from typing import cast as _cast
 
-from measval._budget.budget import Budget as _Budget
-from measval._budget.budget import make_budget as _make_budget
-from measval._choices import Model as _Model
-from measval._number.measured import Measured as _Measured
+from measval._core.budget.budget import Budget as _Budget
+from measval._core.budget.budget import make_budget as _make_budget
+from measval._core.choices import Model as _Model
+from measval._core.measured import Measured as _Measured
 from measval.plot import _calibration, _conformance, _histogram, _pareto, _series, _units
 from measval.plot._axes import axes_or_new as _axes_or_new
 from measval.plot._carpet import draw_carpet as _draw_carpet
@@ -22,9 +22,9 @@ from measval.plot._carpet import draw_carpet as _draw_carpet
 if _TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from measval._fits.fitted_curve import Fit
-    from measval._number.conformance import Conformance
-    from measval._simulation.simulation import Simulation
+    from measval._analysis.conformance import Conformance
+    from measval._analysis.fits.fitted_curve import Fit
+    from measval._analysis.monte_carlo.simulation import Simulation
 
 __all__ = ["band", "calibration", "carpet", "conformance", "errorbar", "histogram", "pareto"]
 

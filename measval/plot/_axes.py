@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from measval._compat.extras import require
+from measval._core.measured import Measured, wrap
+from measval._core.ops.coercion import as_value
+from measval._core.text.escaping import as_plot_text
+from measval._core.text.table import with_unit
+from measval._core.units.conversion import difference_unit
+from measval._core.units.unit import NUMBER, Unit
 from measval._errors import InputError, UnsupportedError
-from measval._extras import require
-from measval._number.measured import Measured, wrap
-from measval._ops.coercion import as_value
-from measval._text.escaping import as_plot_text
-from measval._text.table import with_unit
-from measval._units.conversion import difference_unit
-from measval._units.unit import NUMBER, Unit
 from measval.plot._units import axis_label, unit_for
 
 

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from measval._choices import Model
+from measval._core.choices import Model
+from measval._core.measured import Measured, wrap
+from measval._core.uncertainty.options import chosen_model
+from measval._core.units.conversion import difference_unit, size_factor
+from measval._core.value import exact
 from measval._errors import UnsupportedError
-from measval._figures.options import chosen_model
-from measval._number.measured import Measured, wrap
-from measval._ops.value import exact
-from measval._units.conversion import difference_unit, size_factor
 from measval.plot._axes import axes_or_new, on_axis
 from measval.plot._series import draw_band
 from measval.plot._units import axis_label

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from measval._choices import Model
-from measval._derivatives.arrays import Array
+from measval._core.arrays import Array
+from measval._core.choices import Model
+from measval._core.measured import Measured, wrap
+from measval._core.ops.coercion import as_value
+from measval._core.text.escaping import as_plot_text
+from measval._core.uncertainty.options import chosen_model
+from measval._core.units.conversion import difference_unit
+from measval._core.units.unit import NUMBER, as_quantity
+from measval._core.value import Value, exact
 from measval._errors import InputError
-from measval._figures.options import chosen_model
-from measval._number.measured import Measured, wrap
-from measval._ops.coercion import as_value
-from measval._ops.value import Value, exact
-from measval._text.escaping import as_plot_text
-from measval._units.conversion import difference_unit
-from measval._units.unit import NUMBER, as_quantity
 from measval.plot._axes import axes_or_new, on_axis
 
 _STEPS = 12  # points along a curve from one level to the next

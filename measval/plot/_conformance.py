@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from measval._analysis.conformance import Conformance
+from measval._core.measured import Measured
+from measval._core.text.escaping import as_plot_text
+from measval._core.units.conversion import conversion
 from measval._errors import InputError, UnsupportedError
-from measval._number.conformance import Conformance
-from measval._number.measured import Measured
-from measval._text.escaping import as_plot_text
-from measval._units.conversion import conversion
 from measval.plot._axes import axes_or_new, label_density, on_axis
 from measval.plot._series import interval_of
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from measval._budget.budget import Budget
+from measval._core.budget.budget import Budget
+from measval._core.text.escaping import as_plot_text
 from measval._errors import InputError
-from measval._text.escaping import as_plot_text
 
 _BIAS_COLOUR, _PRECISION_COLOUR = "#2b6a9e", "#f0a23c"
 

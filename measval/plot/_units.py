@@ -8,14 +8,14 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from measval._number.measured import Measured, wrap
-from measval._ops.coercion import as_value
-from measval._ops.value import Value, exact
-from measval._text.escaping import as_plot_text
-from measval._text.table import with_unit
-from measval._units.conversion import conversion
-from measval._units.registry import UNIT_TYPE
-from measval._units.unit import NUMBER, Unit, as_unit
+from measval._core.measured import Measured, wrap
+from measval._core.ops.coercion import as_value
+from measval._core.text.escaping import as_plot_text
+from measval._core.text.table import with_unit
+from measval._core.units.conversion import conversion
+from measval._core.units.registry import UNIT_TYPE
+from measval._core.units.unit import NUMBER, Unit, as_unit
+from measval._core.value import Value, exact
 
 # matplotlib asks for a label without the data, so the name of an axis's first series is kept.
 _names: WeakKeyDictionary[Any, str | None] = WeakKeyDictionary()

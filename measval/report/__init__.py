@@ -11,13 +11,13 @@ from collections.abc import Mapping as _Mapping
 from pathlib import Path as _Path
 from typing import Any as _Any
 
-from measval._budget.budget import Budget
-from measval._choices import Model as _Model
-from measval._choices import ModelOfLimits as _ModelOfLimits
-from measval._choices import ModelOfStandard as _ModelOfStandard
-from measval._figures.options import chosen_model as _chosen_model
-from measval._figures.options import options as _options
-from measval._text.table import Table
+from measval._core.budget.budget import Budget
+from measval._core.choices import Model as _Model
+from measval._core.choices import ModelOfLimits as _ModelOfLimits
+from measval._core.choices import ModelOfStandard as _ModelOfStandard
+from measval._core.text.table import Table
+from measval._core.uncertainty.options import chosen_model as _chosen_model
+from measval._core.uncertainty.options import options as _options
 from measval.report._contents import Contents as _Contents
 from measval.report._details import details_table as _details_table
 from measval.report._excel_report import excel_report as _excel_report

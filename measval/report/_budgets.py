@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from measval._budget.budget import Budget, Row, make_budget, percent, size_columns, smallest
-from measval._budget.grouping import InputLabels
-from measval._choices import Model
-from measval._text.table import Cell, Table, from_rows
-from measval._units.conversion import difference_unit
+from measval._core.budget.budget import Budget, Row, make_budget, percent, size_columns, smallest
+from measval._core.budget.grouping import InputLabels
+from measval._core.choices import Model
+from measval._core.text.table import Cell, Table, from_rows
+from measval._core.units.conversion import difference_unit
 from measval.report._contents import Result
 
 # Beyond so many points, only the one with the largest U has its budget given.

@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from measval._budget.grouping import InputLabels, distinct
-from measval._derivatives.inputs import Input
+from measval._analysis.conformance import Conformance
+from measval._analysis.fits.fitted_curve import Fit
+from measval._analysis.reconciliation.reconciliation import Reconciliation
+from measval._core.autodiff.inputs import Input
+from measval._core.budget.grouping import InputLabels, distinct
+from measval._core.measured import Measured, wrap
+from measval._core.ops.coercion import as_value
+from measval._core.sources.sources import checked_text
+from measval._core.text.table import Table
 from measval._errors import InputError, UnsupportedError
-from measval._fits.fitted_curve import Fit
-from measval._fits.reconciliation import Reconciliation
-from measval._number.conformance import Conformance
-from measval._number.measured import Measured, wrap
-from measval._number.sources import checked_text
-from measval._ops.coercion import as_value
-from measval._text.table import Table
 from measval.report._frames import Coefficients, Frame, is_pandas, row_labels
 from measval.report._results import MOST_ELEMENTS, check_size, described
 

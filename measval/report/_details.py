@@ -5,15 +5,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from measval._budget.budget import CORRELATION, KEPT_ROWS, MOST_ROWS
-from measval._budget.effects import Effect, Path, effect_of, partials_of, paths_through, together
-from measval._budget.grouping import InputKey, InputLabels, distinct, input_key, share_a_source
-from measval._derivatives.arrays import Array
-from measval._derivatives.partials import Partials
-from measval._figures.scalar_figures import scalar_figures
-from measval._number.measured import Measured
-from measval._text.rounding import difference, significant, squared, to_match
-from measval._text.table import Cell, Number, Table, dof_cell, figure, table_digits
+from measval._core.arrays import Array
+from measval._core.autodiff.partials import Partials
+from measval._core.budget.budget import CORRELATION, KEPT_ROWS, MOST_ROWS
+from measval._core.budget.effects import (
+    Effect,
+    Path,
+    effect_of,
+    partials_of,
+    paths_through,
+    together,
+)
+from measval._core.budget.grouping import InputKey, InputLabels, distinct, input_key, share_a_source
+from measval._core.measured import Measured
+from measval._core.text.rounding import difference, significant, squared, to_match
+from measval._core.text.table import Cell, Number, Table, dof_cell, figure, table_digits
+from measval._core.uncertainty.scalar_components import scalar_figures
 from measval.report._results import element_name, elements
 
 # An array input is listed reading by reading if the result uses at most this many.

@@ -5,11 +5,11 @@ import math
 import re
 from typing import Any
 
-from measval._choices import Model
-from measval._extras import require
-from measval._text.escaping import display_width, one_line
-from measval._text.table import Number, Table
-from measval._text.table_formats.excel import excel_table, put
+from measval._compat.extras import require
+from measval._core.choices import Model
+from measval._core.text.escaping import display_width, one_line
+from measval._core.text.table import Number, Table
+from measval._core.text.table_formats.excel import excel_table, put
 from measval.report._budgets import Budgets, budgets_sheet
 from measval.report._contents import Contents
 from measval.report._frames import Coefficients, Frame, plain_cell

@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from measval._budget.grouping import distinct
-from measval._choices import Model
+from measval._analysis.fits.fitted_curve import Fit
+from measval._core.budget.grouping import distinct
+from measval._core.choices import Model
+from measval._core.measured import Measured, wrap
+from measval._core.ops.coercion import as_value, defers
+from measval._core.text.formatting import document_text
+from measval._core.text.table import Cell, Number, Table, with_unit
+from measval._core.units.conversion import difference_unit
+from measval._core.units.registry import QUANTITY_TYPE
 from measval._errors import InputError
-from measval._fits.fitted_curve import Fit
-from measval._number.measured import Measured, wrap
-from measval._ops.coercion import as_value, defers
-from measval._text.formatting import document_text
-from measval._text.table import Cell, Number, Table, with_unit
-from measval._units.conversion import difference_unit
-from measval._units.registry import QUANTITY_TYPE
 from measval.report._method import U_NOTE, uncertainty_in_words
 from measval.report._results import MOST_ELEMENTS
 from measval.report._stated import split_columns, stated_cells

@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from measval._choices import Model
-from measval._figures.options import options
-from measval._text.table import (
+from measval._core.choices import Model
+from measval._core.text.table import (
     Cell,
     Number,
     Table,
@@ -17,6 +16,7 @@ from measval._text.table import (
     table_digits,
     with_unit,
 )
+from measval._core.uncertainty.options import options
 from measval.report._contents import Result
 from measval.report._results import DEFINITIONS, KEYS, t_cell
 from measval.report._stated import relative_cells, split_columns, stated_cells

@@ -4,9 +4,9 @@ import base64
 import re
 from typing import Any
 
-from measval._choices import Model
-from measval._text.table import Number, Table
-from measval._text.table_formats.html import as_html, html_table
+from measval._core.choices import Model
+from measval._core.text.table import Number, Table
+from measval._core.text.table_formats.html import as_html, html_table
 from measval.report._budgets import Budgets
 from measval.report._contents import Contents
 from measval.report._details import details_table

@@ -3,9 +3,9 @@
 import io
 from typing import Any, NamedTuple
 
-from measval._budget.budget import Budget
-from measval._extras import require
-from measval._text.escaping import as_plot_text
+from measval._compat.extras import require
+from measval._core.budget.budget import Budget
+from measval._core.text.escaping import as_plot_text
 
 
 class Image(NamedTuple):

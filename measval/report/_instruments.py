@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from measval._budget.budget import MOST_ROWS
-from measval._budget.grouping import InputKey, InputLabels, input_key
-from measval._derivatives.inputs import Error, Input, Source
-from measval._text.rounding import significant
-from measval._text.table import Cell, Table, dof_cell, figure, from_rows, table_digits
-from measval._units.conversion import difference_unit, size_factor
-from measval._units.unit import Unit
+from measval._core.autodiff.inputs import Error, Input, Source
+from measval._core.budget.budget import MOST_ROWS
+from measval._core.budget.grouping import InputKey, InputLabels, input_key
+from measval._core.text.rounding import significant
+from measval._core.text.table import Cell, Table, dof_cell, figure, from_rows, table_digits
+from measval._core.units.conversion import difference_unit, size_factor
+from measval._core.units.unit import Unit
 
 
 class _Entry(NamedTuple):

@@ -1,6 +1,6 @@
 """How the figures were worked out, in words."""
 
-from measval._choices import Model
+from measval._core.choices import Model
 from measval._version import __version__
 
 U_NOTE = "The uncertainty U is {}."

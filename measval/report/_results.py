@@ -6,14 +6,22 @@ from typing import Any, get_args
 
 import numpy as np
 
-from measval._budget.effects import coverage_factor
-from measval._budget.grouping import distinct
-from measval._choices import Model, ModelOfLimits, ModelOfStandard
+from measval._core.budget.effects import coverage_factor
+from measval._core.budget.grouping import distinct
+from measval._core.choices import Model, ModelOfLimits, ModelOfStandard
+from measval._core.measured import Measured
+from measval._core.sources.sources import checked_text
+from measval._core.text.rounding import to_match
+from measval._core.text.table import (
+    Cell,
+    Number,
+    Table,
+    dof_cell,
+    figure,
+    limit_columns,
+    table_digits,
+)
 from measval._errors import InputError, UnsupportedError
-from measval._number.measured import Measured
-from measval._number.sources import checked_text
-from measval._text.rounding import to_match
-from measval._text.table import Cell, Number, Table, dof_cell, figure, limit_columns, table_digits
 
 MOST_ELEMENTS = 1000
 DEFINITIONS = {

@@ -5,12 +5,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from measval._choices import Model
-from measval._figures.options import current_options
-from measval._number.measured import Measured
-from measval._text.formatting import Style, scalar_text
-from measval._text.rounding import significant, to_match
-from measval._text.table import Cell, Number, limit_columns
+from measval._core.choices import Model
+from measval._core.measured import Measured
+from measval._core.text.formatting import Style, scalar_text
+from measval._core.text.rounding import significant, to_match
+from measval._core.text.table import Cell, Number, limit_columns
+from measval._core.uncertainty.options import current_options
 
 
 def triples(value: Measured, model: Model) -> list[tuple[float, float, float]]:

@@ -6,13 +6,13 @@ from typing import Any, cast
 
 import numpy as np
 
-from measval._choices import Model
-from measval._figures.options import current_options
-from measval._number.conformance import probability_text
-from measval._number.measured import Measured
-from measval._text.rounding import to_match
-from measval._text.table import Cell, Number, Table, from_rows
-from measval._units.conversion import difference_unit
+from measval._analysis.conformance import probability_text
+from measval._core.choices import Model
+from measval._core.measured import Measured
+from measval._core.text.rounding import to_match
+from measval._core.text.table import Cell, Number, Table, from_rows
+from measval._core.uncertainty.options import current_options
+from measval._core.units.conversion import difference_unit
 from measval.report._contents import Verdict
 from measval.report._method import uncertainty_in_words
 from measval.report._stated import split_columns, stated_cells

@@ -4,7 +4,7 @@ Precision indices come back as `Precision` objects, ready for `Measured` and `In
 Each has a file of its own name; start at `_pooling.py`.
 """
 
-from measval._fits.fitted_curve import ExtrapolationWarning, Fit
+from measval._analysis.fits.fitted_curve import ExtrapolationWarning, Fit
 from measval.stats._f_test import f_test
 from measval.stats._outliers import outliers
 from measval.stats._pooling import paired, pooled

@@ -4,13 +4,13 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from measval._errors import InputError, UnsupportedError
-from measval._number.sizes import Size
-from measval._number.sources import Precision
-from measval._samples.readings import (
+from measval._analysis.samples.spread import (
     checked_significance,
     finite_readings,
 )
+from measval._core.sources.sizes import Size
+from measval._core.sources.sources import Precision
+from measval._errors import InputError, UnsupportedError
 from measval.stats._pooling import estimate_of, in_like_terms
 
 

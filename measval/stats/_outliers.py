@@ -5,12 +5,12 @@ from typing import Any, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from measval._choices import OutlierMethod
-from measval._derivatives.arrays import Array
+from measval._analysis.samples.spread import along_axis, checked_significance, spread
+from measval._core.arrays import Array
+from measval._core.choices import OutlierMethod
+from measval._core.ops.coercion import as_value
+from measval._core.value import exact
 from measval._errors import InputError
-from measval._ops.coercion import as_value
-from measval._ops.value import exact
-from measval._samples.readings import along_axis, checked_significance, spread
 
 _METHODS = get_args(OutlierMethod)
 

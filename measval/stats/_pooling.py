@@ -5,20 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from measval._derivatives.arrays import Figure
-from measval._errors import InputError, UnitError
-from measval._number.labels import check_same_rows
-from measval._number.sizes import Size
-from measval._number.sources import Precision
-from measval._ops.coercion import in_common_unit
-from measval._samples.readings import (
+from measval._analysis.samples.spread import (
     length,
     listed,
     series,
     spread,
 )
-from measval._units.conversion import difference_unit, size_factor
-from measval._units.unit import NUMBER, Unit
+from measval._core.arrays import Figure
+from measval._core.ops.coercion import in_common_unit
+from measval._core.sources.labels import check_same_rows
+from measval._core.sources.sizes import Size
+from measval._core.sources.sources import Precision
+from measval._core.units.conversion import difference_unit, size_factor
+from measval._core.units.unit import NUMBER, Unit
+from measval._errors import InputError, UnitError
 
 
 def size_in(amount: Figure, unit: Unit) -> Size:

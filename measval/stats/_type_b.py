@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from measval._core.sources.sizes import read_size
+from measval._core.sources.sources import Precision
 from measval._errors import InputError
-from measval._number.sizes import read_size
-from measval._number.sources import Precision
 from measval.stats._pooling import in_like_terms, precision_of
 
 

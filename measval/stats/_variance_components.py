@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from measval._derivatives.arrays import Array
-from measval._derivatives.inputs import new_id
+from measval._analysis.samples.spread import listed, series, spread
+from measval._core.arrays import Array
+from measval._core.autodiff.inputs import new_id
+from measval._core.ops.coercion import in_common_unit
+from measval._core.sources.labels import check_same_rows, labels_of, places_of
+from measval._core.sources.sources import Precision
+from measval._core.value import Value
 from measval._errors import InputError
-from measval._number.labels import check_same_rows, labels_of, places_of
-from measval._number.sources import Precision
-from measval._ops.coercion import in_common_unit
-from measval._ops.value import Value
-from measval._samples.readings import listed, series, spread
 from measval.stats._pooling import precision_of, size_in
 
 _LEVELS = ("within_run", "run_to_run", "calibration_to_calibration")

@@ -7,7 +7,7 @@ import pytest
 
 from measval import Bias, Instrument, Measured, Precision, condense
 from tests.dense import figures_of
-from tests.storage.test_dask import client  # noqa: F401
+from tests.io.saved.test_dask import client  # noqa: F401
 
 pd = pytest.importorskip("pandas")
 dd = pytest.importorskip("dask.dataframe")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from measval import Bias, Instrument, LinearizationWarning, Measured, MeasvalError, Precision
-from measval._derivatives import jacobian
+from measval._core.autodiff import jacobian
 
 pd = pytest.importorskip("pandas")
 

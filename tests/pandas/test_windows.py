@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from measval import Bias, LinearizationWarning, Measured, MeasvalError, Precision
-from measval._derivatives import chain
+from measval._core.autodiff.sparse import chain
 from tests.dense import Lab, every_kind
 
 pd = pytest.importorskip("pandas")

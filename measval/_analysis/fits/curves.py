@@ -1,0 +1,159 @@
+"""The curves that can be fitted: a polynomial, or any function of x and its parameters.
+
+Here x has an entry for each predictor along its first axis, even if there is only one.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from measval._callables.arguments import quietly
+from measval._core.arrays import Array, check_size
+from measval._core.autodiff.elementwise import joint_shape
+from measval._core.autodiff.inputs import Input
+from measval._core.autodiff.jacobian import Jacobian
+from measval._core.autodiff.sparse import chain
+from measval._core.measured import wrap
+from measval._core.numpy.shapes import indexed
+from measval._core.ops.coercion import as_value, in_unit
+from measval._core.ops.sensitivity import sensitivity
+from measval._core.units.conversion import difference_unit, in_one_registry
+from measval._core.units.unit import Unit, combined, interned
+from measval._core.value import Value, build, exact, of_input
+from measval._errors import InputError, RangeError, UnitError
+
+
+def mixed(matrix: Array, jacobian: Jacobian) -> Jacobian:
+    """The derivatives of `matrix @ values`."""
+    count, width = matrix.shape
+    if not jacobian.terms:
+        return Jacobian((count,))
+    pointers = np.arange(count + 1) * width
+    return jacobian.mapped(chain.csr(matrix, np.tile(np.arange(width), count), pointers, width))
+
+
+class Polynomial:
+    """Its parameters multiply powers of x mapped to ±1, which stay well conditioned."""
+
+    is_linear = True
+    function = None
+
+    def __init__(self, x: Value, y: Value, degree: int) -> None:
+        check_size(x.shape[0] * (degree + 1), f"a polynomial of degree {degree}")
+        low, high = x.nominal.min(), x.nominal.max()
+        self.centre, self.half = low / 2 + high / 2, (high / 2 - low / 2) or 1.0
+        self.guess, self.is_straight = np.zeros(degree + 1), degree < 2
+        self._units = x.unit, y.unit
+
+    def _mapped(self, x: Any) -> Array:
+        return np.asarray((x[0] - self.centre) / self.half)
+
+    def values(self, x: Any, parameters: Array) -> Array:
+        return np.asarray(polynomial.polyval(self._mapped(x), parameters))
+
+    def slopes(self, x: Any, parameters: Array) -> list[Array]:
+        return [self.values(x, polynomial.polyder(parameters)) / self.half]
+
+    def design(self, x: Array, parameters: Array) -> Array:
+        return np.asarray(polynomial.polyvander(self._mapped(x), len(parameters) - 1))
+
+    def evaluated(self, predictors: Sequence[Value], parameters: Value) -> Value:
+        (x,) = predictors
+        jacobian, mapped = Jacobian(x.shape), self._mapped([x.array])
+        if not x.is_exact:
+            jacobian += x.jacobian.times(self.slopes([x.array], parameters.nominal)[0])
+        if not parameters.is_exact:
+            power = np.ones(())
+            for k in range(len(self.guess)):
+                power = power * mapped if k else power
+                jacobian += parameters.jacobian.taken(np.asarray(k)).times(power)
+        return build(self.values([x.array], parameters.nominal), self._units[1], jacobian)
+
+    def coefficients(self, parameters: Value) -> list[Value]:
+        """Of powers of x itself, counted from the zero of its own scale."""
+        count, shift = len(self.guess), -self.centre / self.half
+        x_unit, y_unit = self._units
+        run, rise = in_one_registry(difference_unit(x_unit), difference_unit(y_unit))
+        # mV per V stays in mV/V, so that the numbers are those that plain floats would give.
+        units = [
+            interned(rise.registry, combined(rise.powers, run.powers, -k)) for k in range(count)
+        ]
+        units[0], matrix = y_unit, np.zeros((count, count))
+        for row, column in zip(*np.triu_indices(count), strict=True):
+            matrix[row, column] = math.comb(column, row) * shift ** (column - row)
+        with np.errstate(all="ignore"):
+            for power in range(1, count):
+                matrix[power:] /= self.half
+            nominal = matrix @ parameters.nominal
+        if not np.isfinite(nominal).all() or np.abs(np.diag(matrix)).min() < np.finfo(float).tiny:
+            raise RangeError("a coefficient is beyond a float's range: give x in other units")
+        whole = build(nominal, parameters.unit, mixed(matrix, parameters.jacobian))
+        return [indexed(whole, k).labelled(unit) for k, unit in enumerate(units)]
+
+
+def _probe(nominal: float, unit: Unit, size: float) -> Value:
+    """An input to take a derivative by. Its error is small, as black boxes step by it."""
+    return of_input(Input(nominal, unit, None, shorthand=(0.0, 1e-6 * size or 1e-6, math.inf)))
+
+
+class Model:
+    """`function(x, *parameters)`, called with `Measured` values, so its derivatives are exact."""
+
+    is_linear = is_straight = False
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        x: Value | tuple[Value, ...],
+        y: Value,
+        guess: Sequence[Value],
+    ) -> None:
+        self.function, self._several = function, not isinstance(x, Value)
+        predictors = [x] if isinstance(x, Value) else x
+        self.guess = np.array([each.nominal for each in guess])
+        self._spans = [float(np.ptp(each.nominal)) for each in predictors]
+        self._x_units, self._y_unit = [each.unit for each in predictors], y.unit
+        self._units = [each.unit for each in guess]
+
+    def _called(self, x: Sequence[Value], parameters: Sequence[Value]) -> Value:
+        given = tuple(wrap(each.labelled(u)) for each, u in zip(x, self._x_units, strict=True))
+        shape = joint_shape(*(each.shape for each in x))
+        try:
+            result = self.function(given if self._several else given[0], *map(wrap, parameters))
+            value = in_unit(as_value(result, "the model's result"), self._y_unit)
+        except UnitError as error:
+            raise UnitError(
+                f"the model must give the units of y from those of x and the guess ({error}). "
+                'Give each guess its units, as in Measured(1.0, "mV/N")'
+            ) from error
+        if value.shape not in ((), shape):
+            raise InputError(f"the model gave shape {value.shape} for x of shape {shape}")
+        return build(np.broadcast_to(value.nominal, shape).copy(), value.unit, value.jacobian)
+
+    def coefficients(self, parameters: Value) -> list[Value]:
+        return [indexed(parameters, k).labelled(u) for k, u in enumerate(self._units)]
+
+    def evaluated(self, x: Sequence[Value], parameters: Value) -> Value:
+        return self._called(x, self.coefficients(parameters))
+
+    def values(self, x: Any, parameters: Array) -> Array:
+        return self.evaluated(list(map(exact, x)), exact(parameters)).array
+
+    def slopes(self, x: Any, parameters: Array) -> list[Array]:
+        shifts = [_probe(0.0, *pair) for pair in zip(self._x_units, self._spans, strict=True)]
+        moved = [build(row, s.unit, s.jacobian) for row, s in zip(x, shifts, strict=True)]
+        with quietly():  # an infinite slope matters only where that x has an error
+            result = self.evaluated(moved, exact(parameters))
+        return [np.asarray(sensitivity(result, shift, False)) for shift in shifts]
+
+    def design(self, x: Array, parameters: Array) -> Array:
+        given = self.coefficients(exact(parameters))
+        probes = [_probe(each.nominal, each.unit, abs(each.nominal)) for each in given]
+        result = self._called(list(map(exact, x)), probes)
+        return np.stack([sensitivity(result, probe, False) for probe in probes], axis=-1)
+
+
+Curve: TypeAlias = Polynomial | Model

@@ -1,0 +1,238 @@
+"""Fitting a calibration curve: the points, the solution, and the errors that it takes on."""
+
+import inspect
+from collections.abc import Callable
+from numbers import Integral
+from typing import Any, get_args
+
+import numpy as np
+
+from measval._analysis.fits.curves import Curve, Model, Polynomial, mixed
+from measval._analysis.fits.diagnostics import check_chi_squared, check_scatter
+from measval._analysis.fits.fitted_curve import (
+    Fit,
+    Scatter,
+    predictors_of,
+    weighted_problem,
+)
+from measval._analysis.fits.least_squares import Problem, Solution, parameter_errors, solved
+from measval._analysis.fits.starts import lowest
+from measval._analysis.samples.scatter import replaced_in
+from measval._analysis.samples.spread import listed, series
+from measval._callables.arguments import positional_names
+from measval._core.arrays import Array
+from measval._core.autodiff.inputs import Error, History, Input, Source, new_id
+from measval._core.autodiff.jacobian import Jacobian
+from measval._core.choices import ScatterFrom
+from measval._core.numpy.shapes import indexed
+from measval._core.ops.coercion import as_value
+from measval._core.sources.labels import check_same_rows, labels_of, places_of
+from measval._core.sources.sources import checked_text
+from measval._core.units.conversion import difference_unit
+from measval._core.units.unit import NUMBER, Unit
+from measval._core.value import Value, build, of_input
+from measval._errors import InputError, UnitError, UnsupportedError
+
+
+def _fitted(curve: Curve, x: Value | tuple[Value, ...], y: Value, weighting: str, name: Any) -> Fit:
+    name, given = checked_text(name, "name") or "fit", [*predictors_of(x), y]
+    problem, own, rest = weighted_problem(curve, given[:-1], y, weighting)
+    try:
+        plain = solved(Problem(curve, problem.x, problem.y), curve.guess)
+    except InputError:
+        if weighting == "equal" or curve.is_linear:
+            raise
+        plain = None
+    stated = own.sizes.max(0) if plain is None else own.across(problem.slopes(plain, own))[0]
+    if weighting != "equal":
+        _check_weights(stated, weighting)
+    solution = plain if plain and weighting == "equal" else lowest(problem, plain)
+    jacobian = Jacobian(curve.guess.shape)
+    if weighting == "stated":
+        check_chi_squared(problem, solution, own, rest)
+        rest, scatter = given, Scatter(own.sizes[-1], own.dof, new_id())
+    else:
+        scatter = Scatter(solution.scatter / solution.weights, float(solution.dof), new_id())
+        if stated.any() and solution.is_exact:
+            # There is no scatter to stand for the stated precision.
+            rest, scatter = given, scatter._replace(indices=stated, dof=own.dof)
+        elif stated.any():
+            check_scatter(problem, solution, own)
+        # The fit's own errors are independent along the basis, and predictions go through it:
+        # the coefficients' covariance matrix would lose twice the digits.
+        frozen = _frozen_scatter(solution, scatter, y.unit, name)
+        frozen.history = History(replaces=replaced_in(given, [each.jacobian for each in rest]))
+        jacobian = mixed(solution.basis, of_input(frozen).jacobian)
+    jacobian += parameter_errors(problem, solution, rest[:-1], rest[-1])
+    return Fit(curve, x, y, build(solution.parameters, NUMBER, jacobian), weighting, scatter, name)
+
+
+def _frozen_scatter(solution: Solution, scatter: Scatter, unit: Unit, name: str) -> Input:
+    """The curve's own errors. They are shared, as every use of the curve has the same ones."""
+    count = len(solution.parameters)
+    errors = tuple(
+        Error(
+            Source(new_id(), "precision", True, scatter.estimate, scatter.dof, name),
+            solution.scatter,
+            half_profile=profile,
+        )
+        for profile in np.eye(count)
+    )
+    return Input(np.zeros(count), difference_unit(unit), errors, name)
+
+
+def _check_weights(stated: Array, weighting: str) -> None:
+    if not np.isfinite(stated).all():
+        raise InputError(
+            f"point {np.isfinite(stated).argmin()} cannot be weighted: its uncertainty is not "
+            "finite, or its x has an error where the curve is vertical, as a square root is at "
+            "zero. Leave it out, or fit x against y"
+        )
+    lacking = np.flatnonzero(stated == 0)
+    if lacking.size and weighting == "stated":
+        raise InputError(
+            f'scatter="stated" needs errors of its own on every point, and point {lacking[0]} has '
+            "none: give y as Measured(readings, precision=...). An error that points share, such "
+            "as one bias or a covariance matrix, is no error of their own"
+        )
+    if lacking.size:
+        raise InputError(
+            "a weighted fit needs a precision index above zero on every point: "
+            "give y as Measured(readings, precision=...)"
+        )
+
+
+def _weighting(weighted: bool, scatter: Any) -> str:
+    if not isinstance(scatter, str) or scatter not in get_args(ScatterFrom):
+        raise InputError(f'scatter must be "residuals" or "stated", not {scatter!r}')
+    return "stated" if scatter == "stated" else "precision" if weighted else "equal"
+
+
+def _is_several(x: Any) -> bool:
+    """A tuple of numbers is one predictor, and a tuple of rows is several."""
+    return type(x) is not Value and isinstance(x, tuple) and any(np.ndim(each) for each in x)
+
+
+def _points(x: Any, y: Any, count: int, weighting: str) -> tuple[Value | tuple[Value, ...], Value]:
+    """The points with no reading missing."""
+    several = _is_several(x)
+    given = [*x, y] if several else [x, y]
+    check_same_rows(given, "x and y")
+    try:
+        values = [series(each, "each predictor" if several else "x") for each in given[:-1]]
+    except (InputError, UnitError) as error:
+        error.add_note("Several predictors go in a tuple, as in fit(model, (x1, x2), y, guess).")
+        raise
+    values.append(series(y, "y"))
+    *lengths, last = (str(value.shape[0]) for value in values)
+    if set(lengths) != {last}:
+        what = "the predictors" if several else "x"
+        raise InputError(f"{what} and y have unequal lengths, {', '.join(lengths)} and {last}")
+    complete = ~np.isnan([value.nominal for value in values]).any(0)
+    least = count + (weighting != "stated")
+    if complete.sum() < least:
+        raise InputError(
+            f"too few points: {count} coefficients{' and their scatter' * (least > count)} need at "
+            f"least {least} that are not missing, not {complete.sum()}"
+            + '. With errors stated on the points, pass scatter="stated"'
+            * int(complete.sum() == count)
+        )
+    *kept, y = values if complete.all() else [indexed(value, complete) for value in values]
+    return tuple(kept) if several else kept[0], y
+
+
+def fit_polynomial(
+    x: Any,
+    y: Any,
+    degree: int,
+    *,
+    weighted: bool = False,
+    scatter: ScatterFrom = "residuals",
+    name: str | None = None,
+) -> Fit:
+    """The least-squares polynomial. Its coefficients come lowest power first, with units.
+
+    The fit's precision comes from the residuals, with N - K degrees of freedom, and takes the
+    place of each point's own. Biases and shared errors of x and y flow through. `weighted`
+    weights the points by their stated precision, in x too. `scatter="stated"` weights them by all
+    their own errors and propagates those, so K points are enough. `name` labels the fit in budgets.
+    Points with a missing reading are left out.
+
+    >>> from measval import Measured, fit_polynomial
+    >>> load = Measured([0, 100, 200, 300, 400], "N", bias="0.1%")
+    >>> cell = fit_polynomial(load, Measured([0.01, 2.00, 4.02, 5.99, 8.01], "mV"), 1)
+    >>> print(cell.inverse(Measured(5.0, "mV")))
+    249.7 ± 1.0 N
+    """
+    if isinstance(degree, bool) or not isinstance(degree, Integral):
+        raise UnsupportedError(f"degree must be a whole number, not {degree!r}")
+    if degree < 0:
+        raise InputError(f"degree must be zero or more, not {degree}")
+    if _is_several(x):
+        raise UnsupportedError(
+            "a polynomial has one x: for several predictors, write a model for fit"
+        )
+    weighting = _weighting(weighted, scatter)
+    x, y = _points(x, y, degree + 1, weighting)
+    return _fitted(Polynomial(x, y, int(degree)), x, y, weighting, name)
+
+
+def _check_arguments(model: Callable[..., Any], count: int) -> None:
+    try:
+        inspect.signature(model).bind(*range(count + 1))
+    except ValueError:
+        pass  # some compiled functions have no signature
+    except TypeError as error:
+        raise UnsupportedError(
+            f"the model is called as model(x, *coefficients), and guess has {count}: {error}"
+        ) from None
+
+
+def fit(
+    model: Callable[..., Any],
+    x: Any,
+    y: Any,
+    guess: Any,
+    *,
+    weighted: bool = False,
+    scatter: ScatterFrom = "residuals",
+    name: str | None = None,
+) -> Fit:
+    """The least-squares fit of `model(x, *coefficients)`, starting from `guess`.
+
+    The model is called with `Measured` values, and must give each y from its own x, which
+    is a tuple for several predictors. Each coefficient has the units of its guess.
+    All else is as in `fit_polynomial`.
+
+    >>> from measval import fit
+    >>> power = fit(lambda x, a, n: a * x**n, [1, 2, 3, 4], [2.1, 7.9, 18.1, 31.9], [1, 1])
+    >>> print(power.coefficients[1])
+    1.991 ± 0.078
+    """
+    if not callable(model):
+        raise UnsupportedError(f"model must be a function, not {type(model).__name__}")
+    try:
+        entries = listed(guess, "guess")
+    except UnsupportedError:
+        entries = [guess]
+    keys, names = labels_of(guess), positional_names(model)[1 : len(entries) + 1]
+    if keys is not None and len(names) == len(keys):
+        entries = [entries[place] for place in places_of(names, keys, "guess")]
+    start = [as_value(each, "guess") for each in entries]
+    if not start or not all(each.is_scalar and np.isfinite(each.nominal) for each in start):
+        raise InputError("guess must be one finite number for each coefficient")
+    _check_arguments(model, len(start))
+    weighting = _weighting(weighted, scatter)
+    x, y = _points(x, y, len(start), weighting)
+    curve = Model(model, x, y, start)
+    result = _fitted(curve, x, y, weighting, name)
+    for end in (0, -1):
+        alone = curve.values(
+            [each.nominal[[end]] for each in result._x], result._parameters.nominal
+        )[0]
+        if not abs(alone - result._fitted[end]) <= 1e-6 * np.abs(y.nominal).max():
+            raise InputError(
+                "the model must give each y from its own x, or it cannot predict: "
+                "work out x[0], x.mean() and the like beforehand"
+            )
+    return result

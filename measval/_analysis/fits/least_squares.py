@@ -1,0 +1,211 @@
+"""The least-squares solution, and how errors in the data move it."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from measval._analysis.fits.curves import Curve, mixed
+from measval._analysis.fits.point_errors import OwnErrors, projected
+from measval._analysis.samples.spread import length
+from measval._core.arrays import Array
+from measval._core.autodiff.jacobian import Jacobian
+from measval._core.value import Value, exact
+from measval._errors import DivisionError, InputError, RangeError
+
+_EPS = float(np.finfo(float).eps)
+# Residuals below this share of y are rounding, and the fit is exact.
+_EXACT = 256 * _EPS
+_NO_CONVERGENCE = "the fit did not converge: try a guess nearer the answer, or a simpler curve"
+
+
+class Solution(NamedTuple):
+    """`weights` multiply the residuals. The weighted design times `basis` is `orthonormal`.
+
+    Where x has errors, `x` is the likeliest true one, and residuals are from the tangent there.
+    """
+
+    parameters: Array
+    x: Array
+    weights: Array
+    residuals: Array
+    orthonormal: Array
+    basis: Array
+    rounding: float
+
+    @property
+    def dof(self) -> int:
+        return len(self.residuals) - len(self.parameters)
+
+    @property
+    def scatter(self) -> float:
+        """The standard deviation of a point of weight one."""
+        return float(length(self.weights * self.residuals) / np.sqrt(max(self.dof, 1)))
+
+    @property
+    def is_exact(self) -> bool:
+        return self.scatter <= self.rounding
+
+    @property
+    def step(self) -> Array:
+        """Gauss-Newton's next step, in terms of `basis`."""
+        return np.asarray((self.weights * self.residuals) @ self.orthonormal)
+
+
+class Problem(NamedTuple):
+    """Points for a curve. With `errors` they are weighted, by `unit` over their size."""
+
+    curve: Curve
+    x: Array
+    y: Array
+    errors: OwnErrors | None = None
+    unit: float = 1.0
+
+    @property
+    def moves_x(self) -> bool:
+        return self.errors is not None and self.errors.in_x
+
+    def at(self, parameters: Array) -> tuple[Array, Array, Array]:
+        """The true x, the residuals and their weights."""
+        if self.errors is None:
+            return self.x, self.y - self.curve.values(self.x, parameters), np.ones(self.y.shape)
+        x, residuals, sizes = projected(self.curve, parameters, self.x, self.y, self.errors)
+        return x, residuals, self.unit / sizes
+
+    def slopes(self, solution: Solution, errors: OwnErrors) -> list[Array]:
+        """In each x, so far as those errors need them."""
+        return (
+            self.curve.slopes(solution.x, solution.parameters) if errors.in_x else list(0 * self.x)
+        )
+
+
+def linearised(problem: Problem, parameters: Array) -> Solution:
+    curve, (x, residuals, weights) = problem.curve, problem.at(parameters)
+    if problem.moves_x and not np.isfinite(residuals * weights).all():
+        raise InputError(_NO_CONVERGENCE)
+    design = curve.design(x, parameters) * weights[:, None]
+    if not np.isfinite(design).all():
+        raise InputError("the model's slope in a parameter is not finite: try another guess")
+    sizes = length(design, 0)
+    orthonormal, triangle = np.linalg.qr(design / np.where(sizes > 0, sizes, 1.0))
+    singular = np.linalg.svd(triangle, compute_uv=False)
+    if singular[-1] <= 1e-12 * singular[0]:
+        fix = "lower the degree" if curve.is_linear else "drop a parameter, try another guess,"
+        raise InputError(
+            f"the fit is rank-deficient: these points cannot tell {len(parameters)} coefficients "
+            f"apart. Either {fix} or add points at other x"
+        )
+    basis = np.linalg.inv(triangle) / sizes[:, None]
+    rounding = _EXACT * float(np.abs(weights * problem.y).max())
+    return Solution(parameters, x, weights, residuals, orthonormal, basis, rounding)
+
+
+def _searched(problem: Problem, guess: Array) -> Array:
+    """Parameters near the minimum, by a trust-region search in numbers of order one.
+
+    Errors in x are minimised out point by point, which leaves the gradient as simple as before.
+    """
+    from scipy.optimize import least_squares
+
+    curve, size = problem.curve, np.abs(problem.y).max() or 1.0
+    if not np.isfinite(curve.values(problem.x, guess)).all():
+        raise InputError("the model is not finite at every x for this guess: try another guess")
+    scales = np.where(guess == 0, 1.0, np.abs(guess))
+    at = lru_cache(maxsize=1)(lambda *scaled: problem.at(np.array(scaled) * scales))
+
+    def misfit(scaled: Array) -> Array:
+        try:
+            _, residuals, weights = at(*scaled)
+        except (InputError, RangeError, DivisionError):  # out of its domain: step back
+            return np.full(len(problem.y), np.nan)
+        return np.asarray(-weights / size * residuals)
+
+    def slopes(scaled: Array) -> Array:
+        x, _, weights = at(*scaled)
+        design = curve.design(x, scaled * scales) * scales * (weights / size)[:, None]
+        return np.asarray(np.nan_to_num(design))
+
+    start = guess / scales
+    if not (np.isfinite(misfit(start)).all() and np.isfinite(curve.design(problem.x, guess)).all()):
+        return guess
+    found = least_squares(misfit, start, slopes, x_scale="jac", ftol=1e-14, xtol=1e-14, gtol=1e-15)
+    return np.asarray(found.x * scales)
+
+
+def solved(problem: Problem, guess: Array) -> Solution:
+    if problem.curve.is_linear and not problem.moves_x:
+        best = linearised(problem, problem.curve.guess)
+        for _ in range(2):  # the second pass takes out the rounding of the first
+            parameters = best.parameters + best.basis @ best.step
+            best = best._replace(parameters=parameters, residuals=problem.at(parameters)[1])
+        return best
+    with np.errstate(all="ignore"):
+        if problem.curve.is_straight:
+            # A line starts from the plain fit, which is nearly always too close to need a search.
+            with suppress(InputError):
+                best = _polished(problem, linearised(problem, guess), np.inf)
+                if length(best.step) <= max(1e-6 * best.scatter, best.rounding):
+                    return best
+        best = linearised(problem, _searched(problem, guess))
+        best = _polished(problem, best, max(2 * best.scatter, best.rounding))
+    if not length(best.step) <= max(1e-3 * best.scatter, best.rounding * len(problem.y) ** 0.5):
+        raise InputError(_NO_CONVERGENCE)
+    return best
+
+
+def _polished(problem: Problem, best: Solution, reach: float) -> Solution:
+    """The sum of squares is flat at its minimum, so the last digits come from its gradient."""
+    enough = 1e-9 * best.scatter if problem.moves_x else 0.0
+    for _ in range(10):
+        if not enough < length(best.step) <= reach:
+            break
+        trial = linearised(problem, best.parameters + best.basis @ best.step)
+        rises = trial.scatter > best.scatter * (1 + 1e-9) + best.rounding
+        if rises or not length(trial.step) < length(best.step) / 1.1:
+            break
+        best = trial
+    return best
+
+
+def parameter_errors(
+    problem: Problem, solution: Solution, x: Sequence[Value], y: Value
+) -> Jacobian:
+    """The parameters' derivatives, by the implicit function theorem on the normal equations.
+
+    The points' stated errors, which set the weights, are held.
+    """
+    curve, (parameters, true, weights, residuals, orthonormal, basis, _) = problem.curve, solution
+    count = len(parameters)
+
+    def through_x(at: Array, moved: Array) -> Jacobian:
+        there = [each._replace(nominal=row) for each, row in zip(x, at, strict=True)]
+        return curve.evaluated(there, exact(moved)).jacobian
+
+    errors = y.jacobian - through_x(true, parameters)
+    if not errors.terms:
+        return Jacobian((count,))
+    # Row k is how each point's pull, weight² × residual, falls along column k of the basis.
+    falls, hessian, push = orthonormal.T * weights, np.eye(count), Jacobian((count,))
+    # The terms in the residuals need second derivatives, which are central differences of exact
+    # first ones. For a polynomial with exact x those are exact too, at any step.
+    step = solution.scatter if curve.is_linear else 1e-3 * solution.scatter
+    if problem.moves_x:
+        step = 1e-4 * max(solution.scatter, problem.unit)
+    pull = weights * weights * residuals / (2 * step or 1.0)
+    for k in range(0 if solution.is_exact else count):
+        up, down = (parameters + sign * step * basis[:, k] for sign in (1, -1))
+        above = below = true
+        if problem.moves_x:
+            with np.errstate(all="ignore"):
+                (above, r_up, w_up), (below, r_down, w_down) = problem.at(up), problem.at(down)
+            falls[k] = (w_down**2 * r_down - w_up**2 * r_up) / (2 * step)
+            hessian[k] = falls[k] @ curve.design(true, parameters) @ basis
+        turn = (through_x(above, up) - through_x(below, down)).times(pull).summed((0,))
+        push += turn.times(np.eye(count)[k])
+        if problem.moves_x or not curve.is_linear:
+            hessian[k] -= pull @ (curve.design(above, up) - curve.design(below, down)) @ basis
+    if problem.moves_x and not np.isfinite(hessian).all():
+        raise InputError(_NO_CONVERGENCE)
+    return mixed(basis @ np.linalg.inv(hessian), mixed(falls, errors) + push)

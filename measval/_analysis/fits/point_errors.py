@@ -1,0 +1,125 @@
+"""Each point's own errors in x and y, and where they put the true point."""
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from measval._analysis.fits.curves import Curve
+from measval._analysis.samples.spread import length
+from measval._core.arrays import Array, times
+from measval._core.autodiff.jacobian import Jacobian
+from measval._core.uncertainty.routes import figures_of_array
+from measval._core.value import Value
+
+_STEPS = 200
+# How closely the true x is found, in its own standard uncertainties.
+_SETTLED = 1e-10
+# The longest first move, which must not jump to another branch of the curve.
+_REACH = 2.0
+
+
+class OwnErrors(NamedTuple):
+    """Standard uncertainties, with a row for each predictor and the last for y."""
+
+    sizes: Array
+    correlations: Array | None  # between the rows, at each point
+    dof: float  # the least
+
+    @property
+    def in_x(self) -> bool:
+        return bool(self.sizes[:-1].any())
+
+    @np.errstate(invalid="ignore")
+    def across(self, slopes: Sequence[Array]) -> tuple[Array, Array]:
+        """The uncertainty of y - f(x), and the error in each x that goes with a misfit of that."""
+        parts = np.array([*map(times, -self.sizes, slopes), self.sizes[-1]])
+        largest = np.abs(parts).max(0)
+        parts /= np.where(largest > 0, largest, 1.0)
+        mixed = parts if self.correlations is None else (self.correlations * parts).sum(1)
+        length = np.sqrt(np.maximum((parts * mixed).sum(0), 0.0))
+        return largest * length, self.sizes[:-1] * mixed[:-1] / np.where(length > 0, length, 1.0)
+
+
+def own_errors(given: Sequence[Value], rest: Sequence[Value]) -> OwnErrors:
+    """What `without_scatter` took from the predictors and y."""
+    shape = given[0].shape
+    sizes, dof = np.zeros((len(given), *shape)), np.inf
+    own: dict[int, Jacobian] = {}
+    for row, (whole, part) in enumerate(zip(given, rest, strict=True)):
+        if whole is not part:
+            own[row] = whole.jacobian - part.jacobian
+            figures = figures_of_array(whole.nominal, own[row])
+            sizes[row], dof = figures.standard, min(dof, float(figures.effective_dof.min()))
+    sources = {row: {e.source.id for r in given[row].inputs() for e in r.errors} for row in own}
+    related = [pair for pair in combinations(own, 2) if sources[pair[0]] & sources[pair[1]]]
+    if not related:
+        return OwnErrors(sizes, None, dof)
+    correlations = np.eye(len(given))[..., None] * np.ones(shape)
+    for j, k in related:
+        first, second = (own[n].times(1 / np.where(sizes[n] > 0, sizes[n], np.inf)) for n in (j, k))
+        plus, minus = (
+            figures_of_array(sizes[j], each).standard for each in (first + second, first - second)
+        )
+        correlations[j, k] = correlations[k, j] = (plus - minus) * (plus + minus) / 4
+    return OwnErrors(sizes, correlations, dof)
+
+
+class Projection(NamedTuple):
+    """The likeliest true x, and y less the tangent there, with its standard uncertainty."""
+
+    x: Array
+    misfits: Array
+    sizes: Array
+
+
+def projected(curve: Curve, parameters: Array, x: Array, y: Array, errors: OwnErrors) -> Projection:
+    """Each point's own χ² is minimised over its true x. It is NaN where that cannot be done."""
+    if not errors.in_x:
+        return Projection(x, y - curve.values(x, parameters), errors.sizes[-1])
+    unit = np.where(errors.sizes[:-1] > 0, errors.sizes[:-1], np.inf)
+    true, search = x, _Search(x.shape)
+    for _ in range(_STEPS):
+        slopes = curve.slopes(true, parameters)
+        sizes, shares = errors.across(slopes)
+        misfits = y - curve.values(true, parameters) - sum(map(times, x - true, slopes))
+        aim = x - shares * (misfits / sizes)
+        if curve.is_straight:
+            return Projection(aim, misfits, sizes)
+        rounding = 8 * np.finfo(float).eps * (np.abs(x) / unit + np.abs(y) / sizes).max(0)
+        move = search.next_move((aim - true) / unit, _SETTLED + rounding)
+        if not move.any():
+            break
+        true = true + errors.sizes[:-1] * move
+    return Projection(true, np.where(search.settled, misfits, np.nan), sizes)
+
+
+class _Search:
+    """A search for the true x of all points at once, in units of their standard uncertainties.
+
+    The step to the nearest point of the tangent goes downhill, but on a tight bend it is far too
+    long or too short. So the secant rule sets its length, within a reach that halves whenever the
+    search turns back, which closes in on the minimum as bisection would.
+    """
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self._move, self._step = np.zeros(shape), np.zeros(shape)
+        self._reach, self._growth = np.full(shape[1:], _REACH), np.full(shape[1:], 4.0)
+        self.settled: Array = np.zeros(shape[1:], bool)
+
+    def next_move(self, step: Array, tolerance: Array) -> Array:
+        size, moved, change = length(step, 0), length(self._move, 0), step - self._step
+        lost, turned = ~np.isfinite(size), (step * self._move).sum(0) < 0
+        self._growth[turned | lost] = 1.2
+        grown = np.maximum(self._reach, self._growth * moved)
+        self._reach = np.where(turned, 0.7 * moved, np.where(lost, moved / 4, grown))
+        rate = -(self._move * change).sum(0) / (change * change).sum(0)
+        far = np.minimum(np.where(rate > 0, rate * size, np.maximum(size, 2 * moved)), self._reach)
+        # The bend magnifies rounding in the step too.
+        self.settled = (size <= tolerance) | (self.settled | (far <= tolerance)) & (size <= 1e-4)
+        move = np.where(self.settled, 0.0, step * (far / size))
+        # Outside the model's domain, go half of the way back.
+        back = np.where(moved > tolerance, self._move / 2, 0.0)
+        self._move, self._step = np.where(lost, back, move), np.where(lost, self._step, step)
+        return np.where(lost, -back, move)

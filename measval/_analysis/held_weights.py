@@ -1,0 +1,66 @@
+"""The weights of a function's weighted means, held while it is run at other values."""
+
+from collections.abc import Callable
+from contextvars import ContextVar
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from measval._core.arrays import Array
+from measval._core.autodiff.partials import written_out
+from measval._core.autodiff.sparse import chain
+from measval._core.value import Value
+from measval._errors import UnsupportedError
+
+held: ContextVar["HeldWeights | None"] = ContextVar("measval_held_weights", default=None)
+
+
+class NoWeightsError(UnsupportedError):
+    """Draws without errors have met a weighted mean that the nominal values did not."""
+
+
+class _Layout(NamedTuple):
+    """Which readings each value rests on."""
+
+    inputs: frozenset[int]
+    entries: Array
+
+    @staticmethod
+    def of(value: Value) -> "_Layout":
+        space, slopes = written_out(value.jacobian)
+        return _Layout(space.key, chain.entry_rows(slopes) * space.size + slopes.indices)
+
+
+class HeldWeights:
+    """The first run notes the weights of each mean in turn, and later runs get them back."""
+
+    def __init__(self) -> None:
+        self.noted: list[tuple[Array, _Layout]] = []
+        self._runs = self._turn = 0
+
+    def run(self, f: Callable[..., Any], *args: Any) -> Any:
+        self._runs, self._turn = self._runs + 1, 0
+        token = held.set(self)
+        try:
+            return f(*args)
+        finally:
+            held.reset(token)
+
+    def weights(self, value: Value, work_out: Callable[[Value], Array]) -> Array:
+        if self._runs == 1:
+            self.noted.append((work_out(value), _Layout.of(value)))
+            return self.noted[-1][0]
+        self._turn += 1
+        if self._turn <= len(self.noted):
+            weights, layout = self.noted[self._turn - 1]
+            if value.is_exact and value.shape[: weights.ndim] == weights.shape:
+                # There may be an axis of draws. Single draws, which keep their errors, check this.
+                return weights.reshape(weights.shape + (1,) * (value.ndim - weights.ndim))
+            now = _Layout.of(value)
+            same = now.inputs == layout.inputs and np.isin(layout.entries, now.entries).all()
+            if same and value.shape == weights.shape:
+                return weights
+        # The function has sorted or picked its values, or taken another branch.
+        if value.is_exact and np.ptp(value.nominal, axis=0).any():
+            raise NoWeightsError("weighted_mean needs the errors of these values")
+        return work_out(value)

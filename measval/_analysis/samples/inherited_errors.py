@@ -1,0 +1,118 @@
+"""The errors that a mean takes over from its readings."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from measval._analysis.samples.scatter import readings_of
+from measval._analysis.samples.spread import Spread, length
+from measval._core.arrays import Array, Figure
+from measval._core.autodiff.inputs import Error, History, Input, Replaced
+from measval._core.autodiff.jacobian import Jacobian
+from measval._core.uncertainty.routes import figures_of_array
+from measval._core.value import Value, of_input
+from measval._warnings import StatisticsWarning, warn
+
+
+def carried_errors(value: Value, without: Value, samples: Spread) -> Jacobian:
+    """The errors that a mean takes from its readings.
+
+    Readings that are all equal show no scatter, so their stated precision is kept.
+    """
+    shape = samples.mean.shape
+    if value.is_exact:
+        return Jacobian(shape)
+    present = ~np.isnan(value.nominal)
+    if without is not value and readings_of(without) is not None and (direct := readings_of(value)):
+        _compare_scatter(_own_precision(value, direct, _used(value, direct), samples), samples)
+    elif without is not value:
+        own = figures_of_array(value.nominal, value.jacobian - without.jacobian).precision
+        _compare_scatter(length(np.where(present, own, 0.0)), samples)
+    varies = samples.deviations.any(-1, keepdims=True)
+    jacobian = without.jacobian.masked(present & varies) + value.jacobian.masked(present & ~varies)
+    return jacobian.summed((value.ndim - 1,)).reshaped(shape).times(1 / np.maximum(samples.size, 1))
+
+
+def _used(value: Value, readings: Input) -> Array:
+    """Which of the input's readings are in this row of them, and not missing."""
+    picks, present = value.jacobian.terms[0].picks, ~np.isnan(value.nominal)
+    if picks is None:
+        return np.asarray(present)
+    used = np.zeros(readings.size, bool)
+    used[picks] = present
+    return used
+
+
+def _own_precision(value: Value, readings: Input, used: Array, samples: Spread) -> float:
+    """The root-sum-square of those readings' unshared precision indices."""
+    own = (e for e in readings.errors if e.source.kind == "precision" and not e.source.shared)
+    halves = [error.at(used)[0] for error in own]
+    sizes = [length(half) if np.ndim(half) else half * samples.size**0.5 for half in halves]
+    return float(abs(value.jacobian.terms[0].scale) * math.hypot(*sizes))
+
+
+def _compare_scatter(stated: Figure, samples: Spread) -> None:
+    """Warn where the scatter is far too small to stand for the readings' precisions, in rss."""
+    from scipy.special import chdtr
+
+    with np.errstate(all="ignore"):
+        stated = stated / np.sqrt(samples.size)
+        ratio, dof = np.asarray(samples.standard_deviation / stated), samples.size - 1
+        unlikely = chdtr(dof, dof * ratio**2) < 1e-6 / ratio.size
+    low = (ratio > 0) & (ratio < 1 / 3) & unlikely
+    if low.any():
+        warn(
+            f"the readings scatter by only {ratio[low].min():.2g} times their stated precision, "
+            "and the mean's precision comes from their scatter. If they share that error, give "
+            "it as Precision(..., shared=True); to keep it as stated, use .mean()",
+            StatisticsWarning,
+        )
+
+
+class Averaged(NamedTuple):
+    """The mean of one input's readings, where all that it carries is shared sources."""
+
+    readings: Input
+    errors: tuple[Error, ...]
+    # Which of the readings have their own precision in its scatter, if they state any.
+    replaced: list[tuple[Input, Array]]
+
+    def with_scatter(self, scatter: Input, replaced: Replaced | None) -> Value:
+        """One input, so that it is one parameter in budgets and plans."""
+        errors = {error.source.id: error for error in scatter.errors}
+        for error in self.errors:
+            before = errors.get(error.source.id, Error(error.source, 0.0))
+            errors[error.source.id] = Error(
+                error.source, before.half + error.half, before.centre + error.centre
+            )
+        name = scatter.name or self.readings.name
+        description = scatter.description or self.readings.description
+        one = Input(scatter.nominal, scatter.unit, tuple(errors.values()), name, description)
+        by_magnitude = self.readings.history.by_magnitude
+        one.history = History(self.readings.origin, replaced, by_magnitude=by_magnitude)
+        return of_input(one)
+
+
+def averaged(value: Value, samples: Spread) -> Averaged | None:
+    """None unless the mean can be one input."""
+    readings = readings_of(value)
+    if readings is None:
+        return None
+    own = [error for error in readings.errors if not error.source.shared]
+    if own and (any(e.source.kind == "bias" for e in own) or not samples.deviations.any()):
+        return None
+    used, scale = _used(value, readings), value.jacobian.terms[0].scale
+    if own:
+        _compare_scatter(_own_precision(value, readings, used, samples), samples)
+    where = slice(None) if used.all() else used
+
+    def mean(size: float, profile: Array | None) -> float:
+        return scale * size * (1.0 if profile is None else float(profile[where].mean()))
+
+    errors = tuple(
+        Error(source, mean(half, halves), mean(centre, centres))
+        for source, half, centre, halves, centres in readings.errors
+        if source.shared
+    )
+    return Averaged(readings, errors, [(readings, used)] if own else [])

@@ -1,0 +1,191 @@
+"""Telling the errors that show as scatter in data from those that do not.
+
+A precision error that reaches one point alone is scatter: a standard deviation or a fit's
+residuals measure it again, so it must not also be propagated. Every other error is kept.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from measval._core.arrays import Array, flat
+from measval._core.autodiff.basis import Basis, Space
+from measval._core.autodiff.inputs import Error, Input, Replaced, new_id, spans_of
+from measval._core.autodiff.jacobian import Jacobian, Term, mapped_terms
+from measval._core.autodiff.partials import written_out
+from measval._core.autodiff.sparse import chain
+from measval._core.value import Value
+
+# Ids come in fours, and stand-ins take spare ones, so that two made apart are one input.
+# The third is spare wherever it is needed, as an input with shared precision has no shorthand.
+_WITHOUT_ANY_PRECISION, _WITHOUT_UNSHARED_PRECISION = 2, 3
+
+
+def without_scatter(values: Sequence[Value], bias_too: bool = False) -> list[Value]:
+    """Arrays of one shape, with the points along the last axis, less each point's own precision.
+
+    With `bias_too`, less every error that reaches one point alone.
+    """
+    users = Counter(key for value in values for key in {each.id for each in value.inputs()})
+    # The usual case, an instrument's column, needs no derivatives written out.
+    direct = {
+        number: reading
+        for number, value in enumerate(values)
+        if (reading := readings_of(value)) is not None and users[reading.id] == 1
+    }
+    parts = {n: _Split.of(v) for n, v in enumerate(values) if n not in direct and not v.is_exact}
+    reach = _Reach(list(parts.values()), direct.values(), values[0].shape[-1], bias_too)
+    results = list(values)
+    for number, reading in direct.items():
+        if (stand_in := reach.stand_in(reading)) is not None:
+            (term,), shape = values[number].jacobian.terms, values[number].shape
+            moved = Jacobian(shape, [term._replace(basis=Basis.of(stand_in))])
+            results[number] = values[number]._replace(derivatives=moved)
+    stand_ins = {
+        key: reach.stand_in(reach.inputs[key]) if (first == last).any() else None
+        for key, (first, last) in reach.points.items()
+    }
+    for number, part in parts.items():
+        if any(stand_ins[reading.id] for reading in part.space.inputs):
+            results[number] = values[number]._replace(derivatives=part.rerouted(stand_ins, reach))
+    return results
+
+
+def readings_of(value: Value) -> Input | None:
+    """The input of which this row is two or more readings, in their order and in any units."""
+    if value.ndim != 1 or len(value.jacobian.terms) != 1:
+        return None
+    basis, picks, _, product = value.jacobian.terms[0]
+    if product is not None or basis.chain or basis.id != basis.space.inputs[0].id:
+        return None
+    if (basis.shape if picks is None else picks.shape) != value.shape:
+        return None
+    in_order = picks is None or (picks[1:] > picks[:-1]).all()
+    enough = len(value.nominal) - np.count_nonzero(np.isnan(value.nominal)) >= 2
+    return basis.space.inputs[0] if in_order and enough else None
+
+
+def replaced_in(
+    given: Sequence[Value], rest: Sequence[Jacobian], others: Iterable[tuple[Input, Array]] = ()
+) -> Replaced | None:
+    """The readings of `given` that have stand-ins in `rest`, which came from `without_scatter`.
+
+    The input that takes the place of their scatter keeps this in its history. `others` are more
+    such readings, as inputs with a flat mask.
+    """
+    before = {reading.id for value in given for reading in value.inputs()}
+    used: dict[int, Array] = {}
+    for reading, own in others:
+        used[reading.origin] = own | used.get(reading.origin, False)
+    for jacobian in rest:
+        terms = [t for t in jacobian.terms if not t.basis.space.key <= before]
+        space, matrix = written_out(Jacobian(jacobian.shape, terms))
+        touched = np.zeros(space.size, bool)
+        touched[matrix.indices] = True
+        for reading, start in zip(space.inputs, space.starts, strict=True):
+            if reading.id not in before:
+                own = touched[start : start + reading.size]
+                used[reading.origin] = own | used.get(reading.origin, False)
+    spans = {origin: spans_of(mask) for origin, mask in used.items() if mask.any()}
+    return Replaced(new_id(), spans) if spans else None
+
+
+def _is_common(term: Term, jacobian: Jacobian) -> bool:
+    """One quantity that enters many points, such as a tare, a gain or a mean."""
+    return term.rows.size == 1 and int(np.count_nonzero(flat(term.coefficient, jacobian.shape))) > 1
+
+
+class _Split(NamedTuple):
+    """A Jacobian as its common terms, and the rest written out."""
+
+    common: Jacobian
+    space: Space
+    matrix: chain.Sparse
+
+    @staticmethod
+    def of(value: Value) -> "_Split":
+        jacobian = value.jacobian
+        common = [_is_common(term, jacobian) for term in jacobian.terms]
+        terms = list(zip(jacobian.terms, common, strict=True))
+        rest = Jacobian(value.shape, [term for term, flag in terms if not flag])
+        space, matrix = written_out(rest.masked(~np.isnan(value.nominal)))
+        matrix = matrix.copy()
+        matrix.eliminate_zeros()
+        return _Split(Jacobian(value.shape, [term for term, flag in terms if flag]), space, matrix)
+
+    def rerouted(self, stand_ins: dict[int, Input | None], reach: "_Reach") -> Jacobian:
+        """With stand-ins in place of the readings that reach one point."""
+        routes = []
+        for reading in self.space.inputs:
+            first, last = reach.points[reading.id]
+            other = stand_ins[reading.id] or reading
+            # An input that nothing rests on any more would only slow every figure down.
+            routes.append((first == last, other, reading if (first < last).any() else other))
+        wider = Space.of(each for _, *pair in routes for each in pair)
+        columns = [
+            np.where(alone, wider.start_of[other.id], wider.start_of[own.id]) + np.arange(own.size)
+            for alone, other, own in routes
+        ]
+        rows, moved = chain.entry_rows(self.matrix), np.concatenate(columns)[self.matrix.indices]
+        count = self.matrix.shape[0]
+        left = chain.from_entries(self.matrix.data, rows, moved, (count, wider.size))
+        terms = mapped_terms([(left, Basis(wider, (), (wider.size,)))], self.common.shape)
+        return self.common + Jacobian(self.common.shape, terms)
+
+
+class _Reach:
+    """The first and last point that each reading, and each shared source, acts on."""
+
+    def __init__(
+        self, parts: Sequence[_Split], throughout: Iterable[Input], count: int, bias_too: bool
+    ) -> None:
+        self.bias_too = bias_too
+        self.inputs: dict[int, Input] = {}
+        self.points: dict[int, tuple[Array, Array]] = {}
+        for _, space, matrix in parts:
+            first, last = np.full(space.size, count), np.full(space.size, -1)
+            points = chain.entry_rows(matrix) % count
+            np.minimum.at(first, matrix.indices, points)
+            np.maximum.at(last, matrix.indices, points)
+            for reading, start in zip(space.inputs, space.starts, strict=True):
+                span = slice(start, start + reading.size)
+                low, high = self.points.get(reading.id, (count, -1))
+                self.inputs[reading.id] = reading
+                self.points[reading.id] = np.minimum(low, first[span]), np.maximum(high, last[span])
+        self.sources: dict[int, tuple[int, int]] = {}
+        for key, (first, last) in self.points.items():
+            self._widen(self.inputs[key], int(first.min()), int(last.max()))
+        for reading in throughout:
+            self._widen(reading, 0, count)
+        for part in parts:
+            for term in part.common.terms:
+                for reading in term.basis.space.inputs:
+                    self._widen(reading, 0, count)
+
+    def _widen(self, reading: Input, first: int, last: int) -> None:
+        for error in reading.errors:
+            low, high = self.sources.get(error.source.id, (first, last))
+            self.sources[error.source.id] = min(low, first), max(high, last)
+
+    def _is_scatter(self, error: Error) -> bool:
+        first, last = self.sources[error.source.id]
+        counts = self.bias_too or error.source.kind == "precision"
+        return counts and (not error.source.shared or first == last)
+
+    def stand_in(self, reading: Input) -> Input | None:
+        """The input without its scatter; None if it has none."""
+        dropped = [error.source for error in reading.errors if self._is_scatter(error)]
+        if not dropped:
+            return None
+        kept = tuple(error for error in reading.errors if not self._is_scatter(error))
+        key = None
+        precision_only = all(source.kind == "precision" for source in dropped)
+        if precision_only and not any(source.shared for source in dropped):
+            key = reading.origin + _WITHOUT_UNSHARED_PRECISION
+        elif precision_only and all(error.source.kind == "bias" for error in kept):
+            key = reading.origin + _WITHOUT_ANY_PRECISION
+        made = Input(reading.nominal, reading.unit, kept, reading.name, reading.description, key)
+        made.origin = reading.origin
+        return made

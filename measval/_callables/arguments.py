@@ -1,0 +1,218 @@
+"""Calling a user's function at other values: replacing its arguments, and reading failures."""
+
+import copy
+import dataclasses
+import inspect
+import warnings
+from collections import namedtuple
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from measval._core.measured import Measured, wrap
+from measval._core.ops.coercion import as_value, defers
+from measval._core.units.registry import QUANTITY_TYPE
+from measval._errors import MeasvalError, UnitError, UnsupportedError
+from measval._warnings import muting
+
+Path = tuple[Any, ...]
+_Maker = Callable[[Iterator[Any]], Any]
+_Parts = tuple[list[tuple[Any, Any]], Callable[[list[Any]], Any]]
+_NO_CONTAINERS = {float, int, str, Measured, np.ndarray}
+
+
+def is_measured(thing: Any) -> bool:
+    """Whether it has errors or units that a float function would lose."""
+    if isinstance(thing, np.ndarray) and thing.dtype == object:
+        return any(map(is_measured, thing.flat))
+    return hasattr(type(thing), "_measval_value") or isinstance(thing, QUANTITY_TYPE)
+
+
+def is_column(thing: Any) -> bool:
+    return defers(thing) and hasattr(thing, "iloc") and thing.ndim == 1
+
+
+def everything(_: Any) -> bool:
+    return True
+
+
+def is_outside_domain(error: Exception) -> bool:
+    """Whether the error says "not at this value", rather than that the code is wrong."""
+    if isinstance(error, UnitError | NotImplementedError | RecursionError | MemoryError):
+        return False
+    if isinstance(error, MeasvalError) and isinstance(error, TypeError):
+        return False
+    # A table runs off its end, a range is asserted, or the code has an exception of its own.
+    built_in = next(kind for kind in type(error).__mro__ if kind.__module__ == "builtins")
+    usual = ValueError | ArithmeticError | RuntimeError | IndexError | AssertionError
+    return isinstance(error, usual) or (
+        built_in is Exception and not isinstance(error, MeasvalError)
+    )
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """For trial points, where an awkward slope or a NaN is an answer and no cause for alarm."""
+    with muting(), np.errstate(all="ignore"):
+        yield
+
+
+is_exploring = ContextVar("measval_exploring", default=False)
+
+
+class _WhileExploring(type):
+    def __subclasscheck__(cls, _: type) -> bool:
+        return is_exploring.get()
+
+
+class _AnyWarning(Warning, metaclass=_WhileExploring):
+    """In a filter it matches every warning of the exploring thread, and none of another's."""
+
+
+@contextmanager
+def exploring() -> Iterator[None]:
+    """For points that the user never asked about: what f raises or warns of there is dropped."""
+    filters: Any = warnings.filters
+    ignore = "ignore", None, _AnyWarning, None, 0
+    token = is_exploring.set(True)
+    filters.insert(0, ignore)  # `warnings.catch_warnings` is not safe across threads
+    try:
+        with quietly(), suppress(Exception, SystemExit):
+            yield
+    finally:
+        is_exploring.reset(token)
+        with suppress(ValueError):
+            filters.remove(ignore)
+
+
+def checked_function(f: Any) -> None:
+    if not callable(f):
+        raise UnsupportedError(
+            f"f must be a function, not {type(f).__name__}: pass the function and its "
+            "arguments apart, without calling it"
+        )
+
+
+def positional_names(f: Callable[..., Any]) -> list[str]:
+    """As far as they can be known: compiled functions may have no signature."""
+    try:
+        parameters = inspect.signature(f).parameters.values()
+    except (TypeError, ValueError):
+        return []
+    return [each.name for each in parameters if each.kind <= each.POSITIONAL_OR_KEYWORD]
+
+
+class Nest:
+    """The wanted leaves of nested lists, tuples, dicts, dataclasses and pandas tables.
+
+    With `curves`, a fitted curve is a container too, of its parameters. What is `closed` is a leaf,
+    even if it is a container.
+    """
+
+    def __init__(
+        self,
+        whole: Any,
+        wanted: Callable[[Any], bool],
+        curves: bool = False,
+        closed: Callable[[Any], bool] | None = None,
+    ) -> None:
+        self.leaves: list[Any] = []
+        self.paths: list[Path] = []
+        self._wanted, self._curves, self._closed = wanted, curves, closed
+        self._make = self._plan(whole, (), ()) or _constant(whole)
+
+    def filled(self, leaves: Sequence[Any]) -> Any:
+        """A copy with these leaves. Parts that hold none are the originals."""
+        return self._make(iter(leaves))
+
+    def _plan(self, thing: Any, path: Path, within: tuple[int, ...]) -> _Maker | None:
+        parts = None if self._closed and self._closed(thing) else _parts(thing)
+        if self._curves and hasattr(type(thing), "_measval_moved"):
+            parts = [(None, thing._parameters)], lambda moved: thing._measval_moved(*moved)
+        if parts is None:
+            if not self._wanted(thing):
+                return None
+            self.leaves.append(thing)
+            self.paths.append(path)
+            return next
+        if id(thing) in within:
+            return None
+        items, join = parts
+        plans = [self._plan(item, (*path, key), (*within, id(thing))) for key, item in items]
+        if not any(plans):
+            return None
+        makers = [plan or _constant(item) for plan, (_, item) in zip(plans, items, strict=True)]
+        return lambda leaves: join([make(leaves) for make in makers])
+
+
+def _constant(thing: Any) -> _Maker:
+    return lambda _: thing
+
+
+def _parts(thing: Any) -> _Parts | None:
+    """A container's keys and items, and how to make another like it."""
+    if type(thing) in _NO_CONTAINERS:
+        return None
+    if isinstance(thing, list):
+        return list(enumerate(thing)), list
+    if isinstance(thing, tuple):
+        if not hasattr(thing, "_fields"):
+            return list(enumerate(thing)), tuple
+        # scipy's results have fields, but cannot be made from those alone.
+        kind: Any = thing if hasattr(thing, "_make") else namedtuple("Result", thing._fields)
+        return list(enumerate(thing)), kind._make
+    if isinstance(thing, Mapping):
+        blank = thing if isinstance(thing, dict) else {}
+        return _assigned(blank, list(thing.items()), type(blank).__setitem__)
+    if isinstance(thing, SimpleNamespace):
+        return _assigned(thing, list(vars(thing).items()), setattr)
+    if dataclasses.is_dataclass(thing) and not isinstance(thing, type):
+        names = [field.name for field in dataclasses.fields(thing) if hasattr(thing, field.name)]
+        return _assigned(thing, [(n, getattr(thing, n)) for n in names], object.__setattr__)
+    if defers(thing) and hasattr(thing, "iloc"):
+        return _table_parts(thing) if thing.ndim == 2 else _column_parts(thing)
+    return None
+
+
+def _assigned(original: Any, items: list[tuple[Any, Any]], assign: Callable[..., None]) -> _Parts:
+    def join(parts: list[Any]) -> Any:
+        made = copy.copy(original)
+        for (key, _), part in zip(items, parts, strict=True):
+            assign(made, key, part)
+        return made
+
+    return items, join
+
+
+def _column_parts(column: Any) -> _Parts:
+    def join(parts: list[Any]) -> Any:
+        if not isinstance(parts[0], Measured):
+            return type(column)(parts[0], index=column.index, name=column.name)
+        from measval.pandas import series
+
+        return series(parts[0], index=column.index).rename(column.name)
+
+    ours = is_measured(column.array) or hasattr(column.array, "quantity")
+    numeric = ours or column.dtype.kind in "iuf"
+    values = wrap(as_value(column)) if ours else as_value(column).nominal if numeric else None
+    return [(None, np.asarray(column) if values is None else values)], join
+
+
+def _table_parts(table: Any) -> _Parts:
+    def join(columns: list[Any]) -> Any:
+        made = type(table)(dict(enumerate(each.array for each in columns)), index=table.index)
+        return made.set_axis(table.columns, axis=1)
+
+    return list(table.items()), join
+
+
+def argument_name(path: Path, names: Sequence[str]) -> str:
+    """What to call a leaf of `(args, kwargs)`, given the function's `positional_names`."""
+    by_keyword, key, *inner = path
+    if not by_keyword:
+        key = names[key] if key < len(names) else f"argument {key + 1}"
+    return str(key) + "".join(f"[{step!r}]" for step in inner if step is not None)

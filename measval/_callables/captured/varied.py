@@ -1,0 +1,145 @@
+"""A function to be called at other values of all that it uses, passed to it or not."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from measval._callables.arguments import Nest, checked_function, is_measured, quietly
+from measval._callables.captured.proxy import StandIn, stand_in
+from measval._callables.captured.search import Node, Reach
+from measval._core.arrays import Array
+from measval._core.autodiff.inputs import Input
+from measval._core.measured import Measured, wrap
+from measval._core.ops.coercion import as_value
+from measval._core.units.unit import NUMBER
+from measval._core.value import Value, build, of_input
+
+_T = TypeVar("_T")
+_NUDGE = 1e-4  # of a standard uncertainty
+
+
+class Widened(BaseException):
+    """f has used one more uncertain value, as in a branch: `values` has grown, so start again.
+
+    It is no `Exception`, as those of f are caught on the way.
+    """
+
+
+class Varied:
+    """`values` and their `names`: the arguments' own, and then the others that f is seen to use.
+
+    A notebook or an object holds many values that f never reads, and they cost nothing.
+    """
+
+    def __init__(self, f: Callable[..., Any], args: tuple[Any, ...], kwargs: Any) -> None:
+        checked_function(f)
+        self._reach = Reach(f, args, kwargs)
+        self._own = {node: as_value(node.thing) for node in self._reach.values}
+        self._varied = [node for node in self._own if node.passed]
+        self._held: set[Node] = set()
+        if len(self._varied) < len(self._own):
+            with quietly():
+                self.until_settled(lambda: self(self.values))
+
+    @property
+    def values(self) -> list[Value]:
+        return [self._own[node] for node in self._varied]
+
+    @property
+    def names(self) -> list[str]:
+        return [node.name for node in self._varied]
+
+    @property
+    def reachable(self) -> list[Value]:
+        return list(self._own.values())
+
+    @staticmethod
+    def until_settled(work: Callable[[], _T]) -> _T:
+        while True:
+            try:
+                return work()
+            except Widened:
+                continue
+
+    def arguments(self, values: Sequence[Value]) -> tuple[Any, ...]:
+        """The positional arguments with these values, to be kept."""
+        given = dict(zip(self._varied, map(wrap, values), strict=True))
+        return tuple(self._reach.copied(lambda node: given.get(node, node.thing), code=False)[1])
+
+    def __call__(self, values: Sequence[Value]) -> Any:
+        """What f returns with these in place of `values`."""
+        given = dict(zip(self._varied, values, strict=True))
+        used: set[Node] = set()
+        try:
+            returned = self._run(given, used)
+        except Exception:
+            self._widen(used.difference(given, self._held))
+            raise
+        fresh = used.difference(given, self._held)
+        if fresh:
+            with quietly():
+                self._held |= self._read_as_numbers(given, fresh, returned)
+            self._widen(fresh - self._held)
+        return returned
+
+    def _widen(self, nodes: set[Node]) -> None:
+        if nodes:
+            self._varied += [node for node in self._own if node in nodes]
+            raise Widened
+
+    def _run(self, given: dict[Node, Value], used: set[Node]) -> Any:
+        def new(node: Node) -> Measured:
+            if node.passed:
+                return wrap(given[node])
+            value = given.get(node) or self._own[node]
+            return stand_in(type(node.thing), value, lambda: node.thing, node, used)
+
+        f, args, kwargs = self._reach.copied(new)
+        used.clear()  # copying has looked at some
+        returned = f(*args, **kwargs)
+        if isinstance(returned, Iterator):
+            returned = tuple(returned)
+        # A value may be returned without ever being read.
+        for each in Nest(returned, is_measured).leaves if len(given) < len(self._own) else ():
+            if isinstance(each, StandIn):
+                used.add(each._node)
+        return returned
+
+    def _read_as_numbers(self, given: dict[Node, Value], nodes: set[Node], base: Any) -> set[Node]:
+        """Those whose errors f drops on purpose, as in `(a * b).nominal`. They are constants.
+
+        The result follows a nudge to such a value, but does not carry its errors. One that is
+        only compared against has no such effect, and is varied.
+        """
+
+        def nudged(which: Sequence[Node], sign: int) -> tuple[Array, set[Node]]:
+            tags = {node: Input(0.0, NUMBER, ()) for node in which}
+            moved = {node: _nudged(self._own[node], sign, tag) for node, tag in tags.items()}
+            results = _results(self._run(given | moved, set()))
+            reached = {each.id for result in results for each in result.inputs()}
+            change = _numbers(results) - _numbers(_results(base))
+            return np.nan_to_num(change), {node for node in which if tags[node].id in reached}
+
+        def is_followed(node: Node) -> bool:
+            up, down = nudged([node], 1)[0], nudged([node], -1)[0]
+            return bool(np.abs(up + down).max() < 0.1 * np.abs(up).max())
+
+        try:
+            return set(filter(is_followed, nodes - nudged(list(nodes), 1)[1]))
+        except Exception:
+            return set()  # at the edge of a domain
+
+
+def _nudged(value: Value, sign: int, tag: Input) -> Value:
+    uneven = np.random.default_rng(0).uniform(0.5, 1, value.shape)  # so that differences move too
+    nominal = value.nominal + sign * _NUDGE * uneven * value.figures().standard
+    return build(nominal, value.unit, value.jacobian + of_input(tag).jacobian)
+
+
+def _results(returned: Any) -> list[Value]:
+    return list(map(as_value, Nest(returned, lambda x: not isinstance(x, str | None)).leaves))
+
+
+def _numbers(results: list[Value]) -> Array:
+    return np.concatenate([result.array.reshape(-1) for result in results])

@@ -1,0 +1,294 @@
+"""A call with measured values: choosing how to run f, and putting errors on what it returns."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextvars import ContextVar
+from typing import Any, Literal
+
+import numpy as np
+
+from measval._callables.arguments import (
+    Nest,
+    everything,
+    exploring,
+    is_column,
+    is_measured,
+    positional_names,
+    quietly,
+)
+from measval._callables.progress import Progress
+from measval._callables.propagate.array_refusals import (
+    ignores_records,
+    is_about_shapes,
+    swallows_refusal,
+    wants_scalars,
+)
+from measval._callables.propagate.declared_units import Declared
+from measval._callables.propagate.evaluation import (
+    Evaluation,
+    Made,
+    NoRowsError,
+    RowByRow,
+    WholeArrays,
+    is_label,
+    is_object,
+)
+from measval._callables.propagate.float_call import (
+    Binder,
+    FloatCall,
+    carries_errors,
+    checked_for_change,
+)
+from measval._callables.propagate.missing_readings import Gaps
+from measval._callables.propagate.numerical_jacobian import MixingError, Probe
+from measval._core.arrays import Shape
+from measval._core.measured import wrap
+from measval._core.ops.coercion import NotNumericError
+from measval._core.value import build, exact
+from measval._errors import UnsupportedError
+from measval._warnings import LinearizationWarning, muted, warn
+
+# While `solve` listens, each call that takes slopes adds whether one of them was unclear.
+unclear_slopes: ContextVar[list[bool] | None] = ContextVar("measval_unclear_slopes", default=None)
+
+# Makes the stand-in for an object among the results, from the call that gives it.
+ObjectMaker = Callable[[FloatCall, Declared, Made], Any]
+
+
+class BlackBox:
+    """`returns` is the least that f must give back for the errors not to have been dropped."""
+
+    def __init__(
+        self,
+        f: Callable[..., Any],
+        declared: Declared,
+        make_object: ObjectMaker,
+        *,
+        name: str | None = None,
+        names: Sequence[str] | None = None,
+        returns: Literal["numbers", "something", "anything"] = "something",
+    ) -> None:
+        self._f, self._declared, self._make_object = f, declared, make_object
+        self._name = name or getattr(f, "__name__", type(f).__name__)
+        self.names = positional_names(f) if names is None else names
+        self._binder = Binder(f, self._name, self.names, declared)
+        self._returns = returns
+
+    def call(self, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+        if not (any(map(carries_errors, args)) or _holds_errors((args, kwargs))):
+            return self._with_output_units(self._f(*args, **kwargs))
+        call = self._binder.bound(args, kwargs)
+        if not call.arguments:
+            return self._with_output_units(call.run([], False))
+        records = [a for a in (*args, *kwargs.values()) if _is_record(a) and _fits(a, call)]
+        arrays = [each for each in records if not isinstance(each, list)]
+        floats = [each for each in arrays if np.asarray(each).dtype.kind == "f"]
+
+        def bound(chosen: list[Any]) -> FloatCall:
+            return checked_for_change(self._binder.bound(args, kwargs, chosen) if chosen else call)
+
+        def hides_failure() -> bool:
+            return bool(floats or _rows(call)) and swallows_refusal(bound(floats))
+
+        with Progress(self._name, 0, "calls", wanted=not muted.get()) as progress:
+            failure = None
+            if not call.by_row:
+                whole = bound([each for each in floats if np.isnan(np.asarray(each)).any()])
+                try:
+                    return self._on_whole_arrays(whole, progress, hides_failure)
+                except _UnknowableError:
+                    return self._missing(bound(arrays))
+                except _WholeCallError as error:
+                    failure = error.args[0]
+            # A plain array is a column of the record, or else a table that f takes whole.
+            choices = {tuple(map(id, each)): each for each in (arrays, [], records)}.values()
+            return self._by_rows(map(bound, choices), failure, bound([]), progress)
+
+    def _with_output_units(self, returned: Any) -> Any:
+        """For a call on plain numbers, which may still use a value of its own."""
+        if self._declared.output is None or not Nest(returned, is_measured).leaves:
+            return returned
+        nest = Nest(returned, lambda thing: not (is_label(thing) or is_object(thing)))
+        pairs = zip(nest.leaves, nest.paths, strict=True)
+        return nest.filled([wrap(self._declared.result(*pair, self._name)) for pair in pairs])
+
+    def _on_whole_arrays(
+        self, call: FloatCall, progress: Progress, hides_failure: Callable[[], bool]
+    ) -> Any:
+        gaps = Gaps(call.arguments)
+        evaluation: Evaluation | None = None
+        if gaps.are_everywhere:
+            with exploring():
+                evaluation = WholeArrays(call, self._declared, gaps.stand_ins)
+            if evaluation is None:
+                raise _UnknowableError
+        evaluation = evaluation or self._started(call, gaps.stand_ins)
+        hidden = _WholeCallError(UnsupportedError(f"{self._name} takes scalars only"))
+        if ignores_records(evaluation) and hides_failure():
+            raise hidden
+        try:
+            if gaps.places:
+                gaps.cut_from(evaluation)
+            probe = self._probed(evaluation, progress, list(gaps.places))
+        except MixingError:
+            evaluation = self._started(call, {})
+            probe = self._probed(evaluation, progress)
+        if probe is not None and probe.has_idle and hides_failure():
+            raise hidden
+        return self._carried(evaluation, probe)
+
+    def _started(self, call: FloatCall, stand_ins: dict[int, Any]) -> Evaluation:
+        try:
+            return WholeArrays(call, self._declared, stand_ins)
+        except Exception as error:
+            raise _WholeCallError(error) from None
+
+    def _by_rows(
+        self,
+        calls: Iterator[FloatCall],
+        failure: Exception | None,
+        whole: FloatCall,
+        progress: Progress,
+    ) -> Any:
+        """`failure` is how the call on whole arrays ended."""
+        row_failures: list[Any] = []
+        for call in calls if failure is None or not is_about_shapes(failure) else ():
+            if _rows(call):
+                try:
+                    evaluation = RowByRow(call, self._declared, progress)
+                except NoRowsError as error:
+                    row_failures.append(error.__cause__)
+                    continue
+                if not evaluation.complete.any():
+                    return self._missing(evaluation.call)
+                return self._carried(evaluation, self._probed(evaluation, progress))
+        if row_failures and (failure is None or wants_scalars(failure)):
+            raise row_failures[0] from None
+        if failure is not None and not Gaps(whole.arguments).places:
+            raise failure
+        if failure is None:
+            raise UnsupportedError(f"the arguments of {self._name} have different numbers of rows")
+        # It was the stand-ins that f could not take.
+        with_gaps = WholeArrays(whole, self._declared)
+        return self._carried(with_gaps, self._probed(with_gaps, progress))
+
+    def _missing(self, call: FloatCall) -> Any:
+        """Where f cannot be run at all, only `output` tells what form its result has."""
+        output = self._declared.output
+        if call.constructs:
+            return self._make_object(call, self._declared, Made([]))
+        form = Nest(output, everything)
+        nothing = exact(np.full(_rows(call) or (), math.nan))
+        values = [self._declared.result(nothing, path, self._name) for path in form.paths]
+        return form.filled([_labelled(wrap(value), call) for value in values])
+
+    def _probed(
+        self, evaluation: Evaluation, progress: Progress, gappy: Sequence[int] = ()
+    ) -> Probe | None:
+        if not evaluation.results or all(each.is_exact for each in evaluation.arguments):
+            return None
+        with quietly():
+            probe = Probe(evaluation, progress, gappy)
+        evaluation.restore()
+        return probe
+
+    def _carried(self, evaluation: Evaluation, probe: Probe | None) -> Any:
+        call, results = evaluation.call, evaluation.results
+        outcomes = list(evaluation.outcomes)
+        if not (results or any(type(each) is Made for each in outcomes)):
+            self._check_labels(evaluation.returned.leaves)
+        # A result has errors of its own where f uses a Measured that is not an argument.
+        jacobians = [result.jacobian for result in results.values()]
+        if probe is not None:
+            jacobians = [a + b for a, b in zip(jacobians, probe.jacobians, strict=True)]
+            self._tell_of(probe, call)
+        for (at, result), jacobian in zip(results.items(), jacobians, strict=True):
+            outcomes[at] = wrap(build(result.nominal, result.unit, jacobian))
+        for at, outcome in enumerate(outcomes):
+            if type(outcome) is Made:
+                outcomes[at] = self._object(evaluation, at, outcome)
+            elif evaluation.rows is not None or self._declared.takes_quantities:
+                outcomes[at] = _labelled(outcome, call)
+        return evaluation.returned.filled(outcomes)
+
+    def _check_labels(self, labels: list[Any]) -> None:
+        nothing = len(labels) == 1 and labels[0] is None
+        if self._returns == "numbers" or (nothing and self._returns == "something"):
+            raise NotNumericError(
+                f"{self._name} returned no numbers to carry the uncertainty: wrap a function "
+                "that calls it and returns the numbers that you need"
+            )
+
+    def _object(self, evaluation: Evaluation, at: int, made: Made) -> Any:
+        call, path = evaluation.call, evaluation.returned.paths[at]
+
+        def run(numbers: Sequence[Any], afresh: bool) -> Any:
+            returned = call.run(numbers, afresh)
+            return evaluation.opened(returned).leaves[at] if path else returned
+
+        return self._make_object(call._replace(run=run), self._declared.of_part(path), made)
+
+    def _tell_of(self, probe: Probe, call: FloatCall) -> None:
+        listener = unclear_slopes.get()
+        if listener is not None:
+            listener.append(probe.unclear)
+        if probe.doubtful:
+            names = ", ".join(
+                call.arguments[number].name + (f" (first in row {row})" if row is not None else "")
+                for number, row in sorted(probe.doubtful.items())[:5]
+            )
+            warn(
+                f"{self._name} has no clear slope with respect to {names} at this value: it "
+                "jumps, is infinitely steep, or its rounding or solver tolerance swamps the "
+                "change, so its first-order uncertainty is unreliable. Tighten the tolerance, or "
+                "use measval.monte_carlo",
+                LinearizationWarning,
+            )
+
+
+class _WholeCallError(Exception):
+    """Holds a failure at the nominal values, to tell it from any that comes later."""
+
+
+class _UnknowableError(Exception):
+    """An argument has no reading at all, and f failed at the guess that stood in for it."""
+
+
+def _holds_errors(things: Any) -> bool:
+    return bool(Nest(things, carries_errors, closed=carries_errors).leaves)
+
+
+def _is_record(thing: Any) -> bool:
+    """Of those that f gets as they are, unless it has to be called row by row."""
+    if isinstance(thing, list):
+        return all(
+            isinstance(each, int | float | str) or (is_measured(each) and not np.ndim(each))
+            for each in thing
+        )
+    array = isinstance(thing, np.ndarray) and thing.ndim > 0
+    return (array or is_column(thing)) and not Nest(thing, is_measured).leaves
+
+
+def _rows(call: FloatCall, *others: Shape) -> Shape | None:
+    try:
+        return np.broadcast_shapes(*(each.value.shape for each in call.arguments), *others)
+    except ValueError:
+        return None
+
+
+def _fits(record: Any, call: FloatCall) -> bool:
+    return _rows(call, (len(record),) if isinstance(record, list) else record.shape) is not None
+
+
+def _labelled(outcome: Any, call: FloatCall) -> Any:
+    """As a column, if it has a row for each of an argument's labels."""
+    index = next((each.index for each in call.arguments if each.index is not None), None)
+    if index is None or getattr(outcome, "shape", None) != (len(index),):
+        return outcome
+    if isinstance(outcome, np.ndarray):
+        import pandas
+
+        return pandas.Series(outcome, index=index)
+    from measval.pandas import series
+
+    return series(outcome, index=index)

@@ -1,0 +1,279 @@
+"""Running a call on floats: on whole arrays where f takes them, and otherwise row by row."""
+
+import dataclasses
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from enum import Enum
+from functools import cached_property
+from numbers import Number
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from measval._callables.arguments import (
+    Nest,
+    everything,
+    exploring,
+    is_exploring,
+    is_measured,
+    is_outside_domain,
+)
+from measval._callables.progress import Progress
+from measval._callables.propagate.declared_units import Declared
+from measval._callables.propagate.float_call import FloatCall, MadeByCall, aligned
+from measval._core.arrays import Array, Shape, flat
+from measval._core.ops.coercion import NotNumericError, as_value
+from measval._core.value import Value, build
+from measval._errors import InputError, MeasvalError
+
+
+class Made(NamedTuple):
+    """An object among the results: each one that was made, after the numbers that made it."""
+
+    examples: list[tuple[Sequence[Any], Any]]
+
+
+def is_label(thing: Any) -> bool:
+    """Text, flags and None pass through."""
+    flags = getattr(getattr(thing, "dtype", None), "kind", "") in ("b", "U", "S")
+    return (
+        flags or thing is None or isinstance(thing, str | bytes | bool | Enum | type | ModuleType)
+    )
+
+
+def is_object(thing: Any) -> bool:
+    """Whether its numbers, if it has any, are behind attributes or calls."""
+    if issubclass(type(thing), MadeByCall):
+        return True
+    if isinstance(thing, Number | Sequence | Iterator | set | frozenset) or is_label(thing):
+        return False
+    if is_measured(thing) or hasattr(type(thing), "__array__"):
+        return False
+    return callable(thing) or any(not name.startswith("_") for name in dir(thing))
+
+
+class Evaluation:
+    """What f gives at the nominal values, and `at` others.
+
+    `outcomes` has a `Value`, a `Made` or a label for each leaf of `returned`.
+    """
+
+    returned: Nest
+    outcomes: list[Any]
+    rows: Shape | None = None  # where f is called for each row
+
+    def __init__(self, call: FloatCall, declared: Declared) -> None:
+        self.call, self._declared = call, declared
+
+    @cached_property
+    def results(self) -> dict[int, Value]:
+        return {at: each for at, each in enumerate(self.outcomes) if type(each) is Value}
+
+    @property
+    def arguments(self) -> list[Value]:
+        return [argument.value for argument in self.call.arguments]
+
+    def at(self, changes: dict[int, Array]) -> Array | None:
+        """All results end to end, with these changes to some arguments; None on an error."""
+        raise NotImplementedError
+
+    def restore(self) -> None:
+        """Leave whatever f keeps between calls as a call on floats would."""
+
+    def opened(self, returned: Any) -> Nest:
+        return Nest(returned, everything, closed=self._stays_closed)
+
+    def _stays_closed(self, thing: Any) -> bool:
+        """A dataclass with more than fields is an object, unless `output` is for its fields."""
+        if issubclass(type(thing), MadeByCall):
+            return True
+        if not dataclasses.is_dataclass(thing) or isinstance(thing, type):
+            return False
+        fields = {field.name for field in dataclasses.fields(thing)}
+        output = self._declared.output
+        if output is not None and not (isinstance(output, Mapping) and output.keys() != fields):
+            return False
+        others = [getattr(type(thing), n, None) for n in set(dir(thing)) - fields if n[0] != "_"]
+        worked_out = any(
+            each is None or isinstance(each, property | cached_property) for each in others
+        )
+        return worked_out or (self.call.constructs and any(map(callable, others)))
+
+    def _result(self, thing: Any, at: int) -> Value:
+        return self._declared.result(thing, self.returned.paths[at], self.call.name)
+
+    def _numbers(self, numbers: list[Any], skipped: int = 0) -> list[Any] | None:
+        """The results of one run, shaped as at the nominal values but for `skipped` axes."""
+        try:
+            returned = self.call.run(numbers, False)
+            if isinstance(returned, float) and self.returned.paths == [()]:
+                return [returned]
+            leaves = self.opened(returned).leaves
+            if len(leaves) != len(self.outcomes):
+                return None
+            found = []
+            for at, result in self.results.items():
+                if leaves[at] is None:
+                    found.append(np.full(result.shape[skipped:], np.nan))
+                    continue
+                value = self._result(leaves[at], at)
+                found.append(
+                    (value if value.unit is result.unit else value.to(result.unit)).nominal
+                )
+                if np.shape(found[-1]) != result.shape[skipped:]:
+                    return None
+            return found
+        except SystemExit:  # how an old script checks a range; f has run at the nominal values
+            return None
+        except Exception as error:
+            if is_exploring.get() or _means_not_here(error):
+                return None
+            raise
+
+
+def _means_not_here(error: Exception) -> bool:
+    """f has worked at the nominal values, so these too are about the value and not the code.
+
+    A root of a negative float is complex, a chain of ranges has no last branch, and a warning may
+    be set to raise.
+    """
+    if isinstance(error, MeasvalError):
+        return is_outside_domain(error) or isinstance(error, NotNumericError)
+    others = Warning | NotImplementedError | UnboundLocalError
+    return is_outside_domain(error) or isinstance(error, others) or "complex" in str(error)
+
+
+class WholeArrays(Evaluation):
+    """`stand_ins` gives, for some arguments, numbers to pass in place of their own."""
+
+    def __init__(
+        self, call: FloatCall, declared: Declared, stand_ins: Mapping[int, Array] | None = None
+    ) -> None:
+        super().__init__(call, declared)
+        pairs = enumerate(self.arguments)
+        self._nominals = [(stand_ins or {}).get(number, value.array) for number, value in pairs]
+        self.returned = self.opened(call.run(self._moved({}), False))
+        self.outcomes = [
+            leaf if is_label(leaf) else self._outcome(leaf, at)
+            for at, leaf in enumerate(self.returned.leaves)
+        ]
+
+    def _outcome(self, leaf: Any, at: int) -> Made | Value:
+        return Made([(self._moved({}), leaf)]) if is_object(leaf) else self._result(leaf, at)
+
+    def at(self, changes: dict[int, Array]) -> Array | None:
+        found = self._numbers(self._moved(changes))
+        if found is None or sum(map(np.size, found)) != self._size:
+            return None
+        return np.concatenate([np.zeros(0), *map(np.ravel, found)])
+
+    def restore(self) -> None:
+        if not any(each.ndim for each in self._nominals):
+            with exploring():
+                self.call.run(self._moved({}), False)
+
+    @cached_property
+    def _size(self) -> int:
+        return sum(math.prod(result.shape) for result in self.results.values())
+
+    def _moved(self, changes: dict[int, Array]) -> list[Any]:
+        # A new array each time, as f may write into its arguments.
+        numbers = [
+            nominal + changes[number].reshape(nominal.shape)
+            if number in changes
+            else nominal.copy()
+            for number, nominal in enumerate(self._nominals)
+        ]
+        return [each if each.ndim else float(each) for each in numbers]
+
+
+class NoRowsError(Exception):
+    """The first row failed too, so calling row by row is no cure. Its cause says how it failed."""
+
+
+class RowByRow(Evaluation):
+    """For a function of scalars. It is never given a row with a missing reading."""
+
+    rows: Shape
+
+    def __init__(self, call: FloatCall, declared: Declared, progress: Progress) -> None:
+        super().__init__(call._replace(arguments=aligned(call.arguments), by_row=True), declared)
+        self._progress = progress
+        self.rows = np.broadcast_shapes(*(each.value.shape for each in self.call.arguments))
+        self._table = np.stack([flat(value.array, self.rows) for value in self.arguments], axis=1)
+        self.complete = ~np.isnan(self._table).any(axis=1)
+        places = np.flatnonzero(self.complete).tolist()
+        progress.expect(len(places) * (1 + 5 * sum(not v.is_exact for v in self.arguments)))
+        nests = {place: self._nominal_row(place, place == places[0]) for place in places}
+        nests = {place: nest for place, nest in nests.items() if not _is_nothing(nest)}
+        self.returned = next(iter(nests.values()), self.opened(math.nan))
+        for place, nest in nests.items():
+            if nest.paths != self.returned.paths:
+                raise InputError(
+                    f"{call.name} returns other items for row {place} than for the first row: "
+                    "pick from its result what every row has"
+                )
+        self.outcomes = [
+            self._column({place: nest.leaves[at] for place, nest in nests.items()}, at)
+            for at in range(len(self.returned.leaves))
+        ]
+
+    @cached_property
+    def arguments(self) -> list[Value]:
+        """Each has a reading of its own for each row, so that rows can take their own steps."""
+        return [
+            build(
+                np.broadcast_to(each.value.array, self.rows), each.value.unit, each.value.jacobian
+            )
+            for each in self.call.arguments
+        ]
+
+    def at(self, changes: dict[int, Array]) -> Array | None:
+        ((number, change),) = changes.items()
+        count = len(self._table)
+        found = [result.array.reshape(count, -1).copy() for result in self.results.values()]
+        for place in np.flatnonzero(self.complete & (change != 0)).tolist():
+            numbers = self._table[place].tolist()
+            numbers[number] += float(change[place])
+            row = self._numbers(numbers, len(self.rows))
+            for at, whole in enumerate(found):
+                whole[place] = np.nan if row is None else np.ravel(row[at])
+            self._progress.add(1)
+        return np.concatenate([whole.reshape(-1) for whole in found])
+
+    def _nominal_row(self, place: int, is_first: bool) -> Nest:
+        try:
+            returned = self.call.run(self._table[place].tolist(), False)
+        except Exception as error:
+            label = next((a.index[place] for a in self.call.arguments if self._labels(a)), place)
+            error.add_note(f"{self.call.name} was called row by row, and this is row {label}.")
+            if is_first:
+                raise NoRowsError from error
+            raise
+        self._progress.add(1)
+        return self.opened(returned)
+
+    def _labels(self, argument: Any) -> bool:
+        return argument.index is not None and (len(argument.index),) == self.rows
+
+    def _column(self, cells: dict[int, Any], at: int) -> Any:
+        sample = next((cell for cell in cells.values() if cell is not None), None)
+        if is_object(sample):
+            return Made([(self._table[p].tolist(), c) for p, c in cells.items() if c is not None])
+        count = len(self._table)
+        if cells and is_label(sample):
+            flags = all(isinstance(cell, bool | np.bool_) for cell in cells.values())
+            labels = np.zeros(count, bool) if flags else np.full(count, None)
+            for place, cell in cells.items():
+                labels[place] = cell
+            return labels.reshape(self.rows)
+        shape = as_value(sample, f"the result of {self.call.name}").shape if cells else ()
+        missing = np.full(shape, np.nan) if shape else math.nan
+        filled = [missing if cells.get(place) is None else cells[place] for place in range(count)]
+        column, shape = self._result(filled, at), self.rows + shape
+        return build(column.array.reshape(shape), column.unit, column.jacobian.reshaped(shape))
+
+
+def _is_nothing(returned: Nest) -> bool:
+    return returned.paths == [()] and returned.leaves[0] is None

@@ -1,0 +1,181 @@
+"""One call of a user's function, ready to be made again with other numbers for its values."""
+
+import copy
+import itertools
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from measval._callables.arguments import (
+    Nest,
+    Path,
+    argument_name,
+    everything,
+    is_column,
+    is_measured,
+)
+from measval._callables.propagate.declared_units import Declared
+from measval._core.ops.coercion import NotNumericError, as_value
+from measval._core.units.unit import NUMBER, as_quantity, interned
+from measval._core.value import Value, build, exact
+from measval._errors import InputError, UnitError, UnsupportedError
+
+# Takes a float or an array for each argument, and whether to do without what has been remembered.
+Run = Callable[[Sequence[Any], bool], Any]
+
+
+class Argument(NamedTuple):
+    value: Value
+    name: str
+    index: Any = None  # of a pandas column
+    holders: tuple[Any, ...] = ()  # the keys that lead to it, if it is inside a container
+
+
+class FloatCall(NamedTuple):
+    name: str
+    arguments: list[Argument]
+    run: Run
+    by_row: bool = False  # whether it is known to take scalars only
+    repeats: bool = False  # whether it runs again a function that made an object earlier
+    constructs: bool = False  # whether f is a class
+
+
+class MadeByCall:
+    """Stands for what a call returned. As an argument, it brings that call's arguments with it."""
+
+    __slots__ = ()
+    _measval_call: FloatCall
+
+
+def carries_errors(thing: Any) -> bool:
+    return is_measured(thing) or issubclass(type(thing), MadeByCall)
+
+
+class Binder:
+    """Makes the `FloatCall` of `f(*args, **kwargs)`."""
+
+    def __init__(
+        self, f: Callable[..., Any], name: str, names: Sequence[str], declared: Declared
+    ) -> None:
+        self._f, self._name, self._names, self._declared = f, name, names, declared
+
+    def bound(
+        self, args: Sequence[Any], kwargs: dict[str, Any], plain: Sequence[Any] = ()
+    ) -> FloatCall:
+        """The `plain` arrays among the arguments are taken as exact values, to go row by row."""
+        chosen = set(map(id, plain))
+        whole = chosen | {id(a) for a in (*args, *kwargs.values()) if is_measured_column(a)}
+
+        def is_leaf(thing: Any) -> bool:
+            return id(thing) in whole or issubclass(type(thing), MadeByCall)
+
+        given = Nest((args, kwargs), lambda t: is_leaf(t) or is_measured(t), closed=is_leaf)
+        parts = [
+            leaf._measval_call
+            if issubclass(type(leaf), MadeByCall)
+            else self._plain(leaf, path)
+            if id(leaf) in chosen and not Nest(leaf, is_measured).leaves
+            else self._measured(leaf, path, given)
+            for leaf, path in zip(given.leaves, given.paths, strict=True)
+        ]
+        ends = itertools.accumulate((len(part.arguments) for part in parts), initial=0)
+        runs = [(p.run, slice(*s)) for p, s in zip(parts, itertools.pairwise(ends), strict=True)]
+
+        def run(numbers: Sequence[Any], afresh: bool) -> Any:
+            args, kwargs = given.filled([make(numbers[span], afresh) for make, span in runs])
+            return self._f(*args, **kwargs)
+
+        arguments = [argument for part in parts for argument in part.arguments]
+        if self._declared.takes_quantities:  # they have no labels for f to align them by
+            arguments = aligned(arguments)
+        by_row, repeats = any(part.by_row for part in parts), any(part.repeats for part in parts)
+        return FloatCall(self._name, arguments, run, by_row, repeats, isinstance(self._f, type))
+
+    def _measured(self, thing: Any, path: Path, given: Nest) -> FloatCall:
+        name = argument_name(path, self._names)
+        value = self._declared.argument(thing, path, self._names, f"{name} of {self._name}")
+        argument = Argument(value, name, thing.index if is_column(thing) else None, path[2:])
+        if not self._declared.takes_quantities:
+            return FloatCall(name, [argument], lambda numbers, _: _like(thing, numbers[0]))
+        if None in path:
+            raise UnitError(f"{name} is in a table, which cannot hold Quantities: pass the column")
+        unit = value.unit
+        if unit is NUMBER:  # pint refuses to mix registries
+            units = (as_value(leaf).unit for leaf in given.leaves if is_measured(leaf))
+            unit = interned(next((u.registry for u in units if u is not NUMBER), None), {})
+        return FloatCall(name, [argument], lambda numbers, _: as_quantity(numbers[0], unit))
+
+    def _plain(self, thing: Any, path: Path) -> FloatCall:
+        """Cells that are not floats, such as counts and names, are looked up by their places."""
+        name, cells = argument_name(path, self._names), np.asarray(thing)
+        floats = cells.dtype.kind == "f"
+        value = as_value(thing) if floats else exact(np.arange(cells.size).reshape(cells.shape))
+
+        def run(numbers: Sequence[Any], _: bool) -> Any:
+            return _like(thing, numbers[0]) if floats else cells.item(int(numbers[0]))
+
+        argument = Argument(value, name, thing.index if is_column(thing) else None)
+        return FloatCall(name, [argument], run)
+
+
+def is_measured_column(thing: Any) -> bool:
+    return is_column(thing) and bool(Nest(thing, is_measured).leaves)
+
+
+def _like(original: Any, numbers: Any) -> Any:
+    if type(numbers) is float or not is_column(original):
+        return numbers
+    return type(original)(numbers, index=original.index, name=original.name)
+
+
+def aligned(arguments: list[Argument]) -> list[Argument]:
+    """With every column in the order of the first one's labels."""
+    first = next((each for each in arguments if each.index is not None), None)
+    made = []
+    for each in arguments:
+        if first is not None and each.index is not None and not each.index.equals(first.index):
+            places = each.index.get_indexer(first.index) if each.index.is_unique else None
+            if places is None or not np.array_equal(np.sort(places), np.arange(len(each.index))):
+                raise InputError(
+                    f"the columns {first.name} and {each.name} have different row labels: "
+                    "take them from one table, or align them first"
+                )
+            value = build(
+                each.value.nominal[places], each.value.unit, each.value.jacobian.taken(places)
+            )
+            each = each._replace(value=value, index=first.index)
+        made.append(each)
+    return made
+
+
+def checked_for_change(call: FloatCall) -> FloatCall:
+    """Its first run is made twice, to be sure that f still gives what it gave for the object."""
+    pending = call.repeats
+
+    def run(numbers: Sequence[Any], afresh: bool) -> Any:
+        nonlocal pending
+        spare = copy.deepcopy(numbers) if pending else numbers
+        returned = call.run(numbers, afresh)
+        if pending:
+            then, now = _numbers(returned), _numbers(call.run(spare, True))
+            pending = False
+            if len(then) != len(now) or not np.allclose(then, now, 1e-6, 0, equal_nan=True):
+                raise UnsupportedError(
+                    f"{call.name} is no longer what it was when the object was made: the object "
+                    "is shared or has been changed, or f's own state has. Have f return the "
+                    "numbers that you need"
+                )
+        return returned
+
+    return call._replace(run=run)
+
+
+def _numbers(returned: Any) -> list[float]:
+    found: list[float] = []
+    for leaf in Nest(returned, everything).leaves:
+        try:
+            found += as_value(leaf).array.reshape(-1).tolist()
+        except NotNumericError:
+            continue
+    return found

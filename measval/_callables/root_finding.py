@@ -1,0 +1,198 @@
+"""Finding a root in plain numbers, and making sure that it is one."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from measval._core.arrays import Array
+from measval._errors import MeasvalError
+
+_FEW = 30
+_STEPS = 200
+_HALVINGS = 40
+_WORST_CONDITION = 1e10
+_COARSEST = 0.02
+
+
+class ConvergenceError(MeasvalError, RuntimeError):
+    """No root was found, or none that the equations pin down."""
+
+
+class Equations(NamedTuple):
+    """Both functions give NaN outside the domain."""
+
+    residuals: Callable[[Array], Array]
+    slopes: Callable[[Array], Array]  # the matrix, or its diagonal if that is all there is
+    is_numerical: Callable[[], bool]  # whether the last slopes came by finite differences
+
+
+def inverse_of(slopes: Array) -> Array:
+    """Not finite where there is none."""
+    if slopes.ndim == 1:
+        return np.where(np.isfinite(slopes), 1 / slopes, np.nan)
+    try:
+        return np.asarray(np.linalg.inv(slopes))
+    except np.linalg.LinAlgError:
+        return np.full(slopes.shape, np.nan)
+
+
+def _times(matrix: Array, vector: Array) -> Array:
+    return np.asarray(matrix * vector if matrix.ndim == 1 else matrix @ vector)
+
+
+def find_root(equations: Equations, guess: Array) -> tuple[Array, Array]:
+    """The root and the inverse of the slopes there.
+
+    A solver's own word is not taken: it also stops at minima, poles and asymptotes.
+    """
+    typical = np.where(guess == 0, 1.0, np.abs(guess))
+    faults = []
+    for start in _starts(equations, guess, typical):
+        x = _newton(equations, start)
+        slopes = equations.slopes(x)
+        fault = _fault(equations, x, slopes, typical)
+        if fault is None:
+            return x, inverse_of(slopes)
+        faults.append(fault)
+    raise ConvergenceError(faults[0])
+
+
+def _starts(equations: Equations, guess: Array, typical: Array) -> Iterator[Array]:
+    """Where scipy's solvers get to, on equations scaled so that units make no difference."""
+    from scipy.optimize import root
+
+    slopes = equations.slopes(guess)
+    if slopes.ndim == 1 and len(guess) > 1:
+        yield guess  # separate equations, perhaps a million: a dense solver is of no use
+        if len(guess) > _FEW:  # a few may only seem separate, at a guess of zero
+            return
+    sizes = np.nan_to_num(_times(np.abs(slopes), typical), posinf=0.0)
+    sizes = np.maximum(sizes, np.abs(equations.residuals(guess)))
+    sizes = np.where(sizes > 0, sizes, 1.0)
+
+    def residuals(z: Array) -> Array:
+        scaled = equations.residuals(z * typical) / sizes
+        return np.where(np.isfinite(scaled), scaled, 1e6)  # so that the solver backs off
+
+    def jacobian(z: Array) -> Any:
+        found = equations.slopes(z * typical)
+        matrix = np.diag(found) if found.ndim == 1 else found
+        return np.nan_to_num(matrix * typical / sizes[:, None], posinf=1e6, neginf=-1e6)
+
+    for method in ("hybr", "lm"):
+        yield root(residuals, guess / typical, jac=jacobian, method=method).x * typical
+    yield guess
+
+
+def _newton(equations: Equations, x: Array) -> Array:
+    """Damped Newton steps, until they are down to rounding or gain nothing."""
+    residuals = equations.residuals(x)
+    active = np.ones(len(x), bool)
+    for _ in range(_STEPS):
+        inverse = inverse_of(equations.slopes(x))
+        step = _times(inverse, residuals)
+        separate = inverse.ndim == 1
+        going = np.isfinite(step) & (np.abs(step) > 1e-15 * np.abs(x))
+        active = active & going if separate else np.full(len(x), going.any())
+        # Progress is measured as the next step's length, which does not depend on units.
+        weights = 1 / np.maximum(np.maximum(np.abs(x), np.abs(step)), 1e-300)
+        length = _length(step * weights, separate)
+        waiting = active.copy()
+        for _ in range(_HALVINGS):
+            if not waiting.any():
+                break
+            trial = np.where(waiting, x - step, x)
+            there = equations.residuals(trial)
+            better = waiting & (_length(_times(inverse, there) * weights, separate) < length)
+            x, residuals = np.where(better, trial, x), np.where(better, there, residuals)
+            step = step / 2
+            noise = _length(step * weights, separate) < 1e-10
+            active &= ~(waiting & ~better & noise)
+            waiting &= ~better & active
+        active &= ~waiting
+        if not active.any():
+            break
+    return x
+
+
+def _length(vector: Array, separate: bool) -> Any:
+    return np.abs(vector) if separate else np.linalg.norm(vector)
+
+
+def _fault(equations: Equations, x: Array, slopes: Array, typical: Array) -> str | None:
+    inverse, residuals = inverse_of(slopes), equations.residuals(x)
+    step = np.abs(_times(inverse, residuals))
+    # The noise of the larger unknowns reaches those near zero.
+    noise = _times(np.abs(inverse), _times(np.abs(slopes), np.maximum(np.abs(x), typical)))
+    near = step <= 1e-8 * np.abs(x) + 1e-13 * noise
+    if not near.all() and equations.is_numerical():
+        near |= _is_within_grain(equations, x, inverse, residuals, typical)
+    regular = np.isfinite(step)
+    if slopes.ndim == 2 and regular.all():
+        # This condition number is the least that any choice of units gives.
+        condition = np.abs(np.linalg.eigvals(np.abs(inverse) @ np.abs(slopes))).max()
+        regular &= condition < _WORST_CONDITION
+    if (near & regular).all():
+        # At a double root or a pole the slopes change altogether within the root's own error.
+        reach = np.maximum(1e-7 * np.abs(x), 8 * step)
+        if slopes.ndim == 2:
+            reach = _least_determined(slopes, inverse, reach)
+        regular = _is_steady(equations.slopes(x + reach), slopes, inverse)
+        if not regular.all():  # one side will do, on a table's knot or a domain's edge
+            regular |= _is_steady(equations.slopes(x - reach), slopes, inverse)
+        if regular.all():
+            return None
+    failed = ~regular | ~near
+    place = int(failed.argmax())
+    where = f"at x = {np.array2string(x, precision=6, threshold=6)}"
+    if slopes.ndim == 1 and len(x) > 1:
+        where = (
+            f"for {failed.sum():,} of {len(x):,} elements, the first at x[{place}] = {x[place]:g}"
+        )
+    if not regular[place]:
+        return (
+            f"solve stopped {where}, where the slopes of f are singular: there is no root there, "
+            "or the equations do not fix it. Try another guess, and check that every unknown "
+            "has an equation of its own"
+        )
+    return (
+        f"solve did not converge: it stopped {where}, which is not a root. "
+        "Check that there is one, and give a guess nearer to it"
+    )
+
+
+def _is_within_grain(
+    equations: Equations, x: Array, inverse: Array, residuals: Array, typical: Array
+) -> Array:
+    """Rounded or iterated residuals step over zero, and may never reach it.
+
+    That is a root if the miss is small, and the residuals follow their slopes to either side.
+    """
+    step = _times(inverse, residuals)
+    size = np.where(np.abs(x) < 1e-2 * typical, typical, np.abs(x))
+    found = np.zeros(len(x), bool)
+    for times in (8, 64):
+        move = times * step
+        there = [_times(inverse, equations.residuals(x + k * move) - residuals) for k in (1, -1)]
+        misses = np.maximum(np.abs(there[0] - move), np.abs(there[1] + move))
+        separate = inverse.ndim == 1
+        found |= _length(misses / size, separate) <= 0.5 * _length(move / size, separate)
+    return np.asarray(found & (np.abs(step) <= _COARSEST * size))
+
+
+def _is_steady(others: Array, slopes: Array, inverse: Array) -> Array:
+    if others.ndim == slopes.ndim == 1:
+        return np.asarray(np.abs((others - slopes) * inverse) < 0.25)
+    others, slopes, inverse = (np.diag(m) if m.ndim == 1 else m for m in (others, slopes, inverse))
+    change = inverse @ (others - slopes)
+    steady = np.isfinite(change).all() and np.abs(np.linalg.eigvals(change)).max() < 0.25
+    return np.full(len(slopes), steady)
+
+
+def _least_determined(slopes: Array, inverse: Array, reach: Array) -> Array:
+    """The move within `reach` that the equations resist least, such as along a common tangent."""
+    push = np.random.default_rng(0).uniform(-1, 1, len(reach)) * (np.abs(slopes) @ reach)
+    move = inverse @ push
+    most = np.max(np.abs(move) / reach, where=reach > 0, initial=0.0)
+    return np.asarray(move / most if most else move)

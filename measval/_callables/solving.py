@@ -1,0 +1,232 @@
+"""Roots of equations in measured values, by the implicit function theorem."""
+
+import inspect
+import math
+from collections.abc import Callable
+from typing import Any, overload
+
+import numpy as np
+
+from measval._callables.arguments import (
+    Nest,
+    checked_function,
+    everything,
+    is_measured,
+    is_outside_domain,
+    quietly,
+)
+from measval._callables.propagate.black_box import unclear_slopes
+from measval._callables.propagate.propagating import propagate
+from measval._callables.root_finding import Equations, find_root
+from measval._core.arrays import Array, check_size
+from measval._core.autodiff.inputs import Input
+from measval._core.autodiff.joining import concatenated
+from measval._core.autodiff.partials import written_out
+from measval._core.autodiff.sparse import chain
+from measval._core.measured import Measured, wrap
+from measval._core.ops.coercion import as_value, in_unit
+from measval._core.units.unit import NUMBER
+from measval._core.value import Value, build, exact, of_input
+from measval._errors import InputError, UnsupportedError
+from measval._warnings import LinearizationWarning, warn
+
+_MAX_COUPLED = 2000
+
+
+@overload
+def solve(f: Callable[..., Any], guess: Measured, args: Any = ()) -> Measured: ...
+@overload
+def solve(f: Callable[..., Any], guess: object, args: Any = ()) -> Any: ...
+def solve(f: Callable[..., Any], guess: Any, args: Any = ()) -> Any:
+    """The root of `f(x, *args)`, with the errors of every `Measured` value that `f` uses.
+
+    `guess` gives the root's form and units: a number, an array, or a tuple, list or dict of
+    unknowns whose units may differ. `f` returns as many residuals, in any units. One number as
+    the guess for an array of residuals solves each element apart. With plain numbers throughout,
+    the root is plain. No root, or one with singular slopes, raises a `MeasvalError`.
+
+    >>> from measval import Measured, solve
+    >>> area = Measured(4.0, "m**2", bias=0.2)
+    >>> print(solve(lambda side, area: side**2 - area, Measured(1.0, "m"), args=(area,)))
+    2.000 ± 0.050 m
+    """
+    checked_function(f)
+    args = _as_tuple(f, args)
+    with quietly():
+        problem = _Problem(f, guess, args)
+        x = problem.guess.copy()
+        inverse = np.zeros(0)
+        if problem.present.any():
+            equations = Equations(problem.residuals, problem.slopes, lambda: bool(problem.unclear))
+            x[problem.present], inverse = find_root(equations, x[problem.present])
+            if problem.unclear:
+                problem.slopes(x[problem.present])
+    root = problem.root(x, inverse)
+    if any(problem.unclear) and Nest(root, is_measured).leaves:
+        warn(
+            "f has no clear slope at the root: it jumps there, or its rounding or solver "
+            "tolerance swamps the change, so the root's uncertainty is unreliable. Tighten the "
+            "tolerance, or use measval.monte_carlo",
+            LinearizationWarning,
+        )
+    return root
+
+
+def _as_tuple(f: Callable[..., Any], args: Any) -> tuple[Any, ...]:
+    """Anything but a tuple is one argument, as it is to scipy, unless f needs a list's items."""
+    if isinstance(args, list):
+        try:
+            inspect.signature(f).bind(None, args)
+        except TypeError:
+            return tuple(args)
+        except ValueError:
+            pass  # a compiled function does not say
+    return args if isinstance(args, tuple) else (args,)
+
+
+def _packed(guess: Any) -> Any:
+    """A list of like unknowns is an array, as it is to scipy."""
+    if not isinstance(guess, list | tuple) or hasattr(guess, "_fields"):
+        return guess
+    values = [as_value(each, "guess") for each in guess]
+    alike = len({(each.unit.text, each.shape) for each in values}) == 1
+    if not alike:
+        return guess
+    return wrap(as_value(values)) if Nest(guess, is_measured).leaves else as_value(values).nominal
+
+
+def _end_to_end(values: list[Value]) -> Array:
+    return np.concatenate([np.zeros(0), *(value.array.reshape(-1) for value in values)])
+
+
+class _Problem:
+    """The unknowns and residuals as flat rows of numbers, without those of missing readings."""
+
+    def __init__(self, f: Callable[..., Any], guess: Any, args: tuple[Any, ...]) -> None:
+        self._f, self._args = f, args
+        # For each call through `propagate` when slopes were last taken, whether one was unclear.
+        self.unclear: list[bool] = []
+        self._form = Nest(_packed(guess), everything)
+        self._unknowns = [as_value(each, "guess") for each in self._form.leaves]
+        given = Nest(args, is_measured)
+        values = [as_value(each) for each in given.leaves]
+        self._exact_args = given.filled([wrap(exact(v.nominal, v.unit)) for v in values])
+        self._plain = not values and not any(map(is_measured, self._form.leaves))
+        if self._plain:
+            numbers = [
+                each.nominal if each.is_scalar else each.array.copy() for each in self._unknowns
+            ]
+            self._plain = not Nest(f(self._form.filled(numbers), *args), is_measured).leaves
+        if self._plain:
+            self._f = propagate(f)
+        self._units = [residual.unit for residual in self._first_residuals()]
+        self.guess = _end_to_end(self._unknowns)
+        at_guess = _end_to_end(self._call(exact(self.guess), self._exact_args))
+        if len(at_guess) != len(self.guess) or not len(at_guess):
+            raise InputError(
+                f"f returns {len(at_guess)} residuals for {len(self.guess)} unknowns: "
+                "solve needs one for each, and measval.fit takes more"
+            )
+        self.present = np.isfinite(at_guess)
+        self._check_missing([as_value(each) for each in Nest(args, _is_numbers).leaves])
+
+    def _first_residuals(self) -> list[Value]:
+        """Settle how f is called, and how many unknowns there are."""
+        start = exact(_end_to_end(self._unknowns))
+        try:
+            residuals = self._raw(start, self._exact_args)
+        except UnsupportedError:
+            values = [*self._unknowns, *map(as_value, Nest(self._args, is_measured).leaves)]
+            if self._plain or not all(value.unit.plain for value in values):
+                raise
+            self._f = propagate(self._f)  # it is written for floats, and there are no units to lose
+            residuals = self._raw(start, self._exact_args)
+        if len(residuals) == 1 and [each.shape for each in self._unknowns] == [()]:
+            only = self._unknowns[0]
+            self._unknowns = [exact(np.full(residuals[0].shape, only.nominal), only.unit)]
+        return residuals
+
+    def _check_missing(self, args: list[Value]) -> None:
+        """A missing reading makes its own root missing. Any other NaN is a bad guess."""
+        shape = self._unknowns[0].shape
+        missing = np.zeros(len(self.guess), bool)
+        for value in args:
+            if len(self._unknowns) == 1 and value.shape in (shape, ()):
+                missing |= np.isnan(value.array).reshape(-1)
+        if (~self.present & ~missing).any() or not np.isfinite(self.guess[self.present]).all():
+            raise InputError("f is not finite at the guess: give one inside its domain")
+
+    def _split(self, x: Value) -> list[Value]:
+        parts, start = [], 0
+        for unknown in self._unknowns:
+            places = start + np.arange(math.prod(unknown.shape)).reshape(unknown.shape)
+            parts.append(build(x.nominal[places], unknown.unit, x.jacobian.taken(places)))
+            start += places.size
+        return parts
+
+    def _raw(self, x: Value, args: tuple[Any, ...]) -> list[Value]:
+        returned = self._f(self._form.filled([wrap(part) for part in self._split(x)]), *args)
+        return [as_value(each, "the result of f") for each in Nest(returned, everything).leaves]
+
+    def _call(self, x: Value, args: tuple[Any, ...]) -> list[Value]:
+        pairs = zip(self._raw(x, args), self._units, strict=True)
+        return [in_unit(residual, unit) for residual, unit in pairs]
+
+    def _tried(self, x: Array, make: Callable[[Array], Value]) -> list[Value] | None:
+        whole = self.guess.copy()
+        whole[self.present] = x
+        try:
+            return self._call(make(whole), self._exact_args)
+        except Exception as error:
+            complex_result = self._plain and isinstance(error, UnsupportedError)
+            if is_outside_domain(error) or complex_result:
+                return None
+            raise
+
+    def residuals(self, x: Array) -> Array:
+        found = self._tried(x, exact)
+        return np.full(len(x), np.nan) if found is None else _end_to_end(found)[self.present]
+
+    def slopes(self, x: Array) -> Array:
+        reading = Input(self.guess, NUMBER, ())
+        self.unclear = []
+        token = unclear_slopes.set(self.unclear)
+        try:
+            found = self._tried(x, lambda whole: of_input(reading)._replace(nominal=whole))
+        finally:
+            unclear_slopes.reset(token)
+        if found is None:
+            return np.full(len(x), np.nan)
+        space, matrix = written_out(concatenated([each.jacobian for each in found]))
+        if reading.id not in space.start_of:
+            return np.zeros(len(x))
+        kept = np.flatnonzero(self.present)
+        start = space.start_of[reading.id]
+        matrix = matrix[:, start : start + reading.size]
+        matrix = matrix if self.present.all() else matrix[kept][:, kept]
+        if (chain.entry_rows(matrix) == matrix.indices).all():
+            return np.asarray(matrix.diagonal())
+        check_size(len(x) ** 2, f"a system of {len(x):,} coupled unknowns", _MAX_COUPLED**2)
+        return np.asarray(matrix.toarray())
+
+    def root(self, x: Array, inverse: Array) -> Any:
+        """dx = -(∂f/∂x)⁻¹ df, where df is f's change with its errors while x is held."""
+        nominal = np.where(self.present, x, np.nan)
+        if self._plain:
+            return self._form.filled([part.nominal for part in self._split(exact(nominal))])
+        change = concatenated([each.jacobian for each in self._call(exact(x), self._args)])
+        kept = np.flatnonzero(self.present)
+        if inverse.ndim == 1:
+            factors = np.zeros(len(x))
+            factors[kept] = -inverse
+            jacobian = change.times(factors).masked(self.present)
+        else:
+            rows, columns = (each.reshape(-1) for each in np.meshgrid(kept, kept, indexing="ij"))
+            matrix = chain.from_entries(-inverse.reshape(-1), rows, columns, (len(x), len(x)))
+            jacobian = change.mapped(matrix)
+        return self._form.filled([wrap(p) for p in self._split(build(nominal, NUMBER, jacobian))])
+
+
+def _is_numbers(thing: Any) -> bool:
+    floats = isinstance(thing, np.ndarray) and thing.dtype.kind == "f"
+    return floats or isinstance(thing, float) or is_measured(thing)

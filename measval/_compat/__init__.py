@@ -1,0 +1,1 @@
+"""Code that depends on private parts of Python and of other libraries."""

@@ -1,0 +1,8 @@
+from measval._core.autodiff.inputs cimport Variance
+
+cpdef of_reading(reading)
+cpdef Py_ssize_t length(slopes) except -1
+cpdef as_dict(slopes)
+cpdef merged(first, double a, second, double b)
+cpdef add_to_dict(dict total, double weight, slopes)
+cpdef add_to_variance(Variance variance, slopes)

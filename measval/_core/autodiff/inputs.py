@@ -1,0 +1,318 @@
+"""Inputs and their elemental errors: the things that have an identity."""
+
+import itertools
+import math
+import os
+from dataclasses import dataclass
+from math import hypot, nan
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from measval._core.arrays import Array, Figure, Shape
+from measval._core.choices import Distribution, ErrorKind
+
+# A bias's half-width over its standard uncertainty. Normal limits are 95 % limits.
+DIVISORS: dict[Distribution, float] = {
+    "normal": 2.0,
+    "rectangular": math.sqrt(3),
+    "triangular": math.sqrt(6),
+    "arcsine": math.sqrt(2),
+}
+
+
+def _random_ids() -> "itertools.count[int]":
+    # The step leaves room after an input's id for its shorthand sources and its stand-ins.
+    return itertools.count(int.from_bytes(os.urandom(15)) * 4, 4)
+
+
+def _reseed() -> None:
+    global _ids
+    _ids = _random_ids()
+
+
+_ids = _random_ids()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_reseed)
+
+
+def new_id() -> int:
+    """An id that no other process, forked or not, will give."""
+    return next(_ids)
+
+
+@dataclass(frozen=True, slots=True, weakref_slot=True)
+class Key:
+    """The text that a source's id was made from, and what that text was defined to mean."""
+
+    text: str
+    definition: str
+
+
+@dataclass(slots=True, weakref_slot=True, eq=False)
+class Source:
+    """An elemental error source. Compare by `id`: copies arrive from files and other processes.
+
+    It is never changed once in use. A frozen class would take five times as long to make.
+    """
+
+    id: int
+    kind: ErrorKind
+    shared: bool
+    # Sources with one `estimate` count as one term of the Welch-Satterthwaite sum.
+    estimate: int
+    dof: Figure = math.inf
+    name: str | None = None
+    category: str | None = None
+    distribution: Distribution = "normal"
+    # Set where an unshared source has an estimate for each element of an array of this shape.
+    # Only then may `dof` be an array.
+    estimate_shape: Shape | None = None
+    stated: str | None = None  # its size as written, where that was text
+    key: Key | None = None
+
+    @property
+    def divisor(self) -> float:
+        return DIVISORS[self.distribution] if self.kind == "bias" else 1.0
+
+    def estimates(self, shape: Shape) -> tuple[Array, Array]:
+        """The estimate's number and dof at each element of an input of this shape."""
+        own = self.estimate_shape or ()
+        numbers = np.arange(math.prod(own)).reshape(own)
+        return np.broadcast_to(numbers, shape), np.broadcast_to(self.dof, shape)
+
+
+class Error(NamedTuple):
+    """A source as it acts on one input, in that input's units.
+
+    True minus reading is `centre + half * z`, with z the source's own random variable: within
+    ±1 for a bias, of unit variance for a precision. A profile is a flat array that multiplies
+    the size element by element. A negative half-width acts against z, as a gain does below zero.
+    """
+
+    source: Source
+    half: float
+    centre: float = 0.0
+    half_profile: Array | None = None
+    centre_profile: Array | None = None
+
+    def at(self, elements: Any) -> tuple[Figure, Figure]:
+        """Half-width and centre at a flat position, or at an array or slice of them."""
+        half, centre = self.half, self.centre
+        if self.half_profile is not None:
+            half = half * self.half_profile[elements]
+        if self.centre_profile is not None:
+            centre = centre * self.centre_profile[elements]
+        return half, centre
+
+
+class Replaced(NamedTuple):
+    """Readings whose own scatter has been put into other errors, by one fit, mean or condensing.
+
+    `spans` has, for the origin of each input, flat positions: start, stop, start, stop and so on.
+    """
+
+    id: int
+    spans: dict[int, Array]
+
+
+def spans_of(chosen: Array) -> Array:
+    """The starts and stops of the runs of true in a flat mask."""
+    return np.flatnonzero(np.diff(chosen, prepend=False, append=False))
+
+
+def within_spans(spans: Array, count: int) -> Array:
+    return np.asarray(np.searchsorted(spans, np.arange(count), "right") % 2 == 1)
+
+
+class History(NamedTuple):
+    """What an input stands for, where that is more than a reading."""
+
+    # The origin of the readings, for a mean of samples that has taken over all their errors.
+    mean_of: int | None = None
+    replaces: Replaced | None = None
+    # For the errorless input that marks a named result: the sum of the result's absolute slopes.
+    marks: float | None = None
+    # The ids of percentage sources from format 1, which act on it by magnitude and not as a gain.
+    by_magnitude: tuple[int, ...] = ()
+
+
+NO_HISTORY = History()
+
+
+_UNSUMMED = -1.0
+_NO_HISTORY = NO_HISTORY  # inputs.pxd makes this a C variable
+
+
+class Input:
+    """A reading, or an array of readings: what derivatives are taken with respect to.
+
+    Compare by `id`. `unit` is a label that the core never looks into.
+    """
+
+    __slots__ = (
+        "__weakref__",
+        "_errors",
+        "_is_short",
+        "_listed",
+        "_stated",
+        "description",
+        "history",
+        "id",
+        "name",
+        "nominal",
+        "origin",
+        "own",
+        "shared",
+        "shorthand",
+        "unit",
+    )
+
+    def __init__(
+        self,
+        nominal: Figure,
+        unit: Any,
+        errors: tuple[Error, ...] | None,
+        name: str | None = None,
+        description: str | None = None,
+        id: int | None = None,
+        shorthand: tuple[float, float, float] = (0.0, 0.0, math.inf),
+        stated: tuple[str | None, str | None] = (None, None),
+        listed: tuple[Error, ...] = (),
+    ) -> None:
+        """With `errors=None`, they are made only when asked for.
+
+        They are then `shorthand`, a scalar's own (bias, precision, dof), with `stated` the text of
+        those two sizes, followed by the `listed` errors of a user's sources.
+        """
+        # A stand-in for a reading without its scatter has that reading's id as its origin.
+        self.id = self.origin = next(_ids) if id is None else id
+        self.nominal = nominal
+        self.unit = unit
+        self.name = name
+        self.description = description
+        self.history = _NO_HISTORY
+        self._errors = errors
+        self._is_short = errors is None
+        self.shorthand = shorthand
+        self._stated = stated
+        self._listed = listed
+        self.own = _UNSUMMED
+        self.shared: tuple[tuple[int, float], ...] = ()
+
+    @property
+    def errors(self) -> tuple[Error, ...]:
+        if self._errors is None:
+            (bias, precision, dof), (first, second) = self.shorthand, self._stated
+            own = []
+            if bias or first:
+                own.append(
+                    Error(Source(self.id + 1, "bias", True, self.id + 1, stated=first), bias)
+                )
+            if precision or second:
+                source = Source(self.id + 2, "precision", False, self.id + 2, dof, stated=second)
+                own.append(Error(source, precision))
+            self._errors = (*own, *self._listed)
+        return self._errors
+
+    def is_original(self) -> bool:
+        """Whether it is a user's reading, and stands for nothing more.
+
+        One whose errors were given whole may be a copy, or hold another input's own errors.
+        """
+        return self._is_short and (self.history is _NO_HISTORY or not self.has_history)
+
+    def has_only_shorthand(self) -> bool:
+        return self._is_short and not self._listed
+
+    def listed(self) -> tuple[Error, ...]:
+        """Its errors, but for those that `shorthand` stands for."""
+        return self._listed if self._is_short else self.errors
+
+    def sum_up(self) -> None:
+        """Note what a `Variance` needs of a scalar.
+
+        `own` is the standard uncertainty from errors that no other input can have. `shared` has
+        the source's id and the signed standard uncertainty of each other error.
+        """
+        own, shared = [self.shorthand[0] / 2, self.shorthand[1]], []
+        for error in self._listed:
+            source = error.source
+            standard = float(error.at(0)[0]) / source.divisor
+            if source.shared:
+                shared.append((source.id, standard))
+            else:
+                own.append(standard)
+        self.shared = tuple(shared)
+        self.own = hypot(*own)  # last, for other threads
+
+    @property
+    def has_history(self) -> bool:
+        """Whether it is related to other inputs in a way that derivatives do not hold."""
+        return bool(self.history.replaces or self.history.by_magnitude)
+
+    @property
+    def shape(self) -> Shape:
+        return () if type(self.nominal) is float else self.nominal.shape
+
+    @property
+    def size(self) -> int:
+        return 1 if type(self.nominal) is float else self.nominal.size
+
+
+class _Total:
+    """One shared source's part in a `Variance`."""
+
+    __slots__ = ("source", "value")
+    source: int
+    value: float
+
+
+class Variance:
+    """u² of a scalar, added up input by input, where its inputs are all originals."""
+
+    __slots__ = ("latest", "own", "shared")
+    own: float
+    shared: dict[int, _Total] | None  # made once there is a second source, as ids are slow to hash
+    latest: _Total | None
+
+    def add(self, key: Any, slope: float) -> None:
+        if type(key) is not Input:
+            self.own = nan
+            return
+        reading = key
+        if not ((reading._is_short and reading.history is _NO_HISTORY) or reading.is_original()):
+            self.own = nan
+            return
+        if reading.own == _UNSUMMED:
+            reading.sum_up()
+        term = slope * reading.own
+        self.own += term * term
+        if reading.shared:
+            self._add_shared(reading.shared, slope)
+
+    def _add_shared(self, errors: tuple[tuple[int, float], ...], slope: float) -> None:
+        total = self.latest
+        for source, term in errors:
+            if total is None:
+                total = _Total.__new__(_Total)
+                total.source, total.value = source, 0.0
+            elif total.source is not source:
+                if self.shared is None:
+                    self.shared = {total.source: total}
+                total = self.shared.get(source)
+                if total is None:
+                    total = self.shared[source] = _Total.__new__(_Total)
+                    total.source, total.value = source, 0.0
+            total.value += slope * term
+        self.latest = total
+
+    def standard(self) -> float:
+        """NaN for any other scalar, and where a square may have overflowed or underflowed."""
+        square = self.own
+        if self.shared is not None:
+            for total in self.shared.values():
+                square += total.value * total.value
+        elif self.latest is not None:
+            square += self.latest.value * self.latest.value
+        return math.sqrt(square) if math.isfinite(square) and square > 1e-280 else nan

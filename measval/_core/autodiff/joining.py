@@ -1,0 +1,125 @@
+"""One Jacobian from many: packing scalars and concatenating arrays, at linear cost."""
+
+import math
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+
+from measval._core.arrays import Array, check_size, flat, ragged_range
+from measval._core.autodiff.basis import Basis, Space, stack
+from measval._core.autodiff.coefficients import scaled
+from measval._core.autodiff.gradient import Deferred, Gradient, flatten
+from measval._core.autodiff.jacobian import Jacobian, Term, mapped_terms
+from measval._core.autodiff.sparse import chain
+
+_FEW_TERMS = 8
+_FEW_KEYS = 24
+# Packing goes through Python dicts, which take far more memory per entry than a matrix.
+MAX_PACKED = 20_000_000
+
+
+def lifted(scale: float, gradient: Gradient) -> Jacobian:
+    """A scalar's derivatives as a Jacobian of shape ()."""
+    slopes = flatten(gradient)
+    if len(slopes) <= _FEW_KEYS:
+        terms = [
+            Term(key[0], np.asarray(key[1]), scale * slope, None)
+            if type(key) is tuple
+            else Term(Basis.of(key), None, scale * slope, None)
+            for key, slope in slopes.items()
+            if slope
+        ]
+        return Jacobian((), terms)
+    whole: Jacobian | None = gradient.lifted if isinstance(gradient, Deferred) else None
+    if whole is None:
+        whole = packed([(1.0, slopes)]).reshaped(())
+        if isinstance(gradient, Deferred):
+            gradient.lifted = whole
+    return whole.times(scale)
+
+
+def packed(scalars: Sequence[tuple[float, Gradient]]) -> Jacobian:
+    """The Jacobian of a row of scalars."""
+    count = len(scalars)
+    # Running totals are dense. A few samples show that before memory is spent on the rest.
+    samples = [len(flatten(gradient)) for _, gradient in scalars[:: max(1, count // 8)]]
+    what = f"packing {count:,} values into an array"
+    check_size(sorted(samples)[len(samples) // 2] * count if samples else 0, what, MAX_PACKED)
+    readings: list[tuple[int, Any, float]] = []
+    rows: dict[Basis, list[tuple[int, int, float]]] = {}
+    entries = 0
+    for position, (scale, gradient) in enumerate(scalars):
+        slopes = flatten(gradient)
+        entries += len(slopes)
+        if entries > MAX_PACKED:
+            check_size(entries, what, MAX_PACKED)
+        for key, slope in slopes.items():
+            if type(key) is tuple:
+                rows.setdefault(key[0], []).append((position, key[1], scale * slope))
+            else:
+                readings.append((position, key, scale * slope))
+    if readings:
+        space = Space.of(key for _, key, _ in readings)
+        rows[Basis(space, (), (space.size,))] = [
+            (position, space.start_of[key.id], slope) for position, key, slope in readings
+        ]
+    terms = []
+    for derived in (False, True):
+        group = {b: np.array(found) for b, found in rows.items() if bool(b.chain) == derived}
+        if group:
+            terms += _packed_terms(group, count)
+    return Jacobian((count,), terms)
+
+
+def _packed_terms(group: dict[Basis, Array], count: int) -> list[Term]:
+    """Terms from (position, row, slope) entries for each basis."""
+    basis, rows = stack(list(group), [found[:, 1].astype(np.intp) for found in group.values()])
+    positions, _, slopes = np.concatenate(list(group.values())).T
+    shape = (count, basis.size)
+    left = chain.from_entries(slopes, positions.astype(np.intp), np.concatenate(rows), shape)
+    lengths = chain.row_lengths(left)
+    if lengths.max() > 2:
+        return mapped_terms([(left, basis)], (count,))
+    terms = []
+    order = ragged_range(lengths)
+    for place in range(lengths.max()):
+        picks, values = np.zeros(count, np.intp), np.zeros(count)
+        picks[lengths > place] = left.indices[order == place]
+        values[lengths > place] = left.data[order == place]
+        terms.append(Term(basis, picks, *scaled(values)))
+    return terms
+
+
+def concatenated(pieces: Sequence[Jacobian]) -> Jacobian:
+    """The flattened pieces end to end."""
+    sizes = [math.prod(piece.shape) for piece in pieces]
+    starts, total = np.cumsum([0, *sizes]), sum(sizes)
+    slots = _slots(pieces, by_basis=True)
+    if len(slots) > _FEW_TERMS:
+        # A term for each basis would make joining n separate readings cost n times their length.
+        slots = _slots(pieces, by_basis=False)
+    terms = []
+    for members in slots.values():
+        basis, rows = stack([term.basis for _, term in members], [t.rows for _, t in members])
+        picks, values = np.full(total, rows[0].flat[0], np.intp), np.zeros(total)
+        for (number, term), moved in zip(members, rows, strict=True):
+            span, shape = slice(starts[number], starts[number + 1]), pieces[number].shape
+            picks[span], values[span] = flat(moved, shape), flat(term.coefficient, shape)
+        if values.any():
+            constant = picks.min() == picks.max()
+            terms.append(Term(basis, np.asarray(picks[0]) if constant else picks, *scaled(values)))
+    return Jacobian((total,), terms)
+
+
+def _slots(pieces: Sequence[Jacobian], by_basis: bool) -> dict[Hashable, list[tuple[int, Term]]]:
+    """Terms that can share one term of the result: at most one from each piece."""
+    slots: dict[Hashable, list[tuple[int, Term]]] = {}
+    for number, piece in enumerate(pieces):
+        seen: Counter[int] = Counter()
+        for term in piece.terms:
+            kind = term.basis.id if by_basis else bool(term.basis.chain)
+            slots.setdefault((kind, seen[kind]), []).append((number, term))
+            seen[kind] += 1
+    return slots

@@ -1,0 +1,132 @@
+"""Working formulas out a block at a time, so that what lies between their ends stays in cache."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from measval._core.arrays import Array, Figure, Shape
+from measval._core.autodiff.lazy import loops
+from measval._core.autodiff.lazy.expression import Formula
+from measval._core.autodiff.lazy.threads import shared_out, thread_count
+
+# The elements that go to `loops.py` at once. A broadcast operand is written out for that many.
+_PIECE = 65_536
+
+Key = tuple[Any, ...]
+Found = TypeVar("Found")
+
+
+@cache
+def has_loop(function: Any) -> bool:
+    """Whether it is numpy's function or ours, from floats to a float. Those need no lock."""
+    if function in (loops.zero_wins, loops.hypotenuse):
+        return True
+    own = isinstance(function, np.ufunc) and getattr(np, function.__name__, None) is function
+    return own and "d" * function.nin + "->d" in function.types
+
+
+class Program:
+    """Formulas as calls on slots. `rows` has the slot of each, or of an array or float among them.
+
+    Where there are `outs`, the formulas must differ, and each is written to its array.
+    """
+
+    def __init__(self, results: Sequence[Figure], shape: Shape, outs: Sequence[Array] = ()) -> None:
+        self.shape = shape
+        self.slots: list[Any] = list(outs)
+        self.calls: list[loops.Call] = []
+        order, uses = _in_order(results)
+        ends = {results[row].serial: row for row in range(len(outs))}
+        places: dict[int, int] = {}
+        free: list[int] = []
+        for step, source in order:
+            if type(source) is not tuple:
+                places[step.serial] = self._slot(source)
+                continue
+            operands = []
+            for each in source:
+                operands.append(self._slot(each) if type(each) is float else places[each.serial])
+                if type(each) is Formula:
+                    uses[each.serial] -= 1
+                    if not uses[each.serial] and self.slots[operands[-1]] is None:
+                        free.append(operands[-1])
+            place = ends.get(step.serial)
+            if place is None:
+                place = free.pop() if free else self._slot(None)
+            places[step.serial] = place
+            self.calls.append((step.function, (*operands, place)))
+        self.rows = [places[x.serial] if type(x) is Formula else self._slot(x) for x in results]
+        for row in range(len(outs)):
+            if self.rows[row] != row:
+                self.calls.append((np.positive, (self.rows[row], row)))
+                self.rows[row] = row
+
+    def _slot(self, value: Figure) -> int:
+        fits = value is None or type(value) is float or value.shape == self.shape
+        self.slots.append(value if fits else np.broadcast_to(value, self.shape))
+        return len(self.slots) - 1
+
+    def in_pieces(self, work: Callable[[Key, list[Any], int], Found]) -> list[Found]:
+        """What `work` gives for each piece's key, slots and size. It may run in several threads."""
+
+        def piece(cut: tuple[Key, int]) -> Found:
+            key, size = cut
+            return work(key, [x[key] if type(x) is np.ndarray else x for x in self.slots], size)
+
+        return shared_out(piece, _cuts(self.shape), thread_count(math.prod(self.shape)))
+
+    def run(self, watched: int = -1) -> list[tuple[float, float, bool, bool]]:
+        """As `loops.run`, for each piece."""
+        run = partial(loops.run, self.calls, watched=watched)
+        return self.in_pieces(lambda _, slots, size: run(slots, size))
+
+
+def _in_order(results: Sequence[Figure]) -> tuple[list[tuple[Formula, Any]], dict[int, int]]:
+    """Each formula after its operands, with those or else its array; and how often each is used."""
+    found: dict[int, tuple[Formula, Any]] = {}
+    uses: dict[int, int] = {}
+    waiting = [each for each in results if type(each) is Formula]
+    while waiting:
+        step = waiting.pop()
+        uses[step.serial] = uses.get(step.serial, 0) + 1
+        if step.serial in found:
+            continue
+        operands, array = step.operands, step.array  # in this order: see `note_result`
+        if array is None and not has_loop(step.function):
+            with np.errstate(all="ignore"):
+                array = step.function(*written(operands))
+        found[step.serial] = step, operands if array is None else array
+        if array is None:
+            step.runs += 1
+            waiting += [each for each in operands if type(each) is Formula]
+    return [found[serial] for serial in sorted(found)], uses
+
+
+def _cuts(shape: Shape) -> list[tuple[Key, int]]:
+    """Slices that cut an array into pieces, each with its size."""
+    axis = next(n for n in range(len(shape)) if math.prod(shape[n + 1 :]) <= _PIECE)
+    length, rest = shape[axis], math.prod(shape[axis + 1 :])
+    step = _PIECE // rest
+    return [
+        ((*front, slice(start, start + step)), min(step, length - start) * rest)
+        for front in np.ndindex(shape[:axis])
+        for start in range(0, length, step)
+    ]
+
+
+def written(figures: Sequence[Figure]) -> list[Figure]:
+    """Arrays in place of the formulas among these, with the work that they share done once."""
+    arrays: dict[int, Array] = {}
+    by_shape: dict[Shape, list[Formula]] = {}
+    for each in figures:
+        if type(each) is Formula and each.serial not in arrays:
+            if (array := each.array) is None:
+                array = np.empty(each.shape)
+                by_shape.setdefault(each.shape, []).append(each)
+            arrays[each.serial] = array
+    for shape, formulas in by_shape.items():
+        Program(formulas, shape, [arrays[each.serial] for each in formulas]).run()
+    return [arrays[each.serial] if type(each) is Formula else each for each in figures]

@@ -1,0 +1,179 @@
+"""The nominals of long arrays. Cheap arithmetic stays a formula until its elements are needed.
+
+numpy warns of an overflow or a division by zero at the line that does it. So a step is put off
+only where the least and greatest numbers of its operands show that it has nothing to warn of.
+"""
+
+import math
+import operator
+import weakref
+from collections.abc import Callable
+from functools import partial
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from measval._core.arrays import Array, Figure, all_finite, lowest
+from measval._core.autodiff.lazy import expression
+from measval._core.autodiff.lazy.blocks import Program, has_loop
+from measval._core.autodiff.lazy.expression import Formula, given
+
+_FLOAT = np.dtype(float)
+_MOST_STEPS = 32
+# What it costs to fetch an array from memory, and to make a new one, in steps on a block.
+_FETCH, _MAKE = 2, 10
+
+
+class Bounds(NamedTuple):
+    """No number lies outside them. A formula's may be wider than they need be."""
+
+    low: float
+    high: float
+    finite: bool  # and so no reading is missing
+
+
+# By the id of a nominal array, which is never written to.
+_known: dict[int, tuple[weakref.ref[Array], Bounds]] = {}
+
+# Each rises or falls with each operand, on either side of zero. So does its rounded result.
+_CHEAP: dict[Any, Callable[..., float]] = {
+    np.add: operator.add,
+    np.subtract: operator.sub,
+    np.multiply: operator.mul,
+    np.divide: operator.truediv,
+    np.sqrt: math.sqrt,
+    np.square: lambda x: x * x,
+    np.absolute: abs,
+}
+
+
+def _note(array: Array, bounds: Bounds) -> None:
+    # With only weak references left, numpy would take it for a temporary and write over it.
+    array.setflags(write=False)
+    _known[id(array)] = weakref.ref(array, partial(_known.pop, id(array))), bounds
+
+
+def _scanned(nominal: Formula, out: Array | None = None) -> tuple[Bounds, bool]:
+    """Its exact bounds, and whether numpy would warn of it. It is written to `out` on the way."""
+    program = Program([nominal], nominal.shape, () if out is None else [out])
+    lows, highs, finite, alarms = zip(*program.run(program.rows[0]), strict=True)
+    bounds = Bounds(min(lows), max(highs), all(finite))
+    if out is not None:
+        _note(out, bounds)
+    return bounds, any(alarms)
+
+
+def _bounds(nominal: Figure) -> Bounds:
+    if type(nominal) is float:
+        return Bounds(nominal, nominal, math.isfinite(nominal))
+    if type(nominal) is Formula:
+        return nominal.bounds if nominal.function else _bounds(nominal.array)
+    if id(nominal) not in _known:
+        _note(nominal, _scanned(given(nominal))[0])
+    return _known[id(nominal)][1]
+
+
+def _bounds_after(function: Any, operands: list[Bounds]) -> Bounds | None:
+    """None unless a cheap step plainly gives a finite number for each that it takes."""
+    ends = [[each.low, each.high] for each in operands]
+    if ends[-1][0] <= 0 <= ends[-1][1]:
+        ends[-1].append(0.0)
+    try:
+        corners = [_CHEAP[function](*corner) for corner in product(*ends)]
+    except (ZeroDivisionError, ValueError):
+        return None
+    if not all(map(math.isfinite, [*corners, *ends[0], *ends[-1]])):
+        return None
+    return Bounds(min(corners), max(corners), all(each.finite for each in operands))
+
+
+def copied(array: Array, is_nominal: bool = True) -> Array:
+    """A user's numbers as floats. Only a nominal is sure to stay within its bounds."""
+    if array.size < expression.LONG or not array.flags.c_contiguous:
+        return array.copy() if array.dtype is _FLOAT else array.astype(float, "C")
+    copy = np.empty(array.shape)
+    if is_nominal:
+        _scanned(given(array), copy)
+    else:
+        Program([given(array)], array.shape, [copy]).run()
+    return copy
+
+
+def as_array(nominal: Figure) -> Figure:
+    """A formula's elements; and anything else as it is."""
+    if type(nominal) is not Formula:
+        return nominal
+    array = nominal.array
+    if array is None:
+        array = np.empty(nominal.shape)
+        _scanned(nominal, array)
+        nominal.note_result(array)
+    return array
+
+
+def is_worth_keeping(nominal: Formula) -> bool:
+    """Whether working it out again and again has by now cost more than an array would."""
+    return nominal.runs * (nominal.steps - 1 + _FETCH * (len(nominal.held) - 1)) >= _MAKE
+
+
+def _suits_blocks(made: Formula, operands: tuple[Figure, ...]) -> bool:
+    """Whether they give just what numpy does.
+
+    It lays a result out like the operands, and takes short cuts for an exponent that repeats.
+    """
+    last = operands[-1]
+    whole = type(last) is float or (last.shape == made.shape and all(getattr(last, "strides", ())))
+    return (whole or made.function is not np.power) and all(
+        type(x) is not np.ndarray or x.ndim == 1 or x.flags.c_contiguous for x in operands
+    )
+
+
+def calculated(function: Callable[..., Any], *operands: Figure) -> Figure:
+    """`function(*operands)` to the last bit, with numpy's warnings, where the result is long."""
+    made = function(*(given(x) if type(x) is np.ndarray else x for x in operands))
+    for each in operands:
+        if type(each) is Formula:
+            each.is_heavy = False  # or a later tape would hold an array that it has not counted
+    if not (parts := made.operands):  # a power of one, or a step that has been done before
+        return made.array
+    heeded = {kind for kind, how in np.geterr().items() if how != "ignore"}
+    if "under" not in heeded and has_loop(made.function) and _suits_blocks(made, operands):
+        cheap = made.function in _CHEAP and made.steps <= _MOST_STEPS
+        if cheap and (bounds := _bounds_after(made.function, list(map(_bounds, parts)))):
+            made.bounds = bounds
+            return made
+        array = np.empty(made.shape)
+        if not _scanned(made, array)[1]:
+            made.note_result(array)
+            return array
+        if not heeded:
+            return array
+        del array
+    return function(*map(as_array, operands))
+
+
+def exceeds(nominal: Figure, floor: float) -> bool:
+    """Whether all its numbers do, passing over missing readings."""
+    if type(nominal) is float:
+        return nominal > floor
+    if type(nominal) is Formula:
+        if not nominal.bounds.low > floor:
+            nominal.bounds = _scanned(nominal)[0]
+    elif nominal.size < expression.LONG:
+        least = lowest(nominal)
+        return bool((least if least == least else np.fmin.reduce(nominal, None)) > floor)
+    return _bounds(nominal).low > floor
+
+
+def is_finite(nominal: Figure) -> bool:
+    if type(nominal) is np.ndarray and nominal.size < expression.LONG:
+        return all_finite(nominal)
+    return _bounds(nominal).finite
+
+
+def missing_in(nominal: Array) -> Array | None:
+    """Where it is NaN, if anywhere."""
+    known = _known.get(id(nominal))
+    complete = (known is not None and known[1].finite) or not math.isnan(lowest(nominal))
+    return None if complete else np.isnan(nominal)

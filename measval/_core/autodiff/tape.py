@@ -1,0 +1,252 @@
+"""Elementwise work, noted step by step and swept in reverse when its derivatives are needed.
+
+A step costs the same however many inputs lie behind it, and a sweep costs one or two products for
+each step. On long arrays the slopes are formulas, so a sweep makes no array at all.
+"""
+
+import itertools
+import math
+from collections.abc import Hashable, Sequence
+from heapq import heappop, heappush
+from typing import Any
+
+import numpy as np
+
+from measval._core.arrays import Array, Figure, Shape
+from measval._core.autodiff.coefficients import Product, added, sized
+from measval._core.autodiff.gradient import Deferred, flatten
+from measval._core.autodiff.jacobian import Jacobian, Term, merged
+from measval._core.autodiff.joining import lifted
+from measval._core.autodiff.lazy import expression
+from measval._core.autodiff.lazy.blocks import written
+from measval._core.autodiff.lazy.expression import Formula, lazily
+from measval._core.autodiff.lazy.loops import divide, multiply
+
+# A tape keeps arrays alive, so it is turned into terms once it has this many steps, or once its
+# steps times their length come to this many elements.
+_MAX_STEPS = 256
+_MAX_ELEMENTS = 2**18
+# Steps that this many sweeps have passed through are turned into terms, for the next to start from.
+_MAX_SWEEPS = 2
+
+# An operand's Jacobian or gradient, and its slope: a float, times one array and over another.
+Link = tuple[Any, float, Product, Product]
+
+_serials = itertools.count(0, -1)
+_new_tuple: Any = tuple.__new__
+
+
+class Taped(Jacobian):
+    """A Jacobian that is the sum of its operands' derivatives, each times a slope."""
+
+    __slots__ = ("_serial", "_sweeps", "length", "links")
+
+    def start(self, shape: Shape, links: list[Link], length: int) -> None:
+        """In place of a constructor, which is slower to call."""
+        self.shape = shape
+        self.links: list[Link] | None = links  # None once its terms are known
+        self.length = length  # the steps behind it, counted once for each path
+        self._reuse = None
+        self._serial = next(_serials)
+        self._sweeps = 0
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        if self.links is not None:
+            self.settle(_swept(self))
+        return self._terms
+
+    def settle(self, terms: tuple[Term, ...]) -> None:
+        # In this order, so that another thread finds either the links or the terms.
+        self._terms, self.length, self.links = terms, 0, None
+
+
+class LongTaped(Taped):
+    """A step on long arrays, which also knows what it keeps alive."""
+
+    __slots__ = ("_lazy", "held", "inputs")
+
+    def __init__(self, shape: Shape, links: list[Link]) -> None:
+        behind = [link[0].length for link in links if isinstance(link[0], Taped)]
+        self.start(shape, links, 1 + max(behind, default=0))
+        self._lazy: tuple[Term, ...] | None = None
+        self.held: set[int] = set()  # the ids of long arrays
+        # A number for each term to come: for an input, the id of its nominal, which lives anyway.
+        self.inputs: set[int] = set()
+        for operand, _, *factors in links:
+            if type(operand) is LongTaped and operand.links is not None:
+                self.held |= operand.held
+                self.inputs |= operand.inputs
+            elif isinstance(operand, Jacobian):
+                for basis, _, _, product in operand.terms:
+                    self.inputs.add(id(basis if basis.chain else basis.space.inputs[0].nominal))
+                    factors.append(lazily(product))
+            else:
+                self.inputs.add(hash(next(iter(flatten(operand)), None)))
+            self.held.update(*[each.held for each in factors if type(each) is Formula])
+
+    @property
+    def lazy_terms(self) -> tuple[Term, ...]:
+        terms = self._lazy
+        if terms is None:
+            if self.links is None:
+                return self._terms
+            terms = self._lazy = _swept(self)
+        return terms
+
+    def settle(self, terms: tuple[Term, ...]) -> None:
+        products = written([term.product for term in terms])
+        pairs = zip(terms, products, strict=True)
+        Taped.settle(self, tuple([term._replace(product=each) for term, each in pairs]))
+        self._lazy, self.held = None, set()
+
+
+def recorded(result: Figure, links: Sequence[Link]) -> Jacobian:
+    """The derivatives of an array or a formula. A slope's arrays may be floats or None."""
+    live, length = [], 1
+    for link in links:
+        operand, scale, times, over = link
+        if type(times) is float:
+            scale *= times
+            link = operand, scale, None, over
+        if isinstance(operand, Taped):
+            step = operand
+            length += step.length
+        elif is_constant(operand):
+            continue
+        if scale:
+            live.append(link)
+    size = result.size
+    if not (live and size):
+        return Jacobian(result.shape)
+    if size < expression.LONG:
+        step = Taped.__new__(Taped)
+        step.start(result.shape, live, length)
+        if length > _MAX_STEPS or length * size > _MAX_ELEMENTS:
+            step.settle(_swept(step))
+        return step
+    long = LongTaped(result.shape, [(*link[:2], lazily(link[2]), lazily(link[3])) for link in live])
+    # Its terms would take one array for each input, so a tape may keep about twice that.
+    if long.length > _MAX_STEPS or len(long.held - long.inputs) > 2 * len(long.inputs):
+        long.settle(_swept(long))
+    return long
+
+
+@np.errstate(all="ignore")
+def only_where(jacobian: Jacobian, keep: Array) -> Link:
+    """A link to `jacobian.masked(keep)`, which on long arrays stays a formula."""
+    if 0 < np.count_nonzero(keep) < keep.size:
+        terms = jacobian.lazy_terms
+        if all(math.isfinite(term.scale) for term in terms):
+            keep = keep.copy() if keep.size >= expression.LONG else keep.astype(float)
+            masked = [
+                Term(basis, picks, scale, lazily(keep) * 1.0 if own is None else sized(own, keep))
+                for basis, picks, scale, own in terms
+            ]
+            shape = jacobian.shape
+            shape = shape if shape == keep.shape else np.broadcast_shapes(shape, keep.shape)
+            return Jacobian(shape, masked), 1.0, None, None
+    return jacobian.masked(keep), 1.0, None, None
+
+
+def is_constant(derivatives: Any) -> bool:
+    """Whether they are plainly zero. What cancels on the tape is not seen until it is swept."""
+    if type(derivatives) is Jacobian:
+        jacobian = derivatives
+        return not jacobian._terms
+    return not derivatives
+
+
+def kept_alive(jacobian: Jacobian) -> tuple[set[int], set[int]]:
+    """The ids of long arrays that it is known to hold: its inputs' nominals, and its slopes'."""
+    return (jacobian.inputs, jacobian.held) if type(jacobian) is LongTaped else (set(), set())
+
+
+class _Slope:
+    """Of the result with respect to one operand, as far as the sweep has added it up."""
+
+    __slots__ = ("operand", "product", "scale")
+    operand: Any
+    product: Product
+    scale: float
+
+
+@np.errstate(all="ignore")
+def _swept(root: Taped) -> tuple[Term, ...]:
+    return _sweep(root, True)
+
+
+def _sweep(root: Taped, settling: bool) -> tuple[Term, ...]:
+    """Each step is visited once, after all that use it, and without recursion."""
+    slopes: dict[int, _Slope] = {}
+    waiting = [(root._serial, _slope(root, 1.0, None))]
+    ends: list[_Slope] = []
+    scalars: list[_Slope] = []
+    while waiting:
+        slope = heappop(waiting)[1]
+        step = slope.operand
+        step._sweeps += 1
+        if step.length > 4 and settling and step._sweeps > _MAX_SWEEPS and step is not root:
+            step.settle(_sweep(step, False))
+        links = step.links
+        if links is None:
+            ends.append(slope)
+            continue
+        scale, product, slope.product = slope.scale, slope.product, None
+        if not scale:
+            continue
+        if product is not None and not 1e-50 < abs(scale) < 1e50:
+            # Over many steps, floats that the arrays make up for would overflow.
+            scale, product = 1.0, product * scale
+        for operand, factor, times, over in links:
+            own = product
+            if over is not None and own is None:
+                own, times = divide(1.0 if times is None else times, over), None
+            elif over is not None:
+                own = divide(own, over)
+            if times is not None:
+                own = times if own is None else multiply(own, times)
+            known = slopes.get(id(operand))
+            if known is not None:
+                total = added((known.scale, known.product), (scale * factor, own))
+                known.scale, known.product = total
+                continue
+            known = slopes[id(operand)] = _slope(operand, scale * factor, own)
+            if isinstance(operand, Taped):
+                step = operand
+                heappush(waiting, (step._serial, known))
+            else:
+                (ends if type(operand) is Jacobian else scalars).append(known)
+    terms: list[Term] = []
+    for slope in ends + _lifted_once(scalars) if scalars else ends:
+        scale, product = slope.scale, slope.product
+        products: dict[int, Product] = {}
+        for term in slope.operand.terms if scale else ():
+            own, inner = product, term.product
+            if inner is not None and (own := products.get(id(inner))) is None:
+                own = products[id(inner)] = (
+                    lazily(inner) if product is None else product * lazily(inner)
+                )
+            terms.append(_new_tuple(Term, (term.basis, term.picks, scale * term.scale, own)))
+    return merged(root.shape, terms).terms
+
+
+def _slope(operand: Any, scale: float, product: Product) -> _Slope:
+    slope = _Slope.__new__(_Slope)
+    slope.operand, slope.scale, slope.product = operand, scale, product
+    return slope
+
+
+def _lifted_once(scalars: list[_Slope]) -> list[_Slope]:
+    """A loop that works out one scalar again on each pass makes many equal gradients."""
+    alike: dict[Hashable, _Slope] = {}
+    for slope in scalars:
+        gradient = slope.operand
+        own = len(scalars) == 1 or type(gradient) is Deferred
+        first = alike.setdefault(id(gradient) if own else tuple(flatten(gradient).items()), slope)
+        if first is slope:
+            slope.operand = lifted(1.0, gradient)
+        else:
+            total = added((first.scale, first.product), (slope.scale, slope.product))
+            first.scale, first.product = total
+    return list(alike.values())

@@ -1,0 +1,196 @@
+"""What each elemental error does to a scalar result, and its part of U."""
+
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from measval._core.arrays import Array, Figure, times
+from measval._core.autodiff.inputs import Input, Source
+from measval._core.autodiff.partials import Partials, partials
+from measval._core.choices import Model
+from measval._core.ops.coercion import as_value
+from measval._core.uncertainty.parts import split_limits
+from measval._core.uncertainty.routes import Figures
+from measval._core.uncertainty.student import handbook_t, student_t
+from measval._core.value import Value
+from measval._errors import InputError, UnsupportedError
+
+# What is left of a shared error after it cancels, relative to its terms, when it is only rounding.
+_ROUNDING = 1e-14
+
+
+def checked_scalar(thing: Any, what: str) -> Value:
+    if not hasattr(type(thing), "_measval_value"):
+        raise UnsupportedError(f"{what} needs a Measured value, not {type(thing).__name__}")
+    value = as_value(thing)
+    if value.shape:
+        raise InputError(
+            f"{what} is for one value, and this array has shape {value.shape}: "
+            "pick an element, as in x[0], or a reduction, as in x.mean()"
+        )
+    return value
+
+
+def partials_of(value: Value) -> list[Partials]:
+    """In the order in which the inputs were made, and without the names of results."""
+    found = partials(value.scale, value.derivatives)
+    return sorted(
+        (each for each in found if each.input.history.marks is None), key=lambda each: each.input.id
+    )
+
+
+class Path(NamedTuple):
+    """One source reaching the result through one input: θ times its half-width and centre.
+
+    They are arrays, one entry a reading, only for an unshared source.
+    """
+
+    input: Input
+    source: Source
+    half: Figure
+    centre: Figure
+
+
+def paths_through(partial: Partials) -> list[Path]:
+    reading, positions, slopes = partial
+    paths = []
+    if len(slopes) == 1:
+        slope, position = slopes.item(), positions.item()
+        for error in reading.errors if slope else ():
+            half, centre = map(float, error.at(position))
+            if half or centre:
+                paths.append(
+                    Path(reading, error.source, half and half * slope, centre and centre * slope)
+                )
+        return paths
+    for error in reading.errors:
+        with np.errstate(all="ignore"):
+            halves, centres = (times(size, slopes) for size in error.at(positions))
+            if not (halves.any() or centres.any()):
+                continue
+            if error.source.shared:
+                halves, centres = _net_of_array(halves), _net_of_array(centres)
+        paths.append(Path(reading, error.source, halves, centres))
+    return paths
+
+
+def _net(total: float, gross: float) -> float:
+    return 0.0 if abs(total) < _ROUNDING * gross else total
+
+
+def _net_of_array(terms: Array) -> float:
+    return _net(float(terms.sum()), float(np.abs(terms).sum()))
+
+
+def norm(terms: Array) -> float:
+    largest = float(np.abs(terms).max(initial=0.0))
+    if not 0 < largest < math.inf:
+        return largest
+    return largest * math.sqrt(np.square(terms / largest).sum())
+
+
+class Effect(NamedTuple):
+    """The figures that some errors alone would give the result."""
+
+    offset: float = 0.0
+    centre: float = 0.0
+    below: float = 0.0
+    above: float = 0.0
+    systematic: float = 0.0
+    precision: float = 0.0
+
+    @property
+    def bias_limits(self) -> tuple[float, float]:
+        return self.offset - self.below, self.offset + self.above
+
+
+def _effect(source: Source, half: Figure, centre: Figure) -> Effect:
+    size = abs(half) if type(half) is float else norm(half)
+    if source.kind == "precision":
+        return Effect(precision=size)
+    if not (centre if type(centre) is float else centre.any()):
+        return Effect(0.0, 0.0, size, size, size / source.divisor)
+    with np.errstate(all="ignore"):
+        sides = split_limits(half, centre)
+        below, above = norm(sides.below), norm(sides.above)
+        offset, centres = float(np.sum(sides.offset)), float(np.sum(centre))
+    return Effect(offset, centres, below, above, size / source.divisor)
+
+
+def together(effects: list[Effect]) -> Effect:
+    """Of independent errors."""
+    if len(effects) < 2:
+        return effects[0] if effects else Effect()
+    offsets, centres, *sizes = zip(*effects, strict=True)
+    return Effect(sum(offsets), sum(centres), *[math.hypot(*each) for each in sizes])
+
+
+def effect_of(paths: Iterable[Path]) -> Effect:
+    """A shared source is summed over these paths before it is squared."""
+    effects = []
+    shared: dict[int, list[Path]] = {}
+    for path in paths:
+        if path.source.shared:
+            shared.setdefault(path.source.id, []).append(path)
+        else:
+            effects.append(_effect(*path[1:]))
+    for same in shared.values():
+        _, source, half, centre = same[0]
+        if len(same) > 1:
+            with np.errstate(all="ignore"):
+                half, centre = map(_net_of_array, np.array([path[2:] for path in same]).T)
+        effects.append(_effect(source, half, centre))
+    return together(effects)
+
+
+def coverage_factor(figures: Figures, model: Model, confidence: float = 0.95) -> float:
+    """The t that the model uses."""
+    if model == "gum":
+        return float(student_t(figures.effective_dof, confidence))
+    return float(handbook_t(figures.effective_dof if model == "ptc" else figures.dof))
+
+
+class Allocation:
+    """Divides U among independent errors, by how much of it each one's size accounts for.
+
+    With t held, U doubles when every error does, so U = Σ size·∂U/∂size (Euler's theorem).
+    Each term over U is a share. Where the limits differ, U is the larger side.
+    """
+
+    def __init__(self, whole: Effect, model: Model, t: float) -> None:
+        self._by_standard, self._additive, self._t = model in ("ptc", "gum"), model == "additive", t
+        sides = []
+        for sign in (1, -1):
+            self.sign = sign
+            shift, bias, scatter = self._terms(whole)
+            spread = bias + scatter if self._additive else math.hypot(bias, scatter)
+            roots = (bias, scatter) if self._additive else (spread, spread)
+            sides.append((shift + spread, sign, roots))
+        self.uncertainty, self.sign, self._roots = max(sides, key=lambda side: side[0])
+
+    def _terms(self, effect: Effect) -> tuple[float, float, float]:
+        """What adds as it is, and the bias and precision terms that add in squares."""
+        scatter = effect.precision and self._t * effect.precision
+        if self._by_standard:
+            bias = effect.systematic and self._t * effect.systematic
+            return self.sign * effect.centre, bias, scatter
+        return self.sign * effect.offset, effect.above if self.sign > 0 else effect.below, scatter
+
+    def shares(self, effect: Effect, among: Effect | None = None) -> tuple[float, float]:
+        """Through bias, and through precision.
+
+        `among` is the total of the rows as if they shared no error. Under "additive" they divide
+        its B and S, since a B that has all but cancelled would give them boundless shares.
+        """
+        roots = self._terms(among)[1:] if among and self._additive else self._roots
+        whole = self.uncertainty
+        if not 0 < whole < math.inf:
+            return math.nan, math.nan
+        shift, *terms = self._terms(effect)
+        bias, precision = (
+            (term / root) * (term / whole) if root else 0.0
+            for term, root in zip(terms, roots, strict=True)
+        )
+        return shift / whole + bias, precision

@@ -1,0 +1,115 @@
+"""Slices are copies here and views in numpy. This notices where that changes a program's result.
+
+An array that has been sliced gets a shadow: a plain array of its shape, which numpy slices in the
+same way. So numpy itself says what would be a view, and which elements two views would share.
+"""
+
+import weakref
+from collections.abc import Callable
+from dis import opmap
+from types import FrameType
+from typing import Any
+
+import numpy as np
+
+from measval._compat.frames import caller, package_of
+from measval._core.arrays import Array
+from measval._warnings import CopyWarning, warn
+
+_COPY, _CACHE = opmap["COPY"], opmap["CACHE"]
+
+# These may return views of their one array; the next ones, of each argument.
+OF_ONE = {
+    getattr(np, name)
+    for name in (
+        *("reshape", "ravel", "squeeze", "expand_dims", "broadcast_to", "real", "diagonal", "diag"),
+        *("transpose", "matrix_transpose", "swapaxes", "moveaxis", "rollaxis"),
+        *("flip", "fliplr", "flipud", "rot90"),
+        *("split", "array_split", "hsplit", "vsplit", "dsplit", "unstack"),
+    )
+    if hasattr(np, name)
+} | {np.lib.stride_tricks.sliding_window_view, np.linalg.diagonal, np.linalg.matrix_transpose}
+OF_EACH = {np.atleast_1d, np.atleast_2d, np.atleast_3d, np.broadcast_arrays}
+
+
+class Shadow:
+    """For each element, the number of the last write that numpy would have passed on to it.
+
+    Only its own array holds a shadow, so the two live equally long.
+    """
+
+    __slots__ = ("__weakref__", "_parents", "_seen", "_writes", "stamps")
+
+    def __init__(self, stamps: Array, parent: "Shadow | None" = None) -> None:
+        self.stamps = stamps
+        self._writes: list[int] = [0] if parent is None else parent._writes
+        self._seen = self._writes[0]
+        self._parents: list[Callable[[], Any]] = []
+        if parent is not None:
+            self._parents = [weakref.ref(parent), *(each for each in parent._parents if each())]
+
+    @classmethod
+    def of(cls, nominal: Array) -> "Shadow":
+        order: Any = "F" if np.isfortran(nominal) else "C"
+        return cls(np.zeros(nominal.shape, np.uint32, order))
+
+    def view(self, stamps: Any) -> "Shadow | None":
+        """The shadow for a part, from the same part of `stamps`; None if numpy copied them."""
+        return Shadow(stamps, self) if np.may_share_memory(stamps, self.stamps) else None
+
+    def check_read(self, key: Any = ...) -> None:
+        if self._seen == self._writes[0]:
+            return
+        missed = (self.stamps[key] > self._seen).any()
+        if key is ...:
+            self._seen = self._writes[0]
+        if missed:
+            warn(
+                "this slice is a copy, and its array has been written to since it was taken, which "
+                "numpy's view would show: slice it again, or take it with .copy() to keep the old "
+                "values",
+                CopyWarning,
+            )
+
+    def check_write(self) -> None:
+        if self._has_parent():
+            warn(
+                "a slice, row, transpose or reshape is a copy here, so this write does not reach "
+                "the array it came from as it would in numpy: write to that array, as in "
+                "a[i, j] = y or a[i] -= y, or take the part with .copy()",
+                CopyWarning,
+            )
+
+    def note_write(self, key: Any) -> None:
+        if not self._has_parent():
+            self.check_read()
+            self._writes[0] = self._seen = self._writes[0] + 1
+            self.stamps[key] = self._seen
+
+    def _has_parent(self) -> bool:
+        return any(parent() for parent in self._parents)
+
+
+def call_instead(
+    array: Any, function: Any, args: tuple[Any, ...], kwargs: dict[str, Any], stamps: Array
+) -> Any:
+    """Repeat a call with `stamps` in the place of `array`."""
+    named = {name: stamps if each is array else each for name, each in kwargs.items()}
+    return function(*(stamps if each is array else each for each in args), **named)
+
+
+def expects_view() -> bool:
+    """Whether the code that is taking a part of an array may count on numpy's view."""
+    frame = caller()
+    return package_of(frame) != "measval" and not _writes_back(frame)
+
+
+def _writes_back(frame: FrameType) -> bool:
+    """Whether it is fetching the left side of `a[i] += y`, which Python then assigns to `a[i]`.
+
+    Only that statement copies an array and its index on the stack, just before a subscript.
+    """
+    code, at = frame.f_code.co_code, frame.f_lasti
+    while at > 0 and code[at] == _CACHE:
+        at -= 2
+    return at >= 4 and code[at - 4] == code[at - 2] == _COPY and code[at - 1] > 1

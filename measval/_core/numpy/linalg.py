@@ -1,0 +1,200 @@
+"""Products of vectors and matrices, and numpy.linalg."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from measval._core.arrays import Array, check_size
+from measval._core.autodiff.elementwise import MAX_BROADCAST
+from measval._core.autodiff.jacobian import Jacobian
+from measval._core.numpy import ordering
+from measval._core.numpy.reductions import axes_of, reduced, total
+from measval._core.numpy.shapes import indexed, joined, moved, raveled
+from measval._core.ops.arithmetic import multiply, subtract, with_factor
+from measval._core.ops.chain_rule import checked_chain
+from measval._core.ops.coercion import as_value
+from measval._core.ops.elementary import UFUNCS
+from measval._core.units import rules
+from measval._core.value import Value, build, exact
+from measval._errors import InputError, MeasvalError, UnsupportedError
+
+
+class SingularError(MeasvalError, np.linalg.LinAlgError):
+    """A matrix that is not square, or has no inverse."""
+
+
+def numpy_linalg(function: Callable[..., Any], *args: Any, **options: Any) -> Any:
+    try:
+        return function(*args, **options)
+    except np.linalg.LinAlgError as error:
+        raise SingularError(f"np.linalg.{function.__name__}: {error}") from None
+
+
+def _require_matrix(a: Value) -> None:
+    if a.ndim < 2:
+        raise SingularError(f"a matrix is needed here, not a value of shape {a.shape}")
+
+
+def transposed(a: Value) -> Value:
+    _require_matrix(a)
+    return moved(a, lambda array: array.mT)
+
+
+def mirrored(a: Value, upper: bool = False) -> Value:
+    """The symmetric matrix that numpy reads from one triangle."""
+    _require_matrix(a)
+    if a.shape[-1] != a.shape[-2]:
+        raise SingularError(f"a symmetric matrix must be square, not of shape {a.shape}")
+    lower = np.tri(a.shape[-1], dtype=bool)
+    return moved(a, lambda array: np.where(lower.T if upper else lower, array, array.mT))
+
+
+def _check_product(first: Array, second: Array) -> None:
+    """`first` and `second` are about to be multiplied elementwise and summed."""
+    count = math.prod(np.broadcast_shapes(first.shape, second.shape))
+    if count > max(first.size, second.size):
+        check_size(count, "differentiating this matrix product", MAX_BROADCAST)
+
+
+def _contracted(a: Value, b: Value, nominal: Callable[[], Any]) -> Value:
+    """The sum over the last axis of a * b, which broadcast together."""
+    unit, factor = rules.product(a.unit, b.unit, 1)
+    if a.shape[-1] != b.shape[-1]:
+        raise InputError(f"the inner lengths {a.shape[-1]} and {b.shape[-1]} of a product differ")
+    if not (a.is_exact and b.is_exact):
+        _check_product(a.array, b.array)
+    jacobian = a.jacobian.times(b.nominal) + b.jacobian.times(a.nominal)
+    result = reduced(nominal(), unit, jacobian, (len(jacobian.shape) - 1,))
+    return with_factor(result, unit, factor)
+
+
+def matmul(a: Value, b: Value) -> Value:
+    if not a.ndim or not b.ndim:
+        raise InputError("@ needs arrays: multiply by a scalar with *")
+    rows = moved(a, lambda x: np.atleast_2d(x)[..., :, None, :])
+    columns = moved(b, lambda x: (x[None] if x.ndim == 1 else x.swapaxes(-1, -2))[..., None, :, :])
+    return _contracted(rows, columns, lambda: np.matmul(a.nominal, b.nominal))
+
+
+def _paired(function: Callable[..., Any], a: Value, b: Value, axis: int) -> Value:
+    """Every lane along the last axis of `a` with every lane along `axis` of `b`."""
+    if not a.ndim or not b.ndim:
+        return multiply(a, b)
+    rows = moved(a, lambda x: np.expand_dims(x, tuple(range(-b.ndim, -1))))
+    columns = moved(b, lambda x: np.moveaxis(x, axis if b.ndim > 1 else 0, -1))
+    return _contracted(rows, columns, lambda: function(a.nominal, b.nominal))
+
+
+def _outer(a: Any, b: Any) -> Value:
+    return multiply(moved(as_value(a), lambda x: x.reshape(-1, 1)), raveled(as_value(b)))
+
+
+def _cross(
+    a: Any, b: Any, *, axisa: int = -1, axisb: int = -1, axisc: int = -1, axis: int | None = None
+) -> Value:
+    if axis is not None:
+        axisa = axisb = axisc = axis
+    first = moved(as_value(a), lambda x: np.moveaxis(x, axisa, -1))
+    second = moved(as_value(b), lambda x: np.moveaxis(x, axisb, -1))
+    if first.shape[-1] != second.shape[-1] or first.shape[-1] not in (2, 3):
+        raise InputError("np.cross needs two vectors of three components, or two of two")
+
+    def minor(i: int, j: int) -> Value:
+        p, q = (
+            multiply(indexed(first, (..., m)), indexed(second, (..., n)))
+            for m, n in ((i, j), (j, i))
+        )
+        return subtract(p, q)
+
+    if first.shape[-1] == 2:
+        return minor(0, 1)
+    return joined([minor(1, 2), minor(2, 0), minor(0, 1)], lambda parts: np.stack(parts, axisc))
+
+
+def norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Value:
+    value = as_value(x)
+    rules.require_true_zero(value.unit, "take the norm of")
+    axes = axes_of(value, axis)
+    nominal = np.linalg.norm(value.array, ord, axis, keepdims)
+    of_matrix = len(axes) == 2 and ord not in (None, "fro")
+    if ord == 0 or (of_matrix and ord in (2, -2, "nuc")):
+        raise UnsupportedError(
+            f"np.linalg.norm has no rule for ord={ord!r} here: wrap it with measval.propagate"
+        )
+    if of_matrix or ord in (1, np.inf, -np.inf):
+        sizes: Value = UFUNCS[np.absolute](value)
+        if of_matrix:
+            rows, columns = axes if axis is None else axis
+            sizes = total(sizes, rows if abs(ord) == 1 else columns, keepdims=True)
+        pick = (
+            total
+            if ord == 1 and not of_matrix
+            else ordering.FUNCTIONS[np.max if ord > 0 else np.min]
+        )
+        return build(nominal, value.unit, pick(sizes, axes).jacobian.reshaped(np.shape(nominal)))
+    power = 2 if ord in (None, "fro") else ord
+    lengths = np.reshape(nominal, [1 if at in axes else n for at, n in enumerate(value.shape)])
+    with np.errstate(all="ignore"):
+        slopes = np.sign(value.array) * (np.abs(value.array) / lengths) ** (power - 1)
+    return reduced(nominal, value.unit, checked_chain("norm", lengths, [(value, slopes)]), axes)
+
+
+def _through_inverse(a: Value, solution: Array, change: Jacobian) -> Jacobian:
+    """d(solution) = a⁻¹ (db - da · solution), where `change` is db."""
+    known = exact(solution)
+    residual = change - matmul(a.bare, known).jacobian
+    return matmul(exact(np.linalg.inv(a.array)), build(solution, known.unit, residual)).jacobian
+
+
+def _solve(a: Any, b: Any) -> Value:
+    matrix, right = as_value(a), as_value(b)
+    unit, factor = rules.product(right.unit, matrix.unit, -1)
+    nominal = numpy_linalg(np.linalg.solve, matrix.array, right.array)
+    if right.ndim == 1:
+        column = _through_inverse(
+            matrix, nominal[..., None], right.jacobian.reshaped((*right.shape, 1))
+        )
+        jacobian = column.reshaped(nominal.shape)
+    else:
+        jacobian = _through_inverse(matrix, nominal, right.jacobian)
+    return with_factor(build(nominal, unit, jacobian), unit, factor)
+
+
+def _inv(a: Any) -> Value:
+    matrix = as_value(a)
+    unit, factor = rules.raised(matrix.unit, -1, "invert")
+    nominal = numpy_linalg(np.linalg.inv, matrix.array)
+    jacobian = _through_inverse(matrix, nominal, Jacobian(matrix.shape))
+    return with_factor(build(nominal, unit, jacobian), unit, factor)
+
+
+def _det(a: Any) -> Value:
+    matrix = as_value(a)
+    nominal = numpy_linalg(np.linalg.det, matrix.array)
+    unit, factor = rules.raised(matrix.unit, matrix.shape[-1], "take the determinant of")
+    usable = (np.isfinite(nominal) & np.isfinite(matrix.array).all((-2, -1)))[..., None, None]
+    numbers = np.where(usable, matrix.array, np.eye(matrix.shape[-1]))
+    if np.all(nominal != 0):
+        cofactors = np.asarray(nominal)[..., None, None] * np.linalg.inv(numbers).swapaxes(-1, -2)
+    else:  # the singular values give the cofactors even where there is no inverse
+        u, values, v = np.linalg.svd(numbers)
+        others = np.where(np.eye(matrix.shape[-1], dtype=bool), 1.0, values[..., None, :]).prod(-1)
+        signs = np.asarray(np.linalg.det(u) * np.linalg.det(v))[..., None, None]
+        cofactors = np.where(usable, signs * (u * others[..., None, :]) @ v, np.nan)
+    axes = (matrix.ndim - 2, matrix.ndim - 1)
+    return with_factor(reduced(nominal, unit, matrix.jacobian.times(cofactors), axes), unit, factor)
+
+
+FUNCTIONS: dict[Any, Callable[..., Any]] = {
+    np.dot: lambda a, b: _paired(np.dot, as_value(a), as_value(b), -2),
+    np.inner: lambda a, b: _paired(np.inner, as_value(a), as_value(b), -1),
+    np.vdot: lambda a, b: matmul(raveled(as_value(a)), raveled(as_value(b))),
+    np.outer: _outer,
+    np.cross: _cross,
+    np.linalg.norm: norm,
+    np.linalg.solve: _solve,
+    np.linalg.inv: _inv,
+    np.linalg.det: _det,
+}

@@ -1,0 +1,104 @@
+"""The derivative of a result with respect to one of its inputs, or to a named result."""
+
+from itertools import zip_longest
+
+import numpy as np
+
+from measval._core.arrays import Array, Figure, flat
+from measval._core.autodiff.basis import Space
+from measval._core.autodiff.elementwise import joint_shape
+from measval._core.autodiff.flat_jacobian import Rows
+from measval._core.autodiff.gradient import flatten
+from measval._core.autodiff.sparse import chain
+from measval._core.autodiff.sparse.chain import Chain
+from measval._core.autodiff.sparse.inner_products import NotFactorableError, inner
+from measval._core.ops.naming import check_named_in_time
+from measval._core.units import rules
+from measval._core.value import Value, of_input
+from measval._errors import InputError
+
+_NOT_AN_INPUT = (
+    "sensitivity needs an input (a value made with errors or a name), its elements, or its "
+    "conversion to other units: this x is exact, or was calculated from several readings. "
+    'Name it with x = x.named("x"), and then calculate with it. For part of a named array, pass '
+    "the whole array and index the answer"
+)
+
+
+def sensitivity(result: Value, x: Value, relative: bool) -> Figure:
+    """Element by element, with the two shapes broadcast together."""
+    if (marker := x.marker) is not None:
+        check_named_in_time(result, x, marker)
+        x = of_input(marker).to(x.unit)
+    slope: Figure = _between_scalars(result, x)
+    if slope is None:
+        with np.errstate(all="ignore"):
+            slope = _between_arrays(result, x)
+    if relative:
+        for value in (result, x):
+            if not value.unit.adds:
+                rules.require_true_zero(value.unit, "take a percentage of", value.name)
+        with np.errstate(all="ignore"):
+            slope = slope * x.array / result.array
+    return slope if np.ndim(slope) else float(slope)
+
+
+def _between_scalars(result: Value, x: Value) -> float | None:
+    if not (result.is_scalar and x.is_scalar):
+        return None
+    own, slopes = flatten(x.derivatives), flatten(result.derivatives)
+    if len(own) != 1 or any(type(key) is tuple for key in (*own, *slopes)):
+        return None
+    ((reading, unit_slope),) = own.items()
+    if not unit_slope * x.scale:
+        raise InputError(_NOT_AN_INPUT)
+    slope = sum(slope for key, slope in slopes.items() if key.origin == reading.origin)
+    return slope and result.scale * slope / (unit_slope * x.scale)
+
+
+def _between_arrays(result: Value, x: Value) -> Figure:
+    terms = x.jacobian.terms
+    shape = joint_shape(result.shape, x.shape)
+    space = Space.union(term.basis.space for term in (*terms, *result.jacobian.terms))
+    if not terms or any(term.basis.chain for term in terms):
+        raise InputError(_NOT_AN_INPUT)
+    own = Rows.of(terms, x.shape, space).matrix()
+    if (chain.row_lengths(own) != 1).any():
+        raise InputError(_NOT_AN_INPUT)
+    origins = {each.origin for term in terms for each in term.basis.space.inputs}
+    if any(each.history.mean_of in origins for each in space.inputs):
+        raise InputError("from_samples has replaced these readings: pass their mean as x")
+    slopes = np.zeros(shape)
+    for columns in _with_stand_ins(space, own.indices):
+        paired = flat(columns.reshape(x.shape), shape)
+        for term in result.jacobian.terms:
+            factors, picks = term.basis.within(space, term.rows)
+            entries = _entries(factors, flat(picks, shape), np.maximum(paired, 0))
+            coefficient = flat(term.coefficient, shape)
+            unrelated = (entries == 0) | (coefficient == 0) | (paired < 0)
+            slopes += np.where(unrelated, 0.0, coefficient * entries).reshape(shape)
+    return slopes / own.data.reshape(x.shape)
+
+
+def _with_stand_ins(space: Space, columns: Array) -> list[Array]:
+    """The columns, and those of the same readings in stand-in inputs (-1 where there is none)."""
+    inputs = space.inputs
+    if len({each.origin for each in inputs}) == len(inputs):
+        return [columns]
+    owners = space.owners(columns)
+    positions = columns - np.array(space.starts)[owners]
+    kin: dict[int, list[int]] = {}
+    for reading, start in zip(inputs, space.starts, strict=True):
+        kin.setdefault(reading.origin, []).append(start)
+    starts = np.array(list(zip_longest(*(kin[each.origin] for each in inputs), fillvalue=-1)))
+    return [np.where(row < 0, -1, row + positions) for row in starts[:, owners] if row.max() >= 0]
+
+
+def _entries(factors: Chain, rows: Array, columns: Array) -> Array:
+    if not factors:
+        return np.asarray(rows == columns)
+    try:
+        return inner(factors, rows, (), columns)
+    except NotFactorableError:
+        picked = chain.selection(np.ones(len(rows)), rows, factors[0].shape[0])
+        return inner((chain.multiply_out(picked, factors),), np.arange(len(rows)), (), columns)

@@ -1,0 +1,67 @@
+"""A table's contents as the formats take them, and ways to fit them to a page."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from measval._core.text.escaping import display_width
+
+
+class Grid(NamedTuple):
+    """`texts` are the rows as people read them, and `values` the same rows unrounded."""
+
+    title: str
+    headings: Sequence[str]
+    texts: Sequence[Sequence[str]]
+    values: Sequence[Sequence[Any]]
+    numeric: Sequence[bool]
+    notes: Sequence[str]
+
+    def escaped(self, escape: Callable[[str], str]) -> list[list[str]]:
+        """The headings and then each row."""
+        return [list(map(escape, row)) for row in (self.headings, *self.texts)]
+
+    def padded(self, escape: Callable[[str], str]) -> tuple[list[list[str]], list[int]]:
+        """As `escaped`, aligned for a fixed-width font, and the width of each column."""
+        rows = self.escaped(escape)
+        widths = [max(3, *map(display_width, column)) for column in zip(*rows, strict=True)]
+
+        def pad(text: str, width: int, right: bool) -> str:
+            space = " " * (width - display_width(text))
+            return space + text if right else text + space
+
+        return [list(map(pad, row, widths, self.numeric)) for row in rows], widths
+
+    def least_widths(self, measure: Callable[[str], float], longest_word: float) -> list[float]:
+        """How narrow each column can be. Text and headings wrap, and figures never do."""
+        widths = []
+        for (heading, *cells), numeric in zip(
+            zip(self.headings, *self.texts, strict=True), self.numeric, strict=True
+        ):
+            texts = [heading] if numeric else [heading, *cells]
+            words = {word for text in texts for word in text.split()}
+            wrapped = min(max(map(measure, words), default=0.0), longest_word)
+            widths.append(max([wrapped, *map(measure, cells if numeric else ())]))
+        return widths
+
+    def column_groups(self, widths: Sequence[float], room: float) -> list[list[int]]:
+        """The numbers of the columns in each part of a wide table, which are about equally wide.
+
+        Each part starts with the column that names the rows, or the two that do.
+        """
+        firsts = [row[0] for row in self.texts]
+        keys = 2 if len(widths) > 2 and not self.numeric[1] and len({*firsts}) < len(firsts) else 1
+
+        def filled(limit: float) -> list[list[int]]:
+            groups = [list(range(keys))]
+            for number in range(keys, len(widths)):
+                used = sum(widths[at] for at in groups[-1])
+                if used + widths[number] > limit and len(groups[-1]) > keys:
+                    groups.append(list(range(keys)))
+                groups[-1].append(number)
+            return groups
+
+        groups = filled(room)
+        if len(groups) == 1:
+            return groups
+        narrower = (filled(room * share / 20) for share in range(10, 21))
+        return next(each for each in narrower if len(each) == len(groups))

@@ -1,0 +1,150 @@
+"""A table in LaTeX that fits the page and needs no package.
+
+A `tabular` cannot break, so a table that is too long or too wide is cut into several. Sizes are
+estimated here, in ems and on the large side, for the text area of an A4 article.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from measval._core.text.table_formats.grid import Grid
+from measval._core.text.table_formats.latex_characters import (
+    FALLBACK,
+    FALLBACK_DEFINITION,
+    as_latex,
+    letters,
+)
+
+_TEXT_WIDTH, _TEXT_HEIGHT = 345.0, 500.0  # points
+# Type sizes and widths in points, the best first. The wider one reaches into an article's broad
+# margins, and is still within margins of 25 mm.
+_LAYOUTS = (*((size, _TEXT_WIDTH) for size in (10, 9, 8)), (8, 450.0), (7, 450.0))
+_LEADING, _PADDING, _LONGEST_WORD = 1.2, 0.8, 10.0
+_WIDTHS = {
+    char: width
+    for chars, width in {
+        "fijlI.,:;'!|[]": 0.36,
+        " rst()": 0.45,
+        "0123456789acegovxyz/": 0.58,
+        "bdhknpqu": 0.64,
+        "mMW%@—…": 1.25,
+    }.items()
+    for char in chars
+}
+# LaTeX stops if more than a few dozen floats wait for a page.
+_MOST_FLOATS = 10
+
+
+def _width(text: str) -> float:
+    """A character that may be set as its code point is allowed the room for that."""
+    return sum(
+        _WIDTHS.get(letter) or (5.2 if FALLBACK in as_latex(letter) else 0.92)
+        for letter in letters(text)
+    )
+
+
+def _lines(text: str, room: float) -> list[str]:
+    """Broken at spaces, and inside a word only if that is wider than the room."""
+    lines = [""]
+    for word in text.split():
+        joined = f"{lines[-1]} {word}".lstrip()
+        if _width(joined) <= room:
+            lines[-1] = joined
+            continue
+        lines += [""] * bool(lines[-1])
+        for letter in letters(word):
+            lines += [""] * bool(lines[-1] and _width(lines[-1] + letter) > room)
+            lines[-1] += letter
+    return lines
+
+
+def _shared_out(least: list[float], most: list[float], room: float) -> list[float]:
+    """Columns widen to one level, as far as they need to, until the room is used."""
+    low, high = 0.0, room
+    for _ in range(20):
+        level = (low + high) / 2
+        used = sum(max(a, min(b, level)) for a, b in zip(least, most, strict=True))
+        low, high = (level, high) if used <= room else (low, level)
+    return [max(a, min(b, low)) + 1e-6 for a, b in zip(least, most, strict=True)]
+
+
+def _row(
+    cells: Sequence[str], widths: list[float], numeric: list[bool], heading: bool = False
+) -> tuple[str, int]:
+    """Its LaTeX, and its height in lines."""
+    written, height = [], 1
+    for cell, width, right in zip(cells, widths, numeric, strict=True):
+        if right and not heading:
+            written.append(as_latex(cell.replace("-", "−")))
+            continue
+        lines = list(map(as_latex, _lines(cell, width)))
+        height = max(height, len(lines))
+        start = rf"\begin{{tabular}}[{'b' if heading else 't'}]{{@{{}}{'lr'[right]}@{{}}}}"
+        stacked = r"\\".join(lines)
+        written.append(stacked if len(lines) == 1 else rf"{start}{stacked}\end{{tabular}}")
+    return " & ".join(written) + r" \\", height
+
+
+def _tabulars(grid: Grid, group: list[int], widths: list[float], size: int) -> Iterator[list[str]]:
+    """These columns, a page at a time."""
+    numeric = [grid.numeric[at] for at in group]
+    headings, used = _row([grid.headings[at] for at in group], widths, numeric, heading=True)
+    around = sum(math.ceil(_width(text) * 10 / _TEXT_WIDTH) for text in (grid.title, *grid.notes))
+    room = (_TEXT_HEIGHT - 15 * (around + 1)) / (_LEADING * size) - used
+    pages: list[list[str]] = [[]]
+    used = 0
+    for cells in grid.texts:
+        row, height = _row([cells[at] for at in group], widths, numeric)
+        if pages[-1] and used + height > room:
+            pages.append([])
+            used = 0
+        pages[-1].append(row)
+        used += height
+    start = rf"\begin{{tabular}}{{{''.join('lr'[right] for right in numeric)}}}"
+    for rows in pages:
+        yield [start, r"\hline", headings, r"\hline", *rows, r"\hline", r"\end{tabular}"]
+
+
+def _caption(title: str, first: bool) -> str:
+    text = as_latex("\n".join(_lines(title, 25)))
+    if not first:
+        return rf"{text} (continued)"
+    # The list of tables is read where the fallback is not defined.
+    short = "".join(each for each in map(as_latex, letters(title)) if FALLBACK not in each)
+    return rf"\caption[{short}]{{{text}}}" if FALLBACK in text else rf"\caption{{{text}}}"
+
+
+def latex_table(grid: Grid) -> str:
+    least = grid.least_widths(_width, _LONGEST_WORD)
+    most = [max(map(_width, column)) for column in zip(grid.headings, *grid.texts, strict=True)]
+    # The largest type in which little has to wrap.
+    wanted = sum(max(a, min(b, _LONGEST_WORD)) + _PADDING for a, b in zip(least, most, strict=True))
+    size, points = next((each for each in _LAYOUTS if wanted * each[0] <= each[1]), _LAYOUTS[-1])
+    room, tabulars = points / size, list[list[str]]()
+    for group in grid.column_groups([width + _PADDING for width in least], room):
+        spare = room - _PADDING * len(group)
+        widths = _shared_out([least[at] for at in group], [most[at] for at in group], spare)
+        tabulars += _tabulars(grid, group, widths, size)
+    font = (
+        rf"\fontsize{{{size}}}{{{_LEADING * size:g}}}\selectfont"
+        rf"\setlength{{\tabcolsep}}{{{_PADDING / 2:g}em}}"
+    )
+    parts = []
+    for number, tabular in enumerate(tabulars, 1):
+        if points > _TEXT_WIDTH:
+            tabular = [r"\makebox[\linewidth]{%", *tabular[:-1], tabular[-1] + "}"]
+        lines = [
+            r"\centering",
+            _caption(grid.title, number == 1),
+            r"\par\smallskip",
+            font,
+            *tabular,
+        ]
+        if number == len(tabulars):
+            notes = (as_latex(" ".join(_lines(note, 25))) for note in grid.notes)
+            lines += [rf"\par\smallskip{{\footnotesize {note}\par}}" for note in notes]
+        if any(FALLBACK in line for line in lines):
+            lines.insert(0, FALLBACK_DEFINITION)
+        parts += [r"\begin{table}[!htbp]", *lines, r"\end{table}"]
+        parts += [r"\clearpage"] * (number % _MOST_FLOATS == 0)
+    return "\n".join(parts)

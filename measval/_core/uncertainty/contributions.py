@@ -1,0 +1,175 @@
+"""From derivatives by input to contributions by elemental error, for an array."""
+
+import math
+from collections.abc import Hashable, Sequence
+from functools import cache
+
+import numpy as np
+
+from measval._core.arrays import Array, Shape
+from measval._core.autodiff.basis import Space
+from measval._core.autodiff.coefficients import Product, Scaled
+from measval._core.autodiff.flat_jacobian import Rows
+from measval._core.autodiff.inputs import Error, Input
+from measval._core.autodiff.jacobian import Term
+from measval._core.autodiff.lazy.blocks import written
+from measval._core.uncertainty.many_sources import Pool, pooled
+from measval._core.uncertainty.parts import Parts, Sides, split_limits
+from measval._core.uncertainty.sparse_route import effective_dof, norm
+
+# Above this many estimates, handling them as columns of one matrix beats one pass for each.
+_MANY = 32
+
+Uses = list[tuple[Input, Error]]
+
+
+@np.errstate(all="ignore")
+def contributions(terms: Sequence[Term], shape: Shape) -> Parts:
+    found = Parts()
+    if not found.add_apart(terms):
+        _Expansion(found, shape).run(terms)
+    found.finish()
+    return found
+
+
+def _connected(terms: Sequence[Term]) -> list[list[Term]]:
+    """Groups of terms with no reading, and no element-by-element estimate, in common."""
+    leader = list(range(len(terms)))
+
+    def find(number: int) -> int:
+        while leader[number] != number:
+            leader[number] = leader[leader[number]]
+            number = leader[number]
+        return number
+
+    first_seen: dict[Hashable, int] = {}
+    for number, term in enumerate(terms):
+        space = term.basis.space
+        links: list[Hashable] = [space]
+        if space not in first_seen:
+            for reading in space.inputs:
+                links.append(reading.id)
+                links += [e.source.id for e in reading.errors if e.source.estimate_shape]
+        for link in links:
+            other = first_seen.setdefault(link, number)
+            if other != number:
+                leader[find(number)] = find(other)
+    groups: dict[int, list[Term]] = {}
+    for number, term in enumerate(terms):
+        groups.setdefault(find(number), []).append(term)
+    return list(groups.values())
+
+
+class _Expansion:
+    """For terms that rest on reductions, or have readings in common."""
+
+    def __init__(self, found: Parts, shape: Shape) -> None:
+        self.found, self.shape = found, shape
+
+    def run(self, terms: Sequence[Term]) -> None:
+        groups = [(g, Space.union(t.basis.space for t in g)) for g in _connected(terms)]
+        homes: dict[int, Space | None] = {}  # None: the estimate is used in several groups
+        for _, space in groups:
+            for reading in space.inputs:
+                for error in reading.errors:
+                    if homes.setdefault(error.source.estimate, space) is not space:
+                        homes[error.source.estimate] = None
+        for group, space in groups:
+            if len(group) == 1 == len(space.inputs) and not group[0].basis.chain:
+                self.found.add_elementwise(group[0], space.inputs[0], space.inputs[0].errors)
+            elif any(reading.errors for reading in space.inputs):
+                products = written([term.product for term in group])
+                group = [t._replace(product=p) for t, p in zip(group, products, strict=True)]
+                self._general(Rows.of(group, self.shape, space), space, homes)
+
+    def _general(self, rows: Rows, space: Space, homes: dict[int, Space | None]) -> None:
+        by_estimate: dict[int, Uses] = {}
+        for reading in space.inputs:
+            for error in reading.errors:
+                by_estimate.setdefault(error.source.estimate, []).append((reading, error))
+        many = sum(len(reading.errors) > 0 for reading in space.inputs) > 1 and (
+            sum(len({e.source.id for _, e in uses}) for uses in by_estimate.values()) > _MANY
+        )
+        pools: dict[str, Uses] = {}
+        by_source: dict[int, Uses] = {}
+        for estimate, uses in by_estimate.items():
+            source = uses[0][1].source
+            if source.estimate_shape or (many and homes[estimate] and _poolable(uses)):
+                pools.setdefault(source.kind, []).extend(uses)
+            else:
+                for use in uses:
+                    by_source.setdefault(use[1].source.id, []).append(use)
+        memo: dict[Hashable, Product] = {}
+        for uses in by_source.values():
+            self._one_source(rows, space, uses, memo)
+        for kind, uses in pools.items():
+            self._pool(rows, kind, pooled(space, uses))
+
+    def _one_source(
+        self, rows: Rows, space: Space, uses: Uses, memo: dict[Hashable, Product]
+    ) -> None:
+        source = uses[0][1].source
+        halves = [(reading, error.half, error.half_profile) for reading, error in uses]
+        centres = [(reading, error.centre, error.centre_profile) for reading, error in uses]
+
+        def through(sizes: list[tuple[Input, float, Array | None]]) -> Scaled:
+            # Sources whose sizes are in proportion need one pass between them.
+            unit = max(abs(size) for _, size, _ in sizes)
+            if not unit:
+                return 0.0, None
+            key = source.shared, *((r.id, size / unit, id(shape)) for r, size, shape in sizes)
+            if key not in memo:
+                vector = _over_columns(space, sizes, unit)
+                result = rows @ vector if source.shared else norm(rows, np.abs(vector))
+                memo[key] = result.reshape(self.shape)
+            return unit, memo[key]
+
+        if source.shared:
+            self.found.share(source, through(halves), through(centres))
+        elif not any(error.centre for _, error in uses):
+            self.found.add(source, through(halves), None, source.dof)
+        else:
+            weight, product = through(halves)
+            if weight:
+                part = weight / source.divisor, product, source.estimate, source.dof
+                self.found.systematic.append(part)
+            self._signed(rows, _over_columns(space, halves), _over_columns(space, centres))
+
+    def _signed(self, rows: Rows, halves: Array, centres: Array) -> None:
+        """Independent errors with signed limits: a negative θ swaps the sides of each."""
+        offset, centre, below, above = split_limits(halves, centres)
+        sides = rows @ offset, rows @ centre, norm(rows, below, above), norm(rows, above, below)
+        self.found.sides.append(Sides(*(side.reshape(self.shape) for side in sides)))
+
+    def _pool(self, rows: Rows, kind: str, pool: Pool) -> None:
+        if pool.matrix is not None:
+            rows = rows.followed_by(pool.matrix)
+        total, shape = norm(rows, pool.standards), self.shape
+
+        @cache
+        def dof() -> Array:
+            found = effective_dof(rows, pool.standards, total, pool.estimates, pool.dofs)
+            return found.reshape(shape)
+
+        standards = self.found.systematic if kind == "bias" else self.found.precision
+        standards.append((1.0, total.reshape(shape), object(), dof))
+        if pool.centres.any():
+            self._signed(rows, pool.halves, pool.centres)
+        elif kind == "bias":
+            self.found.limits.append((1.0, norm(rows, pool.halves).reshape(shape), None, math.inf))
+
+
+def _poolable(uses: Uses) -> bool:
+    """Signed limits on a shared source are split only after all its paths are summed."""
+    once = len(uses) == 1 and uses[0][0].size == 1
+    return once or not any(error.source.shared and error.centre for _, error in uses)
+
+
+def _over_columns(
+    space: Space, sizes: list[tuple[Input, float, Array | None]], unit: float = 1.0
+) -> Array:
+    vector = np.zeros(space.size)
+    for reading, size, profile in sizes:
+        start = space.start_of[reading.id]
+        vector[start : start + reading.size] = size / unit * (1.0 if profile is None else profile)
+    return vector

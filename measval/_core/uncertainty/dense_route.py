@@ -1,0 +1,185 @@
+"""Row norms of a Jacobian too dense to write out, such as that of `x - x.mean()`.
+
+The wide terms are summed through products of their bases. Then the few columns that the narrow
+terms touch in each row are corrected.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+from itertools import combinations, combinations_with_replacement
+
+import numpy as np
+
+from measval._core.arrays import Array, times
+from measval._core.autodiff.flat_jacobian import FlatTerm, Rows
+from measval._core.autodiff.sparse import chain
+from measval._core.autodiff.sparse.chain import Chain, Running
+from measval._core.autodiff.sparse.inner_products import NotFactorableError, inner, single_row
+
+# A sum this much smaller than its parts has lost digits, and is redone entry by entry.
+_CANCELLED = 1e-5
+_UNDERFLOW = 1e-250
+_MAX_EXPANDED = 6
+
+
+def factored_norm(
+    rows: Rows, sizes: Array, negative: Array | None, power: int
+) -> tuple[Array, Array]:
+    """The norms, and which of them are in doubt through cancellation or underflow."""
+    terms, row_unit = _normalised(rows)
+    every = sizes if negative is None else np.fmax(sizes, negative)
+    unit = every.max(initial=0.0, where=np.isfinite(every)) or 1.0  # a gap may have no size
+    sizes = sizes / unit
+    above = sizes**power
+    below = above if negative is None else (negative / unit) ** power
+    wide = [term for term, is_wide in zip(terms, rows.is_wide, strict=True) if is_wide]
+    narrow = [term for term, is_wide in zip(terms, rows.is_wide, strict=True) if not is_wide]
+    if negative is not None:
+        total = magnitude = np.sum([_signed_sum(each, above, below) for each in _apart(wide)], 0)
+    elif power == 2:
+        total, magnitude = _square_sum(wide, sizes)
+    else:
+        total, magnitude = np.sum([_expanded_sum(each, above, power) for each in _apart(wide)], 0)
+    if narrow:
+        local = Rows(narrow, rows.count, rows.width).matrix()
+        at, columns = chain.entry_rows(local), local.indices
+        before = np.zeros(local.nnz)
+        for term in wide:
+            before += times(term.coefficient[at], inner(term.chain, term.picks[at], (), columns))
+
+        def raised(slopes: Array) -> Array:
+            weights = np.where(slopes < 0, below[columns], above[columns])
+            return chain.reduce_rows(np.add, times(weights, slopes**power), local)
+
+        added = raised(before + local.data)
+        total, magnitude = np.maximum(total - raised(before), 0.0) + added, magnitude + added
+    doubtful = ~(total > np.maximum(_CANCELLED * magnitude, _UNDERFLOW))
+    return row_unit * unit * np.maximum(total, 0.0) ** (1 / power), doubtful
+
+
+def _normalised(rows: Rows) -> tuple[list[FlatTerm], Array]:
+    """Terms with entries near one, and the factor that was taken out of each row."""
+    terms = []
+    for coefficient, picks, factors in rows.terms:
+        shrunk = []
+        for factor in factors:
+            if not isinstance(factor, Running):
+                finite = np.isfinite(factor.data)
+                largest = np.abs(factor.data).max(initial=0.0, where=finite)
+                if largest and not 1e-10 < largest < 1e10:
+                    factor = chain.with_values(factor, factor.data / largest)
+                    coefficient = coefficient * largest
+            shrunk.append(factor)
+        terms.append(FlatTerm(coefficient, picks, tuple(shrunk)))
+    unit = np.zeros(rows.count)
+    for term in terms:
+        np.fmax(unit, np.abs(term.coefficient), out=unit)
+    unit[(unit == 0) | (unit == np.inf)] = 1.0
+    return [term._replace(coefficient=term.coefficient / unit) for term in terms], unit
+
+
+def _apart(terms: list[FlatTerm]) -> list[list[FlatTerm]]:
+    """Each term alone, if they are running sums that never meet in a row, as a window's are."""
+
+    def meet(first: FlatTerm, second: FlatTerm) -> bool:
+        both = (first.coefficient != 0) & (second.coefficient != 0)
+        ones, others = (_entrywise(term.chain, np.ones_like) for term in (first, second))
+        return bool(inner(ones, first.picks[both], others, second.picks[both]).any())
+
+    with suppress(NotFactorableError):
+        running = all(isinstance(term.chain[0], Running) for term in terms)
+        if running and not any(meet(*pair) for pair in combinations(terms, 2)):
+            return [[term] for term in terms]
+    return [terms]
+
+
+def _square_sum(terms: list[FlatTerm], sizes: Array) -> tuple[Array, Array]:
+    """Σ (θ·size)² over the terms' sum, and over the terms taken singly."""
+    chains = []
+    for term in terms:
+        *front, last = term.chain
+        weighted = chain.with_values(last, times(sizes[last.indices], last.data))
+        chains.append((*front, weighted))
+    own, cross = np.zeros(len(terms[0].picks)), np.zeros(len(terms[0].picks))
+    for i, j in combinations_with_replacement(range(len(terms)), 2):
+        first, second = terms[i], terms[j]
+        products = inner(chains[i], first.picks, chains[j], second.picks)
+        target = own if i == j else cross
+        target += times(first.coefficient * second.coefficient, products)
+    return own + 2 * cross, own
+
+
+def _entrywise(factors: Chain, function: Callable[[Array], Array]) -> Chain:
+    """The chain whose entries are `function` of this one's, if no entry is itself a sum."""
+    *front, last = factors
+    if front and not (len(front) == 1 and isinstance(front[0], Running) and _is_partition(last)):
+        raise NotFactorableError
+    return (*front, chain.with_values(last, function(last.data)))
+
+
+def _is_partition(matrix: chain.Sparse) -> bool:
+    return bool(np.bincount(matrix.indices, minlength=1).max() <= 1)
+
+
+def _signed_sum(terms: list[FlatTerm], above: Array, below: Array) -> Array:
+    """Σ θ²·weight, where the weight depends on the sign of θ."""
+    if len(terms) > 1:
+        raise NotFactorableError
+    coefficient, picks, factors = terms[0]
+    positive = _entrywise(factors, lambda slopes: np.maximum(slopes, 0.0) ** 2)
+    negative = _entrywise(factors, lambda slopes: np.minimum(slopes, 0.0) ** 2)
+    kept = chain.apply(positive, above) + chain.apply(negative, below)
+    swapped = chain.apply(positive, below) + chain.apply(negative, above)
+    return np.asarray(times(coefficient**2, np.where(coefficient < 0, swapped[picks], kept[picks])))
+
+
+def _expanded_sum(terms: list[FlatTerm], weights: Array, power: int) -> tuple[Array, Array]:
+    """Σ θ^power·weight by the multinomial theorem, and the sum of its parts' magnitudes."""
+    if len(terms) > _MAX_EXPANDED:
+        raise NotFactorableError
+    constant = {
+        number: single_row(term.chain, int(term.picks[0]))
+        for number, term in enumerate(terms)
+        if term.picks.min() == term.picks.max()
+    }
+    total, magnitude = np.zeros(len(terms[0].picks)), np.zeros(len(terms[0].picks))
+    for choice in combinations_with_replacement(range(len(terms)), power):
+        orders = Counter(choice)
+        scale = math.factorial(power) / math.prod(map(math.factorial, orders.values()))
+        coefficient, folded, varying = np.asarray(scale), weights, []
+        for number, order in orders.items():
+            coefficient = coefficient * terms[number].coefficient ** order
+            if number in constant:
+                folded = folded * constant[number] ** order
+            else:
+                varying.append((terms[number], order))
+        part = times(coefficient, _moment(varying, folded))
+        total += part
+        magnitude += np.abs(part)
+    return total, magnitude
+
+
+def _moment(terms: list[tuple[FlatTerm, int]], weights: Array) -> Array:
+    """Σ weight·Π entry^order over the columns, for each row."""
+    if not terms:
+        return np.asarray(weights.sum())
+    if len(terms) == 1:
+        term, order = terms[0]
+        powers = _entrywise(term.chain, lambda slopes: slopes**order)
+        return np.asarray(chain.apply(powers, weights)[term.picks])
+    # Sums along axes: each column is in one row of each basis, so columns fall into cells.
+    cells = np.zeros(len(weights) + len(terms[0][0].picks), np.int64)
+    for term, order in terms:
+        matrix = term.chain[0]
+        if len(term.chain) > 1 or not _is_partition(matrix):
+            raise NotFactorableError
+        owner, slopes = np.zeros(len(weights), np.int64), np.zeros(len(weights))
+        owner[matrix.indices], slopes[matrix.indices] = chain.entry_rows(matrix), matrix.data
+        weights = weights * slopes**order
+        cells = cells * matrix.shape[0] + np.concatenate([owner, term.picks])
+        if cells.max() > 2 * len(cells):
+            cells = np.unique(cells, return_inverse=True)[1]
+    sums = np.bincount(cells[: len(weights)], weights, int(cells.max()) + 1)
+    return np.asarray(sums[cells[len(weights) :]])

@@ -1,0 +1,151 @@
+"""Telling the user when a value's inputs are related in a way that its derivatives do not hold.
+
+A fit, a mean of samples and `condense` each put the scatter of some readings into new errors.
+A value that rests on both sides counts that scatter as two independent errors.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from measval._core.arrays import Array, Figure, Shape
+from measval._core.autodiff.basis import Space
+from measval._core.autodiff.flat_jacobian import Rows
+from measval._core.autodiff.inputs import Input, Replaced, within_spans
+from measval._core.autodiff.jacobian import Term
+from measval._core.uncertainty.sparse_route import norm
+from measval._warnings import StatisticsWarning, warn
+
+_OF_BIAS = {"offset", "centre", "below", "above", "bias", "bias_limits", "systematic"}
+# One side this much smaller than the other is what rounding left of a slope of zero.
+_NEGLIGIBLE = 1e-7
+
+
+class Doubt(NamedTuple):
+    message: str
+    spares_bias: bool
+
+
+class Doubted:
+    """Figures that warn when one of those in doubt is read."""
+
+    def __init__(self, figures: Any, doubts: list[Doubt]) -> None:
+        self._figures, self._doubts = figures, doubts
+
+    def __getattr__(self, name: str) -> Any:
+        for message, spares_bias in self._doubts:
+            if not (spares_bias and name in _OF_BIAS):
+                warn(message, StatisticsWarning)
+        return getattr(self._figures, name)
+
+
+def checked(
+    figures: Any,
+    spaces: set[Space],
+    singles: Sequence[Input],
+    terms: Callable[[], Sequence[Term]],
+    shape: Shape,
+) -> Any:
+    """The figures of a value that rests on these inputs. `terms` is called only on suspicion."""
+    marked = {each.id: each for space in spaces for each in space.with_history}
+    marked |= {each.id: each for each in singles if each.has_history}
+    if not marked:
+        return figures
+    present = {each.id for each in singles}.union(*(space.key for space in spaces))
+    suspect = any(each.history.by_magnitude for each in marked.values()) or any(
+        not present.isdisjoint(record.spans) for _, record in _holders(marked.values())
+    )
+    if not (suspect or any(_overlapping(marked.values()))) or not (found := terms()):
+        return figures
+    space = Space.union(term.basis.space for term in found)
+    with np.errstate(all="ignore"):
+        rows = Rows.of(found, shape, space)
+        doubts = [each for each in (_scatter(rows, space), _gains(rows, space)) if each]
+    return Doubted(figures, doubts) if doubts else figures
+
+
+def _holders(inputs: Iterable[Input]) -> list[tuple[Input, Replaced]]:
+    return [(each, each.history.replaces) for each in inputs if each.history.replaces]
+
+
+def _overlapping(inputs: Iterable[Input]) -> Iterator[tuple[Input, Input]]:
+    """Pairs that each hold the scatter of one reading, and were not made together."""
+    sharing: dict[int, dict[int, list[tuple[Input, Array]]]] = {}
+    holders = _holders(inputs)
+    for holder, record in holders if len({record.id for _, record in holders}) > 1 else ():
+        for origin, spans in record.spans.items():
+            sharing.setdefault(origin, {}).setdefault(record.id, []).append((holder, spans))
+    for by_record in sharing.values():
+        groups = list(by_record.values())
+        if _overlap([group[0][1] for group in groups]):
+            for first, second in combinations(groups, 2):
+                if _overlap([first[0][1], second[0][1]]):
+                    yield from ((one, other) for one, _ in first for other, _ in second)
+
+
+def _overlap(spans: list[Array]) -> bool:
+    edges = np.concatenate(spans)
+    return bool((np.sort(edges[::2])[1:] < np.sort(edges[1::2])[:-1]).any())
+
+
+def _scatter(rows: Rows, space: Space) -> Doubt | None:
+    def through(masks: Iterable[tuple[Input, Figure]]) -> Array:
+        """What the scatter of these readings comes to in each element."""
+        sizes = np.zeros(space.size)
+        for reading, mask in masks:
+            own = sizes[space.start_of[reading.id] :][: reading.size]
+            for error in reading.errors:
+                if error.source.kind == "precision" or not error.source.shared:
+                    np.hypot(own, error.at(slice(None))[0] * mask, out=own)
+        return norm(rows, sizes)
+
+    def meet(holder: Input, others: Array) -> bool:
+        own = through([(holder, 1.0)])
+        return bool((np.minimum(own, others) > _NEGLIGIBLE * np.maximum(own, others)).any())
+
+    by_id = {each.id: each for each in space.inputs}
+    for holder, record in _holders(space.with_history):
+        met = [
+            (by_id[origin], within_spans(spans, by_id[origin].size))
+            for origin, spans in record.spans.items()
+            if origin in by_id
+        ]
+        if met and meet(holder, through(met)):
+            return _twice("both on readings and on a fit, from_samples or condense of them", holder)
+    for one, other in dict.fromkeys(_overlapping(space.with_history)):
+        if meet(one, through([(other, 1.0)])):
+            return _twice("on two fits, sample means or condensed values of the same readings", one)
+    return None
+
+
+def _twice(what: str, holder: Input) -> Doubt:
+    return Doubt(
+        f"this value rests {what}{f' ({holder.name})' if holder.name else ''}, so one scatter "
+        "counts as two independent errors and its precision is off: use the fit's .residuals or "
+        "the readings' own .mean(), or take one fit or mean of the whole result",
+        all(error.source.kind == "precision" or error.source.shared for error in holder.errors),
+    )
+
+
+def _gains(rows: Rows, space: Space) -> Doubt | None:
+    """A percentage from format 1 keeps its meaning, so that it cancels against saved readings."""
+    for number in {source for each in space.with_history for source in each.history.by_magnitude}:
+        sizes, signs = np.zeros(space.size), np.zeros(space.size)
+        for reading, start in zip(space.inputs, space.starts, strict=True):
+            for error in reading.errors:
+                if error.source.id == number:
+                    sizes[start : start + reading.size] = error.at(slice(None))[0]
+                    signs[start : start + reading.size] = np.sign(
+                        np.nan_to_num(reading.nominal)
+                    ).flat
+        as_saved, as_gain = np.abs(rows @ sizes), np.abs(rows @ (sizes * signs))
+        if (np.abs(as_saved - as_gain) > 1e-9 * norm(rows, np.abs(sizes))).any():
+            return Doubt(
+                "this value mixes readings above and below zero from a source saved by measval "
+                "0.1, whose percentage has no sign: it cancels in their difference, where a gain "
+                "would add. Define the source anew, or keep to readings of one sign",
+                spares_bias=False,
+            )
+    return None

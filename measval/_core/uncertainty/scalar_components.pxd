@@ -1,0 +1,29 @@
+cimport cython
+
+from measval._core.autodiff.inputs cimport Input
+
+
+@cython.final
+cdef class _Term:
+    cdef object source, estimate, dof
+    cdef double half, centre, standard
+
+
+@cython.locals(term=_Term)
+cdef _Term _added(list terms, dict shared, source, double half, double centre)
+
+@cython.locals(
+    term=_Term, half=double, centre=double, slope=double, lower=double, upper=double, known=double,
+    offset=double, middle=double,
+)
+cpdef scalar_figures(slopes, summed=*)
+
+@cython.locals(term=_Term, shares=dict, share=double, inverse=double)
+cdef _dof(list terms, double total)
+
+@cython.locals(
+    reading=Input, slope=double, bias=double, precision=double, limit=double, s=double, u=double,
+    share=double, inverse=double, index=double, limits=list, indices=list, dofs=list,
+    at=Py_ssize_t, count=Py_ssize_t,
+)
+cpdef independent_figures(slopes, double scale)

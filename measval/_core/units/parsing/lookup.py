@@ -1,0 +1,208 @@
+"""What one word means, and whether that is beyond doubt."""
+
+import re
+from collections import defaultdict
+from functools import cache
+from typing import Any, NamedTuple
+
+from measval._core.units import vocabulary
+from measval._core.units.parsing.grammar import Term, product_of
+from measval._core.units.registry import (
+    OURS,
+    PINTS,
+    STRAIN,
+    defined_words,
+    is_users_word,
+    own_name,
+    stock_words,
+    supply_strain,
+)
+from measval._core.units.vocabulary import DEFINED, DOUBTFUL, LABELS, REFUSED, SYNONYMS
+from measval._errors import InputError
+
+Powers = dict[str, float]
+
+PREFIX_NAME = re.compile(
+    "femto|pico|nano|micro|milli|centi|deci|deca|deka|hecto|kilo|mega|giga|tera"
+)
+_MICRO = ("u", "µ", "μ")
+
+
+class Meaning(NamedTuple):
+    powers: Powers  # under the registry's names
+    doubt: str | None = None
+
+
+def literal(text: str, registry: Any) -> Powers:
+    """Text in pint's words and our defined ones, each taken at its face."""
+    powers: Powers = defaultdict(int)
+    for term in product_of(text).terms:
+        word = term.word.removeprefix(OURS)
+        if word in DEFINED:
+            powers[own_name(word, registry)] += term.power
+            continue
+        word = next((name for name, label in LABELS.items() if label == word), term.word)
+        found = _pints(word.removeprefix(PINTS), registry)
+        if found is None:
+            raise InputError(f"unknown unit {term.word!r}: define it in pint")
+        for name, power in found.items():
+            powers[name] += power * term.power
+    return dict(powers)
+
+
+def _pints(word: str, registry: Any) -> Powers | None:
+    if word.removesuffix("s").endswith(STRAIN):
+        supply_strain(registry)
+    try:
+        found = registry.parse_units(word, case_sensitive=True)._units
+    except Exception:  # pint's parser lets many built-in errors through
+        return None
+    return {name: float(power) for name, power in found.items()}
+
+
+def meaning_of(word: str, registry: Any) -> Meaning | None:
+    """The user's meaning, or else the everyday one, or else pint's with a doubt."""
+    if is_users_word(word, registry):
+        return Meaning(literal(PINTS + word, registry))
+    if word.startswith((OURS, PINTS)):
+        return Meaning(literal(word, registry))
+    if reason := REFUSED.get(word) or REFUSED.get(word.lower()):
+        if users := _users_spellings(word, registry):
+            return meaning_of(users[0], registry)
+        raise InputError(f"{word!r} is refused because {reason}")
+    if everyday := _everyday(word):
+        if everyday != word:
+            return meaning_of(everyday, registry)
+        return Meaning(literal(SYNONYMS.get(word, word), registry))
+    if powers := _pints(word, registry):
+        _, base, _ = next(iter(registry.parse_unit_name(word, True)), ("", "", ""))
+        in_full = powers == {word: 1} and word not in DOUBTFUL and base not in DOUBTFUL
+        if in_full or is_users_word(base, registry):
+            return Meaning(powers)
+        instead = DOUBTFUL.get(word) or DOUBTFUL.get(word.removesuffix("s"))
+        instead = instead or " or ".join(f'"{each}"' for each in _other_cases(word, registry))
+        return Meaning(powers, doubt_about(word, powers, instead))
+    others = _other_cases(word, registry)
+    return meaning_of(others[0], registry) if len(others) == 1 else None
+
+
+def known_meaning(word: str, registry: Any) -> Meaning:
+    meaning = meaning_of(word, registry)
+    if meaning is None:
+        raise _unknown(word, registry)
+    return meaning
+
+
+def is_sure(word: str, registry: Any) -> bool:
+    try:
+        return known_meaning(word, registry).doubt is None
+    except InputError:
+        return False
+
+
+def powers_of(terms: list[Term], registry: Any) -> Powers:
+    powers: Powers = defaultdict(int)
+    for term in terms:
+        for name, power in known_meaning(term.word, registry).powers.items():
+            powers[name] += power * term.power
+    return {name: power for name, power in powers.items() if power}
+
+
+def dimensions_of(terms: list[Term], registry: Any) -> Any:
+    return registry.get_dimensionality(registry.UnitsContainer(powers_of(terms, registry)))
+
+
+def is_everyday(word: str) -> bool:
+    return _everyday(word) is not None
+
+
+def _everyday(word: str) -> str | None:
+    """The word, or its singular, if it has one meaning in everyday use."""
+    if word in DOUBTFUL:
+        return None
+    if word in _known():
+        return word
+    singular = word.removesuffix("s")
+    is_name = singular == "day" or re.search(".[a-z]{3}$", singular)
+    if singular != word and (is_name or singular in vocabulary.PLURALS) and is_everyday(singular):
+        return singular
+    if prefix := PREFIX_NAME.match(word):
+        base = word[prefix.end() :]
+        if len(base) > 1 and base in stock_words() and base in _known():
+            return word
+    scale = word.removeprefix("delta_").removeprefix("Δ")
+    return word if scale != word and "offset" in stock_words().get(scale, "") else None
+
+
+@cache
+def _known() -> frozenset[str]:
+    prefixed = {
+        each + symbol
+        for symbol, prefixes in vocabulary.PREFIXES.items()
+        for prefix in prefixes.split()
+        for each in (_MICRO if prefix == "u" else [prefix])
+    }
+    names = {word for word in stock_words() if len(word) > 4 or "_" in word[1:]}
+    words = vocabulary.SYMBOLS | vocabulary.RARE_SYMBOLS | prefixed | names
+    words |= SYNONYMS.keys() | DEFINED.keys()
+    return frozenset(words - DOUBTFUL.keys())
+
+
+@cache
+def _by_lower_case() -> dict[str, list[str]]:
+    words = defaultdict(list)
+    for word in sorted(_known() | {word + "s" for word in vocabulary.PLURALS}):
+        # In "Nsec" the N is no nano.
+        is_tiny = word[0] in "npf" and len(word) > 2 and word[1:] in vocabulary.PREFIXES
+        if not is_tiny and word not in vocabulary.RARE_SYMBOLS:
+            words[word.lower()].append(word)
+    return dict(words)
+
+
+def _spellings(word: str, registry: Any) -> list[str]:
+    """The everyday words that differ from this one in case alone, one for each meaning."""
+    lower = word.lower()
+    composed = lower not in _known() and is_everyday(lower)  # a plural, or a prefix in full
+    found = _by_lower_case().get(lower, [lower] if composed else [])
+    if word[0] in "mM" and not (word.isupper() or word.islower() or word.istitle()):
+        # Whoever wrote "mOhm" or "MOhm" minded the case of the prefix.
+        found = [each for each in found if each[0] == word[0]]
+    return list({repr(meaning_of(each, registry)): each for each in reversed(found)}.values())
+
+
+def _users_spellings(word: str, registry: Any) -> list[str]:
+    defined = defined_words(registry).get(word.lower(), ()) if len(word) > 2 else ()
+    return sorted(each for each in defined if is_users_word(each, registry))
+
+
+def _other_cases(word: str, registry: Any) -> list[str]:
+    if len(word) > 2:
+        return _users_spellings(word, registry) or _spellings(word, registry)
+    listed = vocabulary.ANY_CASE.intersection(_by_lower_case().get(word.lower(), ()))
+    return _spellings(word, registry) if listed and not re.fullmatch("M[a-z]", word) else []
+
+
+def _full_name(powers: Powers) -> str:
+    name = "*".join(powers)
+    return LABELS.get(name, PINTS + name if name in DOUBTFUL else name)
+
+
+def doubt_about(word: str, powers: Powers, instead: str) -> str:
+    name = "*".join(powers)
+    size = {"barrel": " of 31.5 US gallons", "ton": " of 2000 lb"}.get(name, "")
+    return (
+        f'"{word}" is read as pint\'s {name}{size}. Write "{_full_name(powers)}" if you mean that; '
+        f"if not, write {instead or 'the name in full, with * or / between units'}"
+    )
+
+
+def _unknown(word: str, registry: Any) -> InputError:
+    others = [f'"{each}"' for each in _spellings(word, registry)]
+    doubtful = [each for each in DOUBTFUL if each.lower() == word.lower().removesuffix("s")]
+    if len(others) > 1:
+        advice = f"its case matters, so write {' or '.join(others)}"
+    elif doubtful:
+        advice = f"it has several meanings, so write one in full, such as {DOUBTFUL[doubtful[0]]}"
+    else:
+        advice = "check the spelling, or define it in pint"
+    return InputError(f"unknown unit {word!r}: {advice}")

@@ -1,0 +1,173 @@
+"""A number with its unit and derivatives, as operations see it."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from measval._core.arrays import Array, Figure, Shape, flat
+from measval._core.autodiff import elementwise
+from measval._core.autodiff.gradient import EXACT, Deferred, flatten
+from measval._core.autodiff.inputs import Input
+from measval._core.autodiff.jacobian import Jacobian, of_reading
+from measval._core.autodiff.joining import lifted
+from measval._core.autodiff.lazy.nominals import as_array
+from measval._core.uncertainty.routes import Figures, figures_of_array, figures_of_scalar
+from measval._core.units.conversion import Conversion, conversion
+from measval._core.units.unit import NUMBER, Unit
+
+
+class Value(NamedTuple):
+    """A scalar is a float with `scale` times a gradient; an array has a Jacobian and scale 1.
+
+    The nominal array is never written to.
+    """
+
+    nominal: Any
+    unit: Unit
+    derivatives: Any
+    scale: float = 1.0
+
+    @property
+    def is_scalar(self) -> bool:
+        return type(self.nominal) is float
+
+    @property
+    def shape(self) -> Shape:
+        return () if type(self.nominal) is float else self.nominal.shape
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def array(self) -> Array:
+        return np.asarray(self.nominal)
+
+    @property
+    def jacobian(self) -> Jacobian:
+        return lifted(self.scale, self.derivatives) if self.is_scalar else self.derivatives
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether it depends on no input at all."""
+        return not (self.derivatives if self.is_scalar else self.derivatives.lazy_terms)
+
+    def _last_input(self) -> tuple[Input | None, float]:
+        """The input of the last term, if that takes all of it as it is, and its slope."""
+        if self.is_scalar:
+            if not self.derivatives or isinstance(self.derivatives, Deferred):
+                return None, 0.0
+            key, slope = next(reversed(flatten(self.derivatives).items()))
+            return (None, 0.0) if type(key) is tuple else (key, self.scale * slope)
+        if not (terms := self.derivatives.lazy_terms):
+            return None, 0.0
+        basis, picks, slope, product = terms[-1]
+        whole = picks is None and product is None and not basis.chain
+        return (basis.space.inputs[0] if whole and len(basis.space.inputs) == 1 else None), slope
+
+    def _reads_as(self, reading: Input, slope: float) -> bool:
+        """Whether its nominal and this slope are those of the input, in any units."""
+        if reading.shape != self.shape:
+            return False
+        if reading.nominal is self.nominal:
+            return slope == 1
+        if reading.unit.dimensions != self.unit.dimensions:
+            return False
+        try:
+            change = conversion(reading.unit, self.unit)
+        except TypeError:
+            return False
+        return slope == change.factor and np.array_equal(
+            change(reading.nominal), self.nominal, equal_nan=True
+        )
+
+    @property
+    def input(self) -> Input | None:
+        """The input that this value is, in any units; None for a result or an element."""
+        found, slope = self._last_input()
+        if found is None:
+            return None
+        terms = flatten(self.derivatives) if self.is_scalar else self.derivatives.lazy_terms
+        return found if len(terms) == 1 and self._reads_as(found, slope) else None
+
+    @property
+    def marker(self) -> Input | None:
+        """The input that `named` put on this very result, in any units."""
+        found, slope = self._last_input()
+        if found is None or found.history.marks is None or not self._reads_as(found, slope):
+            return None
+        # Adding a correction of zero leaves the nominal as it was, and makes another result.
+        same = math.isclose(self.gross_slope(), abs(slope) * found.history.marks, rel_tol=1e-12)
+        return found if same else None
+
+    def gross_slope(self) -> float:
+        """The sum of its finite slopes' magnitudes, which tells one result from another."""
+        if self.is_scalar:
+            slopes = [self.scale * np.array(list(flatten(self.derivatives).values()))]
+        else:
+            slopes = [flat(term.coefficient, self.shape) for term in self.derivatives.terms]
+        return sum(float(np.abs(each).sum(where=np.isfinite(each))) for each in slopes)
+
+    @property
+    def name(self) -> str | None:
+        found = self.input or self.marker
+        return None if found is None else found.name
+
+    @property
+    def description(self) -> str | None:
+        found = self.input or self.marker
+        return None if found is None else found.description
+
+    def inputs(self) -> Iterator[Input]:
+        """Every input that it was calculated from, even where the slope is zero. Some repeat."""
+        if not self.is_scalar:
+            for term in self.derivatives.lazy_terms:
+                yield from term.basis.space.inputs
+            return
+        for key in flatten(self.derivatives):
+            yield from key[0].space.inputs if type(key) is tuple else (key,)
+
+    def figures(self) -> Figures:
+        if self.is_scalar:
+            return figures_of_scalar(self.nominal, self.scale, self.derivatives)
+        return figures_of_array(self.nominal, self.derivatives)
+
+    def labelled(self, unit: Unit) -> "Value":
+        """The same numbers under another unit."""
+        return Value(self.nominal, unit, self.derivatives, self.scale)
+
+    @property
+    def bare(self) -> "Value":
+        return self.labelled(NUMBER)
+
+    def changed(self, change: Conversion, unit: Unit) -> "Value":
+        x, factor = self.nominal, change.factor
+        if type(x) is float:
+            return Value(change(x), unit, self.derivatives, self.scale * factor)
+        x, jacobian = elementwise.scale(
+            elementwise.changed(x, *change.terms), self.derivatives, factor
+        )
+        return Value(as_array(x), unit, jacobian)
+
+    def to(self, unit: Unit) -> "Value":
+        return self.changed(conversion(self.unit, unit), unit)
+
+
+def build(nominal: Figure, unit: Unit, jacobian: Jacobian) -> Value:
+    """A result of array work. One with no dimensions becomes a scalar."""
+    if np.ndim(nominal) == 0:
+        return Value(float(nominal), unit, jacobian.reshaped(()).element(()) or EXACT)
+    return Value(nominal, unit, jacobian.broadcast(nominal.shape))
+
+
+def exact(nominal: Figure, unit: Unit = NUMBER) -> Value:
+    if type(nominal) is float or np.ndim(nominal) == 0:
+        return Value(float(nominal), unit, EXACT)
+    return Value(np.asarray(nominal, dtype=float), unit, Jacobian(nominal.shape))
+
+
+def of_input(reading: Input) -> Value:
+    derivatives = of_reading(reading) if reading.shape else {reading: 1.0}
+    return Value(reading.nominal, reading.unit, derivatives)

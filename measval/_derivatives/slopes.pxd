@@ -1,8 +1,0 @@
-from measval._derivatives.inputs cimport Variance
-
-cpdef of_reading(reading)
-cpdef Py_ssize_t length(slopes) except -1
-cpdef as_dict(slopes)
-cpdef merged(first, double a, second, double b)
-cpdef add_to_dict(dict total, double weight, slopes)
-cpdef add_to_variance(Variance variance, slopes)
