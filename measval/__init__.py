@@ -3,21 +3,19 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from measval import _preload as _preload
-
-# isort: split
-# Next, as it chooses how the rest is loaded.
+# This comes first, because it chooses whether the other modules are loaded compiled.
 from measval._compiled import compiled
 
 # isort: split
-from measval import _interop as _interop
 from measval import _pickle as _pickle
-from measval._core.instrument import Instrument
-from measval._core.measured import Measured
-from measval._core.relations import agree, correlation, covariance, identical
+from measval._core.number.instrument import Instrument
+from measval._core.number.measured import Measured
+from measval._core.number.relations import agree, correlation, covariance, identical
 from measval._core.sources.sources import Bias, Precision
 from measval._core.uncertainty.options import options
 from measval._errors import MeasvalError
+from measval._interop import old_paths as _old_paths  # noqa: F401
+from measval._interop import pandas_hooks as _pandas_hooks  # noqa: F401
 from measval._version import __version__ as __version__
 from measval._warnings import (
     CopyWarning,
@@ -61,7 +59,7 @@ if _TYPE_CHECKING:
     from measval._analysis.monte_carlo.monte_carlo import monte_carlo
     from measval._analysis.reconciliation.reconciliation import reconcile
     from measval._analysis.samples.covariance import correlated
-    from measval._analysis.samples.means import joint_samples
+    from measval._analysis.samples.joint import joint_samples
     from measval._analysis.weighted_mean import weighted_mean
     from measval._callables.propagate.propagating import propagate
     from measval._callables.solving import solve
@@ -126,7 +124,7 @@ __all__ = [
     "weighted_mean",
 ]
 
-# These are imported on first use, which keeps `import measval` as quick as importing pint.
+# These are imported on first use, which keeps `import measval` as fast as importing pint.
 _LATER = {
     "propagate": "_callables.propagate.propagating",
     "read_instruments": "_io.instrument_lists.instrument_list",
@@ -140,7 +138,7 @@ _LATER = {
     "loads": "_io.saved.json_files",
     "condense": "_io.saved.condensing",
     "correlated": "_analysis.samples.covariance",
-    "joint_samples": "_analysis.samples.means",
+    "joint_samples": "_analysis.samples.joint",
     "weighted_mean": "_analysis.weighted_mean",
     "fit": "_analysis.fits.fitting",
     "fit_polynomial": "_analysis.fits.fitting",

@@ -1,7 +1,7 @@
-"""Loads the kernel's modules from their binary, if one was built from these very sources.
+"""Load the compiled kernel, if it was built from exactly these sources.
 
-The binary is one file whose name holds a digest of the sources. So it is used whole or not at all,
-and after any edit it is not found. `hatch_build.py` makes it.
+`hatch_build.py` compiles all of `MODULES` into one binary, whose name contains a digest of their
+sources. After any edit the binary is not found, and all modules run as plain Python.
 """
 
 import hashlib
@@ -13,10 +13,13 @@ from typing import Any
 
 import numpy
 
-# Each is plain Python, with any C types in a .pxd file, or a .pyx file to take its place.
-# No two may end in the same name.
+# Each module is plain Python. A .pxd file beside it gives C types, and a .pyx file replaces it. The
+# last parts of their names must all differ.
 MODULES = (
     "measval._core.autodiff.inputs",
+    "measval._compat.pint_internals",
+    "measval._core.sources.sizing",
+    "measval._core.number.fast_functions",
     "measval._core.autodiff.gradient_storage",
     "measval._core.autodiff.gradient",
     "measval._core.autodiff.lazy.loops",
@@ -29,14 +32,14 @@ MODULES = (
     "measval._core.uncertainty.scalar_components",
     "measval._core.autodiff.elementwise",
     "measval._core.ops.plan_cache",
-    "measval._core.kernel",
-    "measval._core.fast_constructor",
+    "measval._core.number.kernel",
+    "measval._core.number.fast_constructor",
 )
 _PACKAGE = os.path.dirname(os.path.abspath(__file__))
 
 
 def sources_of(module: str) -> list[str]:
-    """The last is the one that is compiled."""
+    """The source files of a module. The last one is the one that is compiled."""
     stem = os.path.join(_PACKAGE, *module.split(".")[1:])
     return list(filter(os.path.exists, (stem + ending for ending in (".pxd", ".py", ".pyx"))))
 
@@ -67,7 +70,7 @@ def _use_binary() -> bool:
         return False
     try:
         finder = _Finder(os.path.join(_PACKAGE, binary_name()))
-        # This opens the binary and runs none of it, so a failure leaves nothing half done.
+        # This opens the binary but runs none of it, so a failure leaves no module half loaded.
         module_from_spec(finder.find_spec(MODULES[0]))  # type: ignore[arg-type]
     except (OSError, ImportError):
         return False

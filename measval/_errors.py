@@ -1,4 +1,4 @@
-"""The errors in general use. One that serves a single job is defined with it."""
+"""The errors that many modules raise. An error that serves one job is defined with that job."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ WAY_OUT = (
 
 
 class MeasvalError(Exception):
-    """Base of all measval errors. Each one is also the fitting built-in error."""
+    """Base of all measval errors. Each one also derives from the matching built-in error."""
 
 
 class InputError(MeasvalError, ValueError):

@@ -1,13 +1,12 @@
-"""The one function that pickles name. It keeps its name and this module for good.
+"""`restore`, the function that pickles of values contain. Its name and module must never change.
 
-The picklers are registered here, from above, so that the number need not know how it is stored.
-`_storage` is imported on first use, which keeps start-up short.
+The picklers are registered here, so that the core does not import the code that saves it.
 """
 
 import copyreg
 from typing import Any
 
-from measval._core.measured import Measured
+from measval._core.number.measured import Measured
 from measval._core.sources.sources import Identity
 
 

@@ -6,10 +6,10 @@ from typing import Any, cast
 
 import numpy as np
 
-from measval._core.arrays import Array, Figure, plain
+from measval._core.arrays import Array, FloatOrArray, Numeric, plain
 from measval._core.autodiff.elementwise import joint_shape
 from measval._core.choices import Decision
-from measval._core.measured import Measured, wrap
+from measval._core.number.measured import Measured, wrap
 from measval._core.numpy.shapes import indexed
 from measval._core.ops.arithmetic import subtract
 from measval._core.ops.coercion import as_value, in_unit
@@ -26,40 +26,40 @@ _HALVINGS = 64
 
 
 class _Side:
-    """One limit. Its clearance is how far inside it the true value lies: centre + u·t."""
+    """One limit. The clearance, how far inside it the true value lies, is centre + u·t."""
 
     def __init__(self, x: Value, limit: Value | None, inward: int) -> None:
         self.limit, self.inward = limit, inward
-        self.centre: Figure = np.full(x.shape, math.inf)
-        self.standard: Figure = np.zeros(x.shape)
-        self.dof: Figure = math.inf
+        self.centre: Numeric = np.full(x.shape, math.inf)
+        self.standard: Numeric = np.zeros(x.shape)
+        self.dof: Numeric = math.inf
         if limit is not None:
             self.apart = subtract(x.bare, limit.bare)
-            figures = self.apart.figures()
-            self.centre = inward * np.asarray(self.apart.nominal + figures.centre)
-            self.standard, self.dof = figures.standard, figures.effective_dof
+            components = self.apart.components()
+            self.centre = inward * np.asarray(self.apart.nominal + components.centre)
+            self.standard, self.dof = components.standard, components.effective_dof
 
-    def score(self, shift: Figure) -> Figure:
-        """The clearance in standard uncertainties, were x's nominal larger by `shift`."""
+    def score(self, shift: Numeric) -> Numeric:
+        """The clearance in standard uncertainties, if x's nominal were larger by `shift`."""
         clearance = self.centre + self.inward * shift
         return np.where(
             (clearance == 0) & (self.standard == 0), math.inf, clearance / self.standard
         )
 
-    def beyond(self, shift: Figure = 0.0) -> Figure:
+    def beyond(self, shift: Numeric = 0.0) -> Numeric:
         from scipy.special import stdtr
 
         return stdtr(self.dof, -self.score(shift))
 
-    def shift_for(self, risk: float) -> Figure:
-        """The shift at which this limit alone is passed with that probability."""
+    def shift_for(self, risk: float) -> Numeric:
+        """The shift at which the true value is beyond this limit with probability `risk`."""
         from scipy.special import stdtrit
 
         return self.inward * (-stdtrit(self.dof, risk) * self.standard - self.centre)
 
 
 class Conformance:
-    """The result of `conformance`. Figures are floats, or arrays, in the units of the value."""
+    """The result of `conformance`. Its numbers are floats or arrays, in the value's units."""
 
     def __init__(
         self, x: Value, lower: Value | None, upper: Value | None, confidence: float
@@ -73,7 +73,7 @@ class Conformance:
     def __reduce__(self) -> Any:
         return partial(conformance, confidence=self._confidence), (self.value, *self.limits)
 
-    def _risk(self, shift: Figure) -> Figure:
+    def _risk(self, shift: Numeric) -> Numeric:
         return np.minimum(self._sides[0].beyond(shift) + self._sides[1].beyond(shift), 1.0)
 
     @property
@@ -93,7 +93,7 @@ class Conformance:
         return self._confidence
 
     @property
-    def probability(self) -> Any:
+    def probability(self) -> FloatOrArray:
         """The probability that the true value is within the limits; NaN for a missing reading."""
         return plain(self._probability)
 
@@ -144,7 +144,7 @@ class Conformance:
         return low / 2 + high / 2
 
     @property
-    def acceptance_limits(self) -> tuple[Any, Any]:
+    def acceptance_limits(self) -> tuple[FloatOrArray, FloatOrArray]:
         """The lowest and highest nominal values that would just pass.
 
         A side with no limit is infinite. Both are NaN where the uncertainty is too large for any
@@ -154,7 +154,7 @@ class Conformance:
         return low, high
 
     @property
-    def margin(self) -> Any:
+    def margin(self) -> FloatOrArray:
         """How far the nominal is inside the nearer acceptance limit; negative outside it."""
         return plain(np.minimum(-self._shifts[0], self._shifts[1]))
 
@@ -162,7 +162,7 @@ class Conformance:
         raise InputError('a conformance has three outcomes: test .verdict == "pass"')
 
     def _requirement(self, point: tuple[int, ...] | None = None) -> str:
-        """At one point, or else at all of them."""
+        """The limits in words, at one point or at all points."""
         texts = []
         for side in self._sides:
             limit = side.limit
@@ -219,7 +219,7 @@ def element_of(point: tuple[int, ...], shape: tuple[int, ...]) -> tuple[int, ...
 
 
 def probability_text(probability: float, confidence: float) -> str:
-    """With the digits that it takes to tell it from the confidence, and from certainty."""
+    """The probability, with enough digits to differ from the confidence and from 100 %."""
     if not 0.001 <= probability <= 0.999:
         return "above 99.9 %" if probability > 0.5 else "below 0.1 %"
     for digits in range(1, 6):

@@ -6,8 +6,8 @@ import numpy as np
 
 from measval._core.arrays import Array, check_size, flat
 from measval._core.autodiff.basis import Space
+from measval._core.autodiff.flat_jacobian import written_out
 from measval._core.autodiff.jacobian import Jacobian
-from measval._core.autodiff.partials import written_out
 from measval._core.autodiff.sparse import chain
 from measval._core.autodiff.sparse.chain import Sparse
 from measval._core.value import Value
@@ -21,8 +21,8 @@ def error_factor(jacobian: Jacobian, first: Sequence[int] = ()) -> Sparse:
 
     The shared sources with the ids in `first` have the first columns.
     """
-    space, slopes = written_out(jacobian)
-    return chain.canonical(chain.multiply(slopes, _on_readings(space, first)))
+    space, derivatives = written_out(jacobian)
+    return chain.canonical(chain.multiply(derivatives, _on_readings(space, first)))
 
 
 def _on_readings(space: Space, leading: Sequence[int]) -> Sparse:

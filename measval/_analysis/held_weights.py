@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from measval._core.arrays import Array
-from measval._core.autodiff.partials import written_out
+from measval._core.autodiff.flat_jacobian import written_out
 from measval._core.autodiff.sparse import chain
 from measval._core.value import Value
 from measval._errors import UnsupportedError
@@ -27,8 +27,8 @@ class _Layout(NamedTuple):
 
     @staticmethod
     def of(value: Value) -> "_Layout":
-        space, slopes = written_out(value.jacobian)
-        return _Layout(space.key, chain.entry_rows(slopes) * space.size + slopes.indices)
+        space, derivatives = written_out(value.jacobian)
+        return _Layout(space.key, chain.entry_rows(derivatives) * space.size + derivatives.indices)
 
 
 class HeldWeights:

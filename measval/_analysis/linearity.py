@@ -12,10 +12,10 @@ import numpy as np
 from measval._analysis.measurement_model import Acting, Dependence, Model
 from measval._callables.arguments import is_outside_domain, quietly
 from measval._callables.captured.varied import Varied
-from measval._core.arrays import Array, Figure
+from measval._core.arrays import Array, Numeric
 from measval._core.autodiff.basis import Space
 from measval._core.autodiff.flat_jacobian import Rows
-from measval._core.uncertainty.routes import figures_of_array
+from measval._core.uncertainty.routes import components_of_array
 from measval._core.uncertainty.student import handbook_t
 from measval._core.value import Value
 from measval._errors import InputError, UnsupportedError
@@ -116,7 +116,7 @@ def _checked(model: Model, tolerance: float) -> Linearity:
         for move in moves:
             try:
                 results = model.linearised_at(
-                    model.split(dependence.nominal + dependence.slopes @ move)
+                    model.split(dependence.nominal + dependence.derivatives @ move)
                 )
             except Exception as error:
                 if not is_outside_domain(error):
@@ -231,8 +231,8 @@ class _Departure:
         terms = linear.jacobian.terms
         self._space = Space.union([own, *(term.basis.space for term in terms)])
         self._columns = own.columns_in(self._space, np.arange(own.size))
-        self._slopes = Rows.of(terms, linear.shape, self._space)
-        self._figures = linear.figures()
+        self._derivatives = Rows.of(terms, linear.shape, self._space)
+        self._figures = linear.components()
         self._rounding = 1e-13 * np.abs(linear.nominal)
 
     def __call__(self, move: Array, there: Value) -> float:
@@ -241,15 +241,15 @@ class _Departure:
             return math.inf
         whole = np.zeros(self._space.size)
         whole[self._columns] = move
-        straight = linear.nominal + (self._slopes @ whole).reshape(linear.shape)
+        straight = linear.nominal + (self._derivatives @ whole).reshape(linear.shape)
         turned = (there.jacobian - linear.jacobian).broadcast(linear.shape)
-        change = figures_of_array(np.zeros(linear.shape), turned).standard
+        change = components_of_array(np.zeros(linear.shape), turned).standard
         limit = np.maximum(2 * figures.standard, figures.bias)
         # Twice the miss, so that on a parabola the two measures are equal.
         miss = 2 * np.abs(there.nominal - straight)
         worst = np.maximum(self._ratio(change, figures.standard), self._ratio(miss, limit))
         return float(np.max(worst, where=np.isfinite(linear.nominal), initial=0.0))
 
-    def _ratio(self, change: Figure, whole: Figure) -> Figure:
+    def _ratio(self, change: Numeric, whole: Numeric) -> Numeric:
         ratio = np.where(change <= self._rounding, 0.0, np.divide(change, whole))
         return np.where(np.isnan(ratio) | ~np.isfinite(whole), math.inf, ratio)

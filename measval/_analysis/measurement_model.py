@@ -1,4 +1,4 @@
-"""A user's function with its arguments, ready to be run at other values of their errors."""
+"""A user's function and its arguments, ready to run with other values of their errors."""
 
 import copy
 import dataclasses
@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from measval._analysis.comparisons import compared
 from measval._analysis.held_weights import HeldWeights, NoWeightsError
 from measval._callables.captured.varied import Varied
 from measval._core.arrays import Array
 from measval._core.autodiff.basis import Space
+from measval._core.autodiff.flat_jacobian import written_out
 from measval._core.autodiff.inputs import Input, Source
 from measval._core.autodiff.joining import concatenated
-from measval._core.autodiff.partials import written_out
 from measval._core.autodiff.sparse.chain import Sparse
-from measval._core.measured import Measured
+from measval._core.number.kernel import noting_comparisons
+from measval._core.number.measured import Measured
 from measval._core.ops.coercion import as_value, in_unit
 from measval._core.value import Value, exact
 from measval._errors import InputError, UnsupportedError
@@ -32,22 +32,22 @@ class Acting(NamedTuple):
     source: Source
     input: Input
     positions: Array  # in the input
-    columns: Array  # in `Dependence.slopes`
+    columns: Array  # in `Dependence.derivatives`
     half: Array
     centre: Array
 
 
 class Dependence:
-    """How some values, flattened and laid end to end, depend on their elemental errors."""
+    """How the flattened elements of some values depend on their elemental errors."""
 
     def __init__(self, values: Sequence[Value]) -> None:
         self.nominal: Array = np.concatenate([value.array.reshape(-1) for value in values])
         present = ~np.isnan(self.nominal)
         self.space: Space
-        self.slopes: Sparse
+        self.derivatives: Sparse
         jacobian = concatenated([value.jacobian for value in values]).masked(present)
-        self.space, self.slopes = written_out(jacobian)
-        used = np.unique(self.slopes.indices)
+        self.space, self.derivatives = written_out(jacobian)
+        used = np.unique(self.derivatives.indices)
         edges = np.searchsorted(used, [*self.space.starts, self.space.size])
         self.errors: list[Acting] = []
         for number, reading in enumerate(self.space.inputs):
@@ -89,8 +89,9 @@ class Model:
         self._edges = np.cumsum([0, *(math.prod(value.shape) for value in self.values)]).tolist()
         self._known = {each.id for value in self.values for each in value.inputs()}
         self._weights = HeldWeights()
-        # This call tells of doubtful units and the like. First order is what is being tested.
-        with muting(LinearizationWarning), compared() as operands:
+        # This call gives the warnings about units and the like. First order itself is being tested.
+        operands: list[Value] = []  # an error that only chooses a branch is not in the result
+        with muting(LinearizationWarning), noting_comparisons(operands):
             self._returned = self._weights.run(f, self.values)
         known = {each.id for value in f.reachable for each in value.inputs()}
         # A fit or a mean of samples inside f has new inputs, but it follows the draws.
@@ -107,7 +108,7 @@ class Model:
             raise InputError("f is not finite at the nominal values of its arguments")
 
     def _runs_without_errors(self) -> bool:
-        """A fit to stated errors, a reconciliation or `x + x.bias` does not."""
+        """Whether f gives the same nominals for exact values. A fit to stated errors does not."""
         try:
             plain = self.on_numbers([value.array for value in self.values])
         except InputError:
@@ -119,7 +120,7 @@ class Model:
         )
 
     def arranged(self, things: Iterable[Any]) -> Any:
-        """One thing for each result, in the form that f returns."""
+        """Arrange one thing for each result in the same containers that f returns."""
         by_path = dict(zip(self._paths, things, strict=True))
         return _mapped(self._returned, lambda path, _: by_path[path])
 
@@ -134,7 +135,7 @@ class Model:
         return [in_unit(found[path], linear.unit) for path, linear in pairs]
 
     def split(self, numbers: Array) -> list[Array]:
-        """Each value's part of `numbers`, whose further axes stay last."""
+        """Split `numbers` along its first axis into a part for each value."""
         return [
             numbers[start:end].reshape(value.shape + numbers.shape[1:])
             for value, start, end in zip(self.values, self._edges, self._edges[1:], strict=False)
@@ -147,7 +148,7 @@ class Model:
         return [result.nominal for result in results]
 
     def on_one_draw(self, parts: Sequence[Array]) -> list[Any]:
-        """The same, but with the errors left on if f has a use for them."""
+        """Like `on_numbers`, but the values keep their errors if f uses them."""
         if not self._needs_errors:
             try:
                 return self.on_numbers(parts)
@@ -162,7 +163,7 @@ class Model:
             for part, value in zip(parts, self.values, strict=True)
         ]
         results = self._call(moved)
-        if _stranger(results, self._known):
+        if _unknown_input(results, self._known):
             # Condensing makes new inputs too, but not from exact values.
             try:
                 self.on_numbers(parts)
@@ -171,7 +172,7 @@ class Model:
         return results
 
     def calculated(self) -> list[str]:
-        """The values that are results, and so are known only to first order."""
+        """The names of the values that are results, and so are known only to first order."""
         pairs = zip(self.names, self.values, strict=True)
         return [name for name, value in pairs if not _is_readings(value)]
 
@@ -180,22 +181,22 @@ def _is_readings(value: Value) -> bool:
     """Whether it is an input in any units, or some of an input's elements."""
     if value.input is not None:
         return True
-    space, slopes = written_out(value.jacobian)
+    space, derivatives = written_out(value.jacobian)
     real = np.repeat(
         [each.history.marks is None for each in space.inputs], np.diff([*space.starts, space.size])
     )
-    slopes = slopes[:, real]  # a name is an input too
-    if (np.diff(slopes.indptr) != 1).any() or (slopes.data != 1).any():
+    derivatives = derivatives[:, real]  # a name is an input too
+    if (np.diff(derivatives.indptr) != 1).any() or (derivatives.data != 1).any():
         return False
     read = np.concatenate([np.ravel(each.nominal) for each in space.inputs])[real]
-    return np.array_equal(read[slopes.indices], value.array.reshape(-1), equal_nan=True)
+    return np.array_equal(read[derivatives.indices], value.array.reshape(-1), equal_nan=True)
 
 
 def _restates(reading: Input) -> bool:
     return reading.history.mean_of is not None or reading.history.replaces is not None
 
 
-def _stranger(results: Sequence[Value], known: set[int]) -> Input | None:
+def _unknown_input(results: Sequence[Value], known: set[int]) -> Input | None:
     """An input with errors that did not come in through the values being varied."""
     for result in results:
         for reading in () if result.is_exact else result.inputs():
@@ -205,11 +206,11 @@ def _stranger(results: Sequence[Value], known: set[int]) -> Input | None:
 
 
 def _refuse_unreached(results: Sequence[Value], known: set[int]) -> None:
-    reading = _stranger(results, known)
+    reading = _unknown_input(results, known)
     if reading is not None:
         which = f" ({reading.name})" if reading.name else ""
         raise UnsupportedError(
             f"f uses an uncertain value{which} that is not among its arguments and cannot be "
-            "varied: it is made anew in each call, or is kept out of reach, as in a generator or "
+            "varied: it is made anew in each call, or is hidden, as in a generator or "
             "by an import inside f. Make it beforehand, and pass it as an argument"
         )

@@ -15,7 +15,7 @@ from measval._analysis.error_factor import (
 from measval._analysis.held_weights import held
 from measval._analysis.samples.spread import finite_readings, length, listed
 from measval._core.arrays import Array, check_size, times
-from measval._core.measured import Measured, wrap
+from measval._core.number.measured import Measured, wrap
 from measval._core.value import Value, build
 from measval._errors import InputError
 from measval._warnings import StatisticsWarning, muted, warn
@@ -129,7 +129,7 @@ def _check_agreement(value: Value, misfits: list[tuple[Array, float, int]]) -> N
     suspects = [m for m in misfits if m[1] > 2 * m[2] > 0 and chdtrc(m[2], m[1]) < level]
     if not suspects:
         return
-    figures = value.figures()
+    figures = value.components()
     for rows, chi_squared, dof in suspects:
         # The dof of the errors' estimates, taken together as in Welch's analysis of variance.
         standard, own_dof = np.take(figures.standard, rows), np.take(figures.effective_dof, rows)

@@ -1,4 +1,4 @@
-"""Calling a user's function at other values: replacing its arguments, and reading failures."""
+"""Replace the values in a user's nested arguments, and interpret the failures of trial calls."""
 
 import copy
 import dataclasses
@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from measval._core.measured import Measured, wrap
+from measval._compat.pint_internals import QUANTITY_TYPE
+from measval._core.number.measured import Measured, wrap
 from measval._core.ops.coercion import as_value, defers
-from measval._core.units.registry import QUANTITY_TYPE
 from measval._errors import MeasvalError, UnitError, UnsupportedError
 from measval._warnings import muting
 
@@ -41,7 +41,7 @@ def everything(_: Any) -> bool:
 
 
 def is_outside_domain(error: Exception) -> bool:
-    """Whether the error says "not at this value", rather than that the code is wrong."""
+    """Whether the error means "not at this value", and not that the code is wrong."""
     if isinstance(error, UnitError | NotImplementedError | RecursionError | MemoryError):
         return False
     if isinstance(error, MeasvalError) and isinstance(error, TypeError):
@@ -56,7 +56,7 @@ def is_outside_domain(error: Exception) -> bool:
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    """For trial points, where an awkward slope or a NaN is an answer and no cause for alarm."""
+    """Silence warnings at trial points, where an infinite derivative or a NaN is expected."""
     with muting(), np.errstate(all="ignore"):
         yield
 
@@ -70,12 +70,12 @@ class _WhileExploring(type):
 
 
 class _AnyWarning(Warning, metaclass=_WhileExploring):
-    """In a filter it matches every warning of the exploring thread, and none of another's."""
+    """As a filter's category, it matches all warnings of the exploring thread only."""
 
 
 @contextmanager
 def exploring() -> Iterator[None]:
-    """For points that the user never asked about: what f raises or warns of there is dropped."""
+    """Drop the errors and warnings of f at points that the user never asked about."""
     filters: Any = warnings.filters
     ignore = "ignore", None, _AnyWarning, None, 0
     token = is_exploring.set(True)
@@ -98,7 +98,7 @@ def checked_function(f: Any) -> None:
 
 
 def positional_names(f: Callable[..., Any]) -> list[str]:
-    """As far as they can be known: compiled functions may have no signature."""
+    """The names of f's positional parameters; none if it has no signature."""
     try:
         parameters = inspect.signature(f).parameters.values()
     except (TypeError, ValueError):
@@ -109,8 +109,8 @@ def positional_names(f: Callable[..., Any]) -> list[str]:
 class Nest:
     """The wanted leaves of nested lists, tuples, dicts, dataclasses and pandas tables.
 
-    With `curves`, a fitted curve is a container too, of its parameters. What is `closed` is a leaf,
-    even if it is a container.
+    With `curves`, a fitted curve counts as a container of its parameters. A container for which
+    `closed` is true counts as a leaf.
     """
 
     def __init__(
@@ -126,7 +126,7 @@ class Nest:
         self._make = self._plan(whole, (), ()) or _constant(whole)
 
     def filled(self, leaves: Sequence[Any]) -> Any:
-        """A copy with these leaves. Parts that hold none are the originals."""
+        """A copy with these leaves. Containers that hold no leaf are not copied."""
         return self._make(iter(leaves))
 
     def _plan(self, thing: Any, path: Path, within: tuple[int, ...]) -> _Maker | None:
@@ -211,7 +211,7 @@ def _table_parts(table: Any) -> _Parts:
 
 
 def argument_name(path: Path, names: Sequence[str]) -> str:
-    """What to call a leaf of `(args, kwargs)`, given the function's `positional_names`."""
+    """The name of a leaf of `(args, kwargs)`, given the function's `positional_names`."""
     by_keyword, key, *inner = path
     if not by_keyword:
         key = names[key] if key < len(names) else f"argument {key + 1}"

@@ -23,18 +23,18 @@ class Equations(NamedTuple):
     """Both functions give NaN outside the domain."""
 
     residuals: Callable[[Array], Array]
-    slopes: Callable[[Array], Array]  # the matrix, or its diagonal if that is all there is
+    derivatives: Callable[[Array], Array]  # the matrix, or its diagonal if that is all there is
     is_numerical: Callable[[], bool]  # whether the last slopes came by finite differences
 
 
-def inverse_of(slopes: Array) -> Array:
+def inverse_of(derivatives: Array) -> Array:
     """Not finite where there is none."""
-    if slopes.ndim == 1:
-        return np.where(np.isfinite(slopes), 1 / slopes, np.nan)
+    if derivatives.ndim == 1:
+        return np.where(np.isfinite(derivatives), 1 / derivatives, np.nan)
     try:
-        return np.asarray(np.linalg.inv(slopes))
+        return np.asarray(np.linalg.inv(derivatives))
     except np.linalg.LinAlgError:
-        return np.full(slopes.shape, np.nan)
+        return np.full(derivatives.shape, np.nan)
 
 
 def _times(matrix: Array, vector: Array) -> Array:
@@ -50,10 +50,10 @@ def find_root(equations: Equations, guess: Array) -> tuple[Array, Array]:
     faults = []
     for start in _starts(equations, guess, typical):
         x = _newton(equations, start)
-        slopes = equations.slopes(x)
-        fault = _fault(equations, x, slopes, typical)
+        derivatives = equations.derivatives(x)
+        fault = _fault(equations, x, derivatives, typical)
         if fault is None:
-            return x, inverse_of(slopes)
+            return x, inverse_of(derivatives)
         faults.append(fault)
     raise ConvergenceError(faults[0])
 
@@ -62,12 +62,12 @@ def _starts(equations: Equations, guess: Array, typical: Array) -> Iterator[Arra
     """Where scipy's solvers get to, on equations scaled so that units make no difference."""
     from scipy.optimize import root
 
-    slopes = equations.slopes(guess)
-    if slopes.ndim == 1 and len(guess) > 1:
+    derivatives = equations.derivatives(guess)
+    if derivatives.ndim == 1 and len(guess) > 1:
         yield guess  # separate equations, perhaps a million: a dense solver is of no use
         if len(guess) > _FEW:  # a few may only seem separate, at a guess of zero
             return
-    sizes = np.nan_to_num(_times(np.abs(slopes), typical), posinf=0.0)
+    sizes = np.nan_to_num(_times(np.abs(derivatives), typical), posinf=0.0)
     sizes = np.maximum(sizes, np.abs(equations.residuals(guess)))
     sizes = np.where(sizes > 0, sizes, 1.0)
 
@@ -76,7 +76,7 @@ def _starts(equations: Equations, guess: Array, typical: Array) -> Iterator[Arra
         return np.where(np.isfinite(scaled), scaled, 1e6)  # so that the solver backs off
 
     def jacobian(z: Array) -> Any:
-        found = equations.slopes(z * typical)
+        found = equations.derivatives(z * typical)
         matrix = np.diag(found) if found.ndim == 1 else found
         return np.nan_to_num(matrix * typical / sizes[:, None], posinf=1e6, neginf=-1e6)
 
@@ -90,7 +90,7 @@ def _newton(equations: Equations, x: Array) -> Array:
     residuals = equations.residuals(x)
     active = np.ones(len(x), bool)
     for _ in range(_STEPS):
-        inverse = inverse_of(equations.slopes(x))
+        inverse = inverse_of(equations.derivatives(x))
         step = _times(inverse, residuals)
         separate = inverse.ndim == 1
         going = np.isfinite(step) & (np.abs(step) > 1e-15 * np.abs(x))
@@ -120,33 +120,33 @@ def _length(vector: Array, separate: bool) -> Any:
     return np.abs(vector) if separate else np.linalg.norm(vector)
 
 
-def _fault(equations: Equations, x: Array, slopes: Array, typical: Array) -> str | None:
-    inverse, residuals = inverse_of(slopes), equations.residuals(x)
+def _fault(equations: Equations, x: Array, derivatives: Array, typical: Array) -> str | None:
+    inverse, residuals = inverse_of(derivatives), equations.residuals(x)
     step = np.abs(_times(inverse, residuals))
     # The noise of the larger unknowns reaches those near zero.
-    noise = _times(np.abs(inverse), _times(np.abs(slopes), np.maximum(np.abs(x), typical)))
+    noise = _times(np.abs(inverse), _times(np.abs(derivatives), np.maximum(np.abs(x), typical)))
     near = step <= 1e-8 * np.abs(x) + 1e-13 * noise
     if not near.all() and equations.is_numerical():
         near |= _is_within_grain(equations, x, inverse, residuals, typical)
     regular = np.isfinite(step)
-    if slopes.ndim == 2 and regular.all():
+    if derivatives.ndim == 2 and regular.all():
         # This condition number is the least that any choice of units gives.
-        condition = np.abs(np.linalg.eigvals(np.abs(inverse) @ np.abs(slopes))).max()
+        condition = np.abs(np.linalg.eigvals(np.abs(inverse) @ np.abs(derivatives))).max()
         regular &= condition < _WORST_CONDITION
     if (near & regular).all():
         # At a double root or a pole the slopes change altogether within the root's own error.
         reach = np.maximum(1e-7 * np.abs(x), 8 * step)
-        if slopes.ndim == 2:
-            reach = _least_determined(slopes, inverse, reach)
-        regular = _is_steady(equations.slopes(x + reach), slopes, inverse)
+        if derivatives.ndim == 2:
+            reach = _least_determined(derivatives, inverse, reach)
+        regular = _is_steady(equations.derivatives(x + reach), derivatives, inverse)
         if not regular.all():  # one side will do, on a table's knot or a domain's edge
-            regular |= _is_steady(equations.slopes(x - reach), slopes, inverse)
+            regular |= _is_steady(equations.derivatives(x - reach), derivatives, inverse)
         if regular.all():
             return None
     failed = ~regular | ~near
     place = int(failed.argmax())
     where = f"at x = {np.array2string(x, precision=6, threshold=6)}"
-    if slopes.ndim == 1 and len(x) > 1:
+    if derivatives.ndim == 1 and len(x) > 1:
         where = (
             f"for {failed.sum():,} of {len(x):,} elements, the first at x[{place}] = {x[place]:g}"
         )
@@ -181,18 +181,20 @@ def _is_within_grain(
     return np.asarray(found & (np.abs(step) <= _COARSEST * size))
 
 
-def _is_steady(others: Array, slopes: Array, inverse: Array) -> Array:
-    if others.ndim == slopes.ndim == 1:
-        return np.asarray(np.abs((others - slopes) * inverse) < 0.25)
-    others, slopes, inverse = (np.diag(m) if m.ndim == 1 else m for m in (others, slopes, inverse))
-    change = inverse @ (others - slopes)
+def _is_steady(others: Array, derivatives: Array, inverse: Array) -> Array:
+    if others.ndim == derivatives.ndim == 1:
+        return np.asarray(np.abs((others - derivatives) * inverse) < 0.25)
+    others, derivatives, inverse = (
+        np.diag(m) if m.ndim == 1 else m for m in (others, derivatives, inverse)
+    )
+    change = inverse @ (others - derivatives)
     steady = np.isfinite(change).all() and np.abs(np.linalg.eigvals(change)).max() < 0.25
-    return np.full(len(slopes), steady)
+    return np.full(len(derivatives), steady)
 
 
-def _least_determined(slopes: Array, inverse: Array, reach: Array) -> Array:
+def _least_determined(derivatives: Array, inverse: Array, reach: Array) -> Array:
     """The move within `reach` that the equations resist least, such as along a common tangent."""
-    push = np.random.default_rng(0).uniform(-1, 1, len(reach)) * (np.abs(slopes) @ reach)
+    push = np.random.default_rng(0).uniform(-1, 1, len(reach)) * (np.abs(derivatives) @ reach)
     move = inverse @ push
     most = np.max(np.abs(move) / reach, where=reach > 0, initial=0.0)
     return np.asarray(move / most if most else move)

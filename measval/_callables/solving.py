@@ -15,15 +15,15 @@ from measval._callables.arguments import (
     is_outside_domain,
     quietly,
 )
-from measval._callables.propagate.black_box import unclear_slopes
+from measval._callables.propagate.black_box import unclear_derivatives
 from measval._callables.propagate.propagating import propagate
 from measval._callables.root_finding import Equations, find_root
 from measval._core.arrays import Array, check_size
+from measval._core.autodiff.flat_jacobian import written_out
 from measval._core.autodiff.inputs import Input
 from measval._core.autodiff.joining import concatenated
-from measval._core.autodiff.partials import written_out
 from measval._core.autodiff.sparse import chain
-from measval._core.measured import Measured, wrap
+from measval._core.number.measured import Measured, wrap
 from measval._core.ops.coercion import as_value, in_unit
 from measval._core.units.unit import NUMBER
 from measval._core.value import Value, build, exact, of_input
@@ -57,10 +57,12 @@ def solve(f: Callable[..., Any], guess: Any, args: Any = ()) -> Any:
         x = problem.guess.copy()
         inverse = np.zeros(0)
         if problem.present.any():
-            equations = Equations(problem.residuals, problem.slopes, lambda: bool(problem.unclear))
+            equations = Equations(
+                problem.residuals, problem.derivatives, lambda: bool(problem.unclear)
+            )
             x[problem.present], inverse = find_root(equations, x[problem.present])
             if problem.unclear:
-                problem.slopes(x[problem.present])
+                problem.derivatives(x[problem.present])
     root = problem.root(x, inverse)
     if any(problem.unclear) and Nest(root, is_measured).leaves:
         warn(
@@ -187,14 +189,14 @@ class _Problem:
         found = self._tried(x, exact)
         return np.full(len(x), np.nan) if found is None else _end_to_end(found)[self.present]
 
-    def slopes(self, x: Array) -> Array:
+    def derivatives(self, x: Array) -> Array:
         reading = Input(self.guess, NUMBER, ())
         self.unclear = []
-        token = unclear_slopes.set(self.unclear)
+        token = unclear_derivatives.set(self.unclear)
         try:
             found = self._tried(x, lambda whole: of_input(reading)._replace(nominal=whole))
         finally:
-            unclear_slopes.reset(token)
+            unclear_derivatives.reset(token)
         if found is None:
             return np.full(len(x), np.nan)
         space, matrix = written_out(concatenated([each.jacobian for each in found]))

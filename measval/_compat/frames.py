@@ -1,64 +1,95 @@
-"""Whose code is using a value: the user's, measval's own, or a function of pandas or its kin.
+"""Read the call stack, to find whose code is using a value.
 
-Compiled code leaves no frames, so nothing here counts them. Looking for a library's function is the
-last resort for calls that would otherwise go wrong. Each use has a test, which fails if the library
-renames the function.
+Compiled code has no frames, so no function here relies on the number of measval's own frames.
 """
 
+import os
 import sys
-from collections.abc import Callable, Iterator
+import sysconfig
+from collections.abc import Iterator
+from functools import cache
 from types import FrameType
-from typing import Any
+from typing import Any, NamedTuple
 
+PACKAGE_FOLDER = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _LIBRARIES: tuple[str, ...] = ("measval", "matplotlib", "numpy", "pandas", "pint", "pint_pandas")
-_LIBRARIES += ("dask", "dask_expr")  # the second was a package of its own until 2025
-_NUMBER = ("measval._compat.", "measval._core.checks.", "measval.math.")
-_NUMBER += ("measval._core.measured", "measval._core.kernel", "measval._core.flat")
+_LIBRARIES += ("dask", "dask_expr")  # dask_expr was a separate package until 2025
+# The modules that pass on a user's operation. A call from any other module is measval's own.
+_FRONT: tuple[str, ...] = ("measval._compat.", "measval._core.checks.", "measval._core.number.")
+_FRONT += ("measval._core.ops.arithmetic", "measval.math.")
 
 
-def module_of(frame: FrameType) -> str:
-    return str(frame.f_globals.get("__name__"))
+class Call(NamedTuple):
+    """A function call that has not yet returned."""
+
+    frame: FrameType
+
+    @property
+    def module(self) -> str:
+        return str(self.frame.f_globals.get("__name__"))
+
+    @property
+    def package(self) -> str:
+        return self.module.partition(".")[0]
+
+    @property
+    def function(self) -> str:
+        return self.frame.f_code.co_name
+
+    @property
+    def variables(self) -> dict[str, Any]:
+        return dict(self.frame.f_locals)
 
 
-def package_of(frame: FrameType) -> str:
-    return module_of(frame).partition(".")[0]
+def direct_caller() -> Call:
+    """The code that called the function that calls this."""
+    return Call(sys._getframe(2))
 
 
-def caller() -> FrameType:
-    """The frame that called into the number."""
+def caller(passing: tuple[str, ...] = _FRONT) -> Call:
+    """The code that operates on a `Measured`: the nearest call outside the modules `passing`."""
     frame = sys._getframe(1)
-    while frame.f_back is not None and module_of(frame).startswith(_NUMBER):
+    while frame.f_back is not None and str(frame.f_globals.get("__name__")).startswith(passing):
         frame = frame.f_back
-    return frame
+    return Call(frame)
 
 
-def library_calls(package: str) -> Iterator[FrameType]:
-    """The calls of a package that are under way, innermost first, as far as the user's code."""
+def calls_from(start: Call) -> Iterator[Call]:
+    """This call, the call that made it, and so on."""
+    frame: FrameType | None = start.frame
+    while frame is not None:
+        yield Call(frame)
+        frame = frame.f_back
+
+
+def library_calls(package: str) -> Iterator[Call]:
+    """The calls in a library, innermost first, between this point and the user's code."""
     frame: FrameType | None = sys._getframe(1)
-    while frame is not None and package_of(frame) in _LIBRARIES:
-        if package_of(frame) == package:
-            yield frame
+    while frame is not None:
+        found = str(frame.f_globals.get("__name__")).partition(".")[0]
+        if found not in _LIBRARIES:
+            return
+        if found == package:
+            yield Call(frame)
         frame = frame.f_back
 
 
-def variables_of(package: str, *functions: str) -> dict[str, Any]:
-    """The variables of the nearest call of one of these functions; none if there is no call."""
-    calls = (call for call in library_calls(package) if call.f_code.co_name in functions)
-    return next((dict(call.f_locals) for call in calls), {})
+@cache
+def _library_folders() -> tuple[str, ...]:
+    places = ("stdlib", "platstdlib", "purelib", "platlib", "scripts")
+    return (PACKAGE_FOLDER, "<frozen ", *(sysconfig.get_path(place) + os.sep for place in places))
 
 
-class ForPandas:
-    """An attribute that exists only for the one function of pandas that asks for it."""
+def is_library_file(path: str) -> bool:
+    """Whether the file belongs to Python, to measval or to another installed package."""
+    return path.startswith(_library_folders()) or "site-packages" in path
 
-    def __init__(self, function: str, answer: Callable[[Any], Any]) -> None:
-        self.function, self.answer = function, answer
 
-    def __set_name__(self, owner: type, name: str) -> None:
-        self.refusal = f"{owner.__name__!r} object has no attribute {name!r}"
-
-    def __get__(self, instance: Any, owner: Any = None) -> Any:
-        frame = sys._getframe(1)
-        asked = frame.f_code.co_name == self.function and package_of(frame) == "pandas"
-        if instance is None or not asked:
-            raise AttributeError(self.refusal)
-        return self.answer(instance)
+def users_line() -> tuple[str, int, str]:
+    """The file, line and module of the nearest user code, or else of measval's nearest caller."""
+    frame = sys._getframe()
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(PACKAGE_FOLDER):
+        frame = frame.f_back
+    calls = calls_from(Call(frame))
+    call = next((c for c in calls if not is_library_file(c.frame.f_code.co_filename)), Call(frame))
+    return call.frame.f_code.co_filename, call.frame.f_lineno, call.module

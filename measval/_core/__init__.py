@@ -1,5 +1,5 @@
-"""The number, and the errors that it is made with.
+"""The number, and all that is needed to calculate with it and to print it.
 
-Start at `measured.py`; its operators are in `kernel.py`. `sources.py` has `Bias` and `Precision`,
-and `sizes.py` reads their sizes. `readings.py` makes any input, and `scalings.py` the usual ones.
+Start at `number/measured.py`. `value.py` has the `Value` tuple that the lower folders work on, and
+`states.py` lists its states. docs/design.md says what each folder does.
 """

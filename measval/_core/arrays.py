@@ -2,7 +2,8 @@
 
 import math
 import struct
-from typing import Any, TypeAlias
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +12,25 @@ from measval._errors import TooLargeError
 
 Array: TypeAlias = NDArray[Any]
 Shape: TypeAlias = tuple[int, ...]
-Figure: TypeAlias = Any  # a float for a scalar, an array for an array
+Numeric: TypeAlias = Any  # a float for a scalar, and an array for an array; see `states.py`
+
+if TYPE_CHECKING:
+    _Operator: TypeAlias = Callable[[Any, float | Array], "_FloatOrArray"]
+
+    class _FloatOrArray(float, NDArray[np.float64]):  # type: ignore[misc]
+        """A float for a scalar value, and a read-only array of floats for an array.
+
+        A type checker cannot know the shape of a value, so this type is accepted as either.
+        """
+
+        __add__ = __sub__ = __mul__ = __truediv__ = __pow__ = cast(_Operator, ...)  # type: ignore
+        __radd__ = __rsub__ = __rmul__ = __rtruediv__ = cast(_Operator, ...)  # type: ignore
+        __lt__ = __le__ = __gt__ = __ge__ = cast(Callable[[Any, Any], Any], ...)
+
+    # The union lets a variable of this type take a plain float or array later.
+    FloatOrArray: TypeAlias = _FloatOrArray | Any
+else:
+    FloatOrArray = float | np.ndarray
 
 MAX_DERIVATIVES = 200_000_000
 _SHORT = 4000
@@ -26,24 +45,24 @@ def check_size(count: float, what: str, limit: int = MAX_DERIVATIVES) -> None:
 
 
 def compact(array: Array) -> Array:
-    """Undo broadcasting: axes that only repeat shrink to length one."""
+    """Undo broadcasting: each axis that only repeats gets length one."""
     if 0 not in array.strides or not array.size:
         return array
     return array[tuple(slice(None) if stride else slice(1) for stride in array.strides)]
 
 
-def flat(array: Figure, shape: Shape) -> Array:
+def flat(array: Numeric, shape: Shape) -> Array:
     """Broadcast to `shape` and flatten, without copying a constant."""
     return np.broadcast_to(array, shape).reshape(-1)
 
 
 def constant(number: float, shape: Shape) -> Array:
-    """As `np.broadcast_to`, in a fifth of the time."""
+    """A read-only array of one number, like `np.broadcast_to` but faster."""
     return np.ndarray(shape, float, struct.pack("d", number), 0, (0,) * len(shape))
 
 
 def lowest(array: Array) -> float:
-    """NaN if any element is. On a short array this takes a fifth of the time of `min`."""
+    """The least element, or NaN if there is one. On a short array it is faster than `min`."""
     if array.size > _SHORT:
         return float(array.min())
     return array.item(array.argmin()) if array.size else math.inf
@@ -60,25 +79,25 @@ def all_finite(array: Array) -> bool:
 
 
 def anywhere(truths: Any) -> bool:
-    """As `np.any`, in a fraction of its time for one truth or a few."""
+    """Like `np.any`, but faster for a bool or a short array."""
     return truths if type(truths) is bool else bool(np.count_nonzero(truths))
 
 
 def ragged_range(lengths: Array) -> Array:
-    """0..n-1 for each n in `lengths`, end to end."""
+    """The ranges 0..n-1 for each n in `lengths`, joined in one array."""
     starts: Array = np.repeat(np.cumsum(lengths) - lengths, lengths)
     return np.arange(len(starts)) - starts
 
 
-def times(weight: Figure, values: Figure) -> Figure:
-    """A product in which a zero weight wins over an infinite or NaN value."""
+def times(weight: Numeric, values: Numeric) -> Numeric:
+    """The product, but zero where the weight is zero, even if the value is infinite or NaN."""
     result = weight * values
     return np.where(weight == 0, 0.0, result) if np.isnan(result).any() else result
 
 
-def plain(figure: Figure) -> Any:
-    """A Python number or bool in place of numpy's; an array stays as it is."""
-    return figure if np.ndim(figure) else np.asarray(figure).item()
+def plain(number: Numeric) -> Any:
+    """Turn a numpy scalar into a Python number or bool. An array is unchanged."""
+    return number if np.ndim(number) else np.asarray(number).item()
 
 
 def read_only(array: Array) -> Array:

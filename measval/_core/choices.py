@@ -1,4 +1,4 @@
-"""The words that arguments choose between, as types that an editor can check."""
+"""The allowed words of each string argument, as types that an editor can check."""
 
 from typing import Literal
 

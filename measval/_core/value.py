@@ -1,4 +1,4 @@
-"""A number with its unit and derivatives, as operations see it."""
+"""`Value`: a nominal with its unit and derivatives. All operations take and return these."""
 
 import math
 from collections.abc import Iterator
@@ -6,23 +6,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from measval._core.arrays import Array, Figure, Shape, flat
+from measval._core.arrays import Array, Numeric, Shape, flat
 from measval._core.autodiff import elementwise
 from measval._core.autodiff.gradient import EXACT, Deferred, flatten
 from measval._core.autodiff.inputs import Input
 from measval._core.autodiff.jacobian import Jacobian, of_reading
 from measval._core.autodiff.joining import lifted
 from measval._core.autodiff.lazy.nominals import as_array
-from measval._core.uncertainty.routes import Figures, figures_of_array, figures_of_scalar
+from measval._core.uncertainty.routes import Components, components_of_array, components_of_scalar
 from measval._core.units.conversion import Conversion, conversion
 from measval._core.units.unit import NUMBER, Unit
 
 
 class Value(NamedTuple):
-    """A scalar is a float with `scale` times a gradient; an array has a Jacobian and scale 1.
-
-    The nominal array is never written to.
-    """
+    """A scalar or an array, as `states.py` describes. Nothing may write to the nominal array."""
 
     nominal: Any
     unit: Unit
@@ -55,60 +52,64 @@ class Value(NamedTuple):
         return not (self.derivatives if self.is_scalar else self.derivatives.lazy_terms)
 
     def _last_input(self) -> tuple[Input | None, float]:
-        """The input of the last term, if that takes all of it as it is, and its slope."""
+        """The input of the last term and its derivative, if the term is that whole input."""
         if self.is_scalar:
             if not self.derivatives or isinstance(self.derivatives, Deferred):
                 return None, 0.0
-            key, slope = next(reversed(flatten(self.derivatives).items()))
-            return (None, 0.0) if type(key) is tuple else (key, self.scale * slope)
+            key, derivative = next(reversed(flatten(self.derivatives).items()))
+            return (None, 0.0) if type(key) is tuple else (key, self.scale * derivative)
         if not (terms := self.derivatives.lazy_terms):
             return None, 0.0
-        basis, picks, slope, product = terms[-1]
-        whole = picks is None and product is None and not basis.chain
-        return (basis.space.inputs[0] if whole and len(basis.space.inputs) == 1 else None), slope
+        basis, row_indices, derivative, product = terms[-1]
+        whole = row_indices is None and product is None and not basis.chain
+        return (
+            basis.space.inputs[0] if whole and len(basis.space.inputs) == 1 else None
+        ), derivative
 
-    def _reads_as(self, reading: Input, slope: float) -> bool:
-        """Whether its nominal and this slope are those of the input, in any units."""
+    def _reads_as(self, reading: Input, derivative: float) -> bool:
+        """Whether this value equals the input converted, with the conversion's derivative."""
         if reading.shape != self.shape:
             return False
         if reading.nominal is self.nominal:
-            return slope == 1
+            return derivative == 1
         if reading.unit.dimensions != self.unit.dimensions:
             return False
         try:
             change = conversion(reading.unit, self.unit)
         except TypeError:
             return False
-        return slope == change.factor and np.array_equal(
+        return derivative == change.factor and np.array_equal(
             change(reading.nominal), self.nominal, equal_nan=True
         )
 
     @property
     def input(self) -> Input | None:
-        """The input that this value is, in any units; None for a result or an element."""
-        found, slope = self._last_input()
+        """The input, if this value is one in any units; None for a result or an element."""
+        found, derivative = self._last_input()
         if found is None:
             return None
         terms = flatten(self.derivatives) if self.is_scalar else self.derivatives.lazy_terms
-        return found if len(terms) == 1 and self._reads_as(found, slope) else None
+        return found if len(terms) == 1 and self._reads_as(found, derivative) else None
 
     @property
     def marker(self) -> Input | None:
-        """The input that `named` put on this very result, in any units."""
-        found, slope = self._last_input()
-        if found is None or found.history.marks is None or not self._reads_as(found, slope):
+        """The input that `named` added to this same result, in any units; otherwise None."""
+        found, derivative = self._last_input()
+        if found is None or found.history.marks is None or not self._reads_as(found, derivative):
             return None
-        # Adding a correction of zero leaves the nominal as it was, and makes another result.
-        same = math.isclose(self.gross_slope(), abs(slope) * found.history.marks, rel_tol=1e-12)
+        # Adding a correction of zero keeps the nominal, but makes a different result.
+        same = math.isclose(
+            self.gross_derivative(), abs(derivative) * found.history.marks, rel_tol=1e-12
+        )
         return found if same else None
 
-    def gross_slope(self) -> float:
-        """The sum of its finite slopes' magnitudes, which tells one result from another."""
+    def gross_derivative(self) -> float:
+        """The sum of the magnitudes of its finite derivatives. It identifies a named result."""
         if self.is_scalar:
-            slopes = [self.scale * np.array(list(flatten(self.derivatives).values()))]
+            derivatives = [self.scale * np.array(list(flatten(self.derivatives).values()))]
         else:
-            slopes = [flat(term.coefficient, self.shape) for term in self.derivatives.terms]
-        return sum(float(np.abs(each).sum(where=np.isfinite(each))) for each in slopes)
+            derivatives = [flat(term.coefficient, self.shape) for term in self.derivatives.terms]
+        return sum(float(np.abs(each).sum(where=np.isfinite(each))) for each in derivatives)
 
     @property
     def name(self) -> str | None:
@@ -121,7 +122,7 @@ class Value(NamedTuple):
         return None if found is None else found.description
 
     def inputs(self) -> Iterator[Input]:
-        """Every input that it was calculated from, even where the slope is zero. Some repeat."""
+        """Every input behind this value, even if its derivative is zero. Some may repeat."""
         if not self.is_scalar:
             for term in self.derivatives.lazy_terms:
                 yield from term.basis.space.inputs
@@ -129,13 +130,13 @@ class Value(NamedTuple):
         for key in flatten(self.derivatives):
             yield from key[0].space.inputs if type(key) is tuple else (key,)
 
-    def figures(self) -> Figures:
+    def components(self) -> Components:
         if self.is_scalar:
-            return figures_of_scalar(self.nominal, self.scale, self.derivatives)
-        return figures_of_array(self.nominal, self.derivatives)
+            return components_of_scalar(self.nominal, self.scale, self.derivatives)
+        return components_of_array(self.nominal, self.derivatives)
 
     def labelled(self, unit: Unit) -> "Value":
-        """The same numbers under another unit."""
+        """The same numbers with another unit, and no conversion."""
         return Value(self.nominal, unit, self.derivatives, self.scale)
 
     @property
@@ -155,14 +156,14 @@ class Value(NamedTuple):
         return self.changed(conversion(self.unit, unit), unit)
 
 
-def build(nominal: Figure, unit: Unit, jacobian: Jacobian) -> Value:
-    """A result of array work. One with no dimensions becomes a scalar."""
+def build(nominal: Numeric, unit: Unit, jacobian: Jacobian) -> Value:
+    """A `Value` from the result of array work. A 0-d result becomes a scalar."""
     if np.ndim(nominal) == 0:
         return Value(float(nominal), unit, jacobian.reshaped(()).element(()) or EXACT)
     return Value(nominal, unit, jacobian.broadcast(nominal.shape))
 
 
-def exact(nominal: Figure, unit: Unit = NUMBER) -> Value:
+def exact(nominal: Numeric, unit: Unit = NUMBER) -> Value:
     if type(nominal) is float or np.ndim(nominal) == 0:
         return Value(float(nominal), unit, EXACT)
     return Value(np.asarray(nominal, dtype=float), unit, Jacobian(nominal.shape))

@@ -8,9 +8,9 @@ import numpy as np
 
 from measval._core.arrays import Array, Shape
 from measval._core.choices import DecimalMark, ErrorKind
-from measval._core.measured import Measured, wrap
+from measval._core.number.measured import Measured, wrap
 from measval._core.ops.coercion import as_value
-from measval._core.sources.sizes import Reading, Size, factor_for
+from measval._core.sources.sizes import Channel, Size, factor_for
 from measval._core.sources.sources import Bias, Precision, checked_dof
 from measval._core.units.rules import total_of
 from measval._core.units.unit import NUMBER, Unit, as_unit
@@ -95,7 +95,7 @@ def _stated(text: str, decimal: str | None, default: Unit) -> _Stated:
     unit, factor = _unit(outer or label, default), 1.0
     if limits_label:
         size = Size(1.0, unit=_unit(limits_label, unit))
-        factor = factor_for(size, Reading(0.0, unit, None), "the limit")
+        factor = factor_for(size, Channel(unit), "the limit")
     rows = [(value.nominal, *(side * factor for side in _sides(value))) for value in values]
     nominal, lower, upper = (column.reshape(shape) for column in np.reshape(rows, (-1, 3)).T)
     return _Stated(nominal, lower, upper, unit, any(value.limits for value in values))

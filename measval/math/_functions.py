@@ -5,22 +5,24 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable
 from decimal import Decimal
-from functools import cache, reduce, wraps
+from functools import cache, partial, reduce, wraps
 from numbers import Number
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
-from measval._core.checks.ties import TOLERANCE, check_tie
-from measval._core.kernel import by_ufunc, function_of, is_clear_of_steps
-from measval._core.measured import Measured, wrapped
-from measval._core.ops import arithmetic
+from measval._compat.pint_internals import QUANTITY_TYPE
+from measval._core.checks.ties import TOLERANCE
+from measval._core.number.fast_functions import by_ufunc, function_of
+from measval._core.number.kernel import is_clear_of_steps
+from measval._core.number.measured import Measured, wrapped
+from measval._core.ops import arithmetic, unit_plans
+from measval._core.ops.arithmetic import check_tie
 from measval._core.ops.chain_rule import Rule, apply, as_floats_do
 from measval._core.ops.coercion import as_value, defers, in_common_unit, plain_array, tolerance_in
-from measval._core.ops.elementary import UFUNCS, number_to_number
+from measval._core.ops.elementary import UFUNCS
 from measval._core.ops.operations import OPERATIONS, function
 from measval._core.ops.plan_cache import Operation
-from measval._core.units.registry import QUANTITY_TYPE
 from measval._core.units.unit import NUMBER
 from measval._core.value import Value, exact
 from measval._errors import InputError, UnsupportedError
@@ -45,7 +47,10 @@ def _is_plain(thing: Any) -> bool:
 def _drop_in(
     standard: Function, rule: Function, operation: Operation | None = None, count: int = 1
 ) -> Function:
-    """`rule` takes Values. `operation` stands for it where the arguments are `count` scalars."""
+    """A replacement for the `math` function `standard`, which applies `rule` to `Value`s.
+
+    If there are `count` arguments, the kernel tries `operation` first.
+    """
 
     def general(*args: Any) -> Any:
         if all(map(_is_plain, args)):
@@ -71,7 +76,7 @@ def _drop_in(
 
 
 def _like_column(result: Any, column: Any, args: tuple[Any, ...]) -> Any:
-    """A pandas Series in gives one out."""
+    """The result as a Series with the index of the Series argument."""
     from measval.pandas import series
 
     others = [each for each in args if defers(each)]
@@ -99,12 +104,12 @@ def _test(standard: Function, ufunc: np.ufunc) -> Function:
     return drop_in
 
 
-def _special(standard: Function, name: str, slope: Function) -> Function:
+def _special(standard: Function, name: str, derivative: Function) -> Function:
     def on_arrays(x: Any) -> Any:
         return getattr(_scipy_special(), name)(x)
 
-    rule = Rule(name, standard, on_arrays, (lambda m, x, y: slope(x, y),))
-    operation = function(number_to_number, rule)
+    rule = Rule(name, standard, on_arrays, (lambda m, x, y: derivative(x, y),))
+    operation = function(partial(unit_plans.number_to_number, name), rule)
     return _drop_in(standard, operation.general, operation)
 
 
@@ -147,22 +152,21 @@ def _pow(a: Value, b: Value) -> Value:
 
 def _hypot(*values: Value) -> Value:
     values = tuple(UFUNCS[np.fabs](value) for value in in_common_unit(values))
-    slopes = tuple(lambda m, *x, at=at: x[at] / x[-1] for at in range(len(values)))
-    rule = Rule("hypot", math.hypot, lambda *x: reduce(np.hypot, x), slopes)
+    derivatives = tuple(lambda m, *x, at=at: x[at] / x[-1] for at in range(len(values)))
+    rule = Rule("hypot", math.hypot, lambda *x: reduce(np.hypot, x), derivatives)
     return apply(rule, values[0].unit, *values)
 
 
 def _remainder(a: Value, b: Value) -> Value:
-    a, b = arithmetic.like_pair(a, b)
     each = np.vectorize(
         lambda x, y: math.remainder(x, y) if y and math.isfinite(x) else math.nan, otypes=[float]
     )
-    rule = Rule("remainder", math.remainder, each, arithmetic.FMOD.slopes)
-    return apply(rule, a.unit, a, b)
+    rule = Rule("remainder", math.remainder, each, arithmetic.FMOD.derivatives)
+    return arithmetic.calculate(unit_plans.remainder, rule, a, b)
 
 
 def _whole(standard: Function, ufunc: np.ufunc) -> Function:
-    """A scalar plain number gives an int, as in `math`, so that it can index a table."""
+    """floor, ceil or trunc. A plain scalar gives an int, as in `math`, so it can be an index."""
 
     def rule(a: Value) -> Any:
         result = UFUNCS[ufunc](a)

@@ -1,7 +1,7 @@
-"""What kind of thing each function of `measval.math` gives for what it is given.
+"""The result types of the functions of `measval.math`. Only type checkers import this file.
 
-Only type checkers import this. The kinds must not overlap: an array's type has an `Any` in it,
-and mypy gives `Any` for such an argument if two overloads would take it.
+The argument types must not overlap. An array's type contains `Any`, and mypy gives `Any` for such
+an argument if two overloads accept it.
 """
 
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pint.facets.plain import PlainQuantity
 
-from measval._core.measured import Measured
+from measval._core.number.measured import Measured
 from measval._core.sources.labels import Labelled
 
 Real: TypeAlias = float | Decimal | Fraction | np.floating[Any] | np.integer[Any]

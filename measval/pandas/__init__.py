@@ -2,10 +2,12 @@
 
 Importing this module registers the dtype `"measval[units]"` and the accessor `.measval`, and wraps
 the few methods of pandas that offer a dtype no hook.
-The code starts at `_array.py`, the column as pandas stores it.
+To read the code, start at `_array.py`, the column as pandas stores it.
 """
 
 from typing import Any as _Any
+
+from measval._compat import private_names as _private_names
 
 try:
     import pandas as _pd
@@ -28,6 +30,7 @@ _pd.api.extensions.register_extension_dtype(MeasuredDtype)
 _pd.api.extensions.register_series_accessor("measval")(_series.Accessor)
 _pd.api.extensions.register_dataframe_accessor("measval")(_series.FrameAccessor)
 _methods.wrap_methods()
+_private_names.check_library("pandas")
 
 
 def series(x: _Any, index: _Any = None, name: _Any = None) -> "_pd.Series[_Any]":

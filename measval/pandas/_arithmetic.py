@@ -1,6 +1,6 @@
-"""Where a bare `Measured` meets pandas: it becomes a column, and takes on what pandas cannot do.
+"""Operations between a `Measured` and a Series or frame that pandas cannot do alone.
 
-`Measured` imports this when pandas first asks, so none of it needs `import measval.pandas`.
+The hooks in `_interop/pandas_hooks.py` import this module when pandas first meets a `Measured`.
 """
 
 from collections.abc import Callable
@@ -9,8 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from measval._compat.frames import variables_of
-from measval._core.measured import Measured
+from measval._compat.private_names import (
+    PANDAS_IN_PLACE,
+    PANDAS_NEW_COLUMN,
+    PANDAS_OPERATOR,
+    variables_of,
+)
+from measval._core.number.measured import Measured
 from measval._core.numpy.dispatch import UFUNCS
 from measval._core.numpy.shapes import indexed
 from measval._core.ops.coercion import as_value, defers
@@ -22,17 +27,17 @@ from measval.pandas._dtype import MeasuredDtype
 
 
 def unwrapped(x: Measured) -> Any:
-    """What pandas is to work with: a column if x is a row of values or is to fill one, else x."""
+    """A column for pandas if x is one-dimensional or is to fill a column; otherwise x."""
     if x.ndim == 1:
         return MeasuredArray(x)
-    making = variables_of("pandas", "sanitize_array")
+    making = variables_of(PANDAS_NEW_COLUMN)
     if x.ndim or making.get("data") is not x or making["index"] is None:
         return x
     return MeasuredArray(repeated(x._measval_value(), len(making["index"])))
 
 
 def _falls_to_us(data: Any) -> bool:
-    """pandas cannot hold a measured result in a frame of floats, or a column of another kind."""
+    """Whether we must do the operation, as pandas cannot store its result for these dtypes."""
     if isinstance(data, pd.DataFrame):
         dtypes = list(data.dtypes)
     elif isinstance(data, pd.Series) and (
@@ -46,16 +51,16 @@ def _falls_to_us(data: Any) -> bool:
 
 
 def priority() -> int | None:
-    """`__pandas_priority__`, which makes the operator under way hand over to the `Measured`."""
+    """The `__pandas_priority__` that makes the running operator defer to the `Measured`."""
     # An in-place operator would take the NotImplemented for its result.
-    if variables_of("pandas", "_inplace_method"):
+    if variables_of(PANDAS_IN_PLACE):
         return None
-    data = variables_of("pandas", "new_method").get("self")
+    data = variables_of(PANDAS_OPERATOR).get("self")
     return pd.DataFrame.__pandas_priority__ + 1 if _falls_to_us(data) else None
 
 
 def operate(rule: Callable[..., Any], x: Measured, data: Any, reflected: bool) -> Any:
-    """An operator's rule on x and pandas data, which broadcast as they do in numpy."""
+    """Apply an operator's rule to x and pandas data, broadcasting as numpy does."""
     if rule is UFUNCS[np.matmul] or not _falls_to_us(data):
         return NotImplemented
     value = x._measval_value()
@@ -86,7 +91,7 @@ def operate(rule: Callable[..., Any], x: Measured, data: Any, reflected: bool) -
 
 
 def ufunc_on_series(ufunc: np.ufunc, method: str, inputs: Any, kwargs: dict[str, Any]) -> Any:
-    """np.maximum(series, x). pandas leaves it to x, and takes it back once x is a column."""
+    """Do `np.maximum(series, x)` and the like, by turning x into a column."""
     data = next(filter(defers, inputs))
     if method == "__call__" and data.ndim == 1:
         operands = [

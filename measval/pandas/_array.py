@@ -1,4 +1,4 @@
-"""A column of measured values as pandas stores it: making, indexing, joining and matching."""
+"""`MeasuredArray`: how pandas makes, indexes, joins and matches a column of measured values."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, Self
@@ -9,19 +9,21 @@ from pandas.api.extensions import ExtensionDtype, no_default
 from pandas.api.indexers import check_array_indexer
 from pandas.api.types import is_integer, is_list_like, pandas_dtype
 
-from measval._compat.frames import library_calls, variables_of
+from measval._compat.frames import library_calls
+from measval._compat.pint_internals import defer_to
+from measval._compat.private_names import PINT_PANDAS_ASTYPE, variables_of
 from measval._core.arrays import Array
 from measval._core.autodiff.joining import concatenated
-from measval._core.measured import Measured
+from measval._core.checks.bare_numbers import fits_any_unit
+from measval._core.number.measured import Measured
+from measval._core.number.relations import identical
 from measval._core.numpy.shapes import indexed
 from measval._core.ops.arithmetic import chosen
-from measval._core.ops.coercion import fits_any_unit, in_unit
-from measval._core.relations import identical
-from measval._core.units.registry import defer_to
+from measval._core.ops.coercion import in_unit
 from measval._core.units.unit import NUMBER
 from measval._core.value import Value
 from measval._errors import InputError, UnitError, UnsupportedError
-from measval.pandas._cells import Gap, cell, is_missing, read_cells, read_column, taken
+from measval.pandas._cells import MissingCell, cell, is_missing, read_cells, read_column, taken
 from measval.pandas._column import ColumnArithmetic
 from measval.pandas._dtype import MeasuredDtype
 from measval.pandas._numbering import check_alignment
@@ -47,9 +49,9 @@ class MeasuredArray(ColumnArithmetic):
 
     @classmethod
     def _from_sequence(cls, scalars: Any, *, dtype: Any = None, copy: bool = False) -> Self:
-        # pandas also tries its own results here, and a count must not become a pressure.
-        # pint-pandas hands over the magnitudes alone.
-        source = variables_of("pint_pandas", "astype").get("self")
+        # pandas also passes its own results here, and a count must not become a pressure.
+        # pint-pandas passes only the magnitudes, so we take its array from its frame.
+        source = variables_of(PINT_PANDAS_ASTYPE).get("self")
         value = read_column(scalars if source is None else source)
         unit = None if dtype is None else pandas_dtype(dtype)._unit
         if value.unit is NUMBER and value.is_exact and not np.isnan(value.nominal).all():
@@ -70,7 +72,7 @@ class MeasuredArray(ColumnArithmetic):
 
     @classmethod
     def _from_scalars(cls, scalars: Any, *, dtype: Any) -> Self:
-        """What a user's function returned, in its own units."""
+        """A column of the values that a user's function returned, in their own units."""
         items = list(scalars)
         if any(isinstance(item, Measured) for item in items):
             return cls(items)
@@ -88,11 +90,11 @@ class MeasuredArray(ColumnArithmetic):
 
     @property
     def nbytes(self) -> int:
-        """The size of the nominal values and their slopes, without the inputs behind them."""
+        """The size of the nominal values and their derivatives, without the inputs behind them."""
         value = self._measval_value()
         arrays = [value.nominal]
         for term in value.derivatives.terms:
-            arrays += [] if term.picks is None else [term.picks]
+            arrays += [] if term.row_indices is None else [term.row_indices]
             arrays += [] if term.product is None else [term.product]
         return sum({id(array): array.nbytes for array in arrays}.values())
 
@@ -105,7 +107,7 @@ class MeasuredArray(ColumnArithmetic):
         return self._like(self._measval_value())
 
     def _key(self, key: Any) -> Any:
-        """An integer, a slice, or an array of integers or truths."""
+        """The key as an integer, a slice, or an array of integers or booleans."""
         if isinstance(key, tuple):
             parts = [part for part in key if part is not Ellipsis]
             if len(parts) > 1:
@@ -151,11 +153,12 @@ class MeasuredArray(ColumnArithmetic):
 
     def __iter__(self) -> Iterator[Any]:
         if any(library_calls("matplotlib")):
-            return iter(self._data)  # it finds the units from the first cell, even if that is a gap
+            # matplotlib takes the units from the first cell, even a missing one
+            return iter(self._data)
         return map(cell, self._data)
 
     def __contains__(self, item: object) -> Any:
-        return super().__contains__(np.nan if isinstance(item, Gap) else item)
+        return super().__contains__(np.nan if isinstance(item, MissingCell) else item)
 
     def _in_own_unit(self, thing: Any, argument: str) -> Value:
         return in_unit(read_cells(thing, argument), self._data._unit, self._data._numbers())
@@ -193,7 +196,7 @@ class MeasuredArray(ColumnArithmetic):
         except (TypeError, ValueError):
             return results
 
-    # Leaving the dtype
+    # Conversion to other types
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return as_numpy(self, dtype, copy)
@@ -235,7 +238,7 @@ class MeasuredArray(ColumnArithmetic):
 
     @classmethod
     def _from_factorized(cls, values: Array, original: Self) -> Self:
-        """Each nominal value is stood for by the first reading that has it."""
+        """The first reading of `original` that has each of these nominal values."""
         firsts = np.flatnonzero(~original.duplicated())
         return original.take(firsts[pd.Index(original._data.nominal[firsts]).get_indexer(values)])
 

@@ -1,4 +1,4 @@
-"""Reading what pandas hands over, and picking and blending the rows of a column."""
+"""Convert the cells that pandas passes, and select or interpolate the rows of a column."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ import pandas as pd
 
 from measval._core.arrays import Array
 from measval._core.autodiff.jacobian import Jacobian
-from measval._core.measured import Measured
+from measval._core.number.measured import Measured
 from measval._core.ops.coercion import as_value
 from measval._core.units.unit import NUMBER
 from measval._core.value import Value, build, exact
@@ -15,22 +15,20 @@ from measval._errors import InputError, UnsupportedError
 
 # Methods of `interpolate` whose result lies on the line between two neighbours.
 _BETWEEN_NEIGHBOURS = ("linear", "time", "index", "values", "nearest", "zero", "slinear")
-_FIGURES = (
+_MEMBERS = (
     *("nominal", "bias", "bias_limits", "precision", "dof", "systematic", "standard"),
     *("effective_dof", "uncertainty", "limits", "interval", "to"),
 )
 
 
-class Gap(float):
-    """A missing cell. pandas knows only a float NaN for one, while a loop over the cells of a
-    column asks each for its figures.
-    """
+class MissingCell(float):
+    """A float NaN, which pandas knows as missing, with the members of a `Measured`."""
 
     __slots__ = ("_reading",)
     _reading: Measured
 
     def __getattr__(self, name: str) -> Any:
-        if name not in _FIGURES:
+        if name not in _MEMBERS:
             raise AttributeError(f"a missing reading has no attribute {name!r}")
         return getattr(self._reading, name)
 
@@ -41,9 +39,9 @@ class Gap(float):
 def cell(item: Measured) -> Any:
     if not is_missing(item):
         return item
-    gap = Gap("nan")
-    gap._reading = item
-    return gap
+    missing = MissingCell("nan")
+    missing._reading = item
+    return missing
 
 
 def is_missing(item: Any) -> bool:
@@ -53,7 +51,7 @@ def is_missing(item: Any) -> bool:
 
 
 def read_cells(thing: Any, argument: str = "an operand") -> Value:
-    """As `as_value`, with pandas' own marks for a missing value."""
+    """Like `as_value`, but None and `pd.NA` are accepted as missing values."""
     if thing is None or thing is pd.NA:
         return exact(np.nan)
     boxed = isinstance(thing, np.ndarray | pd.Series | pd.Index | pd.arrays.NumpyExtensionArray)
@@ -61,7 +59,7 @@ def read_cells(thing: Any, argument: str = "an operand") -> Value:
         thing = thing.tolist()
     if isinstance(thing, Value) or not isinstance(thing, list | tuple):
         return as_value(thing, argument)
-    # Row by row, NaN * x has the units of x and not of the other rows, so they are let go.
+    # The units of missing cells are ignored: row by row, NaN * x may not have those of the others.
     value = as_value([np.nan if is_missing(item) else item for item in thing], argument)
     if value.unit is NUMBER and np.isnan(value.nominal).all():
         return value.labelled(next((x._unit for x in thing if isinstance(x, Measured)), NUMBER))
@@ -96,17 +94,17 @@ def taken(value: Value, rows: Array) -> Value:
 
 
 def places(order: Array, length: int) -> Array:
-    """Where each row stands in `order`; NaN for the rows that are not in it."""
+    """The position of each row in `order`; NaN for the rows that are not in it."""
     result = np.full(length, np.nan)
     result[order] = np.arange(len(order))
     return result
 
 
 def blended(jacobian: Jacobian, order: Array, at: Array) -> Jacobian:
-    """The derivatives at fractional places in `order`, between the rows on either side.
+    """The derivatives at the fractional positions `at` in `order`, between neighbouring rows.
 
-    pandas' own median, quantile or interpolation of `places` gives `at`, so every option of
-    theirs chooses the same rows here as it does on floats.
+    The caller gets `at` from pandas' own median, quantile or interpolation of `places`. So every
+    option of pandas chooses the same rows as it does for floats.
     """
     found = ~np.isnan(at)
     lower = np.where(found, at, 0).astype(np.intp)

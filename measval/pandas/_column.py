@@ -1,4 +1,4 @@
-"""The state of a column, and what is computed from it: operators, ufuncs and statistics."""
+"""The base class of `MeasuredArray`: its data, operators, ufuncs and statistics."""
 
 import operator
 from collections.abc import Callable
@@ -8,21 +8,21 @@ import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
-from measval._compat.frames import variables_of
+from measval._compat.private_names import PINT_PANDAS_OPERATOR, variables_of
 from measval._core.arrays import Array
-from measval._core.measured import Measured, wrap, wrapped
+from measval._core.number.measured import Measured, wrap, wrapped
 from measval._core.numpy.dispatch import call_ufunc
 from measval._core.ops.coercion import NotNumericError
 from measval._core.ops.elementary import rounded
 from measval._core.value import Value
 from measval._errors import InputError, UnsupportedError
 from measval.pandas._cells import interpolated, read_cells, read_column
-from measval.pandas._dask import is_averaging, meet_dask
+from measval.pandas._dask import is_averaging, register_with_dask
 from measval.pandas._dtype import MeasuredDtype
 from measval.pandas._groups import Groups
 
 _CONTAINERS = (pd.Series, pd.DataFrame, pd.Index)
-# Their results are positions, ranks and truths, which follow the nominal values.
+# These give positions, ranks or booleans, which depend only on the nominal values.
 _FROM_NOMINALS = ("any", "all", "count", "idxmin", "idxmax", "rank")
 
 
@@ -37,7 +37,7 @@ class ColumnArithmetic(ExtensionArray):  # type: ignore[misc]
     def __init__(self, values: Any) -> None:
         value = read_column(values)
         self._data, self._dtype = wrap(value), MeasuredDtype(value.unit)
-        meet_dask()
+        register_with_dask()
 
     def _measval_value(self) -> Value:
         return self._data._measval_value()
@@ -49,7 +49,7 @@ class ColumnArithmetic(ExtensionArray):  # type: ignore[misc]
         made = object.__new__(type(self))
         made._data = wrap(value)
         made._dtype = self._dtype if value.unit is self._data._unit else MeasuredDtype(value.unit)
-        meet_dask()
+        register_with_dask()
         return made
 
     def _result(self, result: Any) -> Any:
@@ -71,7 +71,7 @@ class ColumnArithmetic(ExtensionArray):  # type: ignore[misc]
     def _operate(self, function: Callable[..., Any], other: Any, reflected: bool) -> Any:
         if isinstance(other, _CONTAINERS):
             return NotImplemented
-        if reflected and variables_of("pint_pandas", "_binop"):
+        if reflected and variables_of(PINT_PANDAS_OPERATOR):
             raise UnsupportedError(
                 "a pint-pandas column cannot hold a measured result: convert it first with "
                 '.astype("measval")'
@@ -108,7 +108,7 @@ class ColumnArithmetic(ExtensionArray):  # type: ignore[misc]
         return self._like(rounded(self._measval_value(), decimals))
 
     def interpolate(self, *, method: str, axis: int, index: Any, copy: bool, **options: Any) -> Any:
-        """Fill gaps from the readings on either side, with the errors of those readings."""
+        """Fill missing values from the readings on either side, with those readings' errors."""
         filled = interpolated(self._measval_value(), method, index, **options)
         if copy:
             return self._like(filled)
@@ -172,7 +172,7 @@ class ColumnArithmetic(ExtensionArray):  # type: ignore[misc]
 
 
 def _floats(numbers: Array) -> Any:
-    """pandas' own float array, which answers the same groupby calls as ours."""
+    """The numbers as pandas' own float array, which takes the same groupby calls as ours."""
     return pd.arrays.FloatingArray(numbers, np.isnan(numbers))
 
 

@@ -1,4 +1,4 @@
-"""What dask.dataframe must be told of a dtype. Dask is never imported for it."""
+"""Register the dtype with dask.dataframe, if the user has imported Dask."""
 
 import sys
 from functools import cache
@@ -6,26 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from measval._compat.frames import variables_of
-from measval._core.measured import Measured, wrap
+from measval._compat.private_names import DASK_MEAN, variables_of
+from measval._core.number.measured import Measured, wrap
 from measval._core.units.unit import NUMBER, Unit
 from measval._core.value import exact
 from measval.pandas._dtype import MeasuredDtype
 
 
-def meet_dask() -> None:
-    """Called for each new column, as Dask may be imported later and makes one before it asks."""
+def register_with_dask() -> None:
+    """Register once. Each new column calls this, because Dask may be imported later."""
     if hasattr(sys.modules.get("dask.dataframe"), "from_pandas"):
         _register()
 
 
 def is_averaging(unit: Unit) -> bool:
-    """Whether Dask is summing values in °C, or dividing such sums, on its way to group means.
+    """Whether Dask is summing or dividing values in °C in order to take group means.
 
     Both steps would be refused, but the same steps on the bare numbers give the right mean.
     """
-    steps = "_mean_chunk", "_mean_combine", "_mean_agg"
-    return not unit.adds and any(variables_of(each, *steps) for each in ("dask", "dask_expr"))
+    return not unit.adds and bool(variables_of(*DASK_MEAN))
 
 
 @cache
@@ -36,7 +35,7 @@ def _register() -> None:
 
     kind = MeasuredDtype.construct_array_type()
 
-    # Dask works out the dtypes of its results by trying each step on stand-ins like these.
+    # Dask finds the dtypes of its results by running each step on examples like these.
     def two_rows(dtype: MeasuredDtype) -> Any:
         return kind(exact(np.ones(2), dtype._unit or NUMBER))
 
@@ -48,7 +47,7 @@ def _register() -> None:
         (make_scalar, Measured, scalar),
         (make_meta_dispatch, Measured, scalar),
         (meta_nonempty, Measured, scalar),
-        # Its own way to name a column would box every row.
+        # Dask's default token would make an object for every row.
         (normalize_token, kind, lambda column: normalize_token(column._data)),
     ]
     for dispatch, handled, handler in handlers:

@@ -1,4 +1,4 @@
-"""The dtype of a column of measured values, which is its units."""
+"""`MeasuredDtype`: the dtype of a column of measured values, which holds its units."""
 
 import builtins
 import re
@@ -8,8 +8,13 @@ from typing import Any
 import numpy as np
 from pandas.api.extensions import ExtensionDtype
 
-from measval._compat.frames import variables_of
-from measval._core.measured import Measured
+from measval._compat.private_names import (
+    PANDAS_DTYPE_LOOKUP,
+    PANDAS_REDUCTION,
+    PANDAS_ROUND,
+    variables_of,
+)
+from measval._core.number.measured import Measured
 from measval._core.units import rules
 from measval._core.units.unit import NUMBER, Kind, Unit, as_unit, stored_unit
 from measval._errors import InputError, UnitError
@@ -35,7 +40,7 @@ class MeasuredDtype(ExtensionDtype):  # type: ignore[misc]
     type = Measured
     na_value = np.nan
     _metadata = ("_key",)
-    # Otherwise `numeric_only=True` would leave these columns out without a word.
+    # Otherwise `numeric_only=True` would leave these columns out silently.
     _is_numeric = True
 
     def __init__(self, units: Any = None) -> None:
@@ -54,8 +59,8 @@ class MeasuredDtype(ExtensionDtype):  # type: ignore[misc]
 
     @property
     def kind(self) -> str:
-        """That of objects; but `frame.round({name: digits})` passes over all kinds but numbers."""
-        return "f" if variables_of("pandas", "_series_round") else "O"
+        """ "O", except inside `frame.round({name: digits})`, which skips non-numeric kinds."""
+        return "f" if variables_of(PANDAS_ROUND) else "O"
 
     def __repr__(self) -> str:
         return self.name
@@ -87,7 +92,7 @@ class MeasuredDtype(ExtensionDtype):  # type: ignore[misc]
         return cls(rules.total_of(_unit_in(match[1]), int(match[2] or 1)) if match[1] else NUMBER)
 
     def _get_common_dtype(self, dtypes: list[Any]) -> "MeasuredDtype | None":
-        """None sends pandas to an object column, where each value keeps its own units."""
+        """The dtype for joined columns. For None, pandas uses objects, which keep their units."""
         units: list[Any] = [getattr(dtype, "_unit", None) for dtype in dtypes]
         plain = [dtype for dtype, unit in zip(dtypes, units, strict=True) if unit is None]
         units = [unit for unit in units if unit is not None]
@@ -107,19 +112,19 @@ class MeasuredDtype(ExtensionDtype):  # type: ignore[misc]
 
 
 def _unit_in(text: str) -> Unit:
-    """A pickle holds a label that measval wrote. What pandas looks up, the user has typed."""
-    if not (variables_of("pandas", "find", "__eq__") or re.search("[ *-]", text)):
+    """The unit in a dtype's name. A pickle has measval's own label; other text is the user's."""
+    if not (variables_of(*PANDAS_DTYPE_LOOKUP) or re.search("[ *-]", text)):
         with suppress(InputError):
             return stored_unit(text)
     return as_unit(text)
 
 
 def _joins_in(others: list[Any], unit: Unit) -> bool:
-    """Whether columns of these dtypes are to count as exact values, beside a measured one.
+    """Whether plain columns of these dtypes count as exact values beside a measured column.
 
-    They do in a statistic across columns. In a row or in `concat` a plain number stays plain.
+    They do in a statistic across columns. In a row or in `concat`, a plain number stays plain.
     """
-    statistic = variables_of("pandas", "_reduce")
+    statistic = variables_of(PANDAS_REDUCTION)
     if statistic.get("axis", 0) == 0 or not all(dtype.kind in "biuf" for dtype in others):
         return False
     return unit.plain or statistic["name"] in _NOT_ON_OBJECTS

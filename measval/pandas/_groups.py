@@ -1,7 +1,7 @@
 """Statistics of a column by groups; a statistic of the whole column has one group.
 
 The nominal result is always pandas' own, from the same call on floats. Only the derivatives
-and the units are worked out here.
+and the units are calculated here.
 """
 
 from collections.abc import Callable
@@ -14,7 +14,7 @@ from measval._core.arrays import Array
 from measval._core.autodiff.jacobian import Jacobian
 from measval._core.autodiff.joining import concatenated
 from measval._core.autodiff.sparse import chain
-from measval._core.measured import wrap
+from measval._core.number.measured import wrap
 from measval._core.numpy.reductions import cumprod
 from measval._core.numpy.shapes import indexed
 from measval._core.ops.arithmetic import as_number, with_factor
@@ -45,7 +45,7 @@ class Groups:
 
     @cached_property
     def members(self) -> chain.Sparse:
-        """A one for each row of each group, leaving out the missing."""
+        """A sparse matrix with a 1 for each group and each of its rows that is not missing."""
         from scipy.sparse import csc_array
 
         length = len(self.ids)
@@ -71,14 +71,14 @@ class Groups:
         return np.repeat(self.members.indptr[:-1].astype(np.intp), self.sizes)
 
     def spread_out(self, by_group: Array) -> Array:
-        """Each row's own group's figure."""
+        """Give each row the number of its group in `by_group`."""
         return np.asarray(np.append(by_group, np.nan)[self.ids])
 
     def averaged(self) -> Jacobian:
         return self.jacobian.mapped(self.members).times(1 / np.maximum(self.sizes, 1))
 
     def by_row(self, in_order: Jacobian) -> Jacobian:
-        """Derivatives that follow `order`, back in the order of the rows."""
+        """Put derivatives that are in `order` back in the order of the rows."""
         landing = np.full(len(self.ids), -1)
         landing[self.order] = np.arange(in_order.shape[0])
         return picked(in_order, landing)
@@ -98,7 +98,7 @@ class Groups:
 
 
 def unit_of_sums(unit: Unit, counts: Array) -> Unit:
-    """The one unit of sums of so many values each."""
+    """The unit of sums of `counts` values each. For °C, the counts must be equal."""
     if unit.adds:
         return unit
     sizes = np.unique(counts)
@@ -116,15 +116,15 @@ def _sum(groups: Groups, nominal: Array) -> Value:
 
 
 def _product(groups: Groups, nominal: Array) -> Any:
-    """Groups of unequal size have products in unlike units, which make an array of objects."""
+    """Group products. Groups of unequal size have different units, and give an object array."""
     numbers, members = groups.value.nominal, groups.members
     zero = numbers == 0
     zeros = groups.spread_out(members @ zero.astype(float))
-    factors = np.where(zero, 1.0, numbers)
+    nonzero = np.where(zero, 1.0, numbers)
     with np.errstate(all="ignore"):
-        products = chain.reduce_rows(np.multiply, factors[groups.order], members)
-        slopes = np.where(zeros == zero, groups.spread_out(products) / factors, 0.0)
-    result = Value(nominal, NUMBER, groups.jacobian.times(slopes).mapped(members))
+        products = chain.reduce_rows(np.multiply, nonzero[groups.order], members)
+        partials = np.where(zeros == zero, groups.spread_out(products) / nonzero, 0.0)
+    result = Value(nominal, NUMBER, groups.jacobian.times(partials).mapped(members))
 
     def with_units(product: Value, size: int) -> Value:
         unit, factor = rules.raised(groups.value.unit, size, "take the product of")
@@ -146,7 +146,7 @@ def _mean(groups: Groups, nominal: Array) -> Value:
 def _spread(groups: Groups, nominal: Array, how: str, ddof: float) -> Value:
     value, sizes, members = groups.value, groups.sizes, groups.members
     unit, factor = difference_unit(value.unit), 1.0
-    # Counted from a member, so that equal readings have deviations of exactly zero.
+    # Subtracting the first member gives equal readings deviations of exactly zero.
     firsts = np.append(value.nominal[groups.order], np.nan)[members.indptr[:-1]]
     with np.errstate(all="ignore"):
         deviations = value.nominal - groups.spread_out(firsts)
@@ -160,18 +160,18 @@ def _spread(groups: Groups, nominal: Array, how: str, ddof: float) -> Value:
             divisor *= sizes if how == "sem" else 1
         results = groups.spread_out(nominal)
         counted = groups.present & ~np.isnan(results)
-        slopes = np.where(counted, deviations / groups.spread_out(divisor), 0.0)
+        partials = np.where(counted, deviations / groups.spread_out(divisor), 0.0)
     operand = value.bare
-    if not np.isfinite(slopes).all():
-        # A zero spread has no slope, which is harmless if the readings share all their errors.
+    if not np.isfinite(partials).all():
+        # A zero spread has no derivative, which is harmless if the readings share all their errors.
         centred = groups.jacobian - picked(groups.averaged(), groups.ids)
         operand = operand._replace(derivatives=centred)
-    jacobian = checked_chain(how, results, [(operand, slopes)]).mapped(members)
+    jacobian = checked_chain(how, results, [(operand, partials)]).mapped(members)
     return with_factor(Value(nominal, unit, jacobian), unit, factor)
 
 
 def _extreme(groups: Groups, nominal: Array) -> Value:
-    """Of equal readings, the first."""
+    """The least or greatest reading of each group; the first one at a tie."""
     rows = np.flatnonzero(groups.value.nominal == groups.spread_out(nominal))
     found, firsts = np.unique(groups.ids[rows], return_index=True)
     chosen = np.full(groups.count, -1)

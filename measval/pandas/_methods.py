@@ -1,7 +1,7 @@
-"""pandas' methods that hold only floats and offer a dtype no hook: windows, describe and plots.
+"""Wrap the methods of pandas that offer a dtype no hook: windows, describe and plots.
 
-Each is wrapped. Data without a measval column go to pandas' own method untouched. For the rest,
-pandas is called on the nominal values, and the errors are added to what comes back.
+Data with no measval column go to pandas' own method unchanged. For other data, pandas is called on
+the nominal values, and the errors are added to its result.
 """
 
 from collections.abc import Callable
@@ -13,6 +13,7 @@ import pandas as pd
 from pandas.api.typing import Expanding, Rolling
 from pandas.plotting import PlotAccessor
 
+from measval._compat.pandas_internals import data_of
 from measval._core.value import Value
 from measval._warnings import MeasvalWarning, warn
 from measval.pandas._array import MeasuredArray
@@ -23,7 +24,7 @@ from measval.pandas._windows import over_windows
 
 
 def _described(data: Any, percentiles: Any = None, include: Any = None, exclude: Any = None) -> Any:
-    """The count is a plain number, and the rest are measured values."""
+    """`describe` for measured data. The count is a plain number, and the rest are values."""
     measured = measured_columns(data)
     if data.ndim == 1:
         return _description(measured[0], data.name, percentiles)
@@ -38,13 +39,13 @@ def _description(value: Value, name: Any, percentiles: Any) -> Any:
     column = pd.Series(MeasuredArray(value))
     # The percentiles of 0 and 1 are the fractions themselves, under pandas' own labels.
     fractions = pd.Series([0.0, 1.0]).describe(percentiles)
-    figures = [float(column.count()), column.mean(), column.std(), column.min()]
-    figures += [*column.quantile(fractions.iloc[4:-1].tolist()), column.max()]
-    return pd.Series(figures, fractions.index, object, name)
+    cells = [float(column.count()), column.mean(), column.std(), column.min()]
+    cells += [*column.quantile(fractions.iloc[4:-1].tolist()), column.max()]
+    return pd.Series(cells, fractions.index, object, name)
 
 
 def _plotted(accessor: Any, *args: Any, **options: Any) -> Any:
-    data = accessor._parent
+    data = data_of(accessor)
     if (options.get("backend") or pd.get_option("plotting.backend")) != "matplotlib":
         return nominal_of(data).plot(*args, **options)
     return Plot(data, bars=False).draw(*args, **options)
@@ -65,13 +66,12 @@ def _of_plain_columns(theirs: Callable[..., Any], frame: Any, *args: Any, **opti
     return theirs(frame, *args, **options)
 
 
-def _wrap(owner: type, name: str, ours: Callable[..., Any], holder: str | None = None) -> None:
-    """`holder` is the attribute that has the Series or frame, if the owner is neither."""
-    theirs = getattr(owner, name)
+def _wrap(owner: type, name: str, ours: Callable[..., Any]) -> None:
+    theirs, is_data = getattr(owner, name), owner in (pd.Series, pd.DataFrame)
 
     @wraps(theirs)
     def method(self: Any, *args: Any, **options: Any) -> Any:
-        is_measured = measured_columns(self if holder is None else getattr(self, holder))
+        is_measured = measured_columns(self if is_data else data_of(self))
         return (ours if is_measured else theirs)(self, *args, **options)
 
     # Some are inherited, and pickle looks a function up by these names.
@@ -82,11 +82,11 @@ def _wrap(owner: type, name: str, ours: Callable[..., Any], holder: str | None =
 def wrap_methods() -> None:
     for owner in (Rolling, Expanding):
         for how in ("sum", "mean"):
-            _wrap(owner, how, partial(over_windows, how), "_selected_obj")
+            _wrap(owner, how, partial(over_windows, how))
     for owner in (pd.Series, pd.DataFrame):
         _wrap(owner, "describe", _described)
         _wrap(owner, "hist", partial(_of_nominal, "hist"))
     _wrap(pd.DataFrame, "boxplot", partial(_of_nominal, "boxplot"))
-    _wrap(PlotAccessor, "__call__", _plotted, "_parent")
+    _wrap(PlotAccessor, "__call__", _plotted)
     for name in ("corr", "cov", "skew", "kurt"):
         _wrap(pd.DataFrame, name, partial(_of_plain_columns, getattr(pd.DataFrame, name)))

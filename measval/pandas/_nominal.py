@@ -10,7 +10,7 @@ from measval.pandas._dtype import MeasuredDtype
 
 
 def measured_columns(data: Any) -> dict[int, Value]:
-    """By position, as names may repeat. A Series is one column."""
+    """The measured columns by position, as names may repeat. A Series is one column."""
     dtypes = [data.dtype] if data.ndim == 1 else data.dtypes
     return {
         at: read_column(data if data.ndim == 1 else data.iloc[:, at])

@@ -1,16 +1,14 @@
-"""Telling the user when rows that `series` numbered 0, 1, 2 … would go to the wrong labels."""
+"""Warn when rows that `series` numbered 0, 1, 2 … would go to the wrong labels of a frame."""
 
 from typing import Any
 from weakref import WeakValueDictionary
 
-from measval._compat.frames import variables_of
+from measval._compat.private_names import PANDAS_ALIGNMENT, variables_of
 from measval._core.checks.row_labels import had_labels
 from measval._core.value import Value
 from measval._warnings import MeasvalWarning, warn
 
 _numbered: WeakValueDictionary[int, Any] = WeakValueDictionary()
-# pandas' functions that put a Series into a frame by label, and what each calls that Series.
-_ALIGNING = {"_reindex_for_setitem": "value", "_homogenize": "val", "_align_series": "ser"}
 
 
 def _tell() -> None:
@@ -23,7 +21,7 @@ def _tell() -> None:
 
 
 def note_numbered(column: Any, value: Value) -> None:
-    """For a Series that was given no index."""
+    """Record a Series that was made with no index."""
     if had_labels(value):
         _tell()
     else:
@@ -31,8 +29,8 @@ def note_numbered(column: Any, value: Value) -> None:
 
 
 def check_alignment() -> None:
-    """For rows that are being rearranged, and are as many as before."""
-    for function, name in _ALIGNING.items():
-        column = variables_of("pandas", function).get(name)
+    """Warn if pandas is aligning a recorded Series to a frame."""
+    for function in PANDAS_ALIGNMENT:
+        column = variables_of(function).get(function.variables[0])
         if id(column) in _numbered:
             _tell()

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from measval._compat.pint_internals import UNIT_TYPE
 from measval._core.arrays import Array
 from measval._core.choices import Model
-from measval._core.measured import wrap
+from measval._core.number.measured import wrap
 from measval._core.text.escaping import as_plot_text
 from measval._core.text.table import with_unit
-from measval._core.units.registry import UNIT_TYPE
 from measval._core.units.unit import as_unit
 from measval.pandas._dtype import MeasuredDtype
 from measval.pandas._nominal import measured_columns, nominal_of

@@ -1,4 +1,4 @@
-"""Into a Series and out again: `series`, `Series.measval`, and the export of a frame."""
+"""The work of `series` and `expand`, and the `.measval` accessors."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from measval._core.choices import Model
-from measval._core.measured import Measured, wrap
+from measval._core.number.measured import Measured, wrap
 from measval._errors import InputError, MeasvalError, UnsupportedError
 from measval.pandas._array import MeasuredArray
 from measval.pandas._cells import read_cells, repeated
@@ -23,7 +23,7 @@ class NoMeasuredValuesError(MeasvalError, AttributeError):
 
 
 def holds_measured(column: Any) -> bool:
-    """Whether it has our dtype, or is what pandas makes of `Measured` values without it."""
+    """Whether the column has our dtype, or is an object column with a `Measured` in it."""
     if isinstance(column.dtype, MeasuredDtype):
         return True
     return column.dtype == object and any(isinstance(item, Measured) for item in column)
@@ -46,12 +46,12 @@ def labelled(x: Any, index: Any, name: Any) -> Any:
     return result
 
 
-def _figure(name: str, meaning: str) -> Any:
+def _component(name: str, meaning: str) -> Any:
     return property(lambda self: self._plain(getattr(self._values, name)), doc=meaning)
 
 
 class Methods:
-    """Of a column and a frame alike. Unlike pandas' own, they also take columns of objects."""
+    """The methods of both accessors. Unlike pandas' own, they also take object columns."""
 
     _data: Any
 
@@ -85,7 +85,7 @@ class Methods:
 
 
 class Accessor(Methods):
-    """`Series.measval`: the figures of a column, as Series of floats in the column's units."""
+    """`Series.measval`: B, S, U and so on, as Series of floats in the column's units."""
 
     def __init__(self, column: Any) -> None:
         if not holds_measured(column):
@@ -97,14 +97,14 @@ class Accessor(Methods):
 
     @property
     def _values(self) -> Measured:
-        # The column's own Measured, which remembers its figures from one call to the next.
+        # This is the column's own Measured, which caches its components between calls.
         array = self._data.array
         return (array if isinstance(array, MeasuredArray) else MeasuredArray(array))._data
 
-    def _plain(self, figure: Any) -> Any:
-        if isinstance(figure, tuple):
-            return tuple(map(self._plain, figure))
-        return pd.Series(figure, self._data.index, name=self._data.name, copy=True)
+    def _plain(self, numbers: Any) -> Any:
+        if isinstance(numbers, tuple):
+            return tuple(map(self._plain, numbers))
+        return pd.Series(numbers, self._data.index, name=self._data.name, copy=True)
 
     @property
     def array(self) -> Measured:
@@ -116,14 +116,14 @@ class Accessor(Methods):
         """The pint Unit."""
         return self._values.units
 
-    nominal = _figure("nominal", "The values alone.")
-    bias = _figure("bias", "B: the bias limit, or the larger side of nonsymmetric ones.")
-    bias_limits = _figure("bias_limits", "Signed (B⁻, B⁺).")
-    precision = _figure("precision", "S: the precision index.")
-    dof = _figure("dof", "The degrees of freedom of S.")
-    systematic = _figure("systematic", "b: the standard uncertainty from bias sources.")
-    standard = _figure("standard", "u: the combined standard uncertainty.")
-    effective_dof = _figure("effective_dof", "The degrees of freedom of u.")
+    nominal = _component("nominal", "The values alone.")
+    bias = _component("bias", "B: the bias limit, or the larger side of nonsymmetric ones.")
+    bias_limits = _component("bias_limits", "Signed (B⁻, B⁺).")
+    precision = _component("precision", "S: the precision index.")
+    dof = _component("dof", "The degrees of freedom of S.")
+    systematic = _component("systematic", "b: the standard uncertainty from bias sources.")
+    standard = _component("standard", "u: the combined standard uncertainty.")
+    effective_dof = _component("effective_dof", "The degrees of freedom of u.")
 
     def to(self, units: Any) -> Any:
         """The same column in other units."""
@@ -144,19 +144,19 @@ class Accessor(Methods):
     def to_frame(self, model: Model | None = None, confidence: float = 0.95) -> Any:
         """Plain columns named nominal, B, S, dof, U and units."""
 
-        def figures(x: Measured) -> tuple[Any, ...]:
+        def row(x: Measured) -> tuple[Any, ...]:
             u = x.uncertainty(model, confidence)
             return x.nominal, x.bias, x.precision, x.dof, u, x._unit.label
 
         column = self._data
         if isinstance(column.dtype, MeasuredDtype):
-            table = dict(zip(_HEADINGS, figures(self._values), strict=True))
+            table = dict(zip(_HEADINGS, row(self._values), strict=True))
             return pd.DataFrame(table, column.index, copy=True)
         # Objects, such as the means of a frame's columns, may each have their own units.
         cells = [wrap(read_cells(item, "a cell")) for item in column]
         if any(np.ndim(cell) for cell in cells):
             raise InputError("a cell holds a whole array: give each of its values a row")
-        return pd.DataFrame(list(map(figures, cells)), column.index, _HEADINGS)
+        return pd.DataFrame(list(map(row, cells)), column.index, _HEADINGS)
 
 
 class FrameAccessor(Methods):
@@ -184,12 +184,12 @@ def expanded(frame: Any, model: Model | None, confidence: float) -> Any:
             labels.append(label)
             columns.append(column)
             continue
-        for heading, figure in Accessor(column).to_frame(model, confidence).items():
+        for heading, numbers in Accessor(column).to_frame(model, confidence).items():
             new = (*label[:-1], f"{label[-1]}_{heading}") if nested else f"{label}_{heading}"
             if new in list(frame.columns):
                 raise InputError(f"the frame already has a column {new!r}: rename it first")
             labels.append(new)
-            columns.append(figure)
+            columns.append(numbers)
     if not columns:
         return frame.copy()
     kind = pd.MultiIndex.from_tuples if nested else pd.Index

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from measval._compat.pandas_internals import data_of, window_rows, with_data
 from measval._core.arrays import Array
 from measval._core.autodiff.windows import window_sums
 from measval._core.numpy.shapes import indexed
@@ -15,20 +16,14 @@ from measval.pandas._nominal import measured_columns, nominal_of
 
 
 def over_windows(how: str, windows: Any, *args: Any, **options: Any) -> Any:
-    """The "sum" or "mean" of what pandas' `rolling` or `expanding` returned."""
-    plain = object.__new__(type(windows))
-    vars(plain).update(vars(windows), obj=nominal_of(windows.obj), _cache={})
+    """The "sum" or "mean" of a `rolling` or `expanding` object with measured columns."""
+    plain = with_data(windows, nominal_of(windows.obj))
     result = getattr(plain, how)(*args, **options)
 
-    data, measured = plain._selected_obj, measured_columns(windows._selected_obj)
-    length = len(data)
-    if groups := vars(plain).get("_grouper"):  # their windows are over the rows sorted by group
-        order = np.concatenate([np.empty(0, np.intp), *groups.indices.values()])
-        length, measured = len(order), {at: indexed(x, order) for at, x in measured.items()}
-    starts, ends = plain._get_window_indexer().get_window_bounds(
-        length, plain.min_periods, plain.center, plain.closed, plain.step
-    )
-    starts, ends = np.clip([starts, np.maximum(starts, ends)], 0, length)
+    data, measured = data_of(plain), measured_columns(data_of(windows))
+    order, starts, ends = window_rows(plain)
+    if order is not None:
+        measured = {at: indexed(x, order) for at, x in measured.items()}
 
     def column(value: Value, nominal: Array) -> MeasuredArray:
         present = np.isfinite(value.nominal)  # pandas skips an infinity too

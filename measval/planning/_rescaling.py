@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from measval._core.autodiff.flat_jacobian import Partials
 from measval._core.autodiff.inputs import Error, Input
 from measval._core.autodiff.jacobian import of_reading
-from measval._core.autodiff.partials import Partials
 from measval._core.autodiff.sparse import chain
 from measval._core.budget.effects import checked_scalar, norm, partials_of, paths_through
 from measval._core.budget.grouping import GROUPINGS, InputLabels
 from measval._core.choices import Model
-from measval._core.instrument import Instrument
-from measval._core.measured import Measured, wrap
+from measval._core.number.instrument import Instrument
+from measval._core.number.measured import Measured, wrap
 from measval._core.sources.sources import ErrorSource
 from measval._core.uncertainty.parts import split_limits
 from measval._core.value import Value, of_input
@@ -157,7 +157,7 @@ def _summed(partial: Partials, uses: Counter[int]) -> Partials:
         if source.estimate_shape:
             alone = _remade(reading, {(reading.id, source.id)}, scaling(1.0), alone=True)
             gradient = _gradient([partial._replace(input=alone)])
-            dof = Value(0.0, reading.unit, gradient).figures().effective_dof
+            dof = Value(0.0, reading.unit, gradient).components().effective_dof
             source = replace(source, dof=dof, estimate_shape=None)
         errors.append(Error(source, half, centre))
     single = Input(0.0, reading.unit, tuple(errors), id=reading.id)
@@ -188,12 +188,12 @@ def _origins(value: Measured) -> set[int]:
 
 def _gradient(partials: Iterable[Partials]) -> dict[Any, float]:
     gradient: dict[Any, float] = {}
-    for reading, positions, slopes in partials:
-        if not len(slopes):
+    for reading, positions, derivatives in partials:
+        if not len(derivatives):
             continue
         if reading.shape:
-            row = chain.csr(slopes, positions, np.array([0, len(slopes)]), reading.size)
+            row = chain.csr(derivatives, positions, np.array([0, len(derivatives)]), reading.size)
             gradient.update(of_reading(reading).mapped(row).element((0,)))
         else:
-            gradient[reading] = slopes.item()
+            gradient[reading] = derivatives.item()
     return gradient

@@ -10,8 +10,8 @@ from typing import Any
 
 from measval._core.budget.effects import effect_of, partials_of, paths_through
 from measval._core.choices import Model
-from measval._core.measured import Measured
-from measval._core.sources.sizes import Reading, as_meant, read_size, resolve
+from measval._core.number.measured import Measured
+from measval._core.sources.sizes import Channel, Readings, as_meant, read_size, resolve
 from measval._core.text.escaping import for_console
 from measval._core.text.rounding import significant
 from measval._core.text.table import table_digits
@@ -26,8 +26,8 @@ _MOST_REPEATS = 2**53
 
 def _target_size(target: Any, result: Measured) -> float:
     """In the result's units."""
-    reading = Reading(result.nominal, result._unit)
-    size = as_meant(read_size(target, "target", near=reading.unit), reading, "target")
+    channel = Channel(result._unit)
+    size = as_meant(read_size(target, "target", near=channel.unit), channel, "target")
     if type(size.amount) is not float or size.of in ("full scale", "digits"):
         raise InputError('target must be one size, such as 0.2, "0.2 kg/s" or "0.5%"')
     if size.of == "reading" and not result._unit.adds:
@@ -36,7 +36,7 @@ def _target_size(target: Any, result: Measured) -> float:
         )
     if not math.isfinite(result.standard):
         raise InputError(f"there is nothing to plan from in {result}: its U must be finite")
-    return resolve(size, reading, "target")[0]
+    return resolve(size, channel, Readings(result.nominal), "target")[0]
 
 
 def _meets(uncertainty: float, target: float) -> bool:

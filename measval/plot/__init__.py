@@ -14,7 +14,7 @@ from typing import cast as _cast
 from measval._core.budget.budget import Budget as _Budget
 from measval._core.budget.budget import make_budget as _make_budget
 from measval._core.choices import Model as _Model
-from measval._core.measured import Measured as _Measured
+from measval._core.number.measured import Measured as _Measured
 from measval.plot import _calibration, _conformance, _histogram, _pareto, _series, _units
 from measval.plot._axes import axes_or_new as _axes_or_new
 from measval.plot._carpet import draw_carpet as _draw_carpet

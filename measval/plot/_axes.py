@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from measval._compat.extras import require
-from measval._core.measured import Measured, wrap
+from measval._core.number.measured import Measured, wrap
 from measval._core.ops.coercion import as_value
 from measval._core.text.escaping import as_plot_text
 from measval._core.text.table import with_unit

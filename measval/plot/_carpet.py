@@ -7,7 +7,7 @@ import numpy as np
 
 from measval._core.arrays import Array
 from measval._core.choices import Model
-from measval._core.measured import Measured, wrap
+from measval._core.number.measured import Measured, wrap
 from measval._core.ops.coercion import as_value
 from measval._core.text.escaping import as_plot_text
 from measval._core.uncertainty.options import chosen_model
@@ -63,8 +63,8 @@ def _abscissa(a: Array, b: Array, z: Array) -> Array:
     """A sum or a difference of the two variables, whichever spreads the carpet more."""
     along_a, along_b = ((x - x[0]) / (x[-1] - x[0]) for x in (a, b))
     with np.errstate(all="ignore"):
-        slope_a, slope_b = np.gradient(z, along_a, along_b)
-        areas = {sign: np.nansum(np.abs(sign * slope_a - slope_b)) for sign in (1, -1)}
+        derivative_a, derivative_b = np.gradient(z, along_a, along_b)
+        areas = {sign: np.nansum(np.abs(sign * derivative_a - derivative_b)) for sign in (1, -1)}
     return np.asarray(along_a[:, None] + max(areas, key=areas.__getitem__) * along_b)
 
 

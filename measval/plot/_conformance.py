@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from measval._analysis.conformance import Conformance
-from measval._core.measured import Measured
+from measval._core.number.measured import Measured
 from measval._core.text.escaping import as_plot_text
 from measval._core.units.conversion import conversion
 from measval._errors import InputError, UnsupportedError

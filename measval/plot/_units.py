@@ -8,12 +8,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from measval._core.measured import Measured, wrap
+from measval._compat.pint_internals import UNIT_TYPE
+from measval._core.number.measured import Measured, wrap
 from measval._core.ops.coercion import as_value
 from measval._core.text.escaping import as_plot_text
 from measval._core.text.table import with_unit
 from measval._core.units.conversion import conversion
-from measval._core.units.registry import UNIT_TYPE
 from measval._core.units.unit import NUMBER, Unit, as_unit
 from measval._core.value import Value, exact
 

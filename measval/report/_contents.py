@@ -11,7 +11,7 @@ from measval._analysis.fits.fitted_curve import Fit
 from measval._analysis.reconciliation.reconciliation import Reconciliation
 from measval._core.autodiff.inputs import Input
 from measval._core.budget.grouping import InputLabels, distinct
-from measval._core.measured import Measured, wrap
+from measval._core.number.measured import Measured, wrap
 from measval._core.ops.coercion import as_value
 from measval._core.sources.sources import checked_text
 from measval._core.text.table import Table

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from measval._core.arrays import Array
-from measval._core.autodiff.partials import Partials
+from measval._core.autodiff.flat_jacobian import Partials
 from measval._core.budget.budget import CORRELATION, KEPT_ROWS, MOST_ROWS
 from measval._core.budget.effects import (
     Effect,
@@ -17,10 +17,10 @@ from measval._core.budget.effects import (
     together,
 )
 from measval._core.budget.grouping import InputKey, InputLabels, distinct, input_key, share_a_source
-from measval._core.measured import Measured
+from measval._core.number.measured import Measured
 from measval._core.text.rounding import difference, significant, squared, to_match
 from measval._core.text.table import Cell, Number, Table, dof_cell, figure, table_digits
-from measval._core.uncertainty.scalar_components import scalar_figures
+from measval._core.uncertainty.scalar_components import scalar_components
 from measval.report._results import element_name, elements
 
 # An array input is listed reading by reading if the result uses at most this many.
@@ -55,14 +55,14 @@ def _channels(partials: list[Partials]) -> list[_Parameter]:
 def _parameters(partials: list[Partials]) -> list[_Parameter]:
     parameters = []
     for whole in partials:
-        reading, positions, slopes = whole
+        reading, positions, derivatives = whole
         pieces = [whole] if len(positions) else []
         if not reading.shape and not pieces:  # written out with a zero θ
             pieces = [Partials(reading, np.zeros(1, np.intp), np.zeros(1))]
         elif 1 < len(positions) <= _MOST_READINGS:
             pieces = [
                 Partials(reading, *pair)
-                for pair in zip(positions[:, None], slopes[:, None], strict=True)
+                for pair in zip(positions[:, None], derivatives[:, None], strict=True)
             ]
         parameters += [_parameter([piece]) for piece in pieces]
     return parameters
@@ -85,7 +85,7 @@ def _nominal(number: float, standard: float) -> Number:
 
 def _cells(partial: Partials, labels: InputLabels) -> _Row:
     """Of many readings, only what they all have in common is shown."""
-    reading, positions, slopes = partial
+    reading, positions, derivatives = partial
     symbol, first = labels.short(input_key(reading)), int(positions[0])
     if len(positions) > 1:
         symbol += f" ({len(positions):,} readings)"
@@ -93,12 +93,14 @@ def _cells(partial: Partials, labels: InputLabels) -> _Row:
         symbol = element_name(symbol, np.unravel_index(first, reading.shape))
     row: _Row = {"Symbol": symbol, "Description": reading.description or ""}
     row["Units"] = reading.unit.label
-    own, nominals = scalar_figures([(reading, first, 1.0)]), np.ravel(reading.nominal)[positions]
+    own, nominals = scalar_components([(reading, first, 1.0)]), np.ravel(reading.nominal)[positions]
     with np.errstate(all="ignore"):
         if len(positions) == 1 or _alike(nominals):
             row["Nominal value"] = _nominal(float(nominals[0]), own.standard)
-        if len(positions) == 1 or _alike(slopes):
-            row["θ"] = Number(float(slopes[0]), significant(slopes[0], table_digits() + 1))
+        if len(positions) == 1 or _alike(derivatives):
+            row["θ"] = Number(
+                float(derivatives[0]), significant(derivatives[0], table_digits() + 1)
+            )
     uneven = {
         error.source.kind
         for error in reading.errors

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from measval._analysis.fits.fitted_curve import Fit
+from measval._compat.pint_internals import QUANTITY_TYPE
 from measval._core.budget.grouping import distinct
 from measval._core.choices import Model
-from measval._core.measured import Measured, wrap
+from measval._core.number.measured import Measured, wrap
 from measval._core.ops.coercion import as_value, defers
 from measval._core.text.formatting import document_text
 from measval._core.text.table import Cell, Number, Table, with_unit
 from measval._core.units.conversion import difference_unit
-from measval._core.units.registry import QUANTITY_TYPE
 from measval._errors import InputError
 from measval.report._method import U_NOTE, uncertainty_in_words
 from measval.report._results import MOST_ELEMENTS

@@ -9,7 +9,7 @@ import numpy as np
 from measval._core.budget.effects import coverage_factor
 from measval._core.budget.grouping import distinct
 from measval._core.choices import Model, ModelOfLimits, ModelOfStandard
-from measval._core.measured import Measured
+from measval._core.number.measured import Measured
 from measval._core.sources.sources import checked_text
 from measval._core.text.rounding import to_match
 from measval._core.text.table import (

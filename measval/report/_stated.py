@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from measval._core.choices import Model
-from measval._core.measured import Measured
+from measval._core.number.measured import Measured
 from measval._core.text.formatting import Style, scalar_text
 from measval._core.text.rounding import significant, to_match
 from measval._core.text.table import Cell, Number, limit_columns

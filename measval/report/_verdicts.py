@@ -8,7 +8,7 @@ import numpy as np
 
 from measval._analysis.conformance import probability_text
 from measval._core.choices import Model
-from measval._core.measured import Measured
+from measval._core.number.measured import Measured
 from measval._core.text.rounding import to_match
 from measval._core.text.table import Cell, Number, Table, from_rows
 from measval._core.uncertainty.options import current_options

@@ -11,7 +11,7 @@ from measval._analysis.samples.spread import (
     series,
     spread,
 )
-from measval._core.arrays import Figure
+from measval._core.arrays import Numeric
 from measval._core.ops.coercion import in_common_unit
 from measval._core.sources.labels import check_same_rows
 from measval._core.sources.sizes import Size
@@ -21,7 +21,7 @@ from measval._core.units.unit import NUMBER, Unit
 from measval._errors import InputError, UnitError
 
 
-def size_in(amount: Figure, unit: Unit) -> Size:
+def size_in(amount: Numeric, unit: Unit) -> Size:
     return Size(float(amount), unit=None if unit is NUMBER else difference_unit(unit))
 
 
@@ -45,7 +45,7 @@ def estimate_of(thing: Any, argument: str, units: Any = None) -> tuple[Size, flo
     return size_in(sample.standard_deviation, value.unit), max(float(sample.size) - 1, 0.0)
 
 
-def in_like_terms(sizes: list[Size], argument: str) -> list[Figure]:
+def in_like_terms(sizes: list[Size], argument: str) -> list[Numeric]:
     """The amounts, in the terms of the first."""
     first = sizes[0]
     if any(

@@ -18,11 +18,12 @@ import pytest
 from pytest import approx
 
 from measval import Bias, Instrument, Measured, Precision, UnitWarning, exp, sqrt
-from measval._core import kernel
 from measval._core.arrays import flat
 from measval._core.autodiff.gradient import flatten
 from measval._core.autodiff.inputs import Input
-from measval._core.measured import wrap
+from measval._core.number import kernel
+from measval._core.number.fast_functions import by_ufunc
+from measval._core.number.measured import wrap
 from measval._core.ops import arithmetic
 from measval._core.ops.coercion import as_value
 from measval._core.ops.elementary import UFUNCS
@@ -126,7 +127,7 @@ def test_on_arrays_too_the_kernel_gives_what_the_general_rule_does(ufunc):
 @pytest.mark.parametrize("ufunc", [np.floor, np.ceil, np.trunc])
 def test_a_step_function_agrees_with_its_general_rule(ufunc):
     values = [uncertain(x, units) for x in (2.5, -0.4, 3.0005) for units in (None, "m", "°C")]
-    taken = [x for x in VALUES + values if kernel.by_ufunc(ufunc, (x,)) is not None]
+    taken = [x for x in VALUES + values if by_ufunc(ufunc, (x,)) is not None]
     assert len(taken) >= 6
     for x in taken:
         assert in_full(ufunc(x)) == in_full(UFUNCS[ufunc](as_value(x)))

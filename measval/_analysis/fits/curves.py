@@ -16,7 +16,7 @@ from measval._core.autodiff.elementwise import joint_shape
 from measval._core.autodiff.inputs import Input
 from measval._core.autodiff.jacobian import Jacobian
 from measval._core.autodiff.sparse import chain
-from measval._core.measured import wrap
+from measval._core.number.measured import wrap
 from measval._core.numpy.shapes import indexed
 from measval._core.ops.coercion import as_value, in_unit
 from measval._core.ops.sensitivity import sensitivity
@@ -54,7 +54,7 @@ class Polynomial:
     def values(self, x: Any, parameters: Array) -> Array:
         return np.asarray(polynomial.polyval(self._mapped(x), parameters))
 
-    def slopes(self, x: Any, parameters: Array) -> list[Array]:
+    def derivatives(self, x: Any, parameters: Array) -> list[Array]:
         return [self.values(x, polynomial.polyder(parameters)) / self.half]
 
     def design(self, x: Array, parameters: Array) -> Array:
@@ -64,7 +64,7 @@ class Polynomial:
         (x,) = predictors
         jacobian, mapped = Jacobian(x.shape), self._mapped([x.array])
         if not x.is_exact:
-            jacobian += x.jacobian.times(self.slopes([x.array], parameters.nominal)[0])
+            jacobian += x.jacobian.times(self.derivatives([x.array], parameters.nominal)[0])
         if not parameters.is_exact:
             power = np.ones(())
             for k in range(len(self.guess)):
@@ -142,7 +142,7 @@ class Model:
     def values(self, x: Any, parameters: Array) -> Array:
         return self.evaluated(list(map(exact, x)), exact(parameters)).array
 
-    def slopes(self, x: Any, parameters: Array) -> list[Array]:
+    def derivatives(self, x: Any, parameters: Array) -> list[Array]:
         shifts = [_probe(0.0, *pair) for pair in zip(self._x_units, self._spans, strict=True)]
         moved = [build(row, s.unit, s.jacobian) for row, s in zip(x, shifts, strict=True)]
         with quietly():  # an infinite slope matters only where that x has an error

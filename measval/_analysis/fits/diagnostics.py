@@ -20,7 +20,7 @@ def check_scatter(problem: Problem, solution: Solution, own: OwnErrors) -> None:
     """For a fit whose precision comes from its residuals, and not from what the points state."""
     from scipy.special import chdtr
 
-    sizes, shares = own.across(problem.slopes(solution, own))
+    sizes, shares = own.across(problem.derivatives(solution, own))
     stated = sizes * solution.weights
     largest, dof = stated.max(), solution.dof
     if not 0 < largest < np.inf:

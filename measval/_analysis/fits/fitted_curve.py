@@ -19,7 +19,7 @@ from measval._callables.arguments import Nest, is_measured, positional_names
 from measval._core.arrays import Array
 from measval._core.autodiff.inputs import Error, Input, Source, new_id
 from measval._core.autodiff.jacobian import Jacobian
-from measval._core.measured import Measured, wrap
+from measval._core.number.measured import Measured, wrap
 from measval._core.ops.chain_rule import checked_chain
 from measval._core.ops.coercion import as_value, in_unit
 from measval._core.sources.labels import check_same_rows
@@ -191,9 +191,9 @@ class Fit:
         if new_reading:
             errors += self._new_reading([x], reading.array)
         with np.errstate(all="ignore"):
-            slopes = 1 / self._curve.slopes([x], self._parameters.nominal)[0]
+            derivatives = 1 / self._curve.derivatives([x], self._parameters.nominal)[0]
         misfit = build(reading.nominal, reading.unit, errors)
-        return wrap(build(x, self._x[0].unit, checked_chain("inverse", x, [(misfit, slopes)])))
+        return wrap(build(x, self._x[0].unit, checked_chain("inverse", x, [(misfit, derivatives)])))
 
     def _quality(self) -> str:
         if self._weighting == "stated":

@@ -43,7 +43,7 @@ def _fitted(curve: Curve, x: Value | tuple[Value, ...], y: Value, weighting: str
         if weighting == "equal" or curve.is_linear:
             raise
         plain = None
-    stated = own.sizes.max(0) if plain is None else own.across(problem.slopes(plain, own))[0]
+    stated = own.sizes.max(0) if plain is None else own.across(problem.derivatives(plain, own))[0]
     if weighting != "equal":
         _check_weights(stated, weighting)
     solution = plain if plain and weighting == "equal" else lowest(problem, plain)

@@ -81,7 +81,7 @@ class Inverse:
             miss = self.curve.values([at], self.parameters) - y[active]
             under, over = np.where(miss <= 0, at, under), np.where(miss >= 0, at, over)
             with np.errstate(all="ignore"):
-                newton = at - miss / self.curve.slopes([at], self.parameters)[0]
+                newton = at - miss / self.curve.derivatives([at], self.parameters)[0]
             low, high = np.minimum(under, over), np.maximum(under, over)
             inside = (newton >= low - tolerance) & (newton <= high + tolerance)
             x[active] = np.where(inside, newton.clip(low, high), under / 2 + over / 2)

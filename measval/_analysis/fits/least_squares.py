@@ -74,10 +74,12 @@ class Problem(NamedTuple):
         x, residuals, sizes = projected(self.curve, parameters, self.x, self.y, self.errors)
         return x, residuals, self.unit / sizes
 
-    def slopes(self, solution: Solution, errors: OwnErrors) -> list[Array]:
+    def derivatives(self, solution: Solution, errors: OwnErrors) -> list[Array]:
         """In each x, so far as those errors need them."""
         return (
-            self.curve.slopes(solution.x, solution.parameters) if errors.in_x else list(0 * self.x)
+            self.curve.derivatives(solution.x, solution.parameters)
+            if errors.in_x
+            else list(0 * self.x)
         )
 
 
@@ -122,7 +124,7 @@ def _searched(problem: Problem, guess: Array) -> Array:
             return np.full(len(problem.y), np.nan)
         return np.asarray(-weights / size * residuals)
 
-    def slopes(scaled: Array) -> Array:
+    def derivatives(scaled: Array) -> Array:
         x, _, weights = at(*scaled)
         design = curve.design(x, scaled * scales) * scales * (weights / size)[:, None]
         return np.asarray(np.nan_to_num(design))
@@ -130,7 +132,9 @@ def _searched(problem: Problem, guess: Array) -> Array:
     start = guess / scales
     if not (np.isfinite(misfit(start)).all() and np.isfinite(curve.design(problem.x, guess)).all()):
         return guess
-    found = least_squares(misfit, start, slopes, x_scale="jac", ftol=1e-14, xtol=1e-14, gtol=1e-15)
+    found = least_squares(
+        misfit, start, derivatives, x_scale="jac", ftol=1e-14, xtol=1e-14, gtol=1e-15
+    )
     return np.asarray(found.x * scales)
 
 

@@ -10,7 +10,7 @@ from measval._analysis.fits.curves import Curve
 from measval._analysis.samples.spread import length
 from measval._core.arrays import Array, times
 from measval._core.autodiff.jacobian import Jacobian
-from measval._core.uncertainty.routes import figures_of_array
+from measval._core.uncertainty.routes import components_of_array
 from measval._core.value import Value
 
 _STEPS = 200
@@ -32,9 +32,9 @@ class OwnErrors(NamedTuple):
         return bool(self.sizes[:-1].any())
 
     @np.errstate(invalid="ignore")
-    def across(self, slopes: Sequence[Array]) -> tuple[Array, Array]:
+    def across(self, derivatives: Sequence[Array]) -> tuple[Array, Array]:
         """The uncertainty of y - f(x), and the error in each x that goes with a misfit of that."""
-        parts = np.array([*map(times, -self.sizes, slopes), self.sizes[-1]])
+        parts = np.array([*map(times, -self.sizes, derivatives), self.sizes[-1]])
         largest = np.abs(parts).max(0)
         parts /= np.where(largest > 0, largest, 1.0)
         mixed = parts if self.correlations is None else (self.correlations * parts).sum(1)
@@ -50,7 +50,7 @@ def own_errors(given: Sequence[Value], rest: Sequence[Value]) -> OwnErrors:
     for row, (whole, part) in enumerate(zip(given, rest, strict=True)):
         if whole is not part:
             own[row] = whole.jacobian - part.jacobian
-            figures = figures_of_array(whole.nominal, own[row])
+            figures = components_of_array(whole.nominal, own[row])
             sizes[row], dof = figures.standard, min(dof, float(figures.effective_dof.min()))
     sources = {row: {e.source.id for r in given[row].inputs() for e in r.errors} for row in own}
     related = [pair for pair in combinations(own, 2) if sources[pair[0]] & sources[pair[1]]]
@@ -60,7 +60,8 @@ def own_errors(given: Sequence[Value], rest: Sequence[Value]) -> OwnErrors:
     for j, k in related:
         first, second = (own[n].times(1 / np.where(sizes[n] > 0, sizes[n], np.inf)) for n in (j, k))
         plus, minus = (
-            figures_of_array(sizes[j], each).standard for each in (first + second, first - second)
+            components_of_array(sizes[j], each).standard
+            for each in (first + second, first - second)
         )
         correlations[j, k] = correlations[k, j] = (plus - minus) * (plus + minus) / 4
     return OwnErrors(sizes, correlations, dof)
@@ -81,9 +82,9 @@ def projected(curve: Curve, parameters: Array, x: Array, y: Array, errors: OwnEr
     unit = np.where(errors.sizes[:-1] > 0, errors.sizes[:-1], np.inf)
     true, search = x, _Search(x.shape)
     for _ in range(_STEPS):
-        slopes = curve.slopes(true, parameters)
-        sizes, shares = errors.across(slopes)
-        misfits = y - curve.values(true, parameters) - sum(map(times, x - true, slopes))
+        derivatives = curve.derivatives(true, parameters)
+        sizes, shares = errors.across(derivatives)
+        misfits = y - curve.values(true, parameters) - sum(map(times, x - true, derivatives))
         aim = x - shares * (misfits / sizes)
         if curve.is_straight:
             return Projection(aim, misfits, sizes)

@@ -44,7 +44,7 @@ def _starts(problem: Problem, plain: Solution | None, found: list[Solution]) -> 
 def _reweighted(problem: Problem, errors: OwnErrors, solution: Solution) -> Array:
     """The fit with each error in x taken as the error in y that the slope makes of it."""
     for _ in range(3):
-        sizes = errors.across(problem.slopes(solution, errors))[0]
+        sizes = errors.across(problem.derivatives(solution, errors))[0]
         if not sizes.all():
             break
         in_y = OwnErrors(np.array([0 * sizes, sizes]), None, errors.dof)
@@ -57,22 +57,24 @@ def _better_line(problem: Problem, errors: OwnErrors, best: Solution | None) -> 
     curve, rise = problem.curve, np.ptp(problem.y) / 2 or 1.0
     # In these units the points span ±1 both ways.
     x, y = curve.design(problem.x, curve.guess)[:, 1], problem.y / rise
-    in_x = errors.sizes[0] * curve.slopes(problem.x[:, :1], np.array([0.0, 1.0]))[0]
+    in_x = errors.sizes[0] * curve.derivatives(problem.x[:, :1], np.array([0.0, 1.0]))[0]
     in_y = errors.sizes[1] / rise
     both = 0.0 if errors.correlations is None else errors.correlations[0, 1] * in_x * in_y
 
-    def lines(slopes: Array) -> Array:
-        weights = 1 / (in_y**2 - 2 * slopes * both + (slopes * in_x) ** 2)
-        levels = y - slopes * x
+    def lines(derivatives: Array) -> Array:
+        weights = 1 / (in_y**2 - 2 * derivatives * both + (derivatives * in_x) ** 2)
+        levels = y - derivatives * x
         intercepts = np.vecdot(weights, levels) / weights.sum(1)
         return np.array([intercepts, np.vecdot(weights, (levels - intercepts[:, None]) ** 2)])
 
     # The more points there are, the smoother χ² is.
     count = int(np.clip(_SCANNED // len(y), 12, 360))
-    slopes = np.tan((np.arange(count) + 0.25) * np.pi / count)
-    slopes = np.append(slopes, [] if best is None else best.parameters[1] / rise)
-    blocks = np.array_split(slopes[:, None], min(len(slopes), 1 + count * len(y) // _BLOCK))
+    derivatives = np.tan((np.arange(count) + 0.25) * np.pi / count)
+    derivatives = np.append(derivatives, [] if best is None else best.parameters[1] / rise)
+    blocks = np.array_split(
+        derivatives[:, None], min(len(derivatives), 1 + count * len(y) // _BLOCK)
+    )
     with np.errstate(all="ignore"):
         intercepts, misfits = np.hstack([lines(block) for block in blocks])
     if (least := np.nan_to_num(misfits, nan=np.inf).argmin()) < count:
-        yield np.array([intercepts[least], slopes[least]]) * rise
+        yield np.array([intercepts[least], derivatives[least]]) * rise

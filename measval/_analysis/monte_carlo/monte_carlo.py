@@ -14,7 +14,7 @@ from measval._callables.arguments import is_outside_domain, quietly
 from measval._callables.captured.varied import Varied
 from measval._callables.progress import Progress
 from measval._core.arrays import Array, check_size
-from measval._core.measured import Measured
+from measval._core.number.measured import Measured
 from measval._errors import InputError
 from measval._warnings import LinearizationWarning, warn
 
@@ -159,8 +159,12 @@ class _Runner:
                 self.fill(results[: count // 2], draws[:, : count // 2], meter)
                 self.fill(results[count // 2 :], draws[:, count // 2 :], meter)
                 return
-            picks = sorted({i for part in _by_result(self._model, results) for i in _telling(part)})
-            if self._agree(results[picks], np.array([self._single(draws[:, i]) for i in picks])):
+            row_indices = sorted(
+                {i for part in _by_result(self._model, results) for i in _telling(part)}
+            )
+            if self._agree(
+                results[row_indices], np.array([self._single(draws[:, i]) for i in row_indices])
+            ):
                 meter.add(count)
                 return
             self.layout = None
@@ -214,8 +218,8 @@ def _telling(results: Array) -> list[int]:
     """The draws most likely to show a branch taken for a whole array: the ends and extremes."""
     rows = results.reshape(len(results), -1)
     totals = rows[:, 0] if rows.shape[1] == 1 else np.nansum(rows, axis=1)
-    picks = {0, len(totals) - 1, int(totals.argmin()), int(totals.argmax())}
+    row_indices = {0, len(totals) - 1, int(totals.argmin()), int(totals.argmax())}
     missing = np.isnan(totals)  # argmin and argmax have found the first of these
     if missing.any() and not missing.all():
-        picks |= {int(np.nanargmin(totals)), int(np.nanargmax(totals))}
-    return sorted(picks)
+        row_indices |= {int(np.nanargmin(totals)), int(np.nanargmax(totals))}
+    return sorted(row_indices)

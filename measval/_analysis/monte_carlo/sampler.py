@@ -71,7 +71,7 @@ class Sampler:
         centres = np.zeros(dependence.space.size)
         for error in dependence.errors:
             centres[error.columns] += error.centre
-        self._centre = dependence.nominal + dependence.slopes @ centres
+        self._centre = dependence.nominal + dependence.derivatives @ centres
         variables = _ordered(_merged(_variables(dependence)))
         self._effects = variables.effects.tocsr()
         self._counts = np.bincount(variables.distribution, minlength=len(_DISTRIBUTIONS))
@@ -137,7 +137,7 @@ def _variables(dependence: Dependence) -> _Variables:
         entries.append((half / source.divisor, columns, own))
     sizes, rows, columns = map(np.concatenate, zip(*entries, strict=True))
     on_readings = from_entries(sizes, rows, columns, (dependence.space.size, variable_count))
-    effects = (dependence.slopes @ on_readings).tocsc()
+    effects = (dependence.derivatives @ on_readings).tocsc()
     effects.eliminate_zeros()
     variables = _Variables(effects, *map(np.concatenate, zip(*traits, strict=True)))
     return variables.taken(np.flatnonzero(np.diff(effects.indptr)))

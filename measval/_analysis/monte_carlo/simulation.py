@@ -9,8 +9,8 @@ import pint
 
 from measval._analysis.measurement_model import Dependence
 from measval._analysis.monte_carlo.sampler import Sampler
-from measval._core.arrays import Array, Figure, plain, read_only
-from measval._core.measured import Measured, wrap
+from measval._core.arrays import Array, Numeric, plain, read_only
+from measval._core.number.measured import Measured, wrap
 from measval._core.uncertainty.models import check_confidence
 from measval._core.value import Value
 
@@ -32,7 +32,7 @@ class Simulation:
     ) -> None:
         finite = np.isfinite(samples)
         self._draws = len(samples)
-        self._outside: Figure = (len(samples) - finite.sum(axis=0)) * np.isfinite(linear.nominal)
+        self._outside: Numeric = (len(samples) - finite.sum(axis=0)) * np.isfinite(linear.nominal)
         if not finite.all():
             samples = np.where(finite, samples, np.nan) if linear.shape else samples[finite]
         self._samples = read_only(samples)
@@ -173,7 +173,7 @@ class Simulation:
         if np.any(self._outside):
             lines[0] += f", {np.max(self._outside):,} outside the function's domain"
         if not linear.shape:
-            centre = linear.nominal + self._linear.figures().centre
+            centre = linear.nominal + self._linear.components().centre
             rows = {
                 "Monte Carlo": (self.mean, self.std, *self.interval()),
                 "first order": (centre, linear.standard, *linear.interval("gum")),

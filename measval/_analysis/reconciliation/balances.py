@@ -16,10 +16,10 @@ from measval._callables.captured.varied import Varied
 from measval._callables.flat_vector import end_to_end, shaped_like
 from measval._core.arrays import Array
 from measval._core.autodiff.basis import Basis, Space
+from measval._core.autodiff.flat_jacobian import written_out
 from measval._core.autodiff.inputs import Error, Input, Source, new_id
 from measval._core.autodiff.jacobian import Jacobian, mapped_terms
 from measval._core.autodiff.joining import concatenated
-from measval._core.autodiff.partials import written_out
 from measval._core.autodiff.sparse import chain
 from measval._core.autodiff.sparse.chain import Sparse
 from measval._core.ops.coercion import as_value, in_unit
@@ -34,7 +34,7 @@ class Tangent(NamedTuple):
 
     point: Array
     residuals: Array
-    slopes: Sparse  # by the readings
+    derivatives: Sparse  # by the readings
     constants: Jacobian  # the residuals' errors from anything else
     reading_errors: Sparse
     constant_errors: Sparse
@@ -42,7 +42,7 @@ class Tangent(NamedTuple):
     @property
     def finite(self) -> Array:
         """Which balances have a value and slopes."""
-        sizes = row_sizes(self.slopes) + row_sizes(self.constant_errors)
+        sizes = row_sizes(self.derivatives) + row_sizes(self.constant_errors)
         return np.asarray(np.isfinite(self.residuals) & np.isfinite(sizes))
 
 
@@ -127,7 +127,7 @@ class Balances:
         space, matrix = written_out(whole.jacobian.taken(self._kept))
         start = space.start_of.get(self._probe.id)
         probed = np.arange(0) if start is None else start + np.arange(len(point))
-        slopes = _zeros(count, len(point)) if start is None else matrix[:, probed]
+        derivatives = _zeros(count, len(point)) if start is None else matrix[:, probed]
         others = Space(each for each in space.inputs if each.id != self._probe.id)
         rest = matrix[:, np.delete(np.arange(space.size), probed)]
         terms = mapped_terms([(rest, Basis(others, (), (others.size,)))], (count,))
@@ -136,11 +136,11 @@ class Balances:
         if terms:
             both = _compact(error_factor(concatenated([self.readings.jacobian, constants])))
             errors = both[: len(point)], both[len(point) :]
-        return Tangent(point, whole.nominal[self._kept], slopes, constants, *errors)
+        return Tangent(point, whole.nominal[self._kept], derivatives, constants, *errors)
 
     def _leave_out_missing(self) -> int:
         """A balance with a missing reading says nothing. Returns how many there are."""
-        lost = np.isnan(self.start.residuals) & (abs(self.start.slopes) @ self.missing != 0)
+        lost = np.isnan(self.start.residuals) & (abs(self.start.derivatives) @ self.missing != 0)
         if lost.all():
             raise InputError("every balance has a missing reading (NaN), so none can be closed")
         if lost.any():

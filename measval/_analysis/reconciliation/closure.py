@@ -29,10 +29,10 @@ class Projection:
 
     def __init__(self, tangent: Tangent) -> None:
         self._tangent = tangent
-        slopes, constants = tangent.slopes, tangent.constant_errors
-        check_size(max(slopes.shape) * slopes.shape[0], "closing these balances", DENSE)
-        self.factor = chain.canonical(slopes @ tangent.reading_errors + constants)
-        self.gross = row_sizes(abs(slopes) @ abs(tangent.reading_errors) + abs(constants))
+        derivatives, constants = tangent.derivatives, tangent.constant_errors
+        check_size(max(derivatives.shape) * derivatives.shape[0], "closing these balances", DENSE)
+        self.factor = chain.canonical(derivatives @ tangent.reading_errors + constants)
+        self.gross = row_sizes(abs(derivatives) @ abs(tangent.reading_errors) + abs(constants))
         self.standard = row_sizes(self.factor)
         self.standard[self.standard <= _CANCELLED * self.gross] = 0.0
         scales = np.divide(1, self.standard, out=np.zeros(len(self.gross)), where=self.standard > 0)
@@ -47,7 +47,7 @@ class Projection:
         mine = self._tangent
         if mine.constants.terms or other.constants.terms:
             return False
-        return not (mine.slopes != other.slopes).nnz
+        return not (mine.derivatives != other.derivatives).nnz
 
     def gains(self) -> Array:
         """How much each residual takes off each reading."""
@@ -94,7 +94,7 @@ class Closure:
         for _ in range(_STEPS):
             tangent, projection = self.tangent, self.projection
             moved = np.nan_to_num(tangent.point - readings)
-            self._imbalance = tangent.residuals - tangent.slopes @ moved
+            self._imbalance = tangent.residuals - tangent.derivatives @ moved
             self.misfit: Array = projection.whitener @ self._imbalance
             self.point = readings - tangent.reading_errors @ (projection.axes @ self.misfit)
             step = np.nan_to_num(self.point - tangent.point)
@@ -136,7 +136,7 @@ class Closure:
         """What least squares left open is a demand that no errors can meet."""
         projection, tangent = self.projection, self.tangent
         left = np.abs(self._imbalance - projection.factor @ (projection.axes @ self.misfit))
-        terms = abs(tangent.slopes) @ np.abs(np.nan_to_num(self.point))
+        terms = abs(tangent.derivatives) @ np.abs(np.nan_to_num(self.point))
         unclosed = left > 1e-6 * projection.standard + 1e-9 * projection.gross + 1e-13 * terms
         if (unclosed & (projection.standard == 0)).any():
             raise InputError(
@@ -154,8 +154,8 @@ class Closure:
 
         With independent errors that is its correction over the correction's own u.
         """
-        balances, slopes = self._balances, self.tangent.slopes
-        signatures = (slopes.T @ self.projection.whitener.T) * balances.standard[:, None]
+        balances, derivatives = self._balances, self.tangent.derivatives
+        signatures = (derivatives.T @ self.projection.whitener.T) * balances.standard[:, None]
         sizes = np.linalg.norm(signatures, axis=1)
         checked = sizes > _CANCELLED
         return np.where(checked, np.abs(signatures @ self.misfit), 0) / np.where(checked, sizes, 1)

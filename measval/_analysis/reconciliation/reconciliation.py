@@ -13,7 +13,7 @@ from measval._callables.arguments import quietly
 from measval._callables.captured.varied import Varied
 from measval._core.arrays import Array
 from measval._core.autodiff.sparse import chain
-from measval._core.measured import wrap
+from measval._core.number.measured import wrap
 from measval._core.text.rounding import to_match
 from measval._core.text.table import Cell, Number, Table, figure, table_digits
 from measval._core.uncertainty.options import chosen_model
@@ -52,7 +52,7 @@ def _reconciled(problem: Balances) -> "Reconciliation":
         gains = closure.projection.gains()
         count, width = gains.shape
         columns, pointers = np.tile(np.arange(width), count), np.arange(count + 1) * width
-        imbalance = readings.jacobian.mapped(tangent.slopes) + tangent.constants
+        imbalance = readings.jacobian.mapped(tangent.derivatives) + tangent.constants
         corrections = imbalance.mapped(chain.csr(-gains, columns, pointers, width))
         corrected = build(closure.point, NUMBER, readings.jacobian + corrections)
         return Reconciliation(problem, corrected, closure.misfit, closure.scores())

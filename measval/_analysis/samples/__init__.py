@@ -1,4 +1,5 @@
-"""Values from repeated readings, whose precision is their scatter.
+"""Means of repeated readings, whose precision comes from their scatter.
 
-Start at `means.py`. `scatter.py` keeps a reading's own precision from being counted twice.
+Start at `means.py`; `joint.py` does several channels together. `scatter.py` prevents a reading's
+own precision from being counted twice.
 """

@@ -1,4 +1,4 @@
-"""The effective number of readings in a time series, and telling one from independent readings."""
+"""The effective number of readings in a time series, and a test for autocorrelation."""
 
 import math
 from collections.abc import Sequence
@@ -42,14 +42,14 @@ def effective_size(samples: Spread, present: Array) -> tuple[Array, Array]:
     dof = np.minimum(effective - 1, steps / (2 * lags + 1))
     effective, dof = np.array(effective), np.array(np.maximum(dof, 1.0))
     if steps >= _LONG_RECORD:
-        _allow_for_faint_wander(samples, present, effective, dof)
+        _allow_for_slow_drift(samples, present, effective, dof)
     return effective, dof
 
 
-def _allow_for_faint_wander(samples: Spread, present: Array, effective: Array, dof: Array) -> None:
-    """Noise ends the sum over lags early, and hides a slow wander that the spectrum still shows.
+def _allow_for_slow_drift(samples: Spread, present: Array, effective: Array, dof: Array) -> None:
+    """Reduce `effective` and `dof`, in place, where the spectrum shows a slow drift.
 
-    `effective` and `dof` are changed in place.
+    Noise ends the sum over lags early, and so hides such a drift.
     """
     from scipy.special import fdtrc
 
@@ -63,10 +63,11 @@ def _allow_for_faint_wander(samples: Spread, present: Array, effective: Array, d
 
 
 def plainly_autocorrelated(series: Sequence[Array]) -> int | None:
-    """The first of these deviations that is far from independent along its last axis.
+    """The index of the first series of deviations that is clearly autocorrelated.
 
-    Neighbours are compared, and then sums of ever more of them, which shows a slow wander beneath
-    noise. Each test is scaled by its own terms, so that spikes and coarse steps raise no alarm.
+    Neighbours along the last axis are compared, and then sums of more and more of them, which shows
+    a slow drift under noise. Each test is scaled by its own terms, so spikes and coarse steps do
+    not trigger it.
     """
     steps = series[0].shape[-1]
     levels = math.floor(math.log(max(steps, 1) / _FEWEST_STEPS, _WIDENING)) + 1

@@ -1,4 +1,4 @@
-"""Values with a known covariance."""
+"""`correlated`: values with a known covariance matrix."""
 
 import math
 from collections.abc import Sequence
@@ -10,16 +10,16 @@ from measval._analysis.samples.spread import (
     finite_readings,
     listed,
 )
+from measval._compat.pint_internals import UNIT_TYPE
 from measval._core.arrays import Array
 from measval._core.autodiff.inputs import DIVISORS, Error, History, Input, Replaced, Source, new_id
 from measval._core.choices import ErrorKind
-from measval._core.measured import Measured, wrap
+from measval._core.number.measured import Measured, wrap
 from measval._core.ops.coercion import as_value
 from measval._core.sources.labels import labels_of, places_of
 from measval._core.sources.sources import checked_dof, checked_text
 from measval._core.units import rules
 from measval._core.units.conversion import conversion, difference_unit
-from measval._core.units.registry import UNIT_TYPE
 from measval._core.units.unit import NUMBER
 from measval._core.value import Value, build, exact, of_input
 from measval._errors import InputError, UnitError, UnsupportedError
@@ -29,6 +29,7 @@ _ROUNDING = 1e-10
 
 
 def one_each(given: Any, count: int, argument: str, labels: Any = None) -> list[Any]:
+    """One entry for each value, from a list, a mapping, or a single unit."""
     if given is None or (argument == "units" and isinstance(given, str | UNIT_TYPE)):
         return [given] * count
     each, keys = listed(given, argument), labels_of(given)
@@ -40,7 +41,7 @@ def one_each(given: Any, count: int, argument: str, labels: Any = None) -> list[
 
 
 def labels_and_names(things: Any, count: int, names: Any) -> tuple[Any, list[Any]]:
-    """The values' own keys, or else their names; and their names, or else their keys."""
+    """The labels and the names of some values. Each defaults to the other."""
     labels = labels_of(things)
     if names is None:
         return labels, [None] * count if labels is None else list(map(str, labels))
@@ -148,7 +149,7 @@ def _matrix(covariance: Any, values: Sequence[Value]) -> Array:
 
 
 def _factor(covariance: Array) -> Array:
-    """F with F @ F.T equal to the covariance. Correlations are factored, so scales can differ."""
+    """F such that F @ F.T is the covariance. It factors the correlations, so scales may differ."""
     impossible = "covariance is impossible (not positive semidefinite): "
     variances = np.diag(covariance)
     if (variances < 0).any():

@@ -1,4 +1,4 @@
-"""The errors that a mean takes over from its readings."""
+"""The errors that a mean inherits from its readings."""
 
 import math
 from typing import NamedTuple
@@ -7,16 +7,16 @@ import numpy as np
 
 from measval._analysis.samples.scatter import readings_of
 from measval._analysis.samples.spread import Spread, length
-from measval._core.arrays import Array, Figure
+from measval._core.arrays import Array, Numeric
 from measval._core.autodiff.inputs import Error, History, Input, Replaced
 from measval._core.autodiff.jacobian import Jacobian
-from measval._core.uncertainty.routes import figures_of_array
+from measval._core.uncertainty.routes import components_of_array
 from measval._core.value import Value, of_input
 from measval._warnings import StatisticsWarning, warn
 
 
-def carried_errors(value: Value, without: Value, samples: Spread) -> Jacobian:
-    """The errors that a mean takes from its readings.
+def inherited_errors(value: Value, without: Value, samples: Spread) -> Jacobian:
+    """The Jacobian of the mean, given the readings with and `without` their scatter.
 
     Readings that are all equal show no scatter, so their stated precision is kept.
     """
@@ -27,7 +27,7 @@ def carried_errors(value: Value, without: Value, samples: Spread) -> Jacobian:
     if without is not value and readings_of(without) is not None and (direct := readings_of(value)):
         _compare_scatter(_own_precision(value, direct, _used(value, direct), samples), samples)
     elif without is not value:
-        own = figures_of_array(value.nominal, value.jacobian - without.jacobian).precision
+        own = components_of_array(value.nominal, value.jacobian - without.jacobian).precision
         _compare_scatter(length(np.where(present, own, 0.0)), samples)
     varies = samples.deviations.any(-1, keepdims=True)
     jacobian = without.jacobian.masked(present & varies) + value.jacobian.masked(present & ~varies)
@@ -35,12 +35,12 @@ def carried_errors(value: Value, without: Value, samples: Spread) -> Jacobian:
 
 
 def _used(value: Value, readings: Input) -> Array:
-    """Which of the input's readings are in this row of them, and not missing."""
-    picks, present = value.jacobian.terms[0].picks, ~np.isnan(value.nominal)
-    if picks is None:
+    """A mask of the input's readings that are in `value` and are not missing."""
+    row_indices, present = value.jacobian.terms[0].row_indices, ~np.isnan(value.nominal)
+    if row_indices is None:
         return np.asarray(present)
     used = np.zeros(readings.size, bool)
-    used[picks] = present
+    used[row_indices] = present
     return used
 
 
@@ -52,8 +52,8 @@ def _own_precision(value: Value, readings: Input, used: Array, samples: Spread) 
     return float(abs(value.jacobian.terms[0].scale) * math.hypot(*sizes))
 
 
-def _compare_scatter(stated: Figure, samples: Spread) -> None:
-    """Warn where the scatter is far too small to stand for the readings' precisions, in rss."""
+def _compare_scatter(stated: Numeric, samples: Spread) -> None:
+    """Warn if the scatter is far below `stated`, the rss of the readings' precisions."""
     from scipy.special import chdtr
 
     with np.errstate(all="ignore"):
@@ -71,15 +71,15 @@ def _compare_scatter(stated: Figure, samples: Spread) -> None:
 
 
 class Averaged(NamedTuple):
-    """The mean of one input's readings, where all that it carries is shared sources."""
+    """The mean of one input's readings, when it inherits only shared sources."""
 
     readings: Input
     errors: tuple[Error, ...]
-    # Which of the readings have their own precision in its scatter, if they state any.
+    # The readings whose stated precision is replaced by the scatter.
     replaced: list[tuple[Input, Array]]
 
     def with_scatter(self, scatter: Input, replaced: Replaced | None) -> Value:
-        """One input, so that it is one parameter in budgets and plans."""
+        """The mean as one input, so that it is one row in budgets and plans."""
         errors = {error.source.id: error for error in scatter.errors}
         for error in self.errors:
             before = errors.get(error.source.id, Error(error.source, 0.0))
@@ -95,7 +95,7 @@ class Averaged(NamedTuple):
 
 
 def averaged(value: Value, samples: Spread) -> Averaged | None:
-    """None unless the mean can be one input."""
+    """The mean as an `Averaged`; None if it cannot be one input."""
     readings = readings_of(value)
     if readings is None:
         return None

@@ -1,9 +1,9 @@
-"""The covariance of the means of channels that wander together.
+"""The covariance of the means of channels that drift together.
 
-The variance of a mean is the record's power at zero frequency. The slowest ν cosines that fit the
-record each give an independent sample of that power, so long as the spectrum is flat that far.
-Their mean product is the equal-weighted cosine estimate: positive semidefinite, with ν degrees of
-freedom, and linear, so that it cancels wherever the rows do.
+The variance of a mean is the record's power at zero frequency. Each of the slowest ν cosines of the
+record is an independent sample of that power, if the spectrum is flat that far. Their mean product
+is the equal-weighted cosine estimate. It is positive semidefinite, has ν degrees of freedom, and is
+linear, so it cancels wherever the rows cancel.
 """
 
 import math
@@ -20,7 +20,7 @@ _MOST_BATCHES = 1024
 _FEWEST_COSINES = 3
 # The share of the power at zero frequency that the chosen cosines must show, on average.
 _FLAT = 0.85
-# A wander's power at zero frequency over that of the noise beneath it.
+# The ratios of a drift's power at zero frequency to that of the noise.
 _STRENGTHS = np.geomspace(0.5, 5e5, 13)[:, None, None]
 
 
@@ -33,7 +33,10 @@ class LongRun(NamedTuple):
 
 
 def long_run(deviations: Sequence[Array], present: Sequence[Array], counted: Array) -> LongRun:
-    """From evenly spaced deviations, zero at a gap. The `counted` channels set the time scale."""
+    """The covariance from evenly spaced deviations, which are zero for a missing reading.
+
+    The `counted` channels set the time scale.
+    """
     from scipy.fft import dct
 
     rows = len(deviations[0])
@@ -44,14 +47,14 @@ def long_run(deviations: Sequence[Array], present: Sequence[Array], counted: Arr
     count = int(min(most, max(flat, _FEWEST_COSINES)))
     sizes = np.array([max(np.count_nonzero(each), 1) for each in present])
     stretches = np.array([_stretches_read(each, count + 1) for each in present])
-    # Deviations are from the channel's own mean, which takes one stretch's worth of their power.
+    # Subtracting the channel's own mean removes the power of one stretch.
     kept = (1 - 1 / stretches) / (1 - 1 / (count + 1)) * (_FLAT if flat <= most else 1)
     weights = np.sqrt(rows / batch / count / kept) / sizes
     return LongRun(cosines[:, :count] * weights[:, None], stretches - 1)
 
 
 def _stretches_read(present: Array, count: int) -> float:
-    """Of `count` equal stretches of the record, how many a channel's readings are worth."""
+    """The effective number of stretches, out of `count` equal ones, that have readings."""
     if present.all() or not present.any():
         return count
     edges = np.arange(count + 1) * len(present) // count
@@ -60,20 +63,20 @@ def _stretches_read(present: Array, count: int) -> float:
 
 
 def _flat_count(cosines: Array) -> float:
-    """How many cosines lie on the flat of every channel's spectrum, and of their combinations'."""
+    """How many cosines lie in the flat part of every spectrum, combinations included."""
     sizes = length(cosines)
     scaled = cosines[sizes > 0] / sizes[sizes > 0, None]
     count, total = math.inf, cosines.shape[1]
-    # A faint, slow wander shows only when the faster ones are out of sight, so look closer too.
+    # A faint, slow drift shows only without the faster ones, so fewer cosines are tried too.
     for window in {total, *(each for each in (256, 64, 32) if each < total)} if len(scaled) else ():
         series = _with_combinations(scaled[:, :window])
-        # Among many series some wander by chance. A short record must be judged on less evidence.
+        # Among many series some drift by chance. A short record must be judged on less evidence.
         count = min(count, _flat_within(series, min(6, 1 + total / 40) + 2 * math.log(len(series))))
     return count
 
 
 def _with_combinations(channels: Array) -> Array:
-    """And their principal components: a wander may hide in a sum or a difference of channels."""
+    """Add the principal components, as a drift may show only in a sum or difference."""
     if len(channels) < 2:
         return channels
     _, sizes, components = np.linalg.svd(channels, full_matrices=False)
@@ -82,7 +85,7 @@ def _with_combinations(channels: Array) -> Array:
 
 @lru_cache(maxsize=8)
 def _spectra(width: int) -> tuple[Array, Array, Array]:
-    """Spectra of noise plus a first-order wander: inverses, summed logs, and flat lengths."""
+    """Model spectra of noise plus first-order drift: inverses, summed logs, and flat lengths."""
     order = np.arange(1, width + 1)
     corners = np.geomspace(1, width, 3 * width.bit_length())[:, None]
     shapes = (1 + _STRENGTHS / (1 + (order / corners) ** 2)) / (1 + _STRENGTHS)
@@ -91,11 +94,11 @@ def _spectra(width: int) -> tuple[Array, Array, Array]:
 
 
 def _flat_within(series: Array, evidence: float) -> float:
-    """From the spectrum that fits each series best, by Whittle's likelihood."""
+    """The shortest flat length among the spectra that fit best, by Whittle's likelihood."""
     width = series.shape[1]
     inverses, logs, flat_for = _spectra(width)
     power = series**2 + np.finfo(float).tiny
     power /= power.mean(1, keepdims=True)
     gains = -width * np.log(power @ inverses / width) - logs
-    wanders = gains.max(1) > evidence
-    return float(flat_for[gains.argmax(1)][wanders].min()) if wanders.any() else math.inf
+    drifts = gains.max(1) > evidence
+    return float(flat_for[gains.argmax(1)][drifts].min()) if drifts.any() else math.inf

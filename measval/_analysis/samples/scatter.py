@@ -1,7 +1,8 @@
-"""Telling the errors that show as scatter in data from those that do not.
+"""Separate the errors that appear as scatter in data from those that do not.
 
-A precision error that reaches one point alone is scatter: a standard deviation or a fit's
-residuals measure it again, so it must not also be propagated. Every other error is kept.
+A precision error that affects only one point is scatter. A standard deviation or a fit's residuals
+measure it again, so it must not also be propagated. Such an input is replaced by a substitute: the
+same readings without that error. Every other error is kept.
 """
 
 from collections import Counter
@@ -12,21 +13,21 @@ import numpy as np
 
 from measval._core.arrays import Array, flat
 from measval._core.autodiff.basis import Basis, Space
+from measval._core.autodiff.flat_jacobian import written_out
 from measval._core.autodiff.inputs import Error, Input, Replaced, new_id, spans_of
 from measval._core.autodiff.jacobian import Jacobian, Term, mapped_terms
-from measval._core.autodiff.partials import written_out
 from measval._core.autodiff.sparse import chain
 from measval._core.value import Value
 
-# Ids come in fours, and stand-ins take spare ones, so that two made apart are one input.
-# The third is spare wherever it is needed, as an input with shared precision has no shorthand.
+# A substitute takes a spare id after its input's, so two that are made separately are one input.
+# Offset 2 is spare when needed, because an input with a shared precision has no shorthand.
 _WITHOUT_ANY_PRECISION, _WITHOUT_UNSHARED_PRECISION = 2, 3
 
 
 def without_scatter(values: Sequence[Value], bias_too: bool = False) -> list[Value]:
-    """Arrays of one shape, with the points along the last axis, less each point's own precision.
+    """Remove each point's own precision from arrays with the points on their last axis.
 
-    With `bias_too`, less every error that reaches one point alone.
+    With `bias_too`, remove every error that affects only one point.
     """
     users = Counter(key for value in values for key in {each.id for each in value.inputs()})
     # The usual case, an instrument's column, needs no derivatives written out.
@@ -36,33 +37,35 @@ def without_scatter(values: Sequence[Value], bias_too: bool = False) -> list[Val
         if (reading := readings_of(value)) is not None and users[reading.id] == 1
     }
     parts = {n: _Split.of(v) for n, v in enumerate(values) if n not in direct and not v.is_exact}
-    reach = _Reach(list(parts.values()), direct.values(), values[0].shape[-1], bias_too)
+    extent = _Extent(list(parts.values()), direct.values(), values[0].shape[-1], bias_too)
     results = list(values)
     for number, reading in direct.items():
-        if (stand_in := reach.stand_in(reading)) is not None:
+        if (substitute := extent.substitute(reading)) is not None:
             (term,), shape = values[number].jacobian.terms, values[number].shape
-            moved = Jacobian(shape, [term._replace(basis=Basis.of(stand_in))])
+            moved = Jacobian(shape, [term._replace(basis=Basis.of(substitute))])
             results[number] = values[number]._replace(derivatives=moved)
-    stand_ins = {
-        key: reach.stand_in(reach.inputs[key]) if (first == last).any() else None
-        for key, (first, last) in reach.points.items()
+    substitutes = {
+        key: extent.substitute(extent.inputs[key]) if (first == last).any() else None
+        for key, (first, last) in extent.points.items()
     }
     for number, part in parts.items():
-        if any(stand_ins[reading.id] for reading in part.space.inputs):
-            results[number] = values[number]._replace(derivatives=part.rerouted(stand_ins, reach))
+        if any(substitutes[reading.id] for reading in part.space.inputs):
+            results[number] = values[number]._replace(
+                derivatives=part.rerouted(substitutes, extent)
+            )
     return results
 
 
 def readings_of(value: Value) -> Input | None:
-    """The input of which this row is two or more readings, in their order and in any units."""
+    """The input, if `value` is two or more of its readings in their order, in any units."""
     if value.ndim != 1 or len(value.jacobian.terms) != 1:
         return None
-    basis, picks, _, product = value.jacobian.terms[0]
+    basis, row_indices, _, product = value.jacobian.terms[0]
     if product is not None or basis.chain or basis.id != basis.space.inputs[0].id:
         return None
-    if (basis.shape if picks is None else picks.shape) != value.shape:
+    if (basis.shape if row_indices is None else row_indices.shape) != value.shape:
         return None
-    in_order = picks is None or (picks[1:] > picks[:-1]).all()
+    in_order = row_indices is None or (row_indices[1:] > row_indices[:-1]).all()
     enough = len(value.nominal) - np.count_nonzero(np.isnan(value.nominal)) >= 2
     return basis.space.inputs[0] if in_order and enough else None
 
@@ -70,10 +73,10 @@ def readings_of(value: Value) -> Input | None:
 def replaced_in(
     given: Sequence[Value], rest: Sequence[Jacobian], others: Iterable[tuple[Input, Array]] = ()
 ) -> Replaced | None:
-    """The readings of `given` that have stand-ins in `rest`, which came from `without_scatter`.
+    """The readings of `given` that have substitutes in `rest`, from `without_scatter`.
 
-    The input that takes the place of their scatter keeps this in its history. `others` are more
-    such readings, as inputs with a flat mask.
+    The input that replaces their scatter keeps this in its history. `others` are more such
+    readings, as inputs with a flat mask.
     """
     before = {reading.id for value in given for reading in value.inputs()}
     used: dict[int, Array] = {}
@@ -93,12 +96,12 @@ def replaced_in(
 
 
 def _is_common(term: Term, jacobian: Jacobian) -> bool:
-    """One quantity that enters many points, such as a tare, a gain or a mean."""
+    """Whether the term is one quantity in many points, such as a tare, a gain or a mean."""
     return term.rows.size == 1 and int(np.count_nonzero(flat(term.coefficient, jacobian.shape))) > 1
 
 
 class _Split(NamedTuple):
-    """A Jacobian as its common terms, and the rest written out."""
+    """A Jacobian as its common terms, and a matrix of the rest."""
 
     common: Jacobian
     space: Space
@@ -115,13 +118,13 @@ class _Split(NamedTuple):
         matrix.eliminate_zeros()
         return _Split(Jacobian(value.shape, [term for term, flag in terms if flag]), space, matrix)
 
-    def rerouted(self, stand_ins: dict[int, Input | None], reach: "_Reach") -> Jacobian:
-        """With stand-ins in place of the readings that reach one point."""
+    def rerouted(self, substitutes: dict[int, Input | None], extent: "_Extent") -> Jacobian:
+        """The Jacobian with substitutes for the readings that affect only one point."""
         routes = []
         for reading in self.space.inputs:
-            first, last = reach.points[reading.id]
-            other = stand_ins[reading.id] or reading
-            # An input that nothing rests on any more would only slow every figure down.
+            first, last = extent.points[reading.id]
+            other = substitutes[reading.id] or reading
+            # An input that is no longer used would only slow every later calculation.
             routes.append((first == last, other, reading if (first < last).any() else other))
         wider = Space.of(each for _, *pair in routes for each in pair)
         columns = [
@@ -135,7 +138,7 @@ class _Split(NamedTuple):
         return self.common + Jacobian(self.common.shape, terms)
 
 
-class _Reach:
+class _Extent:
     """The first and last point that each reading, and each shared source, acts on."""
 
     def __init__(
@@ -174,7 +177,7 @@ class _Reach:
         counts = self.bias_too or error.source.kind == "precision"
         return counts and (not error.source.shared or first == last)
 
-    def stand_in(self, reading: Input) -> Input | None:
+    def substitute(self, reading: Input) -> Input | None:
         """The input without its scatter; None if it has none."""
         dropped = [error.source for error in reading.errors if self._is_scatter(error)]
         if not dropped:

@@ -1,4 +1,4 @@
-"""Raw readings: checking them, and their spread, at any magnitude."""
+"""Check raw readings, and calculate their mean and spread at any magnitude."""
 
 from collections.abc import Mapping
 from numbers import Real
@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from measval._core.arrays import Array, Figure
+from measval._core.arrays import Array, Numeric
 from measval._core.numpy.reductions import axes_of, lanes
 from measval._core.sources.sources import as_reading
 from measval._core.value import Value
@@ -28,7 +28,7 @@ def series(readings: Any, argument: str, units: Any = None) -> Value:
 
 
 def along_axis(value: Value, axis: Any) -> Value:
-    """With each sample laid along the last axis."""
+    """The readings with each sample along the last axis."""
     try:
         return lanes(value, axes_of(value, axis))
     except (TypeError, ValueError):
@@ -57,7 +57,7 @@ def checked_significance(significance: Any) -> float:
     return float(significance)
 
 
-def length(vectors: Array, axis: int = -1) -> Figure:
+def length(vectors: Array, axis: int = -1) -> Numeric:
     """The root-sum-square along an axis, without overflow or underflow."""
     with np.errstate(all="ignore"):
         along = np.moveaxis(vectors, axis, -1)
@@ -77,7 +77,7 @@ class Spread(NamedTuple):
     deviations: Array
 
     @property
-    def standard_deviation(self) -> Figure:
+    def standard_deviation(self) -> Numeric:
         return length(self.deviations) / np.sqrt(np.maximum(self.size - 1, 1))
 
 
@@ -97,5 +97,5 @@ def spread(readings: Array) -> Spread:
 
 
 def batch_sums(series: Array, batch: int) -> Array:
-    """Sums of each `batch` neighbours along the last axis. The last may be of fewer."""
+    """The sums of each `batch` neighbours along the last axis. The last may have fewer."""
     return np.add.reduceat(series, np.arange(0, series.shape[-1], batch), axis=-1)

@@ -1,1 +1,4 @@
-"""Captured values."""
+"""Find the uncertain values that a function uses without being passed them, and vary them.
+
+Start at `varied.py`. `search.py` finds the values, and the copiers copy the objects that hold them.
+"""

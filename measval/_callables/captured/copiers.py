@@ -1,4 +1,4 @@
-"""For each kind of object that can hold a value: its parts, and how to copy it with other parts."""
+"""For each kind of object that can hold a value, its parts and how to copy it with other parts."""
 
 import functools
 import types
@@ -12,29 +12,29 @@ import numpy as np
 from measval._callables.arguments import positional_names
 from measval._callables.captured.libraries import Libraries
 from measval._callables.captured.object_copiers import (
+    Copier,
     Part,
-    Recipe,
-    class_recipe,
-    instance_recipe,
+    class_copier,
+    instance_copier,
     items_of,
 )
 from measval._callables.propagate.objects import MeasuredObject
-from measval._core.measured import Measured, wrap
+from measval._compat.bytecode import is_dispatcher
+from measval._core.number.measured import Measured, wrap
 from measval._core.ops.coercion import as_value, defers
 
 _CACHED = type(functools.cache(len))
-_DISPATCHER = functools.singledispatch(len).__code__  # type: ignore[attr-defined]
 
 
-def recipe_of(thing: Any, passed: bool, libraries: Libraries) -> Recipe | None:
-    """None for what cannot be looked into or copied. Functions and modules are not done here."""
+def copier_of(thing: Any, passed: bool, libraries: Libraries) -> Copier | None:
+    """The copier for an object other than a function or module; None if there is none."""
     kind = type(thing)
     if issubclass(kind, type):
-        return None if libraries.have_class(thing) else class_recipe(thing)
+        return None if libraries.have_class(thing) else class_copier(thing)
     if kind is types.CellType:
         with suppress(ValueError):  # it may be empty
             parts = [Part("cell_contents", thing.cell_contents, put=setattr)]
-            return Recipe(lambda _: types.CellType(), parts)
+            return Copier(lambda _: types.CellType(), parts)
         return None
     if kind is types.MethodType:
         parts = [Part(0, thing.__func__), Part(1, thing.__self__, "self")]
@@ -62,17 +62,17 @@ def recipe_of(thing: Any, passed: bool, libraries: Libraries) -> Recipe | None:
         return _made_by_call(thing)
     if hasattr(kind, "_measval_moved"):
         return _curve(thing, passed)
-    # A copy of the first would not be the same member, and the end of the second would close files.
+    # A copy of an enum would be another member, and a copy with `__del__` might close files.
     if issubclass(kind, Enum) or hasattr(kind, "__del__"):
         return None
-    return instance_recipe(thing, libraries.have_class(kind))
+    return instance_copier(thing, libraries.have_class(kind))
 
 
-def _rebuilt(build: Callable[..., Any], parts: list[Part]) -> Recipe:
-    return Recipe(lambda new: build(*(new.get(part.key, part.thing) for part in parts)), parts)
+def _rebuilt(build: Callable[..., Any], parts: list[Part]) -> Copier:
+    return Copier(lambda new: build(*(new.get(part.key, part.thing) for part in parts)), parts)
 
 
-def _partial(f: Any) -> Recipe:
+def _partial(f: Any) -> Copier:
     names = dict(enumerate(positional_names(f.func)))
     parts = [Part(n, each, names.get(n, f"argument {n + 1}")) for n, each in enumerate(f.args)]
     parts += [Part(key, each, key) for key, each in f.keywords.items()]
@@ -82,15 +82,11 @@ def _partial(f: Any) -> Recipe:
         keywords = {key: new.get(key, each) for key, each in f.keywords.items()}
         return functools.partial(new.get(None, f.func), *args, **keywords)
 
-    return Recipe(make, [*parts, Part(None, f.func)])
+    return Copier(make, [*parts, Part(None, f.func)])
 
 
-def is_dispatcher(f: Any) -> bool:
-    return type(f) is types.FunctionType and f.__code__ is _DISPATCHER
-
-
-def _dispatcher(registry: Mapping[type, Any]) -> Recipe:
-    """Made anew, as a plain copy would put its functions into the original's cache."""
+def _dispatcher(registry: Mapping[type, Any]) -> Copier:
+    """A new dispatcher, because a plain copy would share the original's cache."""
 
     def build(*functions: Any) -> Any:
         made = functools.singledispatch(functions[0])
@@ -101,19 +97,19 @@ def _dispatcher(registry: Mapping[type, Any]) -> Recipe:
     return _rebuilt(build, [Part(*pair) for pair in registry.items()])
 
 
-def _object_array(array: Any) -> Recipe:
+def _object_array(array: Any) -> Copier:
     def make(new: dict[Any, Any]) -> Any:
         made = array.copy()
         for place, each in new.items():
             made.flat[place : place + 1] = np.fromiter([each], object)  # so it is not unpacked
         return made
 
-    return Recipe(make, items_of(enumerate(array.flat), None))
+    return Copier(make, items_of(enumerate(array.flat), None))
 
 
-def _pandas(thing: Any) -> Recipe | None:
+def _pandas(thing: Any) -> Copier | None:
     if hasattr(type(thing), "_measval_value"):  # the array of a measured column
-        return Recipe(lambda new: _with_data(thing, new[0]), [Part(0, thing._data, is_item=True)])
+        return Copier(lambda new: _with_data(thing, new[0]), [Part(0, thing._data, is_item=True)])
     if not hasattr(type(thing), "iloc"):
         return None
     if thing.ndim == 1:
@@ -151,15 +147,15 @@ def _with_data(array: Any, data: Measured) -> Any:
     return made
 
 
-def _curve(fit: Any, passed: bool) -> Recipe:
+def _curve(fit: Any, passed: bool) -> Copier:
     parts = [Part(0, fit._parameters, is_item=True), Part("_curve", fit._curve, put=setattr)]
-    if not passed:  # so that their use is noticed, where the curve itself is never called
+    if not passed:  # so that using them is noticed, even if the curve is not called
         parts.append(Part("coefficients", fit.coefficients, ".coefficients", setattr))
-    return Recipe(lambda new: fit._measval_moved(new.get(0, fit._parameters)), parts)
+    return Copier(lambda new: fit._measval_moved(new.get(0, fit._parameters)), parts)
 
 
 class _Remade(MeasuredObject):
-    """The object that other arguments would give. They count as used once it is read."""
+    """The object for other arguments, which count as used once an attribute is read."""
 
     __slots__ = ("_measval_later",)
 
@@ -168,7 +164,7 @@ class _Remade(MeasuredObject):
         return self._measval_later()
 
 
-def _made_by_call(thing: MeasuredObject) -> Recipe:
+def _made_by_call(thing: MeasuredObject) -> Copier:
     call = thing._measval_call
 
     def build(*values: Measured) -> _Remade:

@@ -1,19 +1,17 @@
-"""Telling code that may hold uncertain values from the libraries, which are not worth a search."""
+"""Tell the user's code, which may hold uncertain values, from libraries, which are not searched."""
 
-import os
 import sys
 import types
 from collections.abc import Iterator
 from typing import Any
 
-from measval._warnings import installed
+from measval._compat.frames import PACKAGE_FOLDER, is_library_file
 
-_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _HEAP_TYPE = 1 << 9  # in the flags of a class that was made at run time
 
 
 class Libraries:
-    """Python itself, this package, and installed packages that make no use of it."""
+    """Recognises Python itself, measval, and installed packages that do not use measval."""
 
     def __init__(self) -> None:
         self._by_package: dict[str, bool] = {}
@@ -25,15 +23,15 @@ class Libraries:
         return module is not None and self.have_module(vars(module))
 
     def have_module(self, names: dict[str, Any]) -> bool:
-        """By its globals."""
+        """Whether the module with these globals belongs to a library."""
         path = str(names.get("__file__") or "")
         if not path:
             return getattr(names.get("__spec__"), "origin", None) in ("built-in", "frozen")
-        if not path.startswith((_PACKAGE, *installed())) and "site-packages" not in path:
+        if not is_library_file(path):
             return False
         package = str(names.get("__name__")).partition(".")[0]
         if package not in self._by_package:
-            known = package in sys.stdlib_module_names or path.startswith(_PACKAGE)
+            known = package in sys.stdlib_module_names or path.startswith(PACKAGE_FOLDER)
             self._by_package[package] = known or not any(map(is_ours, _globals_of(package)))
         return self._by_package[package]
 

@@ -1,4 +1,4 @@
-"""How to copy an object or a class with other parts, without running any of its code."""
+"""Copy an object or a class with other parts, without running any of its code."""
 
 import copy
 import dataclasses
@@ -13,18 +13,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from measval._callables.captured.libraries import is_ours
-from measval._core.measured import Measured
+from measval._core.number.measured import Measured
 
 _STORAGE = types.MemberDescriptorType, types.GetSetDescriptorType  # each class makes its own
-# Most of what a container holds is one of these, which hold nothing.
+# These types hold no other objects, and are most of what containers hold.
 ATOMS = frozenset({float, int, bool, str, bytes, complex, type(None), np.float64, np.int64})
 
 
 class Part(NamedTuple):
-    """`label` extends the holder's name, as "[0]" and ".gain" do, or else stands for itself.
+    """One part of an object. A `label` such as "[0]" or ".gain" extends the holder's name.
 
-    A part with `put` goes into the copy once that is made, which lets references form circles.
-    Any other is given to the recipe's `make`, under its `key`.
+    A part with `put` is set after the copy is made, which allows circular references. Any other
+    part is passed to the copier's `make` under its `key`.
     """
 
     key: Any
@@ -35,8 +35,8 @@ class Part(NamedTuple):
     if_named: bool = False  # followed only if the user's code mentions the key
 
 
-class Recipe(NamedTuple):
-    make: Callable[[dict[Any, Any]], Any]  # from those parts that are to change, by key
+class Copier(NamedTuple):
+    make: Callable[[dict[Any, Any]], Any]  # takes the parts that change, by key
     parts: list[Part]
 
 
@@ -45,7 +45,7 @@ def items_of(pairs: Iterable[tuple[Any, Any]], put: Any = operator.setitem) -> l
 
 
 class _ClassCopy(ABCMeta):
-    """Objects of the original class that were not copied still count as instances."""
+    """The metaclass of a copied class. Instances of the original count as instances."""
 
     _measval_original: type
 
@@ -53,8 +53,8 @@ class _ClassCopy(ABCMeta):
         return type.__instancecheck__(cls, thing) or isinstance(thing, cls._measval_original)
 
 
-def class_recipe(kind: type) -> Recipe | None:
-    """A class beside it, as under a subclass `super()` would find the original's methods."""
+def class_copier(kind: type) -> Copier | None:
+    """Copies a class as a sibling. In a subclass, `super()` would find the original's methods."""
     if type(kind) not in (type, ABCMeta, _ClassCopy) or issubclass(kind, BaseException):
         return None
     members = {
@@ -64,7 +64,7 @@ def class_recipe(kind: type) -> Recipe | None:
     }
 
     def make(new: dict[int, type]) -> type:
-        # A base that registers its subclasses is not to hear of this one.
+        # A base class that registers its subclasses must not register this one.
         unheard = type("Unheard", (), {"__slots__": (), "__init_subclass__": lambda _: None})
         bases = [new.get(number, base) for number, base in enumerate(kind.__bases__)]
         slots = {"__slots__": members["__slots__"]} if "__slots__" in members else {}
@@ -74,15 +74,15 @@ def class_recipe(kind: type) -> Recipe | None:
         return made
 
     parts = [Part(key, each, f"{kind.__name__}.{key}", setattr) for key, each in members.items()]
-    return Recipe(make, [*(Part(*pair) for pair in enumerate(kind.__bases__)), *parts])
+    return Copier(make, [*(Part(*pair) for pair in enumerate(kind.__bases__)), *parts])
 
 
-def instance_recipe(thing: Any, of_library: bool) -> Recipe:
-    """Any other object: its class, its attributes and, for a container, its items."""
+def instance_copier(thing: Any, of_library: bool) -> Copier:
+    """Copies any other object: its class, its attributes and, for a container, its items."""
     kind = type(thing)
     attributes = _attributes(thing)
     is_record = dataclasses.is_dataclass(kind) or kind is types.SimpleNamespace
-    # A library's object leads on to all its workings, so only what may be meant is followed.
+    # A library's object refers to all its internals, so only likely parts are followed.
     wraps_code = callable(thing) or hasattr(kind, "__get__") or is_ours(thing)
     whole = not of_library or is_record or isinstance(thing, Mapping)
     parts = [Part("class", kind)]
@@ -101,11 +101,11 @@ def instance_recipe(thing: Any, of_library: bool) -> Recipe:
     def make(new: dict[Any, Any]) -> Any:
         made = _blank(thing, new.get("class", kind), new)
         for key, each in attributes.items():
-            # An empty dict may be a cache, which is not to carry one call's values to the next.
+            # An empty dict may be a cache, which must not keep values from one call to the next.
             _put_attribute(made, key, {} if type(each) is dict and not each else each)
         return made
 
-    return Recipe(make, parts)
+    return Copier(make, parts)
 
 
 def _is_code(thing: Any) -> bool:
@@ -113,7 +113,7 @@ def _is_code(thing: Any) -> bool:
 
 
 def _attributes(thing: Any) -> dict[str, Any]:
-    """As they are stored: no property or `__getattr__` is run."""
+    """The stored attributes. No property or `__getattr__` is run."""
     found = {}
     with suppress(AttributeError):
         found.update(object.__getattribute__(thing, "__dict__"))
@@ -144,7 +144,7 @@ def _put_keys(made: Any, _: None, keys: tuple[Any, ...]) -> None:
 
 
 def _blank(thing: Any, kind: Any, new: dict[Any, Any]) -> Any:
-    """One with the same items and no attributes yet, made without the user's constructor."""
+    """An object with the same items and no attributes, made without the user's constructor."""
     if isinstance(thing, tuple):
         return tuple.__new__(kind, [new.get(number, each) for number, each in enumerate(thing)])
     with suppress(TypeError):

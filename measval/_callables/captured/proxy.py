@@ -1,6 +1,5 @@
-"""What a function finds in place of a captured value, during one call."""
+"""The proxy that replaces a captured value during one call of a function."""
 
-import sys
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -8,16 +7,17 @@ from typing import Any
 import numpy as np
 
 from measval._callables.captured.search import Node
-from measval._core.measured import Measured
+from measval._compat.frames import direct_caller
+from measval._core.number.measured import Measured
 from measval._core.ops.coercion import as_value
 from measval._core.value import Value
 
 
-class StandIn(Measured):
-    """It notes being used.
+class Proxy(Measured):
+    """A `Measured` that records when it is used in a calculation.
 
-    To the user's code its nominal and figures are still the original's: `x / x0.nominal` has a
-    constant below the line.
+    The user's code still reads the original's nominal and uncertainty, so in `x / x0.nominal` the
+    denominator is a constant.
     """
 
     __slots__ = ("_node", "_number", "_original", "_used")
@@ -47,7 +47,7 @@ class StandIn(Measured):
         return self.shape[0] if self.shape else super().__len__()
 
     def _following(self, method: Callable[[Measured, Any], Measured], argument: Any) -> Measured:
-        """The same reading in other units, or part of it, is still not used by that alone."""
+        """Apply a conversion or an index, which does not count as a use. Returns a proxy."""
         original, used_before = self._original, self._node in self._used
         result = method(self, argument)
         if original is None or not isinstance(result, Measured):
@@ -55,7 +55,7 @@ class StandIn(Measured):
         if not used_before:
             self._used.discard(self._node)
         value, node, used = as_value(result), self._node, self._used
-        return stand_in(Measured, value, lambda: method(original().copy(), argument), node, used)
+        return proxy_for(Measured, value, lambda: method(original().copy(), argument), node, used)
 
     def to(self, units: Any) -> Measured:
         return self._following(Measured.to, units)
@@ -65,10 +65,10 @@ class StandIn(Measured):
 
 
 def _of_the_original(name: str) -> property:
-    def read(self: StandIn) -> Any:
-        ours = str(sys._getframe(1).f_globals.get("__name__")).startswith("measval.")
+    def read(self: Proxy) -> Any:
+        ours = direct_caller().package == "measval"
         original = self._original
-        return getattr(super(StandIn, self) if ours or original is None else original(), name)
+        return getattr(super(Proxy, self) if ours or original is None else original(), name)
 
     return property(read)
 
@@ -77,24 +77,24 @@ for _name in (
     *("nominal", "quantity", "name", "description", "bias", "bias_limits", "precision", "dof"),
     *("effective_dof", "systematic", "standard", "limits", "uncertainty", "interval", "budget"),
 ):
-    setattr(StandIn, _name, _of_the_original(_name))
+    setattr(Proxy, _name, _of_the_original(_name))
 
 
 @cache
 def _class_for(kind: type) -> Any:
-    """A user's subclass keeps its methods."""
+    """The proxy class for a value of this class, so that a user's subclass keeps its methods."""
     if kind is Measured:
-        return StandIn
-    return kind if issubclass(kind, StandIn) else type(kind.__name__, (StandIn, kind), {})
+        return Proxy
+    return kind if issubclass(kind, Proxy) else type(kind.__name__, (Proxy, kind), {})
 
 
-def stand_in(
+def proxy_for(
     kind: Any, value: Value, original: Callable[[], Measured], node: Node, used: set[Node]
 ) -> Measured:
-    """`node` is added to `used` when it is calculated with."""
-    made: StandIn = Measured.__new__(_class_for(kind))
+    """A proxy for `value` that adds `node` to `used` when it is used in a calculation."""
+    made: Proxy = Measured.__new__(_class_for(kind))
     made._node, made._used = node, used
-    # The compiled kernel's own field stays empty, so it declines, and `_nominal` is asked for.
+    # The compiled kernel's own field stays empty, so it declines, and the property is read.
     made._start(value)
     made._original = original
     if hasattr(made, "__dict__"):

@@ -1,43 +1,42 @@
-"""Every uncertain value that a call can reach, and a copy of the call with others in their place.
+"""Find every uncertain value that a call can access, and copy the call with other values.
 
-The walk starts at the function and its arguments, and follows globals, closures, defaults,
-attributes, classes and containers. Whatever leads to a value is copied, and nothing is written to,
-so the user's own objects stay as they are, for other threads too.
+The search starts at the function and its arguments, and follows globals, closures, defaults,
+attributes, classes and containers. Each object that leads to a value is copied. Nothing is written
+to, so the user's own objects are unchanged, also for other threads.
 """
 
-import dis
 import types
 from collections import defaultdict
 from collections.abc import Callable
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from measval._callables.arguments import is_measured, positional_names
-from measval._callables.captured.copiers import is_dispatcher, recipe_of
+from measval._callables.captured.copiers import copier_of
 from measval._callables.captured.libraries import Libraries
-from measval._callables.captured.object_copiers import ATOMS, Part, Recipe
-from measval._core.measured import Measured
+from measval._callables.captured.object_copiers import ATOMS, Copier, Part
+from measval._compat.bytecode import Names, is_dispatcher, names_in, variable_names, with_same_code
+from measval._compat.pint_internals import QUANTITY_TYPE
+from measval._core.number.measured import Measured
 from measval._core.ops.coercion import as_value
-from measval._core.units.registry import QUANTITY_TYPE
 from measval._errors import MeasvalError
 
 _CODE = type, types.FunctionType, types.ModuleType
 
 
 class Node:
-    """One object. A value, with no recipe, is `passed` if it is in the arguments' containers."""
+    """One object in the search. A value is `passed` if it is in the arguments' containers."""
 
     def __init__(self, thing: Any, name: str, passed: bool) -> None:
         self.thing, self.name, self.passed = thing, name, passed
         self.make: Callable[[dict[Any, Any]], Any] | None = None
         self.parts: list[tuple[Part, Node]] = []
-        self.users: list[Node] = []  # which must be copied if this is
+        self.users: list[Node] = []  # the nodes that must be copied if this one is
 
 
 class _Namespace(NamedTuple):
-    """A module's globals. Its copy is a module, which serves for functions and attributes alike."""
+    """A module's globals. Its copy is a module, which serves both functions and attributes."""
 
     names: dict[str, Any]
 
@@ -47,16 +46,8 @@ class _Namespace(NamedTuple):
         return made
 
 
-class _Names(NamedTuple):
-    """What a piece of code mentions."""
-
-    all: frozenset[str]
-    globals: frozenset[str]
-    stored: frozenset[str]
-
-
-class Reach:
-    """`values` are the nodes of the uncertain values, with the arguments' first and in order."""
+class CapturedValues:
+    """The search of one call. `values` are the uncertain nodes, with the arguments first."""
 
     def __init__(
         self, f: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]
@@ -66,7 +57,7 @@ class Reach:
         self._unread: list[Node] = []
         self._mentioned: set[str] = set()
         self._unmentioned: dict[str, list[tuple[Node, Part]]] = defaultdict(list)
-        self._functions: list[tuple[Node, _Names, Node]] = []
+        self._functions: list[tuple[Node, Names, Node]] = []
         self._libraries = Libraries()
         names = positional_names(f)
         names += [f"argument {number + 1}" for number in range(len(names), len(args))]
@@ -105,22 +96,22 @@ class Reach:
             if not as_value(thing).is_exact:
                 self.values.append(node)
             return
-        recipe: Recipe | None
+        copier: Copier | None
         if kind is types.FunctionType and not is_dispatcher(thing):
-            recipe = self._function(node)
+            copier = self._function(node)
         elif kind is _Namespace:
             parts = [
                 Part(k, x, str(k), setattr, False, True) for k, x in thing.names.copy().items()
             ]
-            recipe = Recipe(thing.make, parts)
+            copier = Copier(thing.make, parts)
         elif issubclass(kind, types.ModuleType):
-            recipe = None if self._libraries.have_module(vars(thing)) else self._module(thing)
+            copier = None if self._libraries.have_module(vars(thing)) else self._module(thing)
         else:
-            recipe = recipe_of(thing, node.passed, self._libraries)
-        if recipe is None:
+            copier = copier_of(thing, node.passed, self._libraries)
+        if copier is None:
             return
-        node.make = recipe.make
-        for part in recipe.parts:
+        node.make = copier.make
+        for part in copier.parts:
             if type(part.thing) in ATOMS:
                 continue
             if part.if_named and part.key not in self._mentioned:
@@ -138,24 +129,21 @@ class Reach:
         if type(node.thing) is not types.FunctionType or part.key != "globals":
             child.users.append(node)
 
-    def _module(self, module: types.ModuleType) -> Recipe:
-        # Its own values may be asked for by a name that is worked out.
+    def _module(self, module: types.ModuleType) -> Copier:
+        # The code may get the module's values by a calculated name.
         self._mention({key for key, each in vars(module).items() if isinstance(each, Measured)})
-        return Recipe(lambda new: new[0], [Part(0, _Namespace(vars(module)))])
+        return Copier(lambda new: new[0], [Part(0, _Namespace(vars(module)))])
 
-    def _function(self, node: Node) -> Recipe:
+    def _function(self, node: Node) -> Copier:
         f = node.thing
-        code, cells = f.__code__, f.__closure__ or ()
-        parts = [Part(n, cell, code.co_freevars[n]) for n, cell in enumerate(cells)]
-        defaults = f.__defaults__ or ()
-        by_name = dict(
-            zip(code.co_varnames[: code.co_argcount][::-1], defaults[::-1], strict=False)
-        )
+        (parameters, free), cells = variable_names(f), f.__closure__ or ()
+        parts = [Part(n, cell, free[n]) for n, cell in enumerate(cells)]
+        by_name = dict(zip(parameters[::-1], (f.__defaults__ or ())[::-1], strict=False))
         keywords = f.__kwdefaults__ or {}
         parts += [Part((key,), each, key) for key, each in (by_name | keywords).items()]
         parts.append(Part("__dict__", f.__dict__, f.__name__, setattr))
         if not self._libraries.have_module(f.__globals__):
-            names, space = _names_in(code), _Namespace(f.__globals__)
+            names, space = names_in(f), _Namespace(f.__globals__)
             parts.append(Part("globals", space))
             self._functions.append((node, names, self._node(space, "", False)))
             self._mention(names.all)
@@ -164,12 +152,12 @@ class Reach:
             space = vars(new["globals"]) if "globals" in new else f.__globals__
             closure = tuple(new.get(number, cell) for number, cell in enumerate(cells))
             values = tuple(new.get((key,), each) for key, each in by_name.items())[::-1]
-            made = types.FunctionType(code, space, f.__name__, values, closure)
+            made = with_same_code(f, space, values, closure)
             made.__kwdefaults__ = {key: new.get((key,), each) for key, each in keywords.items()}
             made.__dict__, made.__qualname__ = f.__dict__, f.__qualname__
             return made
 
-        return Recipe(make, parts)
+        return Copier(make, parts)
 
     def _mention(self, names: Any) -> None:
         for name in sorted(names - self._mentioned):
@@ -192,7 +180,10 @@ class Reach:
         return found
 
     def copied(self, new: Callable[[Node], Any], code: bool = True) -> tuple[Any, Any, Any]:
-        """f, args and kwargs, with `new(node)` for each value. `code` copies what f runs too."""
+        """Copies of f, args and kwargs, with `new(node)` in place of each value.
+
+        Without `code`, functions, classes and modules are not copied.
+        """
         nodes = self._copied
         if not code:
             nodes = {node for node in nodes if not issubclass(type(node.thing), _CODE)}
@@ -223,7 +214,7 @@ class _Copies:
                 except TypeError as error:
                     if isinstance(error, MeasvalError):
                         raise
-                    return node.thing  # it cannot be copied, so its values are out of reach
+                    return node.thing  # it cannot be copied, so its values cannot be varied
                 self._unfilled.append(node)
         return self._made[node]
 
@@ -236,7 +227,7 @@ class _Copies:
 
 
 def _is_value(thing: Any, passed: bool) -> bool:
-    """Arguments that only wrap a value are given to f as the value itself."""
+    """Whether it is a value. An argument that only wraps one is passed to f as the value."""
     kind = type(thing)
     if issubclass(kind, Measured) or not passed:
         return issubclass(kind, Measured)
@@ -250,18 +241,3 @@ def _is_data(thing: Any) -> bool:
     marks = "__dataclass_fields__", "__pandas_priority__", "_measval_value", "_measval_moved"
     kind = type(thing)
     return issubclass(kind, (*kinds, QUANTITY_TYPE)) or any(hasattr(kind, mark) for mark in marks)
-
-
-@lru_cache(maxsize=1000)
-def _names_in(code: types.CodeType) -> _Names:
-    steps = list(dis.get_instructions(code))
-    texts = {each for each in code.co_consts if type(each) is str and each.isidentifier()}
-    found = _Names(
-        frozenset({*code.co_names, *texts}),
-        frozenset(s.argval for s in steps if s.opname.endswith(("_GLOBAL", "LOAD_NAME"))),
-        frozenset(s.argval for s in steps if s.opname in ("STORE_GLOBAL", "STORE_ATTR")),
-    )
-    for inner in code.co_consts:
-        if type(inner) is types.CodeType:
-            found = _Names(*(a | b for a, b in zip(found, _names_in(inner), strict=True)))
-    return found

@@ -1,4 +1,4 @@
-"""A function to be called at other values of all that it uses, passed to it or not."""
+"""Call a function with other values for all that it uses, whether passed to it or captured."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
@@ -6,11 +6,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from measval._callables.arguments import Nest, checked_function, is_measured, quietly
-from measval._callables.captured.proxy import StandIn, stand_in
-from measval._callables.captured.search import Node, Reach
+from measval._callables.captured.proxy import Proxy, proxy_for
+from measval._callables.captured.search import CapturedValues, Node
 from measval._core.arrays import Array
 from measval._core.autodiff.inputs import Input
-from measval._core.measured import Measured, wrap
+from measval._core.number.measured import Measured, wrap
 from measval._core.ops.coercion import as_value
 from measval._core.units.unit import NUMBER
 from measval._core.value import Value, build, of_input
@@ -20,22 +20,22 @@ _NUDGE = 1e-4  # of a standard uncertainty
 
 
 class Widened(BaseException):
-    """f has used one more uncertain value, as in a branch: `values` has grown, so start again.
+    """f has used another uncertain value, as in a branch. `values` has grown, so start again.
 
-    It is no `Exception`, as those of f are caught on the way.
+    It is not an `Exception`, because callers catch those of f.
     """
 
 
 class Varied:
-    """`values` and their `names`: the arguments' own, and then the others that f is seen to use.
+    """A function with its `values` and their `names`: the arguments, then the captured ones.
 
-    A notebook or an object holds many values that f never reads, and they cost nothing.
+    Only captured values that f uses are included, so the other values of a notebook cost nothing.
     """
 
     def __init__(self, f: Callable[..., Any], args: tuple[Any, ...], kwargs: Any) -> None:
         checked_function(f)
-        self._reach = Reach(f, args, kwargs)
-        self._own = {node: as_value(node.thing) for node in self._reach.values}
+        self._captured = CapturedValues(f, args, kwargs)
+        self._own = {node: as_value(node.thing) for node in self._captured.values}
         self._varied = [node for node in self._own if node.passed]
         self._held: set[Node] = set()
         if len(self._varied) < len(self._own):
@@ -63,9 +63,9 @@ class Varied:
                 continue
 
     def arguments(self, values: Sequence[Value]) -> tuple[Any, ...]:
-        """The positional arguments with these values, to be kept."""
+        """The positional arguments with these values in them."""
         given = dict(zip(self._varied, map(wrap, values), strict=True))
-        return tuple(self._reach.copied(lambda node: given.get(node, node.thing), code=False)[1])
+        return tuple(self._captured.copied(lambda node: given.get(node, node.thing), code=False)[1])
 
     def __call__(self, values: Sequence[Value]) -> Any:
         """What f returns with these in place of `values`."""
@@ -93,24 +93,24 @@ class Varied:
             if node.passed:
                 return wrap(given[node])
             value = given.get(node) or self._own[node]
-            return stand_in(type(node.thing), value, lambda: node.thing, node, used)
+            return proxy_for(type(node.thing), value, lambda: node.thing, node, used)
 
-        f, args, kwargs = self._reach.copied(new)
-        used.clear()  # copying has looked at some
+        f, args, kwargs = self._captured.copied(new)
+        used.clear()  # copying has read some of them
         returned = f(*args, **kwargs)
         if isinstance(returned, Iterator):
             returned = tuple(returned)
         # A value may be returned without ever being read.
         for each in Nest(returned, is_measured).leaves if len(given) < len(self._own) else ():
-            if isinstance(each, StandIn):
+            if isinstance(each, Proxy):
                 used.add(each._node)
         return returned
 
     def _read_as_numbers(self, given: dict[Node, Value], nodes: set[Node], base: Any) -> set[Node]:
-        """Those whose errors f drops on purpose, as in `(a * b).nominal`. They are constants.
+        """The nodes whose errors f drops on purpose, as in `(a * b).nominal`.
 
-        The result follows a nudge to such a value, but does not carry its errors. One that is
-        only compared against has no such effect, and is varied.
+        The result follows a small change of such a value, but does not have its errors, so it is
+        held constant. A value that f only compares has no such effect, and is varied.
         """
 
         def nudged(which: Sequence[Node], sign: int) -> tuple[Array, set[Node]]:
@@ -128,12 +128,12 @@ class Varied:
         try:
             return set(filter(is_followed, nodes - nudged(list(nodes), 1)[1]))
         except Exception:
-            return set()  # at the edge of a domain
+            return set()  # f failed at a changed value, as at the edge of its domain
 
 
 def _nudged(value: Value, sign: int, tag: Input) -> Value:
     uneven = np.random.default_rng(0).uniform(0.5, 1, value.shape)  # so that differences move too
-    nominal = value.nominal + sign * _NUDGE * uneven * value.figures().standard
+    nominal = value.nominal + sign * _NUDGE * uneven * value.components().standard
     return build(nominal, value.unit, value.jacobian + of_input(tag).jacobian)
 
 

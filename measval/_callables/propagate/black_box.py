@@ -42,14 +42,16 @@ from measval._callables.propagate.float_call import (
 from measval._callables.propagate.missing_readings import Gaps
 from measval._callables.propagate.numerical_jacobian import MixingError, Probe
 from measval._core.arrays import Shape
-from measval._core.measured import wrap
+from measval._core.number.measured import wrap
 from measval._core.ops.coercion import NotNumericError
 from measval._core.value import build, exact
 from measval._errors import UnsupportedError
 from measval._warnings import LinearizationWarning, muted, warn
 
 # While `solve` listens, each call that takes slopes adds whether one of them was unclear.
-unclear_slopes: ContextVar[list[bool] | None] = ContextVar("measval_unclear_slopes", default=None)
+unclear_derivatives: ContextVar[list[bool] | None] = ContextVar(
+    "measval_unclear_slopes", default=None
+)
 
 # Makes the stand-in for an object among the results, from the call that gives it.
 ObjectMaker = Callable[[FloatCall, Declared, Made], Any]
@@ -229,7 +231,7 @@ class BlackBox:
         return self._make_object(call._replace(run=run), self._declared.of_part(path), made)
 
     def _tell_of(self, probe: Probe, call: FloatCall) -> None:
-        listener = unclear_slopes.get()
+        listener = unclear_derivatives.get()
         if listener is not None:
             listener.append(probe.unclear)
         if probe.doubtful:

@@ -12,7 +12,7 @@ from measval._callables.arguments import exploring
 from measval._callables.progress import Progress
 from measval._callables.propagate.evaluation import Evaluation
 from measval._core.arrays import Array, Shape, check_size, flat
-from measval._core.autodiff.finite_differences.differences import Differences, Slopes, first_steps
+from measval._core.autodiff.finite_differences.differences import Differences, Estimate, first_steps
 from measval._core.autodiff.jacobian import Jacobian
 from measval._core.autodiff.sparse.chain import from_entries
 
@@ -60,7 +60,7 @@ class Probe:
             if not argument.is_exact and self._y.size:
                 by_shape.setdefault(argument.shape, []).append(number)
                 self._x[number] = argument.array.reshape(-1)
-                self._u[number] = flat(argument.figures().standard, argument.shape)
+                self._u[number] = flat(argument.components().standard, argument.shape)
         for shape, numbers in by_shape.items():
             if not self._elementwise(shape, numbers):
                 if set(numbers) & set(gappy):
@@ -82,19 +82,21 @@ class Probe:
         for number in numbers:
             near, far = (partial(self._by_halves, number, owner, n) for n in (None, _FAR_SPLITS))
             differences = Differences(near, self._x[number], self._y, owner, far)
-            found[number], doubts[number] = differences.slopes(self._u[number], both_ways=single)
+            found[number], doubts[number] = differences.derivatives(
+                self._u[number], both_ways=single
+            )
         if places.size > 1 and not self._by_row and not self._are_separate(found, owner):
             return False
-        for number, slopes in found.items():
+        for number, derivatives in found.items():
             self._note(number, doubts[number], owner)
-            self.has_idle |= not np.nan_to_num(slopes.slope).any()
+            self.has_idle |= not np.nan_to_num(derivatives.derivative).any()
             # Neither a missing reading nor one without errors reaches the result.
             idle = np.isnan(self._y) | (np.isnan(self._x[number]) | (self._u[number] == 0))[owner]
-            every = np.where(np.isnan(slopes.slope) & idle, 0.0, slopes.slope)
+            every = np.where(np.isnan(derivatives.derivative) & idle, 0.0, derivatives.derivative)
             for place, (layout, result) in enumerate(pairs):
                 own = self._arguments[number].jacobian.reshaped(layout)
-                slope = every[self._spans[place]].reshape(result)
-                self.jacobians[place] += own.times(slope).masked(slope != 0)
+                derivative = every[self._spans[place]].reshape(result)
+                self.jacobians[place] += own.times(derivative).masked(derivative != 0)
         return True
 
     def _note(self, number: int, doubt: Array, owner: Array) -> None:
@@ -126,7 +128,7 @@ class Probe:
             return self._evaluate(changes)
         return None
 
-    def _are_separate(self, found: dict[int, Slopes], owner: Array) -> bool:
+    def _are_separate(self, found: dict[int, Estimate], owner: Array) -> bool:
         """Whether no result moves unless its own reading does.
 
         Each call moves half of the readings, chosen so that for every two of them there is a call
@@ -135,11 +137,13 @@ class Probe:
         count = len(self._x[next(iter(found))])
         rng = np.random.default_rng(0)
         changes, own_change = {}, np.zeros(len(owner))
-        for number, slopes in found.items():
+        for number, derivatives in found.items():
             steps = first_steps(self._x[number], self._u[number])
-            np.fmax.at(steps, owner, np.where(np.isfinite(slopes.slope), slopes.step, 0.0))
+            np.fmax.at(
+                steps, owner, np.where(np.isfinite(derivatives.derivative), derivatives.step, 0.0)
+            )
             changes[number] = steps * rng.uniform(0.5, 1.0, count)  # unequal, so none cancel
-            own_change += np.nan_to_num(np.abs(slopes.slope) * steps[owner])
+            own_change += np.nan_to_num(np.abs(derivatives.derivative) * steps[owner])
         # A solver that iterates on the whole array moves every result a little.
         allowed = 1e-7 * own_change + 1e-15 * np.abs(self._y)
 
@@ -169,14 +173,14 @@ class Probe:
             one = slice(place, place + 1)
             near, far = (partial(self._at_one, number, place, far) for far in (False, True))
             differences = Differences(near, x[one], self._y, owner, far)
-            slopes, doubt = differences.slopes(u[one], mostly_unrelated=True)
+            derivatives, doubt = differences.derivatives(u[one], mostly_unrelated=True)
             self._note(number, doubt, owner + place)
             self._progress.add(5)
-            known = ~np.isnan(slopes.slope) | (np.isfinite(self._y) & (u[place] != 0))
-            rows = np.flatnonzero(known & (slopes.slope != 0))
+            known = ~np.isnan(derivatives.derivative) | (np.isfinite(self._y) & (u[place] != 0))
+            rows = np.flatnonzero(known & (derivatives.derivative != 0))
             total += len(rows)
             check_size(total, "the Jacobian of this function")
-            entries.append((slopes.slope[rows], rows, np.full(len(rows), place)))
+            entries.append((derivatives.derivative[rows], rows, np.full(len(rows), place)))
         values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
         matrix = from_entries(values, rows, columns, (len(self._y), len(x)))
         own = self._arguments[number].jacobian.reshaped(x.shape)

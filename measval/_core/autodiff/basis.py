@@ -1,4 +1,4 @@
-"""Bases: lists of linear combinations of readings, which the terms of a Jacobian pick from."""
+"""A basis is a list of linear combinations of readings. Each term of a Jacobian uses its rows."""
 
 import math
 from bisect import bisect_right
@@ -25,11 +25,11 @@ _counts: WeakValueDictionary[int, Array] = WeakValueDictionary()
 
 
 class Space:
-    """Inputs laid end to end, so that each reading is one column."""
+    """A list of inputs, numbered so that each reading is one column of a matrix."""
 
     def __init__(self, inputs: Iterable[Input]) -> None:
         self.inputs = tuple(inputs)
-        # Elementwise work makes a space for each input and never looks in, so these wait.
+        # These are calculated on first use, because elementwise work never needs them.
         self._starts: list[int] | None = None
         self._start_of: dict[int, int] | None = None
         self._key: frozenset[int] | None = None
@@ -74,7 +74,7 @@ class Space:
 
     @staticmethod
     def of(inputs: Iterable[Input]) -> "Space":
-        """Each input once, by id, so that equal sets of inputs have equal columns."""
+        """The space of these inputs, sorted by id so that equal sets have equal columns."""
         by_id = {each.id: each for each in inputs}
         return Space(by_id[key] for key in sorted(by_id))
 
@@ -123,7 +123,7 @@ class Basis:
         return self._rows
 
     def key(self, row: int) -> Any:
-        """What stands for one row in a scalar's gradient."""
+        """The key of one row in a scalar's gradient."""
         if not self.chain:
             reading, _ = self.space.reading(row)
             if not reading.shape:
@@ -131,7 +131,7 @@ class Basis:
         return self, row
 
     def within(self, wider: Space, rows: Array) -> tuple[Chain, Array]:
-        """The chain and rows that pick the same combinations over the columns of `wider`."""
+        """The chain and rows that give the same combinations over the columns of `wider`."""
         if len(wider.inputs) == len(self.space.inputs):
             return self.chain, rows
         if not self.chain:
@@ -142,7 +142,7 @@ class Basis:
 
 
 def _counted(size: int) -> Array:
-    """0, 1, 2 and so on. The long columns of one log share an array of these."""
+    """`np.arange(size)`. Long arrays of one length share the result, to save memory."""
     if size < _WORTH_SHARING:
         return np.arange(size)
     numbers = _counts.get(size)
@@ -152,7 +152,7 @@ def _counted(size: int) -> Array:
 
 
 def stack(bases: Sequence[Basis], rows: Sequence[Array]) -> tuple[Basis, list[Array]]:
-    """One basis that holds all of `bases`, and where each one's `rows` are in it."""
+    """Join bases into one. Also returns where the `rows` of each are in it."""
     distinct = list({basis.id: basis for basis in bases}.values())
     if len(distinct) == 1:
         return distinct[0], list(rows)
@@ -175,7 +175,7 @@ def stack(bases: Sequence[Basis], rows: Sequence[Array]) -> tuple[Basis, list[Ar
 
 
 def _cut_down(basis: Basis, rows: list[Array]) -> tuple[Basis, list[Array]]:
-    """Rows that nothing picks are dropped, or stacks of stacks would double at every step."""
+    """Drop the rows that are not used. Otherwise repeated stacking doubles the size."""
     if not basis.chain or isinstance(basis.chain[0], Running):
         return basis, rows
     used = np.unique(np.concatenate([np.reshape(picked, -1) for picked in rows]))
@@ -186,7 +186,7 @@ def _cut_down(basis: Basis, rows: list[Array]) -> tuple[Basis, list[Array]]:
 
 
 def _side_by_side(bases: list[Basis], space: Space) -> Chain:
-    """Block-diagonal factors, with identities where one chain lacks a factor of another."""
+    """The chain of a stacked basis: block-diagonal factors, padded with identities."""
     chains = [list(basis.chain or (identity(basis.size),)) for basis in bases]
     lasts = [chain.pop() for chain in chains]  # a stored chain always ends in a matrix
     columns = [b.space.columns_in(space, m.indices) for b, m in zip(bases, lasts, strict=True)]

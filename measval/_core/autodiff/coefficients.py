@@ -1,44 +1,44 @@
-"""A coefficient is a float times an array. Kept apart, scalar factors cost no array work."""
+"""A coefficient is a float times an array, kept apart so that scaling needs no array work."""
 
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from measval._core.arrays import Array, Figure
+from measval._core.arrays import Array, Numeric
 from measval._core.autodiff.lazy import expression
 from measval._core.autodiff.lazy.blocks import written
-from measval._core.autodiff.lazy.expression import Formula, deferred
+from measval._core.autodiff.lazy.expression import Expression, deferred
 from measval._core.autodiff.lazy.loops import add, multiply, subtract, zero_wins
 
-Product: TypeAlias = Any  # an array or a `Formula`, or None for 1
+Product: TypeAlias = Any  # an array or a `Expression`, or None for 1
 Scaled: TypeAlias = tuple[float, Product]
 
 
-def scaled(array: Figure) -> Scaled:
+def scaled(array: Numeric) -> Scaled:
     array = np.asarray(array)
     return (1.0, array) if array.ndim else (float(array), None)
 
 
-def evaluated(scale: float, product: Product) -> Figure:
+def evaluated(scale: float, product: Product) -> Numeric:
     if product is None:
         return scale
     if scale != 1.0:
         with np.errstate(all="ignore"):
             product = scale * product
-    return written([product])[0] if type(product) is Formula else product
+    return written([product])[0] if type(product) is Expression else product
 
 
 def sized(product: Product, sizes: Array) -> Product:
-    """A product in which a size of zero wins over an infinite or NaN slope."""
+    """Multiply derivatives by error sizes. A size of zero gives zero, even with inf or NaN."""
     if product is None:
         return sizes
-    if type(product) is Formula or max(product.size, sizes.size) >= expression.LONG:
+    if type(product) is Expression or max(product.size, sizes.size) >= expression.LONG:
         return deferred(zero_wins, product, sizes)
     return zero_wins(product, sizes)
 
 
 def added(first: Scaled, second: Scaled) -> Scaled:
-    """A sum, with the least array work. The caller silences numpy's warnings."""
+    """The sum of two coefficients. The caller must silence numpy's warnings."""
     (a, x), (b, y) = first, second
     if x is y:
         return (a + b, x) if a + b else (0.0, None)

@@ -1,8 +1,8 @@
-"""A scalar's derivatives: gradients, and their sums.
+"""The derivatives of a scalar: gradients, and their sums.
 
-A scalar's derivatives are `scale * gradient`. Keeping the scale apart makes every operation on
-one uncertain operand free. A key is a scalar `Input`, or `(basis, row)` for a value that came
-out of an array. Gradients are never changed once made, and `flatten` gives any of them as a dict.
+The derivatives are `scale * gradient`, so an operation on one uncertain operand changes only the
+scale. A key is a scalar `Input`, or `(basis, row)` for a value taken from an array. A gradient is
+never changed once made, and `flatten` gives any gradient as a dict.
 """
 
 from typing import Any, TypeAlias
@@ -20,15 +20,15 @@ class Deferred:
     __slots__ = ("depth", "lifted", "size", "state")
     depth: int
     size: int
-    # The parts (first, a, second, b), then the merged dict. It is one attribute, so other threads
-    # see one or the other. Python frees nested tuples without recursion, however long the chain.
+    # The parts (first, a, second, b), and later the merged dict. One attribute holds both, so that
+    # other threads never see half of each. Python frees nested tuples without recursion.
     state: Any
     lifted: Any
 
     def _take_in(self, part: Any) -> None:
         if type(part) is Deferred:
             node = part
-            # Merging once the graph outgrows its result bounds memory, at amortised cost.
+            # Merging when the graph outgrows its result limits memory, at a constant cost per sum.
             if node.depth > 2 * node.size + _MIN_DEPTH:
                 flatten(node)
             depth, size = node.depth + 1, node.size
@@ -40,7 +40,7 @@ class Deferred:
             self.size = size
 
 
-Gradient: TypeAlias = dict[Any, float] | Deferred  # or what `slopes.pyx` has for a dict
+Gradient: TypeAlias = dict[Any, float] | Deferred  # compiled, also a `Packed`
 
 
 def combine(first: Gradient, a: float, second: Gradient, b: float) -> Any:
@@ -68,7 +68,7 @@ def deferred(first: Gradient, a: float, second: Gradient, b: float) -> Deferred:
 
 
 class _Visit:
-    """A node as one walk sees it. Nodes themselves are not marked, as threads share them."""
+    """The state of one node during `flatten`. Threads share the nodes, so those are not marked."""
 
     __slots__ = ("first", "second", "state", "waiting", "weight")
     first: "_Visit"
@@ -79,7 +79,7 @@ class _Visit:
 
 
 def flatten(gradient: Any) -> dict[Any, float]:
-    """As a dict. A deferred sum is merged visiting each node once, and without recursion."""
+    """The gradient as a dict. A deferred sum is merged in linear time, without recursion."""
     if type(gradient) is not Deferred:
         return gradient_storage.as_dict(gradient)
     node = gradient
@@ -135,7 +135,7 @@ def _visited(part: Any, visits: dict[int, _Visit], sums: list[_Visit]) -> _Visit
 
 
 def standard_of(gradient: Any) -> float:
-    """u, where `Variance` can tell it; otherwise NaN."""
+    """The standard uncertainty u, if `Variance` can find it; otherwise NaN."""
     variance = Variance.__new__(Variance)
     variance.own, variance.shared, variance.latest = 0.0, None, None
     gradient_storage.add_to_variance(

@@ -1,7 +1,7 @@
-"""A gradient whose sums have all been done: a slope for each key, in a dict.
+"""The storage of a merged gradient: a dict with a derivative for each key.
 
-Compiled, `slopes.pyx` takes this file's place. It keeps a short gradient in a C array, which
-has no counterpart that is quick in Python. The two must do the same sums in the same order.
+When compiled, `gradient_storage.pyx` replaces this file, and keeps a short gradient in a C array.
+The two files must do the same sums in the same order.
 """
 
 from typing import Any
@@ -16,12 +16,12 @@ def of_reading(reading: Input) -> Any:
     return {reading: 1.0}
 
 
-def length(slopes: Any) -> int:
-    return len(slopes)
+def length(gradient: Any) -> int:
+    return len(gradient)
 
 
-def as_dict(slopes: Any) -> dict[Any, float]:
-    return slopes  # type: ignore[no-any-return]
+def as_dict(gradient: Any) -> dict[Any, float]:
+    return gradient  # type: ignore[no-any-return]
 
 
 def merged(first: Any, a: float, second: Any, b: float) -> Any:
@@ -32,23 +32,23 @@ def merged(first: Any, a: float, second: Any, b: float) -> Any:
         total = first.copy()
     elif len(first) + len(second) <= _SHORT:
         total = {}
-        for key, slope in first.items():
-            total[key] = a * slope
+        for key, derivative in first.items():
+            total[key] = a * derivative
     else:
         return None
-    for key, slope in second.items():
+    for key, derivative in second.items():
         if key in total:
-            total[key] += b * slope
+            total[key] += b * derivative
         else:
-            total[key] = b * slope
+            total[key] = b * derivative
     return total
 
 
-def add_to_dict(total: dict[Any, float], weight: float, slopes: Any) -> None:
-    for key, slope in slopes.items():
-        total[key] = total.get(key, 0.0) + weight * slope
+def add_to_dict(total: dict[Any, float], weight: float, gradient: Any) -> None:
+    for key, derivative in gradient.items():
+        total[key] = total.get(key, 0.0) + weight * derivative
 
 
-def add_to_variance(variance: Variance, slopes: Any) -> None:
-    for key, slope in slopes.items():
-        variance.add(key, slope)
+def add_to_variance(variance: Variance, gradient: Any) -> None:
+    for key, derivative in gradient.items():
+        variance.add(key, derivative)

@@ -1,4 +1,4 @@
-"""`slopes.py`, with a short gradient in a C array. Dicts are taken too."""
+"""The compiled form of `gradient_storage.py`. A short gradient is a C array, and a long one a dict."""
 
 cimport cython
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
@@ -12,7 +12,7 @@ cdef enum:
 
 cdef struct Entry:
     PyObject* key
-    double slope
+    double derivative
 
 
 # Keys never hold a gradient, so there is no cycle to collect.
@@ -34,9 +34,9 @@ cdef class Packed:
             Py_XDECREF(self.entries[at].key)
         PyMem_Free(self.entries)
 
-    cdef inline void append(self, key, double slope) noexcept:
+    cdef inline void append(self, key, double derivative) noexcept:
         Py_INCREF(key)
-        self.entries[self.used] = Entry(<PyObject*>key, slope)
+        self.entries[self.used] = Entry(<PyObject*>key, derivative)
         self.used += 1
 
 
@@ -49,11 +49,11 @@ cdef inline Packed with_room(Py_ssize_t room):
     return packed
 
 
-cdef Packed from_dict(slopes):
-    cdef list items = list(dict.items(slopes))
+cdef Packed from_dict(gradient):
+    cdef list items = list(dict.items(gradient))
     cdef Packed packed = with_room(len(items))
-    for key, slope in items:
-        packed.append(key, slope)
+    for key, derivative in items:
+        packed.append(key, derivative)
     packed.count = packed.used
     return packed
 
@@ -65,17 +65,17 @@ cpdef of_reading(reading):
     return packed
 
 
-cpdef Py_ssize_t length(slopes) except -1:
-    return (<Packed>slopes).count if type(slopes) is Packed else len(slopes)
+cpdef Py_ssize_t length(gradient) except -1:
+    return (<Packed>gradient).count if type(gradient) is Packed else len(gradient)
 
 
-cpdef as_dict(slopes):
+cpdef as_dict(gradient):
     cdef Entry entry
-    if type(slopes) is not Packed:
-        return slopes
+    if type(gradient) is not Packed:
+        return gradient
     return {
-        <object>entry.key: entry.slope
-        for entry in (<Packed>slopes).entries[:(<Packed>slopes).count]
+        <object>entry.key: entry.derivative
+        for entry in (<Packed>gradient).entries[:(<Packed>gradient).count]
     }
 
 
@@ -101,7 +101,7 @@ cdef inline Packed both(Packed first, double a, Packed second, double b):
         return total
     total = with_room(2 * most + 4 if running else most)
     for entry in first.entries[:known]:
-        total.append(<object>entry.key, a * entry.slope)
+        total.append(<object>entry.key, a * entry.derivative)
     for entry in second.entries[:second.count]:
         at = 0
         if type(<object>entry.key) is tuple:
@@ -111,9 +111,9 @@ cdef inline Packed both(Packed first, double a, Packed second, double b):
             while at < known and first.entries[at].key != entry.key:
                 at += 1
         if at < known:
-            total.entries[at].slope += b * entry.slope
+            total.entries[at].derivative += b * entry.derivative
         else:
-            total.append(<object>entry.key, b * entry.slope)
+            total.append(<object>entry.key, b * entry.derivative)
     total.count = total.used
     return total
 
@@ -136,30 +136,30 @@ cdef inline Packed continued(Packed first, Packed second, double b):
                 return None
     cdef Packed total = Packed.__new__(Packed)
     for entry in second.entries[:second.count]:
-        owner.append(<object>entry.key, b * entry.slope)
+        owner.append(<object>entry.key, b * entry.derivative)
     total.owner, total.entries, total.count = owner, owner.entries, owner.used
     return total
 
 
-cpdef add_to_dict(dict total, double weight, slopes):
+cpdef add_to_dict(dict total, double weight, gradient):
     cdef Entry entry
-    if type(slopes) is Packed:
-        for entry in (<Packed>slopes).entries[:(<Packed>slopes).count]:
-            add_one(total, <object>entry.key, weight * entry.slope)
+    if type(gradient) is Packed:
+        for entry in (<Packed>gradient).entries[:(<Packed>gradient).count]:
+            add_one(total, <object>entry.key, weight * entry.derivative)
     else:
-        for key, slope in (<dict>slopes).items():
-            add_one(total, key, weight * <double>slope)
+        for key, derivative in (<dict>gradient).items():
+            add_one(total, key, weight * <double>derivative)
 
 
-cdef inline add_one(dict total, key, double slope):
-    total[key] = <double>total.get(key, 0.0) + slope
+cdef inline add_one(dict total, key, double derivative):
+    total[key] = <double>total.get(key, 0.0) + derivative
 
 
-cpdef add_to_variance(Variance variance, slopes):
+cpdef add_to_variance(Variance variance, gradient):
     cdef Entry entry
-    if type(slopes) is Packed:
-        for entry in (<Packed>slopes).entries[:(<Packed>slopes).count]:
-            variance.add(<object>entry.key, entry.slope)
+    if type(gradient) is Packed:
+        for entry in (<Packed>gradient).entries[:(<Packed>gradient).count]:
+            variance.add(<object>entry.key, entry.derivative)
     else:
-        for key, slope in (<dict>slopes).items():
-            variance.add(key, slope)
+        for key, derivative in (<dict>gradient).items():
+            variance.add(key, derivative)

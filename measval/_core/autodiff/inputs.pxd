@@ -33,10 +33,10 @@ cdef class Variance:
     cdef _Total latest
 
     @cython.locals(reading=Input, term=double)
-    cdef add(self, key, double slope)
+    cdef add(self, key, double derivative)
 
     @cython.locals(term=double, total=_Total)
-    cdef _add_shared(self, tuple errors, double slope)
+    cdef _add_shared(self, tuple errors, double derivative)
 
     @cython.locals(square=double, total=_Total)
     cdef double standard(self) except? -1

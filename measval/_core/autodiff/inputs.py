@@ -1,4 +1,4 @@
-"""Inputs and their elemental errors: the things that have an identity."""
+"""Inputs and their elemental error sources. Each has an id, which is its identity."""
 
 import itertools
 import math
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from measval._core.arrays import Array, Figure, Shape
+from measval._core.arrays import Array, Numeric, Shape
 from measval._core.choices import Distribution, ErrorKind
 
 # A bias's half-width over its standard uncertainty. Normal limits are 95 % limits.
@@ -22,7 +22,7 @@ DIVISORS: dict[Distribution, float] = {
 
 
 def _random_ids() -> "itertools.count[int]":
-    # The step leaves room after an input's id for its shorthand sources and its stand-ins.
+    # The three ids after an input's own are for its shorthand sources and its substitutes.
     return itertools.count(int.from_bytes(os.urandom(15)) * 4, 4)
 
 
@@ -43,7 +43,7 @@ def new_id() -> int:
 
 @dataclass(frozen=True, slots=True, weakref_slot=True)
 class Key:
-    """The text that a source's id was made from, and what that text was defined to mean."""
+    """The text of `key=`, which gives a source its id, and the error that it stands for."""
 
     text: str
     definition: str
@@ -51,9 +51,9 @@ class Key:
 
 @dataclass(slots=True, weakref_slot=True, eq=False)
 class Source:
-    """An elemental error source. Compare by `id`: copies arrive from files and other processes.
+    """An elemental error source. Compare by `id`, as files and other processes give copies.
 
-    It is never changed once in use. A frozen class would take five times as long to make.
+    It is never changed once in use. It is not frozen, because a frozen dataclass is slow to make.
     """
 
     id: int
@@ -61,7 +61,7 @@ class Source:
     shared: bool
     # Sources with one `estimate` count as one term of the Welch-Satterthwaite sum.
     estimate: int
-    dof: Figure = math.inf
+    dof: Numeric = math.inf
     name: str | None = None
     category: str | None = None
     distribution: Distribution = "normal"
@@ -96,7 +96,7 @@ class Error(NamedTuple):
     half_profile: Array | None = None
     centre_profile: Array | None = None
 
-    def at(self, elements: Any) -> tuple[Figure, Figure]:
+    def at(self, elements: Any) -> tuple[Numeric, Numeric]:
         """Half-width and centre at a flat position, or at an array or slice of them."""
         half, centre = self.half, self.centre
         if self.half_profile is not None:
@@ -107,9 +107,9 @@ class Error(NamedTuple):
 
 
 class Replaced(NamedTuple):
-    """Readings whose own scatter has been put into other errors, by one fit, mean or condensing.
+    """The readings whose scatter one fit, mean or `condense` has moved into new errors.
 
-    `spans` has, for the origin of each input, flat positions: start, stop, start, stop and so on.
+    `spans` maps the origin of each input to flat positions: start, stop, start, stop and so on.
     """
 
     id: int
@@ -126,14 +126,14 @@ def within_spans(spans: Array, count: int) -> Array:
 
 
 class History(NamedTuple):
-    """What an input stands for, where that is more than a reading."""
+    """How an input was made, if it is not simply a reading."""
 
-    # The origin of the readings, for a mean of samples that has taken over all their errors.
+    # For a mean of samples that holds all the errors of its readings: their origin.
     mean_of: int | None = None
     replaces: Replaced | None = None
-    # For the errorless input that marks a named result: the sum of the result's absolute slopes.
+    # For the input that marks a named result: the result's `gross_derivative`.
     marks: float | None = None
-    # The ids of percentage sources from format 1, which act on it by magnitude and not as a gain.
+    # The ids of percentage sources from saved format 1, which act on the reading's magnitude.
     by_magnitude: tuple[int, ...] = ()
 
 
@@ -145,9 +145,9 @@ _NO_HISTORY = NO_HISTORY  # inputs.pxd makes this a C variable
 
 
 class Input:
-    """A reading, or an array of readings: what derivatives are taken with respect to.
+    """A reading or an array of readings. All derivatives are taken with respect to inputs.
 
-    Compare by `id`. `unit` is a label that the core never looks into.
+    Compare by `id`. `unit` is only stored here.
     """
 
     __slots__ = (
@@ -170,7 +170,7 @@ class Input:
 
     def __init__(
         self,
-        nominal: Figure,
+        nominal: Numeric,
         unit: Any,
         errors: tuple[Error, ...] | None,
         name: str | None = None,
@@ -180,12 +180,12 @@ class Input:
         stated: tuple[str | None, str | None] = (None, None),
         listed: tuple[Error, ...] = (),
     ) -> None:
-        """With `errors=None`, they are made only when asked for.
+        """If `errors` is None, they are built on first use, from the last three arguments.
 
-        They are then `shorthand`, a scalar's own (bias, precision, dof), with `stated` the text of
-        those two sizes, followed by the `listed` errors of a user's sources.
+        `shorthand` is the input's own (bias, precision, dof), and `stated` is the text of those two
+        sizes. `listed` are the errors of the user's `Bias` and `Precision` objects.
         """
-        # A stand-in for a reading without its scatter has that reading's id as its origin.
+        # A substitute, which is a reading without its scatter, gets that reading's id as `origin`.
         self.id = self.origin = next(_ids) if id is None else id
         self.nominal = nominal
         self.unit = unit
@@ -216,9 +216,10 @@ class Input:
         return self._errors
 
     def is_original(self) -> bool:
-        """Whether it is a user's reading, and stands for nothing more.
+        """Whether it is a user's reading with no history.
 
-        One whose errors were given whole may be a copy, or hold another input's own errors.
+        An input that was given its `errors` directly is not: it may be a copy, or hold another
+        input's errors.
         """
         return self._is_short and (self.history is _NO_HISTORY or not self.has_history)
 
@@ -226,14 +227,14 @@ class Input:
         return self._is_short and not self._listed
 
     def listed(self) -> tuple[Error, ...]:
-        """Its errors, but for those that `shorthand` stands for."""
+        """Its errors, except those of `shorthand`."""
         return self._listed if self._is_short else self.errors
 
     def sum_up(self) -> None:
-        """Note what a `Variance` needs of a scalar.
+        """Cache what `Variance` needs of a scalar input.
 
-        `own` is the standard uncertainty from errors that no other input can have. `shared` has
-        the source's id and the signed standard uncertainty of each other error.
+        `own` is the standard uncertainty of the errors that no other input can have. `shared` has
+        the source id and the signed standard uncertainty of each other error.
         """
         own, shared = [self.shorthand[0] / 2, self.shorthand[1]], []
         for error in self._listed:
@@ -244,11 +245,11 @@ class Input:
             else:
                 own.append(standard)
         self.shared = tuple(shared)
-        self.own = hypot(*own)  # last, for other threads
+        self.own = hypot(*own)  # set last, as other threads test it
 
     @property
     def has_history(self) -> bool:
-        """Whether it is related to other inputs in a way that derivatives do not hold."""
+        """Whether it is related to other inputs in a way that derivatives cannot show."""
         return bool(self.history.replaces or self.history.by_magnitude)
 
     @property
@@ -269,14 +270,14 @@ class _Total:
 
 
 class Variance:
-    """u² of a scalar, added up input by input, where its inputs are all originals."""
+    """Adds up u² of a scalar input by input. It gives NaN unless all inputs are originals."""
 
     __slots__ = ("latest", "own", "shared")
     own: float
     shared: dict[int, _Total] | None  # made once there is a second source, as ids are slow to hash
     latest: _Total | None
 
-    def add(self, key: Any, slope: float) -> None:
+    def add(self, key: Any, derivative: float) -> None:
         if type(key) is not Input:
             self.own = nan
             return
@@ -286,12 +287,12 @@ class Variance:
             return
         if reading.own == _UNSUMMED:
             reading.sum_up()
-        term = slope * reading.own
+        term = derivative * reading.own
         self.own += term * term
         if reading.shared:
-            self._add_shared(reading.shared, slope)
+            self._add_shared(reading.shared, derivative)
 
-    def _add_shared(self, errors: tuple[tuple[int, float], ...], slope: float) -> None:
+    def _add_shared(self, errors: tuple[tuple[int, float], ...], derivative: float) -> None:
         total = self.latest
         for source, term in errors:
             if total is None:
@@ -304,11 +305,11 @@ class Variance:
                 if total is None:
                     total = self.shared[source] = _Total.__new__(_Total)
                     total.source, total.value = source, 0.0
-            total.value += slope * term
+            total.value += derivative * term
         self.latest = total
 
     def standard(self) -> float:
-        """NaN for any other scalar, and where a square may have overflowed or underflowed."""
+        """u; or NaN if an input was declined, or a square may have overflowed or underflowed."""
         square = self.own
         if self.shared is not None:
             for total in self.shared.values():

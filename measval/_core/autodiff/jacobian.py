@@ -1,8 +1,8 @@
 """The derivatives of an array, as a short sum of terms.
 
-In one term, element j of the array is `scale * product[j]` times row `picks[j]` of a basis.
-Elementwise work changes only the coefficient (see `tape.py`), indexing only rearranges `picks`,
-and a reduction makes a new basis. Jacobians are never changed once made.
+In one term, the derivatives of element j are `scale * product[j]` times row `row_indices[j]` of a
+basis. Elementwise work changes only the coefficient (`tape.py`), indexing changes only the row
+indices, and a reduction makes a new basis. A Jacobian is never changed once made.
 """
 
 import math
@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from measval._core.arrays import Array, Figure, Shape, check_size, compact, flat
+from measval._core.arrays import Array, Numeric, Shape, check_size, compact, flat
 from measval._core.autodiff.basis import Basis, stack
 from measval._core.autodiff.coefficients import Product, Scaled, added, evaluated, scaled
 from measval._core.autodiff.inputs import Input
@@ -28,20 +28,20 @@ _new_tuple: Any = tuple.__new__  # quicker than a named tuple's own
 
 class Term(NamedTuple):
     basis: Basis
-    picks: Array | None  # None: the basis's rows in their own order and shape
+    row_indices: Array | None  # None means all rows of the basis, in order
     scale: float
-    product: Product  # a `Formula` only among `lazy_terms`
+    product: Product  # a `Expression` only among `lazy_terms`
 
     @property
     def rows(self) -> Array:
-        return self.basis.rows if self.picks is None else self.picks
+        return self.basis.rows if self.row_indices is None else self.row_indices
 
     @property
-    def coefficient(self) -> Figure:
+    def coefficient(self) -> Numeric:
         return evaluated(self.scale, self.product)
 
-    def picks_like(self, other: "Term") -> bool:
-        if self.picks is other.picks:
+    def has_same_rows(self, other: "Term") -> bool:
+        if self.row_indices is other.row_indices:
             return True
         mine, theirs = self.rows, other.rows
         if mine.size and theirs.size and mine.flat[0] != theirs.flat[0]:
@@ -50,7 +50,7 @@ class Term(NamedTuple):
 
 
 class Element(dict[Any, float]):
-    """The gradient of one element, which remembers its array so a loop can share its figures."""
+    """The gradient of one element. It knows its array, so that a loop can share results."""
 
     __slots__ = ("parent", "position")
     parent: "Jacobian"
@@ -58,11 +58,13 @@ class Element(dict[Any, float]):
 
 
 class Reuse:
-    """What a loop over a Jacobian's elements, or over its sums, need not work out again."""
+    """Results that are cached for a loop over the elements or the sums of a Jacobian."""
+
+    components: Any = None
 
     def __init__(self) -> None:
         self.element_reads = 0
-        self.figures: Any = None
+
         self.views: list[tuple[Basis, Array, float, Array | None]] | None = None
         self.sums: dict[Shape, Jacobian] = {}
 
@@ -81,7 +83,7 @@ class Jacobian:
 
     @property
     def lazy_terms(self) -> tuple[Term, ...]:
-        """The terms, for a caller that can do with formulas in place of long arrays."""
+        """The terms, whose long products may still be expressions."""
         return self.terms
 
     @property
@@ -93,9 +95,9 @@ class Jacobian:
     def broadcast(self, shape: Shape) -> "Jacobian":
         return self if shape == self.shape else Jacobian(shape, self.terms)
 
-    def times(self, slope: Figure) -> "Jacobian":
-        """Multiply by an array that nobody will change."""
-        scale, product = scaled(slope)
+    def times(self, derivative: Numeric) -> "Jacobian":
+        """Multiply by an array, which the caller must not change afterwards."""
+        scale, product = scaled(derivative)
         shape = self.shape if product is None else np.broadcast_shapes(self.shape, product.shape)
         if scale == 0:
             return Jacobian(shape)
@@ -103,13 +105,13 @@ class Jacobian:
             return self
         products, terms = {id(None): product}, []
         with np.errstate(all="ignore"):
-            for basis, picks, factor, own in self.terms:
+            for basis, row_indices, factor, own in self.terms:
                 if id(own) not in products:
                     products[id(own)] = own if product is None else own * product
-                terms.append(Term(basis, picks, factor * scale, products[id(own)]))
+                terms.append(Term(basis, row_indices, factor * scale, products[id(own)]))
         return Jacobian(shape, terms)
 
-    def masked(self, keep: Figure) -> "Jacobian":
+    def masked(self, keep: Numeric) -> "Jacobian":
         """Exact zero where `keep` is false, even if the derivative there is NaN."""
         keep, shape = np.asarray(keep), self.shape
         if keep.shape != shape:
@@ -120,7 +122,7 @@ class Jacobian:
         if not kept:
             return Jacobian(shape)
         terms = [
-            Term(term.basis, term.picks, *scaled(np.where(keep, term.coefficient, 0.0)))
+            Term(term.basis, term.row_indices, *scaled(np.where(keep, term.coefficient, 0.0)))
             for term in self.terms
         ]
         return Jacobian(shape, terms)
@@ -137,7 +139,7 @@ class Jacobian:
         return self + other.times(-1.0)
 
     def rearranged(self, move: Callable[[Array], Array], shape: Shape) -> "Jacobian":
-        """Follow a function that only picks and moves elements, and gives `shape`."""
+        """Apply `move`, a function that only selects and moves elements and gives `shape`."""
 
         def moved(array: Array) -> Array:
             if array.size == 1:
@@ -177,15 +179,15 @@ class Jacobian:
         gradient = Element()
         gradient.parent, gradient.position = self, position
         for basis, rows, scale, product in views:
-            slope = 1.0 if product is None else product.item(position)
-            if slope:
+            derivative = 1.0 if product is None else product.item(position)
+            if derivative:
                 key = basis.key(rows.item(position))
-                gradient[key] = gradient.get(key, 0.0) + scale * slope
+                gradient[key] = gradient.get(key, 0.0) + scale * derivative
         return gradient
 
     def summed(self, axes: Shape) -> "Jacobian":
         """The sum over `axes`, which stay with length one."""
-        # Remembered, so that `x[i] - x.mean()` in a loop makes one basis and not one each time.
+        # The cache lets `x[i] - x.mean()` in a loop use one basis.
         sums = self.reuse.sums
         if axes not in sums:
             with np.errstate(all="ignore"):
@@ -204,7 +206,7 @@ class Jacobian:
                 elif rows.shape[axis] == 1:
                     values = values.sum(axis, keepdims=True)
             if all(rows.shape[axis] == 1 for axis in axes):
-                terms.append(Term(term.basis, term.picks, *_plain(values)))
+                terms.append(Term(term.basis, term.row_indices, *_plain(values)))
                 continue
             rows, values = np.broadcast_arrays(rows, values)
             check_size(rows.size, "this sum")
@@ -227,10 +229,12 @@ class Jacobian:
                 values = matrix @ flat(term.coefficient, self.shape)
                 terms.append(Term(term.basis, term.rows.reshape(()), *scaled(values)))
             else:
-                slopes = flat(term.coefficient, self.shape)[matrix.indices]
+                derivatives = flat(term.coefficient, self.shape)[matrix.indices]
                 rows = flat(term.rows, self.shape)[matrix.indices]
                 with np.errstate(all="ignore"):
-                    left = chain.csr(matrix.data * slopes, rows, matrix.indptr, term.basis.size)
+                    left = chain.csr(
+                        matrix.data * derivatives, rows, matrix.indptr, term.basis.size
+                    )
                 maps.append((left, term.basis))
         return merged(shape, terms + mapped_terms(maps, shape))
 
@@ -246,7 +250,7 @@ class Jacobian:
             if self._padded(term.rows).shape[-1] == 1:
                 with np.errstate(all="ignore"):
                     sums = running @ flat(term.coefficient, self.shape)
-                terms.append(Term(term.basis, term.picks, *scaled(sums.reshape(self.shape))))
+                terms.append(Term(term.basis, term.row_indices, *scaled(sums.reshape(self.shape))))
             else:
                 maps.append((_selection(term, self.shape), term.basis))
         for term in mapped_terms(maps, self.shape):
@@ -254,7 +258,7 @@ class Jacobian:
             terms.append(Term(basis, None, 1.0, None))
         return Jacobian(self.shape, terms)
 
-    def _padded(self, array: Figure) -> Array:
+    def _padded(self, array: Numeric) -> Array:
         array = compact(np.asarray(array))
         return np.reshape(array, (1,) * (len(self.shape) - array.ndim) + array.shape)
 
@@ -283,17 +287,17 @@ def _selection(term: Term, shape: Shape) -> Sparse:
 
 
 def merged(shape: Shape, terms: Sequence[Term]) -> Jacobian:
-    """A Jacobian in which like terms are added and no group of terms has grown long."""
+    """The Jacobian of these terms, with like terms added and long groups joined into one."""
     if len({term.basis.id for term in terms if term.scale}) == len(terms) <= _MAX_TERMS:
         return Jacobian(shape, terms)
     groups: dict[frozenset[int], list[Term]] = {}
     for term in terms:
         group = groups.setdefault(term.basis.space.key, [])
         for place, other in enumerate(group):
-            if other.basis.id == term.basis.id and other.picks_like(term):
+            if other.basis.id == term.basis.id and other.has_same_rows(term):
                 with np.errstate(all="ignore"):
                     total = added(other[2:], term[2:])
-                group[place] = Term(other.basis, other.picks, *total)
+                group[place] = Term(other.basis, other.row_indices, *total)
                 break
         else:
             group.append(term)
@@ -309,7 +313,7 @@ def merged(shape: Shape, terms: Sequence[Term]) -> Jacobian:
 
 
 def _gathered(terms: list[Term], shape: Shape) -> list[Term]:
-    """Terms over like numbers of inputs folded together, so a long sum of arrays is n log n."""
+    """Join terms that have similar numbers of inputs, so that a sum of n arrays is n log n."""
     classes: dict[tuple[int, int], list[Term]] = {}
     for term in terms:
         like = len(term.basis.space.inputs).bit_length() // 4, min(len(term.basis.chain), 2)
@@ -318,14 +322,16 @@ def _gathered(terms: list[Term], shape: Shape) -> list[Term]:
     for group in classes.values():
         if len(group) > _MAX_TERMS:
             whole, rows = stack([term.basis for term in group], [term.rows for term in group])
-            moved = [t._replace(basis=whole, picks=p) for t, p in zip(group, rows, strict=True)]
+            moved = [
+                t._replace(basis=whole, row_indices=p) for t, p in zip(group, rows, strict=True)
+            ]
             group = mapped_terms([(_selection(term, shape), whole) for term in moved], shape)
         kept += group
     return kept
 
 
 def mapped_terms(maps: list[tuple[Sparse, Basis]], shape: Shape) -> list[Term]:
-    """Terms for the sum of `matrix @ basis` over `maps`, as few for each space as is cheap."""
+    """The terms of the sum of `matrix @ basis` over `maps`, joined where that is cheap."""
     lefts: dict[int, tuple[Sparse, Basis]] = {}
     for left, basis in maps:
         lefts[basis.id] = (lefts[basis.id][0] + left if basis.id in lefts else left), basis

@@ -1,4 +1,4 @@
-"""One Jacobian from many: packing scalars and concatenating arrays, at linear cost."""
+"""Make one Jacobian from many, at linear cost: pack scalars, or concatenate arrays."""
 
 import math
 from collections import Counter
@@ -22,19 +22,19 @@ MAX_PACKED = 20_000_000
 
 def lifted(scale: float, gradient: Gradient) -> Jacobian:
     """A scalar's derivatives as a Jacobian of shape ()."""
-    slopes = flatten(gradient)
-    if len(slopes) <= _FEW_KEYS:
+    derivatives = flatten(gradient)
+    if len(derivatives) <= _FEW_KEYS:
         terms = [
-            Term(key[0], np.asarray(key[1]), scale * slope, None)
+            Term(key[0], np.asarray(key[1]), scale * derivative, None)
             if type(key) is tuple
-            else Term(Basis.of(key), None, scale * slope, None)
-            for key, slope in slopes.items()
-            if slope
+            else Term(Basis.of(key), None, scale * derivative, None)
+            for key, derivative in derivatives.items()
+            if derivative
         ]
         return Jacobian((), terms)
     whole: Jacobian | None = gradient.lifted if isinstance(gradient, Deferred) else None
     if whole is None:
-        whole = packed([(1.0, slopes)]).reshaped(())
+        whole = packed([(1.0, derivatives)]).reshaped(())
         if isinstance(gradient, Deferred):
             gradient.lifted = whole
     return whole.times(scale)
@@ -43,7 +43,7 @@ def lifted(scale: float, gradient: Gradient) -> Jacobian:
 def packed(scalars: Sequence[tuple[float, Gradient]]) -> Jacobian:
     """The Jacobian of a row of scalars."""
     count = len(scalars)
-    # Running totals are dense. A few samples show that before memory is spent on the rest.
+    # Running totals have a dense Jacobian. A few samples show that before the memory is used.
     samples = [len(flatten(gradient)) for _, gradient in scalars[:: max(1, count // 8)]]
     what = f"packing {count:,} values into an array"
     check_size(sorted(samples)[len(samples) // 2] * count if samples else 0, what, MAX_PACKED)
@@ -51,19 +51,19 @@ def packed(scalars: Sequence[tuple[float, Gradient]]) -> Jacobian:
     rows: dict[Basis, list[tuple[int, int, float]]] = {}
     entries = 0
     for position, (scale, gradient) in enumerate(scalars):
-        slopes = flatten(gradient)
-        entries += len(slopes)
+        derivatives = flatten(gradient)
+        entries += len(derivatives)
         if entries > MAX_PACKED:
             check_size(entries, what, MAX_PACKED)
-        for key, slope in slopes.items():
+        for key, derivative in derivatives.items():
             if type(key) is tuple:
-                rows.setdefault(key[0], []).append((position, key[1], scale * slope))
+                rows.setdefault(key[0], []).append((position, key[1], scale * derivative))
             else:
-                readings.append((position, key, scale * slope))
+                readings.append((position, key, scale * derivative))
     if readings:
         space = Space.of(key for _, key, _ in readings)
         rows[Basis(space, (), (space.size,))] = [
-            (position, space.start_of[key.id], slope) for position, key, slope in readings
+            (position, space.start_of[key.id], derivative) for position, key, derivative in readings
         ]
     terms = []
     for derived in (False, True):
@@ -76,24 +76,24 @@ def packed(scalars: Sequence[tuple[float, Gradient]]) -> Jacobian:
 def _packed_terms(group: dict[Basis, Array], count: int) -> list[Term]:
     """Terms from (position, row, slope) entries for each basis."""
     basis, rows = stack(list(group), [found[:, 1].astype(np.intp) for found in group.values()])
-    positions, _, slopes = np.concatenate(list(group.values())).T
+    positions, _, derivatives = np.concatenate(list(group.values())).T
     shape = (count, basis.size)
-    left = chain.from_entries(slopes, positions.astype(np.intp), np.concatenate(rows), shape)
+    left = chain.from_entries(derivatives, positions.astype(np.intp), np.concatenate(rows), shape)
     lengths = chain.row_lengths(left)
     if lengths.max() > 2:
         return mapped_terms([(left, basis)], (count,))
     terms = []
     order = ragged_range(lengths)
     for place in range(lengths.max()):
-        picks, values = np.zeros(count, np.intp), np.zeros(count)
-        picks[lengths > place] = left.indices[order == place]
+        row_indices, values = np.zeros(count, np.intp), np.zeros(count)
+        row_indices[lengths > place] = left.indices[order == place]
         values[lengths > place] = left.data[order == place]
-        terms.append(Term(basis, picks, *scaled(values)))
+        terms.append(Term(basis, row_indices, *scaled(values)))
     return terms
 
 
 def concatenated(pieces: Sequence[Jacobian]) -> Jacobian:
-    """The flattened pieces end to end."""
+    """The Jacobian of the flattened pieces, joined in one row."""
     sizes = [math.prod(piece.shape) for piece in pieces]
     starts, total = np.cumsum([0, *sizes]), sum(sizes)
     slots = _slots(pieces, by_basis=True)
@@ -103,13 +103,17 @@ def concatenated(pieces: Sequence[Jacobian]) -> Jacobian:
     terms = []
     for members in slots.values():
         basis, rows = stack([term.basis for _, term in members], [t.rows for _, t in members])
-        picks, values = np.full(total, rows[0].flat[0], np.intp), np.zeros(total)
+        row_indices, values = np.full(total, rows[0].flat[0], np.intp), np.zeros(total)
         for (number, term), moved in zip(members, rows, strict=True):
             span, shape = slice(starts[number], starts[number + 1]), pieces[number].shape
-            picks[span], values[span] = flat(moved, shape), flat(term.coefficient, shape)
+            row_indices[span], values[span] = flat(moved, shape), flat(term.coefficient, shape)
         if values.any():
-            constant = picks.min() == picks.max()
-            terms.append(Term(basis, np.asarray(picks[0]) if constant else picks, *scaled(values)))
+            constant = row_indices.min() == row_indices.max()
+            terms.append(
+                Term(
+                    basis, np.asarray(row_indices[0]) if constant else row_indices, *scaled(values)
+                )
+            )
     return Jacobian((total,), terms)
 
 

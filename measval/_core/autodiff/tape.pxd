@@ -19,7 +19,7 @@ cdef class LongTaped(Taped):
 
 
 @cython.final
-cdef class _Slope:
+cdef class _Adjoint:
     cdef object operand, product
     cdef double scale
 
@@ -30,13 +30,13 @@ cpdef recorded(result, links)
 @cython.locals(jacobian=Jacobian)
 cpdef bint is_constant(derivatives)
 
-@cython.locals(step=Taped, slope=_Slope, known=_Slope, scale=double, factor=double, total=tuple)
+@cython.locals(step=Taped, adjoint=_Adjoint, known=_Adjoint, scale=double, factor=double, total=tuple)
 cdef tuple _sweep(Taped root, bint settling)
 
-@cython.locals(slope=_Slope)
-cdef _Slope _slope(operand, double scale, product)
+@cython.locals(adjoint=_Adjoint)
+cdef _Adjoint _adjoint(operand, double scale, product)
 
-@cython.locals(slope=_Slope, first=_Slope)
+@cython.locals(adjoint=_Adjoint, first=_Adjoint)
 cdef list _lifted_once(list scalars)
 
 

@@ -1,7 +1,7 @@
-"""Elementwise work, noted step by step and swept in reverse when its derivatives are needed.
+"""Record elementwise operations on a tape, and sweep it in reverse when derivatives are needed.
 
-A step costs the same however many inputs lie behind it, and a sweep costs one or two products for
-each step. On long arrays the slopes are formulas, so a sweep makes no array at all.
+Recording a step has a constant cost, however many inputs lie behind it. A sweep costs one or two
+products for each step. On long arrays the products are expressions, so a sweep allocates no array.
 """
 
 import itertools
@@ -12,24 +12,24 @@ from typing import Any
 
 import numpy as np
 
-from measval._core.arrays import Array, Figure, Shape
+from measval._core.arrays import Array, Numeric, Shape
 from measval._core.autodiff.coefficients import Product, added, sized
 from measval._core.autodiff.gradient import Deferred, flatten
 from measval._core.autodiff.jacobian import Jacobian, Term, merged
 from measval._core.autodiff.joining import lifted
 from measval._core.autodiff.lazy import expression
 from measval._core.autodiff.lazy.blocks import written
-from measval._core.autodiff.lazy.expression import Formula, lazily
+from measval._core.autodiff.lazy.expression import Expression, lazily
 from measval._core.autodiff.lazy.loops import divide, multiply
 
-# A tape keeps arrays alive, so it is turned into terms once it has this many steps, or once its
-# steps times their length come to this many elements.
+# A tape keeps arrays alive, so it is swept once it has this many steps, or this many elements in
+# all its steps.
 _MAX_STEPS = 256
 _MAX_ELEMENTS = 2**18
-# Steps that this many sweeps have passed through are turned into terms, for the next to start from.
+# A step that more sweeps than this have passed is turned into terms, so later sweeps stop there.
 _MAX_SWEEPS = 2
 
-# An operand's Jacobian or gradient, and its slope: a float, times one array and over another.
+# An operand's Jacobian or gradient, and the partial derivative: float * array / array.
 Link = tuple[Any, float, Product, Product]
 
 _serials = itertools.count(0, -1)
@@ -37,12 +37,12 @@ _new_tuple: Any = tuple.__new__
 
 
 class Taped(Jacobian):
-    """A Jacobian that is the sum of its operands' derivatives, each times a slope."""
+    """A Jacobian that is stored as the links to its operands until its terms are needed."""
 
     __slots__ = ("_serial", "_sweeps", "length", "links")
 
     def start(self, shape: Shape, links: list[Link], length: int) -> None:
-        """In place of a constructor, which is slower to call."""
+        """Set the fields. This is faster to call than a constructor."""
         self.shape = shape
         self.links: list[Link] | None = links  # None once its terms are known
         self.length = length  # the steps behind it, counted once for each path
@@ -62,7 +62,7 @@ class Taped(Jacobian):
 
 
 class LongTaped(Taped):
-    """A step on long arrays, which also knows what it keeps alive."""
+    """A step on long arrays. It also records which arrays it keeps alive."""
 
     __slots__ = ("_lazy", "held", "inputs")
 
@@ -71,7 +71,8 @@ class LongTaped(Taped):
         self.start(shape, links, 1 + max(behind, default=0))
         self._lazy: tuple[Term, ...] | None = None
         self.held: set[int] = set()  # the ids of long arrays
-        # A number for each term to come: for an input, the id of its nominal, which lives anyway.
+        # One id for each future term. For an input it is the id of its nominal, which is alive
+        # anyway.
         self.inputs: set[int] = set()
         for operand, _, *factors in links:
             if type(operand) is LongTaped and operand.links is not None:
@@ -83,7 +84,7 @@ class LongTaped(Taped):
                     factors.append(lazily(product))
             else:
                 self.inputs.add(hash(next(iter(flatten(operand)), None)))
-            self.held.update(*[each.held for each in factors if type(each) is Formula])
+            self.held.update(*[each.held for each in factors if type(each) is Expression])
 
     @property
     def lazy_terms(self) -> tuple[Term, ...]:
@@ -101,8 +102,8 @@ class LongTaped(Taped):
         self._lazy, self.held = None, set()
 
 
-def recorded(result: Figure, links: Sequence[Link]) -> Jacobian:
-    """The derivatives of an array or a formula. A slope's arrays may be floats or None."""
+def recorded(result: Numeric, links: Sequence[Link]) -> Jacobian:
+    """The Jacobian of `result`, from its links. A link's arrays may also be floats or None."""
     live, length = [], 1
     for link in links:
         operand, scale, times, over = link
@@ -134,14 +135,19 @@ def recorded(result: Figure, links: Sequence[Link]) -> Jacobian:
 
 @np.errstate(all="ignore")
 def only_where(jacobian: Jacobian, keep: Array) -> Link:
-    """A link to `jacobian.masked(keep)`, which on long arrays stays a formula."""
+    """A link to `jacobian.masked(keep)`. On long arrays the mask is delayed."""
     if 0 < np.count_nonzero(keep) < keep.size:
         terms = jacobian.lazy_terms
         if all(math.isfinite(term.scale) for term in terms):
             keep = keep.copy() if keep.size >= expression.LONG else keep.astype(float)
             masked = [
-                Term(basis, picks, scale, lazily(keep) * 1.0 if own is None else sized(own, keep))
-                for basis, picks, scale, own in terms
+                Term(
+                    basis,
+                    row_indices,
+                    scale,
+                    lazily(keep) * 1.0 if own is None else sized(own, keep),
+                )
+                for basis, row_indices, scale, own in terms
             ]
             shape = jacobian.shape
             shape = shape if shape == keep.shape else np.broadcast_shapes(shape, keep.shape)
@@ -150,7 +156,7 @@ def only_where(jacobian: Jacobian, keep: Array) -> Link:
 
 
 def is_constant(derivatives: Any) -> bool:
-    """Whether they are plainly zero. What cancels on the tape is not seen until it is swept."""
+    """Whether the derivatives are known to be zero without sweeping the tape."""
     if type(derivatives) is Jacobian:
         jacobian = derivatives
         return not jacobian._terms
@@ -158,12 +164,12 @@ def is_constant(derivatives: Any) -> bool:
 
 
 def kept_alive(jacobian: Jacobian) -> tuple[set[int], set[int]]:
-    """The ids of long arrays that it is known to hold: its inputs' nominals, and its slopes'."""
+    """The ids of the long arrays that it holds: its inputs' nominals, and all others."""
     return (jacobian.inputs, jacobian.held) if type(jacobian) is LongTaped else (set(), set())
 
 
-class _Slope:
-    """Of the result with respect to one operand, as far as the sweep has added it up."""
+class _Adjoint:
+    """The derivative of the result with respect to one operand, summed during a sweep."""
 
     __slots__ = ("operand", "product", "scale")
     operand: Any
@@ -177,26 +183,26 @@ def _swept(root: Taped) -> tuple[Term, ...]:
 
 
 def _sweep(root: Taped, settling: bool) -> tuple[Term, ...]:
-    """Each step is visited once, after all that use it, and without recursion."""
-    slopes: dict[int, _Slope] = {}
-    waiting = [(root._serial, _slope(root, 1.0, None))]
-    ends: list[_Slope] = []
-    scalars: list[_Slope] = []
+    """Visit each step once, after all steps that use it, without recursion."""
+    adjoints: dict[int, _Adjoint] = {}
+    waiting = [(root._serial, _adjoint(root, 1.0, None))]
+    ends: list[_Adjoint] = []
+    scalars: list[_Adjoint] = []
     while waiting:
-        slope = heappop(waiting)[1]
-        step = slope.operand
+        adjoint = heappop(waiting)[1]
+        step = adjoint.operand
         step._sweeps += 1
         if step.length > 4 and settling and step._sweeps > _MAX_SWEEPS and step is not root:
             step.settle(_sweep(step, False))
         links = step.links
         if links is None:
-            ends.append(slope)
+            ends.append(adjoint)
             continue
-        scale, product, slope.product = slope.scale, slope.product, None
+        scale, product, adjoint.product = adjoint.scale, adjoint.product, None
         if not scale:
             continue
         if product is not None and not 1e-50 < abs(scale) < 1e50:
-            # Over many steps, floats that the arrays make up for would overflow.
+            # Over many steps the scale could overflow, though its product with the array does not.
             scale, product = 1.0, product * scale
         for operand, factor, times, over in links:
             own = product
@@ -206,47 +212,47 @@ def _sweep(root: Taped, settling: bool) -> tuple[Term, ...]:
                 own = divide(own, over)
             if times is not None:
                 own = times if own is None else multiply(own, times)
-            known = slopes.get(id(operand))
+            known = adjoints.get(id(operand))
             if known is not None:
                 total = added((known.scale, known.product), (scale * factor, own))
                 known.scale, known.product = total
                 continue
-            known = slopes[id(operand)] = _slope(operand, scale * factor, own)
+            known = adjoints[id(operand)] = _adjoint(operand, scale * factor, own)
             if isinstance(operand, Taped):
                 step = operand
                 heappush(waiting, (step._serial, known))
             else:
                 (ends if type(operand) is Jacobian else scalars).append(known)
     terms: list[Term] = []
-    for slope in ends + _lifted_once(scalars) if scalars else ends:
-        scale, product = slope.scale, slope.product
+    for adjoint in ends + _lifted_once(scalars) if scalars else ends:
+        scale, product = adjoint.scale, adjoint.product
         products: dict[int, Product] = {}
-        for term in slope.operand.terms if scale else ():
+        for term in adjoint.operand.terms if scale else ():
             own, inner = product, term.product
             if inner is not None and (own := products.get(id(inner))) is None:
                 own = products[id(inner)] = (
                     lazily(inner) if product is None else product * lazily(inner)
                 )
-            terms.append(_new_tuple(Term, (term.basis, term.picks, scale * term.scale, own)))
+            terms.append(_new_tuple(Term, (term.basis, term.row_indices, scale * term.scale, own)))
     return merged(root.shape, terms).terms
 
 
-def _slope(operand: Any, scale: float, product: Product) -> _Slope:
-    slope = _Slope.__new__(_Slope)
-    slope.operand, slope.scale, slope.product = operand, scale, product
-    return slope
+def _adjoint(operand: Any, scale: float, product: Product) -> _Adjoint:
+    adjoint = _Adjoint.__new__(_Adjoint)
+    adjoint.operand, adjoint.scale, adjoint.product = operand, scale, product
+    return adjoint
 
 
-def _lifted_once(scalars: list[_Slope]) -> list[_Slope]:
-    """A loop that works out one scalar again on each pass makes many equal gradients."""
-    alike: dict[Hashable, _Slope] = {}
-    for slope in scalars:
-        gradient = slope.operand
+def _lifted_once(scalars: list[_Adjoint]) -> list[_Adjoint]:
+    """Turn scalar operands into Jacobians. Equal gradients, as from a loop, are joined."""
+    alike: dict[Hashable, _Adjoint] = {}
+    for adjoint in scalars:
+        gradient = adjoint.operand
         own = len(scalars) == 1 or type(gradient) is Deferred
-        first = alike.setdefault(id(gradient) if own else tuple(flatten(gradient).items()), slope)
-        if first is slope:
-            slope.operand = lifted(1.0, gradient)
+        first = alike.setdefault(id(gradient) if own else tuple(flatten(gradient).items()), adjoint)
+        if first is adjoint:
+            adjoint.operand = lifted(1.0, gradient)
         else:
-            total = added((first.scale, first.product), (slope.scale, slope.product))
+            total = added((first.scale, first.product), (adjoint.scale, adjoint.product))
             first.scale, first.product = total
     return list(alike.values())

@@ -1,8 +1,8 @@
-"""Sums over moving windows, at a cost that does not depend on their length.
+"""The derivatives of sums over moving windows, at a cost that does not depend on their length.
 
-The rows are cut so that every window touches a cut. Its sum is then one running sum back from
-the cut and another on from it. Nothing is subtracted, so no digits are lost, and an infinite
-slope reaches only the windows that hold it.
+The rows are cut so that every window touches a cut. A window's sum is then one running sum
+backwards from the cut, plus one forwards. Nothing is subtracted, so no precision is lost, and an
+infinite derivative affects only the windows that contain it.
 """
 
 import numpy as np
@@ -13,7 +13,7 @@ from measval._core.autodiff.sparse import chain
 
 
 def window_sums(jacobian: Jacobian, starts: Array, ends: Array) -> Jacobian:
-    """Element k adds the elements of a row from `starts[k]` up to, but without, `ends[k]`."""
+    """The Jacobian whose element k is the sum of the elements `starts[k]:ends[k]`."""
     (length,), filled = jacobian.shape, starts < ends
     if not filled.any():
         return Jacobian(starts.shape)
@@ -47,7 +47,7 @@ def _from_cuts(jacobian: Jacobian, cuts: Array, ends: Array, wanted: Array) -> J
 
 
 def _written_out(jacobian: Jacobian, starts: Array, ends: Array) -> Jacobian:
-    """For windows that do not move steadily on."""
+    """The window sums as an explicit matrix, for windows that do not move forwards."""
     lengths = np.maximum(ends - starts, 0)
     check_size(lengths.sum(), "a sum over these windows")
     columns = np.repeat(starts, lengths) + ragged_range(lengths)

@@ -1,4 +1,4 @@
-"""An array under assignment. Writes are noted and joined later, so a loop of them is linear."""
+"""Buffer the assignments `x[key] = y` to an array's Jacobian, so that a loop of them is linear."""
 
 import weakref
 from collections.abc import Callable
@@ -12,8 +12,8 @@ from measval._core.autodiff.jacobian import Jacobian
 from measval._core.autodiff.joining import concatenated, packed
 
 
-class Draft:
-    """For each element, the piece that was last assigned to it and its position in that piece."""
+class WriteBuffer:
+    """For each element, the piece that was last assigned to it, and its position there."""
 
     def __init__(self, original: Jacobian) -> None:
         self._pieces: list[Jacobian | tuple[float, Gradient]] = [original]
@@ -22,7 +22,7 @@ class Draft:
         self._lent: Callable[[], Array | None] = lambda: None
 
     def lend(self, nominal: Array) -> Array:
-        """A read-only view. Through a memoryview, so that views of it keep it alive."""
+        """A read-only view for the user. A memoryview makes views of it keep it alive too."""
         view = self._lent()
         if view is None:
             view = np.asarray(nominal.data.toreadonly())
@@ -30,7 +30,7 @@ class Draft:
         return view
 
     def writable(self, nominal: Array) -> Array:
-        """The array to write into: a copy, if someone still holds a view of it."""
+        """The array to write into: a copy, if the user still holds a view of it."""
         if self._lent() is None:
             return nominal
         self._lent = lambda: None
@@ -65,17 +65,17 @@ class Draft:
         used, firsts = np.unique(numbers.reshape(-1)[order], return_index=True)
         ends = [*firsts[1:].tolist(), len(order)]
         arrays, scalars = [], []
-        landing: Array = np.empty(len(order), np.intp)
+        destinations: Array = np.empty(len(order), np.intp)
         filled = 0
         for number, first, end in zip(used.tolist(), firsts.tolist(), ends, strict=True):
             piece, places = self._pieces[number], order[first:end]
             if isinstance(piece, tuple):
-                # Scalars go after the arrays; counting back from the end keeps this one pass.
+                # Scalars go after the arrays. Counting them from the end needs only one pass.
                 scalars.append(piece)
-                landing[places] = -len(scalars)
+                destinations[places] = -len(scalars)
             else:
                 arrays.append(piece.taken(positions[places]))
-                landing[places] = np.arange(filled, filled + len(places))
+                destinations[places] = np.arange(filled, filled + len(places))
                 filled += len(places)
         whole = concatenated([*arrays, packed(scalars[::-1])])
-        return whole.taken((landing % whole.shape[0]).reshape(numbers.shape))
+        return whole.taken((destinations % whole.shape[0]).reshape(numbers.shape))

@@ -1,4 +1,4 @@
-"""The budget: where a result's uncertainty comes from."""
+"""The class `Budget`, and the function that makes one."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -92,7 +92,7 @@ class Budget(Table):
         notes: Sequence[str],
         effects: Sequence[tuple[int, Effect]] = (),
     ) -> None:
-        """`effects` go with the rows but the correlation: how many groups each has, and theirs."""
+        """`effects` has, for each row but the correlation, its number of groups and effect."""
         self.rows = tuple(rows)
         self.model: Model = model
         self._value, self._symbol, self._by, self._effects = value, symbol, by, effects
@@ -101,7 +101,7 @@ class Budget(Table):
         )
         self._has_shares = bool(rows) and math.isfinite(rows[0].share)
         share = 1.0 if self._has_shares else math.nan
-        whole: Any = value.figures()
+        whole: Any = value.components()
         total = Row("total", share, share, 0, whole.bias_limits, whole.systematic, whole.precision)
         listed = [*rows, total]
         unit = difference_unit(value.unit).label
@@ -136,7 +136,7 @@ class Budget(Table):
 
 
 def smallest(weights: Sequence[float]) -> set[int]:
-    """The places of the smallest shares, as many as together stay under 1 %."""
+    """The indices of the smallest shares that together stay under 1 %."""
     order = sorted(range(len(weights)), key=weights.__getitem__)
     totals = accumulate(weights[at] for at in order)
     return {at for at, total in zip(order, totals, strict=True) if total < _SMALL}
@@ -170,9 +170,9 @@ def make_budget(
     labels: InputLabels | None = None,
     shared_apart: bool = False,
 ) -> Budget:
-    """For a report, `labels` number the unnamed inputs alike in all its budgets.
+    """The budget of a scalar. A report passes `labels`, to number unnamed inputs alike.
 
-    With `shared_apart`, errors that inputs share are rows of their own in a budget by input.
+    With `shared_apart`, each error that several inputs share gets its own row in a budget by input.
     """
     if isinstance(by, Mapping):
         by = list(by.values())
@@ -199,7 +199,7 @@ def make_budget(
     correlated = share_a_source(groups.values(), readings_too=bool(chosen))
     apart = together(list(effects.values()))
     whole = effect_of(paths) if correlated else apart
-    allocation = Allocation(whole, model, coverage_factor(value.figures(), model))
+    allocation = Allocation(whole, model, coverage_factor(value.components(), model))
     if allocation.uncertainty == 0:
         return Budget(
             value, symbol, by, model, [], ["No error reaches the value, or all of them cancel."]
@@ -209,7 +209,7 @@ def make_budget(
         share = sum(allocation.shares(effects[key], apart))
         if share == share:
             return share
-        # With no shares to go by, the errors that made U infinite come first.
+        # If there are no shares, the errors that made U infinite come first.
         gross = sum(map(abs, effects[key]))
         return gross if gross == gross else math.inf
 

@@ -6,22 +6,22 @@ from typing import Any
 import numpy as np
 
 from measval._core.arrays import Array
+from measval._core.autodiff.flat_jacobian import Partials, partials
 from measval._core.autodiff.inputs import Input
-from measval._core.autodiff.partials import Partials, partials
 from measval._core.ops.coercion import as_value
 from measval._core.ops.naming import check_named_in_time
 from measval._core.value import Value, build
 from measval._errors import InputError
 
-# What is left of a slope after its parts are taken off, relative to them, when it is only rounding.
+# A remainder this small, relative to what was subtracted, is rounding error.
 _ROUNDING = 1e-12
 
 
 def divided(result: Value, chosen: Iterable[Any]) -> list[tuple[Input | None, list[Partials]]]:
-    """What reaches the result through each chosen value, the others held; then the rest.
+    """The derivatives that pass through each chosen value, and then the rest.
 
-    Later values are taken first, so that an error which passes through two of them counts for the
-    one nearer the result.
+    Later values are taken first, so an error that passes through two counts for the one nearer the
+    result.
     """
     picked: dict[int, tuple[Input, Value]] = {}
     for thing in chosen:
@@ -37,7 +37,7 @@ def divided(result: Value, chosen: Iterable[Any]) -> list[tuple[Input | None, li
         picked[head.id] = head, value.to(head.unit)
     rest = {each.input.id: each for each in partials(result.scale, result.derivatives)}
     parts: list[tuple[Input | None, list[Partials]]] = []
-    # A named result rests on more inputs than any that it was calculated from.
+    # A named result has more inputs than any value that it was calculated from.
     for head, value in sorted(
         picked.values(), key=lambda pair: -len({r.id for r in pair[1].inputs()})
     ):
@@ -56,15 +56,17 @@ def divided(result: Value, chosen: Iterable[Any]) -> list[tuple[Input | None, li
 def _taken_from(rest: dict[int, Partials], marker: Input, value: Value) -> list[Partials]:
     if marker.id not in rest:
         return []
-    slopes = _dense(rest[marker.id]).reshape(value.shape)
-    weighted = value.jacobian.masked(slopes != 0).times(slopes).summed(tuple(range(value.ndim)))
+    derivatives = _dense(rest[marker.id]).reshape(value.shape)
+    weighted = (
+        value.jacobian.masked(derivatives != 0).times(derivatives).summed(tuple(range(value.ndim)))
+    )
     through = build(0.0, value.unit, weighted)
-    # Where a fit or a mean came after the name, the result has the readings without their scatter.
-    stand_ins = {each.input.origin: each.input for each in rest.values()}
+    # If a fit or a mean came after the name, the result has the readings without their scatter.
+    substitutes = {each.input.origin: each.input for each in rest.values()}
     taken = []
     for part in partials(through.scale, through.derivatives):
         if part.input.id not in rest:
-            part = part._replace(input=stand_ins.get(part.input.origin, part.input))
+            part = part._replace(input=substitutes.get(part.input.origin, part.input))
         own = _dense(part)
         left = (_dense(rest[part.input.id]) if part.input.id in rest else 0.0) - own
         positions = np.flatnonzero(~(np.abs(left) <= _ROUNDING * np.abs(own)))
@@ -74,6 +76,6 @@ def _taken_from(rest: dict[int, Partials], marker: Input, value: Value) -> list[
 
 
 def _dense(part: Partials) -> Array:
-    slopes = np.zeros(part.input.size)
-    slopes[part.positions] = part.slopes
-    return slopes
+    derivatives = np.zeros(part.input.size)
+    derivatives[part.positions] = part.derivatives
+    return derivatives

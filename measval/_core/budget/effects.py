@@ -1,4 +1,4 @@
-"""What each elemental error does to a scalar result, and its part of U."""
+"""The effect of each elemental error on a scalar result, and its share of U."""
 
 import math
 from collections.abc import Iterable
@@ -6,18 +6,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from measval._core.arrays import Array, Figure, times
+from measval._core.arrays import Array, Numeric, times
+from measval._core.autodiff.flat_jacobian import Partials, partials
 from measval._core.autodiff.inputs import Input, Source
-from measval._core.autodiff.partials import Partials, partials
 from measval._core.choices import Model
 from measval._core.ops.coercion import as_value
 from measval._core.uncertainty.parts import split_limits
-from measval._core.uncertainty.routes import Figures
+from measval._core.uncertainty.routes import Components
 from measval._core.uncertainty.student import handbook_t, student_t
 from measval._core.value import Value
 from measval._errors import InputError, UnsupportedError
 
-# What is left of a shared error after it cancels, relative to its terms, when it is only rounding.
+# A shared error that cancels to this share of its terms has left only rounding error.
 _ROUNDING = 1e-14
 
 
@@ -34,7 +34,7 @@ def checked_scalar(thing: Any, what: str) -> Value:
 
 
 def partials_of(value: Value) -> list[Partials]:
-    """In the order in which the inputs were made, and without the names of results."""
+    """The derivatives by input, oldest input first, without the markers of named results."""
     found = partials(value.scale, value.derivatives)
     return sorted(
         (each for each in found if each.input.history.marks is None), key=lambda each: each.input.id
@@ -49,25 +49,30 @@ class Path(NamedTuple):
 
     input: Input
     source: Source
-    half: Figure
-    centre: Figure
+    half: Numeric
+    centre: Numeric
 
 
 def paths_through(partial: Partials) -> list[Path]:
-    reading, positions, slopes = partial
+    reading, positions, derivatives = partial
     paths = []
-    if len(slopes) == 1:
-        slope, position = slopes.item(), positions.item()
-        for error in reading.errors if slope else ():
+    if len(derivatives) == 1:
+        derivative, position = derivatives.item(), positions.item()
+        for error in reading.errors if derivative else ():
             half, centre = map(float, error.at(position))
             if half or centre:
                 paths.append(
-                    Path(reading, error.source, half and half * slope, centre and centre * slope)
+                    Path(
+                        reading,
+                        error.source,
+                        half and half * derivative,
+                        centre and centre * derivative,
+                    )
                 )
         return paths
     for error in reading.errors:
         with np.errstate(all="ignore"):
-            halves, centres = (times(size, slopes) for size in error.at(positions))
+            halves, centres = (times(size, derivatives) for size in error.at(positions))
             if not (halves.any() or centres.any()):
                 continue
             if error.source.shared:
@@ -92,7 +97,7 @@ def norm(terms: Array) -> float:
 
 
 class Effect(NamedTuple):
-    """The figures that some errors alone would give the result."""
+    """The uncertainty components that some errors alone would give the result."""
 
     offset: float = 0.0
     centre: float = 0.0
@@ -106,7 +111,7 @@ class Effect(NamedTuple):
         return self.offset - self.below, self.offset + self.above
 
 
-def _effect(source: Source, half: Figure, centre: Figure) -> Effect:
+def _effect(source: Source, half: Numeric, centre: Numeric) -> Effect:
     size = abs(half) if type(half) is float else norm(half)
     if source.kind == "precision":
         return Effect(precision=size)
@@ -120,7 +125,7 @@ def _effect(source: Source, half: Figure, centre: Figure) -> Effect:
 
 
 def together(effects: list[Effect]) -> Effect:
-    """Of independent errors."""
+    """The combined effect of independent errors."""
     if len(effects) < 2:
         return effects[0] if effects else Effect()
     offsets, centres, *sizes = zip(*effects, strict=True)
@@ -128,7 +133,7 @@ def together(effects: list[Effect]) -> Effect:
 
 
 def effect_of(paths: Iterable[Path]) -> Effect:
-    """A shared source is summed over these paths before it is squared."""
+    """The effect of these paths. A shared source is summed over them before it is squared."""
     effects = []
     shared: dict[int, list[Path]] = {}
     for path in paths:
@@ -145,11 +150,11 @@ def effect_of(paths: Iterable[Path]) -> Effect:
     return together(effects)
 
 
-def coverage_factor(figures: Figures, model: Model, confidence: float = 0.95) -> float:
+def coverage_factor(components: Components, model: Model, confidence: float = 0.95) -> float:
     """The t that the model uses."""
     if model == "gum":
-        return float(student_t(figures.effective_dof, confidence))
-    return float(handbook_t(figures.effective_dof if model == "ptc" else figures.dof))
+        return float(student_t(components.effective_dof, confidence))
+    return float(handbook_t(components.effective_dof if model == "ptc" else components.dof))
 
 
 class Allocation:
@@ -171,7 +176,7 @@ class Allocation:
         self.uncertainty, self.sign, self._roots = max(sides, key=lambda side: side[0])
 
     def _terms(self, effect: Effect) -> tuple[float, float, float]:
-        """What adds as it is, and the bias and precision terms that add in squares."""
+        """The shift, which adds linearly, and the bias and precision terms."""
         scatter = effect.precision and self._t * effect.precision
         if self._by_standard:
             bias = effect.systematic and self._t * effect.systematic
@@ -179,10 +184,10 @@ class Allocation:
         return self.sign * effect.offset, effect.above if self.sign > 0 else effect.below, scatter
 
     def shares(self, effect: Effect, among: Effect | None = None) -> tuple[float, float]:
-        """Through bias, and through precision.
+        """The shares of U through bias and through precision.
 
-        `among` is the total of the rows as if they shared no error. Under "additive" they divide
-        its B and S, since a B that has all but cancelled would give them boundless shares.
+        `among` is the total of the rows as if they shared no error. Under "additive" the shares are
+        of its B and S, because a B that has almost cancelled would make them unbounded.
         """
         roots = self._terms(among)[1:] if among and self._additive else self._roots
         whole = self.uncertainty

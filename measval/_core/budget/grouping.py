@@ -18,7 +18,7 @@ class Grouping(NamedTuple):
 
 
 def distinct(labels: Iterable[str]) -> list[str]:
-    """A label that is already taken gets a number."""
+    """Make the labels unique, by adding a number to each repeated one."""
     taken: dict[str, None] = {}
     for label in labels:
         candidate, number = label, 1
@@ -30,12 +30,12 @@ def distinct(labels: Iterable[str]) -> list[str]:
 
 
 def input_key(reading: Input) -> InputKey:
-    """Inputs with one name, such as the readings of one instrument, go together."""
+    """The key of an input's row. Inputs with one name, as from one instrument, share a row."""
     return reading.name or reading.origin
 
 
 class InputLabels:
-    """An input's name, or else its place among the unnamed ones and what it read."""
+    """Labels an input by its name. An unnamed one gets a number and its reading."""
 
     def __init__(self, inputs: Iterable[Input]) -> None:
         self._unnamed = {each.origin: each for each in inputs if not each.name}
@@ -78,7 +78,7 @@ def by_category(paths: list[Path], labels: InputLabels) -> Grouping:
 
 
 def by_source(paths: list[Path], labels: InputLabels) -> Grouping:
-    """Sources of one name on the same inputs go together, as do those of one estimate."""
+    """A row for each source. Sources with one estimate, or one name and inputs, share a row."""
     groups: dict[Any, list[Path]] = {}
     for same in _grouped(paths, lambda path: path.source.estimate).values():
         reading, source = same[0][:2]
@@ -109,7 +109,7 @@ def by_source(paths: list[Path], labels: InputLabels) -> Grouping:
 
 
 def by_input_and_shared(paths: list[Path], labels: InputLabels) -> Grouping:
-    """Each input's own errors, and apart from them each source that inputs share."""
+    """A row for each input's own errors, and one for each source that inputs share."""
     users: dict[int, set[InputKey]] = {}
     for path in paths:
         if path.source.shared:
@@ -120,7 +120,7 @@ def by_input_and_shared(paths: list[Path], labels: InputLabels) -> Grouping:
     def label(key: Any) -> str:
         if key in own.groups:
             return own.label(key)
-        name = shared.label(key)  # which already lists the inputs, if it is not the source's own
+        name = shared.label(key)  # this lists the inputs, unless it is the source's own name
         return f"{name} (shared)" if name == key[0] else name
 
     return Grouping(own.groups | shared.groups, label)

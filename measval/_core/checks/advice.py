@@ -1,15 +1,13 @@
-"""What to tell someone whose value meets a library or an operand that cannot take it."""
+"""Messages for a value that is passed to a library, or meets an operand, that cannot take it."""
 
 from collections.abc import Iterator
 from datetime import date
-from types import FrameType
 from typing import Any
 
 import numpy as np
 
-from measval._compat.frames import caller, module_of, package_of
-from measval._core.ops.coercion import NotNumericError, as_value
-from measval._core.value import Value
+from measval._compat.frames import Call, caller, calls_from
+from measval._compat.private_names import SCIPY_DECORATOR
 from measval._errors import WAY_OUT, UnsupportedError
 from measval._warnings import LinearizationWarning, MeasvalWarning, warn
 
@@ -27,7 +25,7 @@ _STATISTICS = (
 _TIMES = "give the durations as a Series, or convert them with .to_numpy()"
 _XARRAY = "work on its .values, with the axes in matching order, or on a pandas column"
 
-# These cannot work on an object array either, and would fail in words that name no cause.
+# These cannot work on an object array either, and their own errors would not name the cause.
 _FLOATS_ONLY = {
     name: advice
     for advice, names in {
@@ -49,33 +47,32 @@ _FLOATS_ONLY_MODULES = {
     "pandas.core.arrays.timedeltas": _TIMES,
     "xarray.core": _XARRAY,
 }
-# These run, but their steps are chosen by nominal value, so the result's errors mean nothing.
+# These run, but they choose their steps by nominal value, so the result's errors are wrong.
 _SEARCHES = {"minimize_scalar", "brent", "fminbound", "golden"}
 _LIBRARIES = {"scipy": _PROPAGATE, "statistics": _STATISTICS}
 
 
-def _library_frames(through_callbacks: bool) -> Iterator[FrameType]:
-    """Outwards from the caller, to the user's call of a library."""
-    frame: FrameType | None = caller()
-    while frame is not None and (package := package_of(frame)) != "measval":
-        if package in (*_LIBRARIES, "pandas", "xarray"):
-            yield frame
-        elif package != "numpy" and not through_callbacks:
+def _library_calls(through_callbacks: bool) -> Iterator[Call]:
+    """The running calls of libraries, from the nearest one out to the user's own call."""
+    for call in calls_from(caller()):
+        if call.package in (*_LIBRARIES, "pandas", "xarray"):
+            yield call
+        elif call.package == "measval" or not (call.package == "numpy" or through_callbacks):
             return
-        frame = frame.f_back
 
 
-def _name(frame: FrameType) -> str:
-    if frame.f_code.co_name in ("__init__", "__call__") and "self" in frame.f_locals:
-        return type(frame.f_locals["self"]).__name__
+def _name(call: Call) -> str:
+    variables = call.variables
+    if call.function in ("__init__", "__call__") and "self" in variables:
+        return type(variables["self"]).__name__
     # scipy.stats converts its arguments in a decorator.
-    return str(getattr(frame.f_locals.get("hypotest_fun_in"), "__name__", frame.f_code.co_name))
+    return str(getattr(variables.get(SCIPY_DECORATOR.variables[0]), "__name__", call.function))
 
 
-def _floats_only(frames: list[FrameType]) -> str | None:
-    for frame in reversed(frames):
-        package, module = package_of(frame), module_of(frame)
-        if package == "scipy" and (name := _name(frame)) in _FLOATS_ONLY:
+def _floats_only(calls: list[Call]) -> str | None:
+    for call in reversed(calls):
+        package, module = call.package, call.module
+        if package == "scipy" and (name := _name(call)) in _FLOATS_ONLY:
             cause = f"scipy's {name} takes plain floats, which would drop the uncertainty"
             return f"{cause}: {_FLOATS_ONLY[name]}"
         for start, advice in _FLOATS_ONLY_MODULES.items():
@@ -86,33 +83,33 @@ def _floats_only(frames: list[FrameType]) -> str | None:
 
 def _library_advice() -> str | None:
     """Cause and fix for the library call that is under way, if there is one."""
-    frames = [each for each in _library_frames(True) if package_of(each) in _LIBRARIES]
-    if not frames:
+    calls = [each for each in _library_calls(True) if each.package in _LIBRARIES]
+    if not calls:
         return None
-    package = package_of(frames[0])
+    package = calls[0].package
     cause = f"{package} takes plain floats here, which would drop the uncertainty"
-    return _floats_only(frames) or f"{cause}: {_LIBRARIES[package]}"
+    return _floats_only(calls) or f"{cause}: {_LIBRARIES[package]}"
 
 
 def for_dtype() -> str:
-    # Libraries ask for a dtype all the time only to see if there is one, so this must be quick.
-    found = _library_advice() if package_of(caller()) == "scipy" else None
+    # Libraries often ask for a dtype only to see if there is one, so this must be fast.
+    found = _library_advice() if caller().package == "scipy" else None
     return found or "In pandas, wrap the float column first: measval.pandas.series(column)"
 
 
 def refusal(what: str) -> UnsupportedError:
-    """For a conversion to `what`."""
+    """The error for a conversion to `what`, which would drop the uncertainty."""
     return UnsupportedError(
         _library_advice() or f"{what} would drop the uncertainty and units: {WAY_OUT}"
     )
 
 
 def check_library() -> None:
-    """Speak now if the caller is bound to go wrong later, where no message of ours is seen."""
-    frames = list(_library_frames(False))
-    if frames and (message := _floats_only(frames)):
+    """Raise or warn now if the calling library would go wrong later without a clear message."""
+    calls = list(_library_calls(False))
+    if calls and (message := _floats_only(calls)):
         raise UnsupportedError(message)
-    if any(package_of(each) == "scipy" and each.f_code.co_name in _SEARCHES for each in frames):
+    if any(each.package == "scipy" and each.function in _SEARCHES for each in calls):
         warn(
             f"scipy finds this minimum's place, but not the errors of that place: {_PROPAGATE}",
             LinearizationWarning,
@@ -120,13 +117,13 @@ def check_library() -> None:
 
 
 def check_unwrapped() -> None:
-    """For a ufunc whose other operand xarray may have taken from its labels."""
-    if package_of(caller()) == "xarray":
+    """Check a ufunc call whose plain array may come from an xarray object."""
+    if caller().package == "xarray":
         check_library()
 
 
 def check_ufunc(ufunc: np.ufunc, operands: tuple[Any, ...]) -> None:
-    # scipy's root finders look at each result with isnan, before their C code hides our error.
+    # scipy's root finders call isnan on each result. After that, their C code would hide our error.
     if ufunc is np.isnan:
         check_library()
     else:
@@ -139,8 +136,8 @@ def check_ufunc(ufunc: np.ufunc, operands: tuple[Any, ...]) -> None:
 
 
 def check_labels(array: Any) -> None:
-    """For an operand of xarray's."""
-    if array.dims:
+    """Warn if the operand is an xarray object, whose labels are dropped."""
+    if getattr(array, "dims", None):
         warn(
             f"the result is a plain Measured array: the dimension names {tuple(array.dims)} and "
             "their coordinates are dropped, and axes are paired by position. Pass the DataArray's "
@@ -149,20 +146,8 @@ def check_labels(array: Any) -> None:
         )
 
 
-def as_operand(thing: Any) -> Value | None:
-    """The other operand of an operator; None to let it take its turn."""
-    try:
-        value = as_value(thing)
-    except NotNumericError:
-        check_operand(thing)
-        return None
-    if hasattr(thing, "dims"):
-        check_labels(thing)
-    return value
-
-
 def check_operand(operand: Any) -> None:
-    """Refuse the operands that users take for numbers, which Python would turn down unexplained."""
+    """Refuse complex numbers and dates with a reason, which Python would not give."""
     kind = getattr(getattr(operand, "dtype", None), "kind", None)
     if isinstance(operand, complex) or kind == "c":
         raise UnsupportedError(

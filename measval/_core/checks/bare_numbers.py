@@ -1,8 +1,7 @@
-"""A bare number beside a ratio in %, ppm, mV/V or microstrain.
+"""Detect a bare number that was meant in the unit of a ratio: %, ppm, mV/V or microstrain.
 
-It counts as a plain fraction, so 0.002 is 2000 microstrain. Its writer may as well have meant the
-ratio's own unit. Sizes tell the two apart: the user hears of a number that looks more like the
-readings beside it than like their fractions.
+A bare number counts as a plain fraction, so 0.002 is 2000 microstrain. The user is told if its size
+is nearer to the readings beside it than to their fractions.
 """
 
 import math
@@ -12,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from measval._core.units.conversion import root_factor
-from measval._core.units.unit import NUMBER, Unit, interned
+from measval._core.units.unit import NUMBER, Kind, Unit, interned
 from measval._core.value import Value
 from measval._errors import UnitError
 from measval._warnings import UnitWarning, warn
 
-_TYPICAL = 10.0  # stands in for readings that are unknown, or all zero
-_SAMPLE = 256  # readings looked at, so that a loop of assignments stays linear
+_TYPICAL = 10.0  # the size assumed for readings that are unknown or all zero
+_SAMPLE = 256  # the number of readings examined, so that a loop of assignments stays linear
 
 
 @lru_cache(maxsize=512)
@@ -41,24 +40,24 @@ def _looks_like_readings(size: float, readings: Any, scale: float) -> bool:
     midway = typical * math.sqrt(scale)
     if scale > 1:
         return 0 < size < midway
-    # Whatever is given in parts per thousand or less is seldom a tenth of the whole.
+    # A quantity in parts per thousand or less is seldom a tenth of the whole.
     return size > min(midway, max(0.1, 10 * typical * scale))
 
 
 def check_bare(
     number: Value, unit: Unit, readings: Any = 0.0, *, added: bool = False, matters: bool = True
 ) -> None:
-    """Refuse, or warn of, a bare number that seems to be in `unit`, as `readings` are.
+    """Refuse, or warn of, a bare number that seems to be in `unit`, as the `readings` are.
 
-    A sum such as `2 + strain` can be meant, so it is not refused. Where both meanings give one
-    answer, `matters` is false, and only a number above 1 is remarked on.
+    A sum such as `2 + strain` can be intended, so it is not refused. `matters` is false if both
+    meanings give the same answer. Then only a number above 1 is reported.
     """
     if number.unit is not NUMBER or (scale := ratio_scale(unit)) == 1:
         return
     size = _largest(number.nominal)
     refused = size > 1 and number.is_exact and unit.powers == {"percent": 1}
     if not refused:
-        # An uncertain number may be a ratio that was worked out, and not typed.
+        # An uncertain number may be a calculated ratio.
         suspect = (size > 1 or matters) if number.is_exact else (size > 1 and not added)
         if not (suspect and _looks_like_readings(size, readings, scale)):
             return
@@ -75,30 +74,39 @@ def check_bare(
 
 @lru_cache(maxsize=512)
 def ratio_in(unit: Unit) -> Unit | None:
-    """The unit if it is a scaled ratio, or else the one among its factors, as in kW·%."""
+    """The unit itself if it is a scaled ratio, or else such a factor of it, as the % of kW·%."""
     parts = (interned(unit.registry, {name: 1}) for name, p in unit.powers.items() if p == 1)
     return next((each for each in (unit, *parts) if ratio_scale(each) != 1), None)
 
 
 def check_factor(value: Value, factor: float) -> None:
-    """Float code turns a reading in % into a fraction by hand, and here it is one already."""
-    ratio = ratio_in(value.unit)
-    if ratio is None or not math.isclose(factor, ratio_scale(ratio)):
-        return
+    """Warn of a factor that turns % or ppm into a fraction, which the unit already does."""
     if not _may_be_sum(value, round(1 / factor)):
         warn(
-            f"a value in {ratio} already counts as a fraction in a product, so the factor "
-            f'{factor:g} is applied twice: leave it out, or convert first with .to("") if it is '
-            "meant",
+            f"a value in {ratio_in(value.unit)} already counts as a fraction in a product, so the "
+            f'factor {factor:g} is applied twice: leave it out, or convert first with .to("") if '
+            "it is meant",
             UnitWarning,
         )
 
 
 def _may_be_sum(value: Value, count: int) -> bool:
-    """A sum of 100 readings is rightly divided by 100."""
+    """Whether the value may be a sum of `count` readings, which is rightly divided by it."""
     inputs = set(value.inputs())
     readings = sum(math.prod(each.shape) for each in inputs)
     if value.input is not None or readings < count:
         return False
     alike = [_largest(each.nominal) for each in inputs if each.unit is value.unit]
     return readings == count or _largest(value.nominal) > 2 * max(alike, default=0.0)
+
+
+def fits_any_unit(value: Value, unit: Unit) -> bool:
+    """Whether it is a bare NaN, infinity or zero. Zero does not fit °C and °F."""
+    if value.unit is not NUMBER or not value.is_exact:
+        return False
+    if type(value.nominal) is float:
+        return not math.isfinite(value.nominal) or not (value.nominal or unit.kind is Kind.OFFSET)
+    neutral = ~np.isfinite(value.nominal)
+    if unit.kind is not Kind.OFFSET:
+        neutral |= value.nominal == 0
+    return bool(np.all(neutral))

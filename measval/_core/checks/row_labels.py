@@ -1,6 +1,6 @@
-"""Which arrays were read from a pandas column whose labels are not 0, 1, 2 …
+"""Record which arrays came from a pandas column whose labels are not 0, 1, 2 …
 
-A `Measured` has no labels, so such values go to the wrong rows if they are numbered afresh.
+A `Measured` has no labels, so its values would go to the wrong rows if they were numbered again.
 """
 
 from typing import Any
@@ -15,7 +15,7 @@ _labelled: WeakValueDictionary[int, Array] = WeakValueDictionary()
 
 
 def noting_labels(value: Value, column: Any) -> Value:
-    """`value`, which holds a new copy of the numbers in `column`."""
+    """Record `value`, which holds a new copy of the numbers in `column`, and return it."""
     index = getattr(column, "index", None)
     if index is not None and not (
         index.dtype.kind in "iu" and np.array_equal(index, np.arange(len(index)))
@@ -25,9 +25,9 @@ def noting_labels(value: Value, column: Any) -> Value:
 
 
 def had_labels(value: Value) -> bool:
-    """Whether it was read from such a column, or worked out row by row from one."""
+    """Whether it came from such a column, or was calculated row by row from one."""
     arrays = [value.nominal]
-    for basis, picks, _, _ in value.jacobian.lazy_terms:
-        if picks is None and not basis.chain and basis.shape == value.shape:
+    for basis, row_indices, _, _ in value.jacobian.lazy_terms:
+        if row_indices is None and not basis.chain and basis.shape == value.shape:
             arrays += [reading.nominal for reading in basis.space.inputs]
     return any(id(array) in _labelled for array in arrays)

@@ -1,56 +1,32 @@
-"""A branch that is taken only at a tie, as in `if dT1 == dT2: return dT1`.
+"""Detect a branch on values that are exactly equal or missing, as in `if dT1 == dT2: return dT1`.
 
-The true values never tie, so the branch stands for a limit. It has that limit's nominal value,
-but not its slopes.
+The true values are never equal, so such a branch stands for a mathematical limit. It has the right
+nominal value, but the wrong derivatives.
 """
 
 import math
-import operator
-from collections.abc import Callable
 from datetime import date
-from typing import Any
 
-from measval._compat.frames import caller, package_of
-from measval._core.autodiff.gradient import Deferred, flatten
-from measval._core.numpy.object_arrays import check_gap_order
-from measval._core.ops import arithmetic
-from measval._core.ops.coercion import as_value, in_common_unit
+from measval._compat.bytecode import names_in_call
+from measval._compat.frames import caller
+from measval._core.autodiff.gradient import Deferred, combine, flatten
 from measval._core.value import Value
-from measval._warnings import LinearizationWarning, warn
+from measval._warnings import LinearizationWarning, StatisticsWarning, warn
 
-TOLERANCE = 1e-3  # the largest number that is taken for a tolerance, in `abs(a - b) < 1e-9`
+TOLERANCE = 1e-3  # the largest number that counts as a tolerance, in `abs(a - b) < 1e-9`
 _ROUNDING = 1e-10  # a difference below this share of its own uncertainty is a tie
-_SETTLED = 0.05  # the share of u by which the errors of a settled loop's last two passes may differ
-NEVER_EQUAL = (complex, date)  # these are unequal to a value, where other operators refuse them
+_SETTLED = 0.05  # the share of u by which the last two passes of a converged loop may differ
+NEVER_EQUAL = (complex, date)  # `==` answers False for these, where other operators raise
 _HANDLE_ARRAYS = ("measval", "numpy", "pandas")
+# These numpy functions are written in C, so they do not appear on the call stack.
+_ORDERING = {
+    *("sort", "argsort", "partition", "argpartition", "lexsort", "searchsorted"),
+    *("argmin", "argmax", "minimum", "maximum", "fmin", "fmax"),
+}
 
 
-def compare(test: Callable[[Any, Any], Any], a: Value, b: Value) -> Any:
-    """A comparison by an operator, on which scalar code branches."""
-    answer = arithmetic.compare(test, a, b)
-    if a.shape or b.shape:
-        return answer
-    if test is operator.eq or test is operator.ne:
-        if answer == (test is operator.eq):
-            check_tie(a, b)
-    elif math.isnan(a.nominal) or math.isnan(b.nominal):
-        check_gap_order()
-    elif _is_zero_beside_tolerance(a, b) and _is_of_several(a):
-        # The last step of an iteration can be zero too, but hardly has an error.
-        tolerance = in_common_unit([a, b])[1].nominal
-        if a.figures().standard > max(math.sqrt(tolerance), a.nominal / _ROUNDING):
-            _tell()
-    return answer
-
-
-def check_close(a: Any, b: Any, rtol: Any = 0.0, atol: Any = 0.0, equal_nan: bool = False) -> None:
-    """For the arguments of an `np.isclose` that found scalars close."""
-    if all(isinstance(each, int | float) and each < TOLERANCE for each in (rtol, atol)):
-        check_tie(as_value(a), as_value(b))
-
-
-def check_tie(a: Value, b: Value) -> None:
-    """For scalars that were found equal."""
+def check_equal(a: Value, b: Value) -> None:
+    """Warn if two equal scalars, in one unit, have different errors."""
     if a.is_exact:
         a, b = b, a
     if a.is_exact or not math.isfinite(a.nominal):
@@ -58,16 +34,14 @@ def check_tie(a: Value, b: Value) -> None:
     # Against a constant, only `a - b == 0` and `a / b == 1` are ties of two values.
     if b.is_exact and not (b.nominal in (0, 1) and _is_of_several(a)):
         return
-    if not b.is_exact:
-        a, b = in_common_unit([a, b])
     if a.derivatives is b.derivatives and a.scale == b.scale:
         return
-    gap = arithmetic.subtract(a.bare, b.bare).figures().standard
-    if gap > _SETTLED * a.figures().standard:
+    apart = combine(a.derivatives, a.scale, b.derivatives, -b.scale)
+    if Value(0.0, a.unit, apart).components().standard > _SETTLED * a.components().standard:
         _tell()
 
 
-def _is_zero_beside_tolerance(a: Value, b: Value) -> bool:
+def is_zero_beside_tolerance(a: Value, b: Value) -> bool:
     return b.is_exact and 0 <= a.nominal < TOLERANCE**3 and 0 < b.nominal <= TOLERANCE
 
 
@@ -79,10 +53,30 @@ def _is_of_several(value: Value) -> bool:
 
 
 def _tell() -> None:
-    if package_of(caller()) not in _HANDLE_ARRAYS:
+    if caller().package not in _HANDLE_ARRAYS:
         warn(
-            "two values tie here though their errors differ, and a branch taken only at a tie "
-            "drops one side's error: return a form that uses both, such as (a + b) / 2, wrap the "
+            "these values are equal but have different errors, and a branch taken at such a tie "
+            "may ignore one of them: return a form that uses both, such as (a + b) / 2, wrap the "
             "function with measval.propagate, or compare their .nominal if that is intended",
             LinearizationWarning,
+        )
+
+
+def check_difference(difference: Value, tolerance: float) -> None:
+    """Warn if the difference in `abs(a - b) < tolerance` is zero, but its uncertainty is not."""
+    # The last step of an iteration can be zero too, but it has almost no error.
+    least = max(math.sqrt(tolerance), difference.nominal / _ROUNDING)
+    if _is_of_several(difference) and difference.components().standard > least:
+        _tell()
+
+
+def check_order_of_missing() -> None:
+    """Warn if a comparison with a missing value comes from numpy sorting an object array."""
+    call = caller(passing=("measval.",))
+    names = names_in_call(call)
+    if names is not None and (call.package == "numpy" or not _ORDERING.isdisjoint(names)):
+        warn(
+            "numpy does not see a missing reading in a list or object array of values, so what it "
+            "sorts or picks from them is wrong: pack them first with Measured(values)",
+            StatisticsWarning,
         )

@@ -1,24 +1,21 @@
-"""Slices are copies here and views in numpy. This notices where that changes a program's result.
+"""Warn where a program relies on a slice being a view. A slice of a `Measured` is a copy.
 
-An array that has been sliced gets a shadow: a plain array of its shape, which numpy slices in the
-same way. So numpy itself says what would be a view, and which elements two views would share.
+An array that has been sliced gets a `ViewTracker`, which holds a plain array of the same shape.
+numpy slices that array in the same way, and so tells us which elements two views would share.
 """
 
 import weakref
 from collections.abc import Callable
-from dis import opmap
-from types import FrameType
 from typing import Any
 
 import numpy as np
 
-from measval._compat.frames import caller, package_of
+from measval._compat.bytecode import is_augmented_assignment
+from measval._compat.frames import caller
 from measval._core.arrays import Array
 from measval._warnings import CopyWarning, warn
 
-_COPY, _CACHE = opmap["COPY"], opmap["CACHE"]
-
-# These may return views of their one array; the next ones, of each argument.
+# The functions that may return a view of their one array, and then of each argument.
 OF_ONE = {
     getattr(np, name)
     for name in (
@@ -32,15 +29,16 @@ OF_ONE = {
 OF_EACH = {np.atleast_1d, np.atleast_2d, np.atleast_3d, np.broadcast_arrays}
 
 
-class Shadow:
-    """For each element, the number of the last write that numpy would have passed on to it.
+class ViewTracker:
+    """Tracks the writes that numpy would share between an array and its views.
 
-    Only its own array holds a shadow, so the two live equally long.
+    `stamps` has, for each element, the number of the last write to it. Only its own array holds a
+    tracker, so a parent's tracker is alive exactly when the parent is.
     """
 
     __slots__ = ("__weakref__", "_parents", "_seen", "_writes", "stamps")
 
-    def __init__(self, stamps: Array, parent: "Shadow | None" = None) -> None:
+    def __init__(self, stamps: Array, parent: "ViewTracker | None" = None) -> None:
         self.stamps = stamps
         self._writes: list[int] = [0] if parent is None else parent._writes
         self._seen = self._writes[0]
@@ -49,13 +47,13 @@ class Shadow:
             self._parents = [weakref.ref(parent), *(each for each in parent._parents if each())]
 
     @classmethod
-    def of(cls, nominal: Array) -> "Shadow":
+    def of(cls, nominal: Array) -> "ViewTracker":
         order: Any = "F" if np.isfortran(nominal) else "C"
         return cls(np.zeros(nominal.shape, np.uint32, order))
 
-    def view(self, stamps: Any) -> "Shadow | None":
-        """The shadow for a part, from the same part of `stamps`; None if numpy copied them."""
-        return Shadow(stamps, self) if np.may_share_memory(stamps, self.stamps) else None
+    def view(self, stamps: Any) -> "ViewTracker | None":
+        """The tracker of a part, given the same part of `stamps`; None if numpy made a copy."""
+        return ViewTracker(stamps, self) if np.may_share_memory(stamps, self.stamps) else None
 
     def check_read(self, key: Any = ...) -> None:
         if self._seen == self._writes[0]:
@@ -99,17 +97,6 @@ def call_instead(
 
 
 def expects_view() -> bool:
-    """Whether the code that is taking a part of an array may count on numpy's view."""
-    frame = caller()
-    return package_of(frame) != "measval" and not _writes_back(frame)
-
-
-def _writes_back(frame: FrameType) -> bool:
-    """Whether it is fetching the left side of `a[i] += y`, which Python then assigns to `a[i]`.
-
-    Only that statement copies an array and its index on the stack, just before a subscript.
-    """
-    code, at = frame.f_code.co_code, frame.f_lasti
-    while at > 0 and code[at] == _CACHE:
-        at -= 2
-    return at >= 4 and code[at - 4] == code[at - 2] == _COPY and code[at - 1] > 1
+    """Whether the code that takes a part of an array may rely on getting a view."""
+    call = caller()
+    return call.package != "measval" and not is_augmented_assignment(call)

@@ -92,12 +92,12 @@ def _gradient(f: Any, *spacings: Any, axis: Any = None, edge_order: Any = 1) -> 
         axes, steps, nominals if len(axes) > 1 else [nominals], strict=True
     ):
         unit, factor = rules.product(difference_unit(value.unit), difference_unit(step.unit), -1)
-        slopes = _slopes(value.bare, step.bare, each, edge_order)
-        results.append(_with_nominal(nominal, slopes, unit, factor))
+        derivatives = _derivatives(value.bare, step.bare, each, edge_order)
+        results.append(_with_nominal(nominal, derivatives, unit, factor))
     return tuple(results) if len(results) > 1 else results[0]
 
 
-def _slopes(f: Value, step: Value, axis: int, edge_order: int) -> Value:
+def _derivatives(f: Value, step: Value, axis: int, edge_order: int) -> Value:
     """The slope of the parabola through each three points, from divided differences."""
     count = f.shape[axis]
     widths = diff(step) if step.shape else moved(step, lambda h: np.broadcast_to(h, count - 1))
@@ -136,7 +136,7 @@ def _interp(
     with np.errstate(all="ignore"):
         width = knots[upper] - knots[lower]
         share = np.where(width == 0, at >= knots[upper], np.clip((at - knots[lower]) / width, 0, 1))
-        slope = (table.array[upper] - table.array[lower]) / width
+        derivative = (table.array[upper] - table.array[lower]) / width
     inside = (at >= knots[0]) & (at <= knots[-1]) & (last > 0)
 
     def blend(column: Value) -> Any:
@@ -145,13 +145,13 @@ def _interp(
 
     nominal = np.interp(at, knots, table.array)
     # A scalar goes by the scalar kernel, so that a time-stepping loop stays linear.
-    apart = points.is_scalar and bool(inside and np.isfinite(slope))
+    apart = points.is_scalar and bool(inside and np.isfinite(derivative))
     moving = exact(at) if apart else points
     shift = build(at, points.unit, moving.jacobian - blend(grid))
-    along = checked_chain("interp", nominal, [(shift, np.where(inside, slope, 0.0))])
+    along = checked_chain("interp", nominal, [(shift, np.where(inside, derivative, 0.0))])
     result = build(nominal, table.unit, blend(table) + along.masked(inside))
     if apart:
-        result = scalar_chain(result.nominal, table.unit, (result, points), (1.0, slope))
+        result = scalar_chain(result.nominal, table.unit, (result, points), (1.0, derivative))
     for fill, beyond in ((left, at < knots[0]), (right, at > knots[-1])):
         if fill is not None:
             result = chosen(~beyond, result, in_unit(as_value(fill), table.unit, table.nominal))

@@ -1,4 +1,4 @@
-"""numpy functions that call the user's own, which is handed values with their errors."""
+"""numpy functions that call a function of the user's, which receives values with their errors."""
 
 from collections.abc import Callable
 from functools import partial
@@ -17,9 +17,9 @@ from measval._warnings import CopyWarning, warn
 
 
 def _piecewise(x: Any, condlist: Any, funclist: Any, *args: Any, **kw: Any) -> Value:
-    """numpy works on the positions of x, and so says which piece each result is taken from."""
+    """numpy runs on the positions of x, which tells us the piece for each result."""
     readings, pieces = np.ravel(x), []
-    taken = 1  # the first place is for the zero that stands where no condition holds
+    taken = 1  # place 0 holds the zero that is used where no condition holds
 
     def evaluate(function: Any, positions: Array) -> Array:
         nonlocal taken

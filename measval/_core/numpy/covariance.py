@@ -50,8 +50,8 @@ def _matrix(rows: Value, ddof: float = 1, fweights: Any = None, aweights: Any = 
         jacobian = half.jacobian + transposed(half).jacobian
         if not trust.is_exact:
             growth = 1 - ddof * (2 * trust.array - squares / whole) / whole
-            slopes = deviations[:, None] * deviations - nominal[..., None] * growth
-            through = trust.jacobian.times(slopes * repeats / divisor)
+            derivatives = deviations[:, None] * deviations - nominal[..., None] * growth
+            through = trust.jacobian.times(derivatives * repeats / divisor)
             jacobian += through.summed((2,)).reshaped(nominal.shape)
     return build(nominal, NUMBER, jacobian)
 

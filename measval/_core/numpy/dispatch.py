@@ -1,4 +1,4 @@
-"""Routing numpy's calls to their rules, and refusing the rest."""
+"""Route numpy's calls to their rules, and refuse those that have none."""
 
 import inspect
 from collections.abc import Callable

@@ -50,8 +50,8 @@ def _may_cross(matrix: Value, turned: Value, vectors: Array, eigenvalues: Value)
 
     An error that shifts both alike, as in a pressure times the identity, does no harm.
     """
-    reach = np.linalg.norm(matrix.figures().standard, axis=(-2, -1))[..., None]
-    own = np.asarray(eigenvalues.figures().standard)
+    reach = np.linalg.norm(matrix.components().standard, axis=(-2, -1))[..., None]
+    own = np.asarray(eigenvalues.components().standard)
     for distance in range(1, matrix.shape[-1]):
         low, high = np.s_[..., :-distance], np.s_[..., distance:]
         gaps = subtract(indexed(eigenvalues, high), indexed(eigenvalues, low))
@@ -59,7 +59,7 @@ def _may_cross(matrix: Value, turned: Value, vectors: Array, eigenvalues: Value)
             break
         rows = indexed(turned, (*low, slice(None)))
         mixing = _along(rows, vectors[..., distance:, :], gaps.nominal)
-        spread = np.hypot(gaps.figures().standard, 2 * mixing.figures().standard)
+        spread = np.hypot(gaps.components().standard, 2 * mixing.components().standard)
         rounding = 1e-6 * own[low] + 1e-13 * reach
         if np.any(spread > gaps.nominal + rounding):
             return True

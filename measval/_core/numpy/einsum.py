@@ -40,8 +40,8 @@ def _through(
         if count > max(value.array.size for value in values):
             check_size(count, "differentiating this product", MAX_BROADCAST)
         pairs = [part for number in others for part in (values[number].array, labels[number])]
-        slopes = np.einsum(*pairs, kept, optimize=len(others) > 2)
-        jacobian = jacobian.times(_aligned(slopes, kept, order))
+        derivatives = np.einsum(*pairs, kept, optimize=len(others) > 2)
+        jacobian = jacobian.times(_aligned(derivatives, kept, order))
     summed = jacobian.summed(tuple(range(len(output), len(order))))
     return summed.reshaped(summed.shape[: len(output)])
 

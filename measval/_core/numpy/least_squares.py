@@ -65,7 +65,7 @@ def _pinv_changes(a: Value, cutoff: Any) -> Jacobian:
 def _check_rank(a: Value, margins: Array) -> None:
     """No singular value moves further than the norm of the errors."""
     if np.isfinite(margins).any():
-        reach = np.linalg.norm(a.figures().standard, axis=(-2, -1))
+        reach = np.linalg.norm(a.components().standard, axis=(-2, -1))
         if np.any(reach > margins.min(-1)):
             warn(
                 "this matrix lacks full rank, which its errors may restore, and its least-squares "

@@ -137,8 +137,10 @@ def norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> V
     power = 2 if ord in (None, "fro") else ord
     lengths = np.reshape(nominal, [1 if at in axes else n for at, n in enumerate(value.shape)])
     with np.errstate(all="ignore"):
-        slopes = np.sign(value.array) * (np.abs(value.array) / lengths) ** (power - 1)
-    return reduced(nominal, value.unit, checked_chain("norm", lengths, [(value, slopes)]), axes)
+        derivatives = np.sign(value.array) * (np.abs(value.array) / lengths) ** (power - 1)
+    return reduced(
+        nominal, value.unit, checked_chain("norm", lengths, [(value, derivatives)]), axes
+    )
 
 
 def _through_inverse(a: Value, solution: Array, change: Jacobian) -> Jacobian:

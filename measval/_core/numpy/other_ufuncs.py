@@ -1,4 +1,4 @@
-"""Any real elementwise ufunc that has no rule of its own, such as those of scipy.special."""
+"""Numerical derivatives for real ufuncs that have no rule, such as those of scipy.special."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -21,7 +21,7 @@ _IN_DEGREES = {"sindg", "cosdg", "tandg", "cotdg", "mathieu_cem", "mathieu_sem"}
 
 
 def by_differences(ufunc: np.ufunc, *operands: Any) -> Any:
-    """Real results carry errors. Integers and truths are plain answers about nominal values."""
+    """Apply a ufunc. Real results get errors; integer and boolean results stay plain."""
     name = ufunc.__name__
     values = [_plain(name, as_value(operand)) for operand in operands]
     shape = joint_shape(*(value.shape for value in values))
@@ -36,10 +36,10 @@ def by_differences(ufunc: np.ufunc, *operands: Any) -> Any:
     pairs: list[list[tuple[Value, Array]]] = [[] for _ in results]
     for at, value in enumerate(values):
         if not value.is_exact and 0 not in shape:
-            for own, slope in zip(
-                pairs, _slopes(ufunc, arguments, at, value, results), strict=True
+            for own, derivative in zip(
+                pairs, _derivatives(ufunc, arguments, at, value, results), strict=True
             ):
-                own.append((value, slope))
+                own.append((value, derivative))
     made = [
         build(result, NUMBER, checked_chain(name, result, own))
         if result.dtype == float
@@ -56,7 +56,7 @@ def _plain(name: str, value: Value) -> Value:
 
 
 def _argument(operand: Any, value: Value) -> Any:
-    """An order or a count stays an integer, which some functions insist on."""
+    """The plain argument. An integer stays one, because some functions require it."""
     plain = isinstance(operand, int | np.generic | np.ndarray | list | tuple | range)
     if plain and value.is_exact and type(operand) is not Value and not np.ma.is_masked(operand):
         given = np.asarray(operand)
@@ -73,12 +73,12 @@ def _results(ufunc: np.ufunc, arguments: Sequence[Any]) -> list[Array]:
     return [array if array.dtype.kind in "biu" else array.astype(float) for array in arrays]
 
 
-def _slopes(
+def _derivatives(
     ufunc: np.ufunc, arguments: Sequence[Any], at: int, value: Value, results: Sequence[Array]
 ) -> list[Array]:
-    """Of each result with respect to one argument. Every element moves in the same call."""
+    """The derivative of each result for one argument. One call moves all elements."""
     shape = results[0].shape
-    x, u = flat(value.nominal, shape), flat(value.figures().standard, shape)
+    x, u = flat(value.nominal, shape), flat(value.components().standard, shape)
     y = np.concatenate([result.reshape(-1) for result in results], dtype=float)
     owner = np.tile(np.arange(len(x)), len(results))
     real, numeric = (
@@ -87,21 +87,25 @@ def _slopes(
     )
     evaluate = partial(_moved, ufunc, arguments, at, shape)
     with np.errstate(all="ignore"):
-        found, doubt = Differences(evaluate, x, np.where(real, y, np.nan), owner).slopes(u)
-        slopes = np.where(real & np.isfinite(x)[owner], found.slope, 0.0)
-        doubt |= numeric & _steps_or_soars(evaluate, y, u, slopes)
-        doubt &= np.isfinite(slopes)  # the chain rule tells of the others
-    if np.any(doubt & (u > 0)[owner]):
+        found, unreliable = Differences(evaluate, x, np.where(real, y, np.nan), owner).derivatives(
+            u
+        )
+        derivatives = np.where(real & np.isfinite(x)[owner], found.derivative, 0.0)
+        unreliable |= numeric & _jumps_or_diverges(evaluate, y, u, derivatives)
+        unreliable &= np.isfinite(derivatives)  # the chain rule warns of the others
+    if np.any(unreliable & (u > 0)[owner]):
         warn(
             f"{ufunc.__name__} steps or has no clear slope within this value's uncertainty, so "
             "its first-order uncertainty may be wrong: use measval.monte_carlo",
             LinearizationWarning,
         )
-    return list(slopes.reshape(len(results), *shape))
+    return list(derivatives.reshape(len(results), *shape))
 
 
-def _steps_or_soars(evaluate: Callable[[Array], Array], y: Array, u: Array, slopes: Array) -> Array:
-    """What small steps miss: a jump within 2u of a level place, and x·log x at a domain's edge."""
+def _jumps_or_diverges(
+    evaluate: Callable[[Array], Array], y: Array, u: Array, derivatives: Array
+) -> Array:
+    """Find what small steps miss: a jump within 2u, or x·log x at a domain's edge."""
 
     def chord(share: float) -> Array:
         return np.asarray((evaluate(share * u) - y) / share)
@@ -109,7 +113,10 @@ def _steps_or_soars(evaluate: Callable[[Array], Array], y: Array, u: Array, slop
     found = np.zeros(len(y), bool)
     near = {side: chord(side * 1e-3) for side in (-1, 1)}
     for side in near:
-        level, edge = (slopes == 0) & (near[side] == 0), ~np.isfinite(near[-side]) & np.isfinite(y)
+        level, edge = (
+            (derivatives == 0) & (near[side] == 0),
+            ~np.isfinite(near[-side]) & np.isfinite(y),
+        )
         if level.any() or edge.any():
             far = np.abs(chord(side * 2))
             drift = np.abs(chord(side * 1e-6) - near[side]) - 1e-9 * np.abs(y)

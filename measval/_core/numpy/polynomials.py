@@ -7,14 +7,14 @@ import numpy as np
 
 from measval._core.autodiff import elementwise
 from measval._core.autodiff.lazy.nominals import as_array
-from measval._core.checks.bare_numbers import ratio_scale
+from measval._core.checks.bare_numbers import fits_any_unit, ratio_scale
 from measval._core.numpy.least_squares import require_whole, solved
 from measval._core.numpy.linalg import matmul, norm, numpy_linalg
 from measval._core.numpy.object_arrays import unit_product, with_units
 from measval._core.numpy.reductions import total
 from measval._core.numpy.shapes import indexed, joined, moved
 from measval._core.ops.arithmetic import add, as_number, divide, multiply
-from measval._core.ops.coercion import as_value, fits_any_unit
+from measval._core.ops.coercion import as_value
 from measval._core.units import rules
 from measval._core.units.conversion import Conversion, difference_unit, size_factor
 from measval._core.units.unit import NUMBER, Kind, Unit
@@ -71,7 +71,7 @@ def _trim_zeros(filt: Any, *, trim: Any = "fb") -> Value:
     kept = np.trim_zeros(value.array, trim)
     start = value.shape[0] - len(np.trim_zeros(value.array, "f")) if "f" in trim.lower() else 0
     span = slice(start, start + len(kept))
-    if len(kept) < value.shape[0] and np.delete(value.figures().standard, span).any():
+    if len(kept) < value.shape[0] and np.delete(value.components().standard, span).any():
         warn(
             "np.trim_zeros, which np.poly1d calls, drops a zero that has an uncertainty: "
             "evaluate a polynomial with np.polyval",
@@ -114,10 +114,10 @@ def _polyint(p: Any, *, m: Any = 1, k: Any = 0) -> Value:
 def _vander(x: Any, *, N: int | None = None, increasing: bool = False) -> Value:
     value = as_number(as_value(x), "make a matrix of powers of")
     nominal = np.vander(value.array, N, True)
-    slopes = np.zeros(nominal.shape)
+    derivatives = np.zeros(nominal.shape)
     if not value.is_exact:
-        slopes[:, 1:] = nominal[:, :-1] * np.arange(1, nominal.shape[1])
-    powers = build(nominal, value.unit, _column(value).jacobian.times(slopes))
+        derivatives[:, 1:] = nominal[:, :-1] * np.arange(1, nominal.shape[1])
+    powers = build(nominal, value.unit, _column(value).jacobian.times(derivatives))
     return powers if increasing else indexed(powers, np.s_[:, ::-1])
 
 

@@ -123,21 +123,21 @@ def _spread(
         centre = in_unit(as_value(mean, "mean"), value.unit, value.nominal)
         value, options["mean"] = subtract(value.bare, centre.bare).labelled(value.unit), 0.0
     nominal = function(value.array, axis=axis, ddof=ddof, keepdims=True, **options)
-    count, slopes = _count(value, keep, axes), value.array
+    count, derivatives = _count(value, keep, axes), value.array
     summed = partial(np.sum, axis=axes, keepdims=True, where=True if keep is None else keep)
     with np.errstate(all="ignore"):
         # Twice, because the mean of equal readings can be one rounding away from all of them.
         for _ in range(2 if mean is None else 0):
-            slopes = slopes - summed(slopes) / count
-        spread = np.sqrt(summed(slopes**2) / (count - ddof))
-        slopes = slopes / (count - ddof) / (spread if root else 0.5)
+            derivatives = derivatives - summed(derivatives) / count
+        spread = np.sqrt(summed(derivatives**2) / (count - ddof))
+        derivatives = derivatives / (count - ddof) / (spread if root else 0.5)
     # The slopes sum to zero, so the mean's own errors drop out, unless the spread is zero.
     operand = value.bare
     if root and mean is None and np.any(spread == 0):
         operand = _deviations(operand, axes, keep)
     if keep is not None:
-        slopes = np.where(keep, slopes, 0.0)
-    jacobian = _kept(checked_chain("std", nominal, [(operand, slopes)]), keep)
+        derivatives = np.where(keep, derivatives, 0.0)
+    jacobian = _kept(checked_chain("std", nominal, [(operand, derivatives)]), keep)
     nominal = nominal if keepdims else np.squeeze(nominal, axes)
     unit, factor = difference_unit(value.unit), 1.0
     if not root:
@@ -177,11 +177,11 @@ def _prod(
     value = lanes(value, axes)
     numbers = value.array if keep is None else np.where(keep, value.array, 1.0)
     # The product of all the others, without dividing: one of them may be zero.
-    slopes = np.ones(value.shape)
+    derivatives = np.ones(value.shape)
     with np.errstate(all="ignore"):
-        slopes[..., 1:] = np.cumprod(numbers[..., :-1], axis=-1)
-        slopes[..., :-1] *= np.cumprod(numbers[..., :0:-1], axis=-1)[..., ::-1]
-    jacobian = _kept(value.jacobian.times(slopes), keep)
+        derivatives[..., 1:] = np.cumprod(numbers[..., :-1], axis=-1)
+        derivatives[..., :-1] *= np.cumprod(numbers[..., :0:-1], axis=-1)[..., ::-1]
+    jacobian = _kept(value.jacobian.times(derivatives), keep)
     return with_factor(reduced(nominal, unit, jacobian, (value.ndim - 1,)), unit, factor)
 
 

@@ -2,20 +2,21 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from measval._core.arrays import Array, check_size
-from measval._core.checks.angles import check_unasked
+from measval._core.checks.angles import warn_if_converted
 from measval._core.numpy.calculus import diff
 from measval._core.numpy.reductions import reduced
 from measval._core.numpy.shapes import indexed, moved, pad
-from measval._core.ops.arithmetic import as_number, stepped, with_factor
+from measval._core.ops.arithmetic import as_number, calculate, stepped, with_factor
 from measval._core.ops.chain_rule import Rule
 from measval._core.ops.coercion import as_value, in_unit, tolerance_in
-from measval._core.ops.elementary import number_to_number
+from measval._core.ops.unit_plans import number_to_number
 from measval._core.units import rules
 from measval._core.units.conversion import difference_unit
 from measval._core.units.unit import NUMBER, Kind, Unit, as_unit
@@ -27,7 +28,7 @@ _BACKWARDS = slice(None, None, -1)
 
 
 def _filter_unit(signal: Value, kernel: Value, mode: str) -> tuple[Unit, float]:
-    """A filter that takes means or differences suits °C too."""
+    """The unit and factor of the result. °C is allowed for a mean or a difference."""
     if kernel.unit.kind is Kind.OFFSET:
         signal, kernel = kernel, signal
     if signal.unit.kind is Kind.OFFSET and kernel.unit.plain and kernel.is_exact:
@@ -73,14 +74,14 @@ def _correlate(a: Any, v: Any, *, mode: Any = "valid") -> Value:
 
 
 def _period(phase: Value, period: Any) -> Value:
-    """An angle wraps at one turn, in whatever unit it is, and may be told so by a bare 360."""
+    """The period of the phase. For an angle it is one turn, which may be given as a bare 360."""
     given = None if period is None else as_value(period, "period")
     if phase.unit.plain:
         return exact(math.tau) if given is None else as_number(given, "unwrap by")
     if phase.unit.is_angle:
         turn = exact(1.0, as_unit("turn", phase.unit)).to(phase.unit)
         if given is None:
-            check_unasked(phase.unit)
+            warn_if_converted(phase.unit)
             return turn
         if given.unit is NUMBER and np.allclose(given.nominal, turn.nominal):
             return given
@@ -103,7 +104,7 @@ def _unwrap(p: Any, *, discont: Any = None, axis: int = -1, period: Any = None) 
     return build(nominal, phase.unit, phase.jacobian + cycle.jacobian.times(turns))
 
 
-def _sinc_slope(m: Any, x: Any, y: Any) -> Any:
+def _sinc_derivative(m: Any, x: Any, y: Any) -> Any:
     t = np.pi * np.asarray(x)
     with np.errstate(all="ignore"):
         # Near zero the closed form is a small difference between two numbers near one.
@@ -111,11 +112,11 @@ def _sinc_slope(m: Any, x: Any, y: Any) -> Any:
         return np.pi * np.where(np.abs(t) < 0.1, series, (np.cos(t) - y) / t)
 
 
-_SINC = Rule("sinc", np.sinc, np.sinc, (_sinc_slope,))
+_SINC = Rule("sinc", np.sinc, np.sinc, (_sinc_derivative,))
 
 FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.convolve: _convolve,
     np.correlate: _correlate,
     np.unwrap: _unwrap,
-    np.sinc: lambda x: number_to_number(_SINC, as_value(x)),
+    np.sinc: lambda x: calculate(partial(number_to_number, "sinc"), _SINC, as_value(x)),
 }

@@ -1,7 +1,5 @@
-"""Derivative rules, and the numpy functions built from them, on a plain `Value` tuple.
+"""Arithmetic and elementary functions on `Value`s, with their units and derivatives.
 
-Start at `value.py` and `chain_rule.py`. `elementary.py` has the table of ufuncs, and
-`other_ufuncs.py` serves those that are not in it. `dispatch.py` routes numpy's calls to the
-`FUNCTIONS` table of each file, once `signatures.py` has read their arguments. `learning.py` works
-out from these rules the `steps.py` that the scalar kernel takes.
+`elementary.py` has the table of derivatives, `chain_rule.py` applies them, and `unit_plans.py` has
+the unit rules. `operations.py` and `plan_cache.py` give the same rules to the kernel.
 """

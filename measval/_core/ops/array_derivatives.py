@@ -1,7 +1,7 @@
-"""Slopes on arrays that can be seen to be finite without working them out.
+"""Derivatives on arrays that are known to be finite without being evaluated.
 
-They go on the tape as they are, mostly as arrays that exist anyway. Any other slope is worked out
-at once, so that the line with an infinite one is the line that is warned of.
+These go on the tape unevaluated, mostly as arrays that exist anyway. Any other derivative is
+evaluated at once, so that the warning of an infinite one names the right line.
 """
 
 import math
@@ -14,14 +14,14 @@ from measval._core.autodiff.coefficients import Product
 from measval._core.autodiff.lazy.expression import lazily
 from measval._core.autodiff.lazy.nominals import exceeds, is_finite
 
-# The rules whose own slope is finite wherever their result is.
+# The rules whose derivative is finite wherever their result is.
 _SMOOTH = frozenset(("exp2", "expm1", "tan", "sinh", "cosh", "tanh", "arcsinh"))
 
 _TINY = 1e-300
 
-# A float, times one array and over another.
+# A derivative as float * array / array.
 Factors = tuple[float, Product, Product]
-# From the number of an operand, and the nominals of the operands and the result.
+# Takes the index of an operand, and the nominals of the operands and of the result.
 Known = Callable[..., Factors | None]
 
 
@@ -31,15 +31,15 @@ def _logarithm(base: float) -> Known:
 
 
 @np.errstate(all="ignore")
-def _smooth(slope: Callable[..., Any], *nominals: Any) -> Any:
-    return slope(np, *map(lazily, nominals))
+def _smooth(derivative: Callable[..., Any], *nominals: Any) -> Any:
+    return derivative(np, *map(lazily, nominals))
 
 
 def _power(operand: int, x: Any, p: Any, y: Any) -> Factors | None:
     by_base = type(p) is float and not operand
     if by_base and p in (1, 2, 3):
         return p, None if p == 1 else x if p == 2 else _smooth(lambda m, x: x * x, x), None
-    # The slope is taken from the result, which must have kept its digits. NaN**0 and 1**NaN are 1.
+    # The derivative is calculated from the result, which must not have underflowed. NaN**0 is 1.
     if not exceeds(x, 1e-50):
         return None
     if not (by_base and 0 < abs(p) <= 4) and not (
@@ -72,10 +72,10 @@ _KNOWN: dict[str, Known] = {
 }
 
 
-def known_slope(
-    name: str, slope: Callable[..., Any], operand: int, nominals: list[Any]
+def known_derivative(
+    name: str, derivative: Callable[..., Any], operand: int, nominals: list[Any]
 ) -> Factors | None:
-    """For one operand of the rule with this name and slope; None if it may not be finite."""
+    """The derivative for one operand of the named rule; None if it may not be finite."""
     if name in _KNOWN:
         return _KNOWN[name](operand, *nominals)
-    return (1.0, _smooth(slope, *nominals), None) if name in _SMOOTH else None
+    return (1.0, _smooth(derivative, *nominals), None) if name in _SMOOTH else None

@@ -1,4 +1,4 @@
-"""The chain rule, which every operation goes through, and its awkward points."""
+"""The chain rule, dy = Σ ∂y/∂x · dx, and what to do where a derivative is not finite."""
 
 import math
 import operator
@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from measval._core.arrays import Array, Figure, all_finite
+from measval._core.arrays import Array, Numeric, all_finite
 from measval._core.autodiff.elementwise import Result, joint_shape, of_one, of_two, taped
 from measval._core.autodiff.gradient import EXACT, combine
 from measval._core.autodiff.jacobian import Jacobian
@@ -15,26 +15,29 @@ from measval._core.autodiff.lazy.blocks import written
 from measval._core.autodiff.lazy.expression import lazily
 from measval._core.autodiff.lazy.nominals import as_array
 from measval._core.autodiff.tape import Link, is_constant, recorded
-from measval._core.ops.array_derivatives import known_slope
-from measval._core.uncertainty.routes import figures_of_array
+from measval._core.ops.array_derivatives import known_derivative
+from measval._core.uncertainty.routes import components_of_array
 from measval._core.units.unit import NUMBER, Unit
 from measval._core.value import Value, build
 from measval._errors import DivisionError, InputError, RangeError
 from measval._warnings import LinearizationWarning, warn
 
-# A slope takes the module to compute with (math or numpy), the arguments, and the result.
-Slope = Callable[..., Any]
+# A partial derivative takes the module to compute with (math or numpy), the arguments and the
+# result.
+Derivative = Callable[..., Any]
 
 
 class Rule(NamedTuple):
+    """A function for floats and for arrays, with its partial derivative for each argument."""
+
     name: str
     scalar: Callable[..., float]
     array: Callable[..., Any]
-    slopes: tuple[Slope, ...]
+    derivatives: tuple[Derivative, ...]
 
 
 def as_floats_do(name: str, function: Callable[..., Any], *arguments: float) -> float:
-    """The scalar result, or the error that floats raise, as one of ours."""
+    """Call a function on floats, and raise its errors as measval's errors."""
     try:
         result = function(*arguments)
         if type(result) is not complex:
@@ -51,22 +54,22 @@ def as_floats_do(name: str, function: Callable[..., Any], *arguments: float) -> 
 
 
 def apply(rule: Rule, unit: Unit, *operands: Value) -> Value:
-    """Apply a rule to operands that are already in the units it works in."""
+    """Apply a rule to operands whose units are already converted. `unit` is the result's."""
     nominals = [operand.nominal for operand in operands]
     if any(type(nominal) is not float for nominal in nominals):
         return _to_arrays(rule, unit, operands)
     result = as_floats_do(rule.name, rule.scalar, *nominals)
     try:
-        slopes = [
-            0.0 if operand.is_exact else slope(math, *nominals, result)
-            for slope, operand in zip(rule.slopes, operands, strict=True)
+        derivatives = [
+            0.0 if operand.is_exact else derivative(math, *nominals, result)
+            for derivative, operand in zip(rule.derivatives, operands, strict=True)
         ]
-        if math.isfinite(sum(slopes)):
-            return scalar_chain(result, unit, operands, slopes)
+        if math.isfinite(sum(derivatives)):
+            return scalar_chain(result, unit, operands, derivatives)
     except (ArithmeticError, ValueError, TypeError):
-        pass  # numpy turns the same slope into inf or NaN
+        pass  # numpy gives inf or NaN for the same derivative
     arrays = [np.asarray(nominal) for nominal in (*nominals, result)]
-    return build(result, unit, _by_own_slopes(rule, result, operands, arrays))
+    return build(result, unit, _by_own_derivatives(rule, result, operands, arrays))
 
 
 def _to_arrays(rule: Rule, unit: Unit, operands: Sequence[Value]) -> Value:
@@ -77,75 +80,81 @@ def _to_arrays(rule: Rule, unit: Unit, operands: Sequence[Value]) -> Value:
     joint_shape(*(operand.shape for operand in operands))
     result = rule.array(*(operand.nominal for operand in operands))
     arrays = [*(operand.array for operand in operands), result]
-    return Value(result, unit, _by_own_slopes(rule, result, operands, arrays))
+    return Value(result, unit, _by_own_derivatives(rule, result, operands, arrays))
 
 
-def on_arrays(rule: Rule, x: Figure, g: Any, s: float, y: Figure, h: Any, t: float) -> Result:
-    """A ufunc or a power, as the functions of `elementwise.py` are. One operand is x alone."""
-    if len(rule.slopes) == 1:
+def on_arrays(rule: Rule, x: Numeric, g: Any, s: float, y: Numeric, h: Any, t: float) -> Result:
+    """Apply a ufunc or a power, with the arguments of the functions in `elementwise.py`."""
+    if len(rule.derivatives) == 1:
         z = of_one(rule.array, x)
         nominals, operands = [x, z], [(g, s)]
     else:
         z = of_two(rule.array, x, y)
         nominals, operands = [x, y, z], [(g, s), (h, t)]
     links: list[Link] = []
-    for number, (derivatives, scale) in enumerate(operands):
-        if is_constant(derivatives):
+    for number, (gradient, scale) in enumerate(operands):
+        if is_constant(gradient):
             continue
-        found = known_slope(rule.name, rule.slopes[number], number, nominals)
+        found = known_derivative(rule.name, rule.derivatives[number], number, nominals)
         if found is None:
             nominals = list(map(as_array, nominals))
             values = [Value(x, NUMBER, *own) for x, own in zip(nominals, operands, strict=False)]
-            # The slopes of a power are not in ufuncs alone, and so cannot be formulas.
+            # The derivatives of a power use more than ufuncs, so they cannot be expressions.
             arrays = list(map(np.asarray if rule.array is operator.pow else lazily, nominals))
-            return nominals[-1], _by_own_slopes(rule, nominals[-1], values, arrays)
-        links.append((derivatives, scale * found[0], found[1], found[2]))
+            return nominals[-1], _by_own_derivatives(rule, nominals[-1], values, arrays)
+        links.append((gradient, scale * found[0], found[1], found[2]))
     return taped(z, links)
 
 
-def _by_own_slopes(
-    rule: Rule, result: Figure, operands: Sequence[Value], arrays: list[Any]
+def _by_own_derivatives(
+    rule: Rule, result: Numeric, operands: Sequence[Value], arrays: list[Any]
 ) -> Jacobian:
     wanted = [n for n, operand in enumerate(operands) if not is_constant(operand.derivatives)]
     with np.errstate(all="ignore"):
-        slopes = written([rule.slopes[number](np, *arrays) for number in wanted])
-    pairs = [(operands[number], slope) for number, slope in zip(wanted, slopes, strict=True)]
+        derivatives = written([rule.derivatives[number](np, *arrays) for number in wanted])
+    pairs = [
+        (operands[number], derivative)
+        for number, derivative in zip(wanted, derivatives, strict=True)
+    ]
     return checked_chain(rule.name, result, pairs)
 
 
 def scalar_chain(
-    result: float, unit: Unit, operands: Sequence[Value], slopes: Sequence[float]
+    result: float, unit: Unit, operands: Sequence[Value], derivatives: Sequence[float]
 ) -> Value:
     gradient, scale = EXACT, 1.0
-    for operand, slope in zip(operands, slopes, strict=True):
+    for operand, derivative in zip(operands, derivatives, strict=True):
         if operand.is_exact:
             continue
         if gradient is EXACT:
-            gradient, scale = operand.derivatives, float(slope) * operand.scale
+            gradient, scale = operand.derivatives, float(derivative) * operand.scale
         else:
-            weight = float(slope) * operand.scale
+            weight = float(derivative) * operand.scale
             gradient, scale = combine(gradient, scale, operand.derivatives, weight), 1.0
     return Value(result, unit, gradient, scale)
 
 
-def checked_chain(name: str, result: Figure, pairs: Sequence[tuple[Value, Figure]]) -> Jacobian:
-    """The chain rule for slopes that may be infinite or undefined."""
-    result, slopes = np.asarray(result), [np.asarray(slope, float) for _, slope in pairs]
-    if any(slope.shape not in (result.shape, ()) for slope in slopes):
-        result = np.broadcast_arrays(result, *slopes)[0]
+def checked_chain(name: str, result: Numeric, pairs: Sequence[tuple[Value, Numeric]]) -> Jacobian:
+    """The chain rule for (operand, derivative) pairs. Warns if a derivative is not finite."""
+    result, derivatives = (
+        np.asarray(result),
+        [np.asarray(derivative, float) for _, derivative in pairs],
+    )
+    if any(derivative.shape not in (result.shape, ()) for derivative in derivatives):
+        result = np.broadcast_arrays(result, *derivatives)[0]
     shape = result.shape
     links: list[Link] = []
     singular = False
-    for (operand, _), slope in zip(pairs, slopes, strict=True):
-        if not (is_constant(operand.derivatives) or all_finite(slope)):
-            # Where the result itself is NaN or infinite, numpy has said so already.
-            odd = np.broadcast_to(~np.isfinite(slope) & np.isfinite(result), shape)
+    for (operand, _), derivative in zip(pairs, derivatives, strict=True):
+        if not (is_constant(operand.derivatives) or all_finite(derivative)):
+            # Where the result itself is NaN or infinite, numpy has already warned.
+            odd = np.broadcast_to(~np.isfinite(derivative) & np.isfinite(result), shape)
             if odd.any() and operand.jacobian.terms:
                 harmless = np.zeros(shape, bool)
                 harmless[odd] = _has_no_error(operand.jacobian.broadcast(shape), odd)
                 singular |= bool((odd & ~harmless).any())
-                slope = np.where(harmless, 0.0, slope)
-        times = lazily(slope) if slope.ndim else float(slope)
+                derivative = np.where(harmless, 0.0, derivative)
+        times = lazily(derivative) if derivative.ndim else float(derivative)
         links.append((operand.derivatives, operand.scale, times, None))
     if singular:
         warn(
@@ -159,5 +168,5 @@ def checked_chain(name: str, result: Figure, pairs: Sequence[tuple[Value, Figure
 def _has_no_error(jacobian: Jacobian, where: Array) -> Array:
     count = int(where.sum())
     picked = jacobian.rearranged(lambda array: array[where], (count,))
-    figures = figures_of_array(np.zeros(count), picked)
-    return np.asarray((figures.standard == 0) & (figures.bias == 0))
+    components = components_of_array(np.zeros(count), picked)
+    return np.asarray((components.standard == 0) & (components.bias == 0))

@@ -1,26 +1,23 @@
-"""Turning whatever the caller passed into a Value, without losing units or errors."""
+"""Turn what the user passed into a `Value`, without losing units or errors."""
 
-import math
 from collections.abc import Sequence
 from datetime import timedelta
 from decimal import Decimal
+from functools import partial
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from measval._compat.pint_internals import QUANTITY_TYPE, UNIT_TYPE
 from measval._core.autodiff.gradient import EXACT
 from measval._core.autodiff.jacobian import Jacobian
 from measval._core.autodiff.joining import concatenated, packed
 from measval._core.autodiff.lazy.nominals import copied
-from measval._core.checks import angles
-from measval._core.checks.bare_numbers import check_bare
 from measval._core.checks.row_labels import noting_labels
-from measval._core.ops.durations import in_seconds
+from measval._core.ops.unit_plans import alike, common_unit, follow
 from measval._core.units.conversion import size_factor
-from measval._core.units.registry import QUANTITY_TYPE, UNIT_TYPE
-from measval._core.units.rules import comparable
-from measval._core.units.unit import NUMBER, Kind, Unit, as_unit
+from measval._core.units.unit import NUMBER, Unit, as_unit
 from measval._core.value import Value, exact
 from measval._errors import InputError, UnitError, UnsupportedError
 
@@ -29,13 +26,14 @@ _FLOAT = np.dtype(float)
 
 
 class NotNumericError(UnsupportedError):
-    """Lets an operator hand over to the other operand."""
+    """The argument is not numeric. An operator then lets the other operand try."""
 
 
 def as_value(thing: Any, argument: str = "an operand") -> Value:
-    """Arrays are copied. Masked readings become NaN, which means missing.
+    """Convert numbers, arrays, Quantities, columns and lists of values.
 
-    A class joins in by having a `_measval_value()` method.
+    Arrays are copied, and masked readings become NaN. Any class can take part by having a
+    `_measval_value()` method.
     """
     kind = type(thing)
     if kind is Value:
@@ -67,7 +65,7 @@ def as_value(thing: Any, argument: str = "an operand") -> Value:
 
 
 def defers(other: Any) -> bool:
-    """pandas aligns and wraps its own results."""
+    """Whether it is a pandas object, which aligns and wraps its own results."""
     return hasattr(type(other), "__pandas_priority__")
 
 
@@ -154,55 +152,45 @@ def _from_items(items: Sequence[Any], argument: str) -> Value:
     return Value(nominal, values[0].unit, jacobian)
 
 
-def fits_any_unit(value: Value, unit: Unit) -> bool:
-    """A bare NaN or infinity means the same in every unit; so does zero, but for °C and °F."""
-    if value.unit is not NUMBER or not value.is_exact:
-        return False
-    if type(value.nominal) is float:
-        return not math.isfinite(value.nominal) or not (value.nominal or unit.kind is Kind.OFFSET)
-    neutral = ~np.isfinite(value.nominal)
-    if unit.kind is not Kind.OFFSET:
-        neutral |= value.nominal == 0
-    return bool(np.all(neutral))
-
-
 def in_unit(value: Value, unit: Unit, readings: Any = 0.0) -> Value:
-    """Converted, to stand beside values in `unit`. `readings` are their nominals, if at hand."""
+    """Convert a value to stand beside values in `unit`, whose nominals are `readings` if known."""
     if value.unit is unit:
         return value
-    if fits_any_unit(value, unit) or angles.mix_as_floats(value.unit, unit):
-        return value.labelled(unit)
-    check_bare(value, unit, readings)
-    change = comparable(value.unit, unit)
-    if change.factor != 1:
-        angles.check_unasked(value.unit, unit)
-    return value.changed(change, unit)
+    return follow(partial(alike, unit=unit), value, Value(readings, unit, EXACT))[0].labelled(unit)
 
 
 def in_common_unit(values: Sequence[Value]) -> list[Value]:
-    """All in the first one's unit, passing over bare numbers."""
+    """Convert all values to the unit of the first one that is not a bare number."""
     first = next((value for value in values if value.unit is not NUMBER), None)
     if first is None:
         return list(values)
-    unit = first.unit
-    if unit.plain or unit.is_angle:
-        # Marked degrees keep their unit beside a plain number, and their mark beside degrees.
-        marked = (value.unit for value in values if angles.is_by_hand(value.unit))
-        unit = next((each for each in marked if unit.plain or each.powers == unit.powers), unit)
+    unit = common_unit([value.unit for value in values])
     return [in_unit(value, unit, first.nominal) for value in values]
 
 
 def tolerance_in(thing: Any, unit: Unit, argument: str) -> Any:
-    """A margin in `unit`. A bare number is in it already; anything else converts by scale."""
+    """A tolerance in `unit`. A bare number is taken to be in that unit already."""
     margin = as_value(thing, argument)
     return margin.nominal * (1.0 if margin.unit is NUMBER else size_factor(margin.unit, unit))
 
 
 def plain_array(thing: Any, argument: str) -> Any:
-    """An argument that cannot be uncertain: an index, a count, a percentile."""
+    """The numbers of an argument that cannot be uncertain, such as an index or a count."""
     value = as_value(thing, argument)
     if not value.is_exact:
         raise UnsupportedError(f"{argument} cannot carry uncertainty: pass its .nominal")
     if not value.unit.plain:
         raise UnitError(f"{argument} must be a plain number, not a value in {value.unit}")
     return value.nominal
+
+
+def in_seconds(spans: Any, argument: str) -> Value:
+    """Time spans of datetime, numpy or pandas as exact seconds. NaT is a missing reading."""
+    if hasattr(spans, "to_timedelta64"):  # pandas keeps nanoseconds, which total_seconds drops
+        spans = spans.to_timedelta64()
+    if isinstance(spans, timedelta):
+        return exact(spans.total_seconds(), as_unit("s"))
+    spans = np.asarray(spans)
+    if np.datetime_data(spans.dtype)[0] in ("Y", "M", "generic"):
+        raise InputError(f"{argument} is a {spans.dtype}, of no fixed length: give it in days")
+    return exact(spans / np.timedelta64(1, "s"), as_unit("s"))

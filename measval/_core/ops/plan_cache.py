@@ -1,163 +1,121 @@
-"""What an operation does to the units of scalars, learned once from its general rule.
-
-`learning.py` works the steps out, and `_number/kernel.py` takes them.
-"""
+"""The kernel's cache of unit plans, by operation and operand units. Compiled where possible."""
 
 from bisect import bisect
 from collections.abc import Callable
 from typing import Any
 
-from measval._core.units.conversion import SAME, Conversion
-from measval._core.units.registry import APPLICATION, defined_words
-from measval._core.units.unit import Unit, remember
-from measval._warnings import rehearsed
+from measval._compat.pint_internals import Definitions
+from measval._core.ops.unit_plans import UnitPlan, UnitRule
+from measval._core.units.conversion import SAME
+from measval._core.units.unit import NUMBER, Unit, remember
+from measval._core.value import exact
+from measval._errors import UnitError
 
-# The arithmetic that the kernel does for an operation.
+# The kinds of arithmetic that the kernel does.
 ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, UNARY, BINARY = range(7)
 SCALE, SIGN, CHOICE, EQUALITY, ORDER = range(7, 12)
-_MOST_NUMBERS = 256
+_MOST_CONSTANTS = 256
 
 
-class Definitions:
-    """pint's definitions as they were when something was learned, which a user can change."""
+class CachedPlan:
+    """A `UnitPlan` in fields that compiled code reads quickly.
 
-    __slots__ = ("_application", "_count", "_layers", "_others", "_words")
-
-    def __init__(self, *units: Unit) -> None:
-        self._application = APPLICATION._registry
-        others = [unit for unit in units if unit.home is not self._application]
-        registry = others[0].home if others else self._application
-        self._words, self._layers = defined_words(registry), registry._units.maps
-        # Words are only ever added. A context that redefines units adds to the one layer, and
-        # what is learned inside it never holds.
-        self._count = len(self._words) if len(self._layers) == 1 else -1
-        self._others = Definitions(*others[1:]) if others else None
-
-    def hold(self) -> bool:
-        return (
-            len(self._words) == self._count
-            and len(self._layers) == 1
-            and APPLICATION._registry is self._application
-            and (self._others is None or self._others.hold())
-        )
-
-
-class Step:
-    """Each operand x becomes (x + before) * factor + after, and the result is times `factor`.
-
-    With no `unit` there is no step, and the general rule must see the values.
+    Operand x becomes (x + x_before) * x_factor + x_after, and y likewise. If `unit` is None, the
+    operation takes the general route, which warns, checks or raises.
     """
 
-    __slots__ = (
-        "by_number",
-        "converts",
-        "definitions",
-        "edges",
-        "factor",
-        "is_direct",
-        "left",
-        "right",
-        "unit",
-        "watched",
-        "x_after",
-        "x_before",
-        "x_factor",
-        "y_after",
-        "y_before",
-        "y_factor",
-    )
-
-    def __init__(
-        self,
-        unit: Unit | None = None,
-        first: Conversion = SAME,
-        second: Conversion = SAME,
-        factor: float = 1.0,
-    ) -> None:
-        self.unit: Any = unit
-        self.left: Any = None  # with `right`, the units that it was learned for
-        self.right: Any = None
-        self.factor = factor
+    def __init__(self, plan: UnitPlan | None, left: Unit, right: Any) -> None:
+        is_quiet = plan is not None and not (plan.check or plan.warnings)
+        unit, first, second, self.factor, _, _, watch = plan or UnitPlan(NUMBER)
+        self.unit: Any = unit if is_quiet else None
+        self.left, self.right = left, right
         self.x_before, self.x_factor, self.x_after = first.terms
         self.y_before, self.y_factor, self.y_after = second.terms
         self.converts = first != SAME or second != SAME
+        watching: Any = watch or (0, None, ())
+        self.watched, self.plan_for, self.edges = watching
+        self.by_constant: dict[float, CachedPlan] = {}
         self.definitions: Definitions | None = None
-        self.watched, self.edges = 0, ()
-        self.by_number: dict[float, Step] = {}
-        self.is_direct = unit is not None
-
-    def watching(self, operand: int, edges: tuple[float, ...] = ()) -> "Step":
-        """For a rule that looks at the number in operand 1 or 2.
-
-        The step does not hold from the first edge to the second, the third to the fourth, and so
-        on, nor anywhere if there are none. There each constant has a step of its own.
-        """
-        self.watched, self.edges, self.is_direct = operand, edges, False  # type: ignore[assignment]
-        return self
-
-    def resting_on(self, *units: Unit) -> "Step":
-        """For a step that a change to pint's definitions could undo."""
-        self.definitions, self.is_direct = Definitions(*units), False
-        return self
+        has_factor = self.converts or self.factor != 1
+        if is_quiet and type(right) is str:
+            self.definitions = Definitions(left.registry, unit.registry)
+        elif is_quiet and (has_factor or _rests_on_definitions(left, right, unit)):
+            self.definitions = Definitions(left.registry, right.registry)
+        self.is_direct = is_quiet and not watch and self.definitions is None
 
     def holds(self) -> bool:
         return self.definitions is None or self.definitions.hold()
 
+    def for_number(self, number: float, is_exact: bool) -> "CachedPlan":
+        """The plan to use when the watched operand has this number."""
+        known = self.by_constant.get(number) if is_exact else None
+        if known is not None and known.holds():
+            return known
+        if self.edges and not bisect(self.edges, number) & 1:
+            return self
+        # A plan for a number that is used only once costs more than it saves.
+        if not is_exact or (known is None and len(self.by_constant) >= _MOST_CONSTANTS):
+            return _GENERAL_ROUTE
+        constant = exact(number, self.left if self.watched == 1 else self.right)
+        known = CachedPlan(_unless_refused(self.plan_for, constant), self.left, self.right)
+        self.by_constant[number] = known
+        return known
 
-_NO_STEP = Step()
+
+def _rests_on_definitions(left: Unit, right: Unit, result: Unit) -> bool:
+    """Whether a plan with no factor could gain one if the user changes pint's definitions."""
+    registries = {left.registry, right.registry, result.registry} - {None}
+    if len(registries) > 1 or (left is right is NUMBER and result is not NUMBER):
+        return True
+    return not left.powers.keys() ^ right.powers.keys() <= result.powers.keys()
+
+
+def _unless_refused(rule: Any, *arguments: Any) -> Any:
+    try:
+        return rule(*arguments)
+    except UnitError:  # the general route calls the same rule, and raises this for the user
+        return None
+
+
+_GENERAL_ROUTE = CachedPlan(None, NUMBER, None)
 
 
 class Operation:
-    """An operator or function: its general rule, and the steps learned from that for scalars.
+    """An operator or function, as the kernel needs it.
 
-    `learn(left, right, number)` gives the step for two units; `number` is None, or the constant
-    in the watched operand. A function or comparison has `scalar`, and a function has `slopes`.
+    `units` is its unit rule, and `general` does the whole operation on `Value`s. `scalar` and
+    `derivatives` serve floats, and `on_arrays` is its function in `elementwise.py`, if it has one.
     """
-
-    __slots__ = ("general", "kind", "learn", "recent", "scalar", "slopes", "steps")
 
     def __init__(
         self,
         kind: int,
+        units: UnitRule,
         general: Any,
-        learn: Callable[[Unit, Any, float | None], Step | None],
+        on_arrays: Callable[..., Any] | None = None,
         scalar: Any = None,
-        slopes: tuple[Any, ...] = (),
+        derivatives: tuple[Any, ...] = (),
     ) -> None:
-        self.kind, self.general, self.learn = kind, general, learn
-        self.scalar, self.slopes = scalar, slopes
-        self.steps: dict[Unit, dict[Any, Step]] = {}
-        self.recent = [_NO_STEP] * 256
+        self.kind, self.units, self.general, self.on_arrays = kind, units, general, on_arrays
+        self.scalar, self.derivatives = scalar, derivatives
+        self.plans: dict[Unit, dict[Any, CachedPlan]] = {}
+        self.recent = [_GENERAL_ROUTE] * 256
 
-    def recent_step(self, left: Unit, right: Unit) -> Step:
-        """As `step`, but it may no longer hold. Compiled, this is quicker than the dicts."""
+    def recent_plan(self, left: Unit, right: Unit) -> CachedPlan:
+        """Like `plan`, and faster when compiled, but the caller must test that the plan holds."""
         place = (id(left) + 5 * id(right)) >> 5 & 255
-        step = self.recent[place]
-        if step.left is not left or step.right is not right:
-            step = self.recent[place] = self.step(left, right)
-        return step
+        plan = self.recent[place]
+        if plan.left is not left or plan.right is not right:
+            plan = self.recent[place] = self.plan(left, right)
+        return plan
 
-    def step(self, left: Unit, right: Any) -> Step:
-        known = self.steps.get(left)
+    def plan(self, left: Unit, right: Any) -> CachedPlan:
+        known = self.plans.get(left)
         if known is None:
             known = {}
-            remember(self.steps, left, known)
-        step = known.get(right)
-        if step is None or not step.holds():
-            step = rehearsed(self.learn, left, right, None) or Step()
-            step.left, step.right = left, right
-            remember(known, right, step)
-        return step
-
-    def step_at(self, step: Step, left: Unit, right: Unit, number: float, is_exact: bool) -> Step:
-        """In the place of a watching step, for the number that it watches."""
-        own = step.by_number.get(number) if is_exact else None
-        if own is not None and own.holds():
-            return own
-        if step.edges and not bisect(step.edges, number) & 1:
-            return step
-        # Numbers that never come again would cost more to learn than they save.
-        if not is_exact or (own is None and len(step.by_number) >= _MOST_NUMBERS):
-            return _NO_STEP
-        own = step.by_number[number] = rehearsed(self.learn, left, right, number) or _NO_STEP
-        return own
+            remember(self.plans, left, known)
+        plan = known.get(right)
+        if plan is None or not plan.holds():
+            plan = CachedPlan(_unless_refused(self.units, left, right), left, right)
+            remember(known, right, plan)
+        return plan

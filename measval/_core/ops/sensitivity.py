@@ -4,7 +4,7 @@ from itertools import zip_longest
 
 import numpy as np
 
-from measval._core.arrays import Array, Figure, flat
+from measval._core.arrays import Array, Numeric, flat
 from measval._core.autodiff.basis import Space
 from measval._core.autodiff.elementwise import joint_shape
 from measval._core.autodiff.flat_jacobian import Rows
@@ -25,38 +25,40 @@ _NOT_AN_INPUT = (
 )
 
 
-def sensitivity(result: Value, x: Value, relative: bool) -> Figure:
-    """Element by element, with the two shapes broadcast together."""
+def sensitivity(result: Value, x: Value, relative: bool) -> Numeric:
+    """∂result/∂x element by element, with the two shapes broadcast together."""
     if (marker := x.marker) is not None:
         check_named_in_time(result, x, marker)
         x = of_input(marker).to(x.unit)
-    slope: Figure = _between_scalars(result, x)
-    if slope is None:
+    derivative: Numeric = _between_scalars(result, x)
+    if derivative is None:
         with np.errstate(all="ignore"):
-            slope = _between_arrays(result, x)
+            derivative = _between_arrays(result, x)
     if relative:
         for value in (result, x):
             if not value.unit.adds:
                 rules.require_true_zero(value.unit, "take a percentage of", value.name)
         with np.errstate(all="ignore"):
-            slope = slope * x.array / result.array
-    return slope if np.ndim(slope) else float(slope)
+            derivative = derivative * x.array / result.array
+    return derivative if np.ndim(derivative) else float(derivative)
 
 
 def _between_scalars(result: Value, x: Value) -> float | None:
     if not (result.is_scalar and x.is_scalar):
         return None
-    own, slopes = flatten(x.derivatives), flatten(result.derivatives)
-    if len(own) != 1 or any(type(key) is tuple for key in (*own, *slopes)):
+    own, derivatives = flatten(x.derivatives), flatten(result.derivatives)
+    if len(own) != 1 or any(type(key) is tuple for key in (*own, *derivatives)):
         return None
-    ((reading, unit_slope),) = own.items()
-    if not unit_slope * x.scale:
+    ((reading, unit_derivative),) = own.items()
+    if not unit_derivative * x.scale:
         raise InputError(_NOT_AN_INPUT)
-    slope = sum(slope for key, slope in slopes.items() if key.origin == reading.origin)
-    return slope and result.scale * slope / (unit_slope * x.scale)
+    derivative = sum(
+        derivative for key, derivative in derivatives.items() if key.origin == reading.origin
+    )
+    return derivative and result.scale * derivative / (unit_derivative * x.scale)
 
 
-def _between_arrays(result: Value, x: Value) -> Figure:
+def _between_arrays(result: Value, x: Value) -> Numeric:
     terms = x.jacobian.terms
     shape = joint_shape(result.shape, x.shape)
     space = Space.union(term.basis.space for term in (*terms, *result.jacobian.terms))
@@ -68,20 +70,20 @@ def _between_arrays(result: Value, x: Value) -> Figure:
     origins = {each.origin for term in terms for each in term.basis.space.inputs}
     if any(each.history.mean_of in origins for each in space.inputs):
         raise InputError("from_samples has replaced these readings: pass their mean as x")
-    slopes = np.zeros(shape)
-    for columns in _with_stand_ins(space, own.indices):
+    derivatives = np.zeros(shape)
+    for columns in _with_substitutes(space, own.indices):
         paired = flat(columns.reshape(x.shape), shape)
         for term in result.jacobian.terms:
-            factors, picks = term.basis.within(space, term.rows)
-            entries = _entries(factors, flat(picks, shape), np.maximum(paired, 0))
+            factors, row_indices = term.basis.within(space, term.rows)
+            entries = _entries(factors, flat(row_indices, shape), np.maximum(paired, 0))
             coefficient = flat(term.coefficient, shape)
             unrelated = (entries == 0) | (coefficient == 0) | (paired < 0)
-            slopes += np.where(unrelated, 0.0, coefficient * entries).reshape(shape)
-    return slopes / own.data.reshape(x.shape)
+            derivatives += np.where(unrelated, 0.0, coefficient * entries).reshape(shape)
+    return derivatives / own.data.reshape(x.shape)
 
 
-def _with_stand_ins(space: Space, columns: Array) -> list[Array]:
-    """The columns, and those of the same readings in stand-in inputs (-1 where there is none)."""
+def _with_substitutes(space: Space, columns: Array) -> list[Array]:
+    """The columns, and those of the same readings in substitute inputs (-1 if none)."""
     inputs = space.inputs
     if len({each.origin for each in inputs}) == len(inputs):
         return [columns]

@@ -1,4 +1,4 @@
-"""The text of a size, as a datasheet prints it: the greatest of some sums of terms."""
+"""Parse the text of an error size, as a datasheet prints it. It is the greatest of some sums."""
 
 import re
 from functools import lru_cache
@@ -31,7 +31,7 @@ _PARTS = {
     "ppm": 1e6,
     "ppb": 1e9,
 }
-# Without their dots, spaces, hyphens and brackets, and without "of" and "the".
+# The words for what a share is of, without dots, spaces, hyphens, brackets, "of" and "the".
 _BASES = {
     "reading": "reading rdg rd rdng or rate value mv measuredvalue measurement indicatedvalue iv "
     "actual actualreading setting output",
@@ -47,7 +47,7 @@ def _pattern(text: str) -> re.Pattern[str]:
 
 
 _MORE = r"(?:greater|greatest|larger|largest|higher|highest|bigger|more|maximum|max)"
-# Words that leave the limit as it is: "≤ 0.1% FS max", and how a nonlinearity was measured.
+# Words that do not change the limit: "≤ 0.1% FS max", and how a nonlinearity was measured.
 _ASIDES = _pattern(r"^(?:≤|<=?) ?|,? \(?(?:max\.?|maximum|bfsl|bsl)\)?$")
 _PLUS_MINUS = _pattern(r"\+ ?/ ?-|\+-")
 _GREATER_OF = _pattern(rf"(?:the )?{_MORE} of:? (.+)|max ?\((.+)\)")
@@ -65,7 +65,7 @@ _RTD_FRACTION = _pattern(r"(?:pt ?-?100+ )?(?:class )?1/(3|5|10) ?(?:din(?: b)?|
 
 
 class Term(NamedTuple):
-    """`of` is "reading" or "full scale" for a fraction, "digits", "|t|", or "units" of `word`."""
+    """One term of a sum. `of` is "reading", "full scale", "digits", "|t|", or "units" of `word`."""
 
     amount: float
     of: str
@@ -77,7 +77,7 @@ Sums = list[list[Term]]
 
 @lru_cache(maxsize=256)
 def read_sums(text: str) -> Sums:
-    """The limit is the greatest of these sums. A unit's name is passed on unread."""
+    """The sums of terms, of which the greatest is the limit. Unit names are not parsed here."""
     tidy = " ".join(text[: _MAX_LENGTH + 1].replace("\u2212", "-").replace("％", "%").split())
     try:
         if len(text) > _MAX_LENGTH:
@@ -91,7 +91,7 @@ def read_sums(text: str) -> Sums:
 
 
 def _split(text: str, separator: re.Pattern[str]) -> list[str]:
-    """At the separators that are outside all brackets."""
+    """Split the text at the separators that are outside all brackets."""
     parts, start = [], 0
     for match in separator.finditer(text):
         if match.start() and text.count("(", 0, match.start()) == text.count(")", 0, match.start()):
@@ -153,7 +153,7 @@ def _item(text: str) -> Sums:
 
 
 def _in_unit(sums: Sums, word: str) -> Sums:
-    """What follows a bracket belongs to the bare numbers inside it."""
+    """Give the unit that follows a bracket to the bare numbers inside it."""
     if not word:
         return sums
     if _PER.fullmatch(f" {word}") and word.lower().startswith(("/", "per ")):
@@ -206,5 +206,5 @@ def _checked_sum(terms: list[Term]) -> list[Term]:
             'a bare whole number may be digits or units: say which, as in "0.05% + 2 digits" or '
             '"0.05% + 2 mV"'
         )
-    # In a meter's "0.5% + 2 d", that is no day or debye.
+    # In a meter's "0.5% + 2 d", the d means digits.
     return [t._replace(of="digits") if shares and t.word in ("d", "D") else t for t in terms]

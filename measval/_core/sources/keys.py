@@ -1,4 +1,4 @@
-"""Keys: text that stands for a source's identity, in every process and on every day."""
+"""The `key=` of a source: text that gives it the same identity in every process."""
 
 import gc
 import hashlib
@@ -13,16 +13,16 @@ _lock = threading.Lock()
 
 
 def id_of(text: str) -> int:
-    """Saved files rest on this, so it never changes."""
+    """The id for a key. Saved files depend on this function, so it must never change."""
     digest = hashlib.sha256(text.encode("utf-8", "surrogatepass")).digest()
     return int.from_bytes(digest[:15]) * 4
 
 
 def claimed(text: str, definition: str) -> Key:
-    """The one Key of this text, so long as all that still use it mean the same error."""
+    """The one `Key` for this text. Raises if a source in use defines the text differently."""
     with _lock:
         if getattr(_in_use.get(text), "definition", definition) != definition:
-            gc.collect()  # what only a cycle holds is in nobody's use
+            gc.collect()  # a key that only garbage holds is not in use
         key = _in_use.setdefault(text, Key(text, definition))
     if key.definition != definition:
         raise InputError(

@@ -1,4 +1,4 @@
-"""Labelled data (dicts and pandas objects), which must not be paired against their labels."""
+"""Match labelled data (dicts, pandas and xarray objects) by label, or refuse a wrong pairing."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
@@ -7,7 +7,7 @@ from measval._errors import InputError
 
 
 def labels_of(thing: Any) -> list[Any] | None:
-    """The keys of its items; None if it has only positions."""
+    """The keys of a mapping or pandas object; None if it has only positions."""
     if isinstance(thing, Mapping):
         return list(thing)
     if not hasattr(type(thing), "iloc"):
@@ -30,7 +30,7 @@ def places_of(labels: Sequence[Any], keys: Sequence[Any], argument: str) -> list
 
 
 def check_same_rows(columns: Sequence[Any], argument: str) -> None:
-    """Readings are paired by position, so Series must not have one label in two places."""
+    """Refuse Series that have one label at different positions, as we pair by position."""
     indexes = [each.index for each in columns if hasattr(type(each), "iloc")]
     for number, first in enumerate(indexes):
         for second in indexes[:number]:
@@ -45,7 +45,7 @@ def check_same_rows(columns: Sequence[Any], argument: str) -> None:
 
 
 class Labelled(Protocol):
-    """To a type checker, a pandas Series or DataFrame, with or without pandas' stubs."""
+    """The type of a pandas Series or DataFrame, with or without pandas' stubs."""
 
     @property
     def iloc(self) -> Any: ...
@@ -57,7 +57,7 @@ def axes_of(thing: Any) -> list[Any] | None:
 
 
 def aligned(size: Any, like: Any, argument: str) -> Any:
-    """Labelled sizes in the order of `like`'s labels. With no label in common, they go by place."""
+    """Reorder labelled sizes like `like`. If they share no label, the order is kept."""
     if isinstance(size, tuple):
         return tuple(aligned(side, like, argument) for side in size)
     if hasattr(type(size), "dims") and hasattr(type(like), "dims"):
@@ -84,7 +84,7 @@ def _common(first: Any, second: Any) -> bool:
 
 
 def check_in_order(own: list[Any] | None, like: Any, argument: str) -> None:
-    """A source's sizes are fixed in their places when it is made."""
+    """Refuse readings whose labels are in another order than a source's sizes."""
     for mine, wanted in zip((own or [])[::-1], (axes_of(like) or [])[::-1], strict=False):
         if not mine.equals(wanted) and _common(mine, wanted):
             raise InputError(

@@ -1,4 +1,4 @@
-"""New readings: a nominal value with the errors of its sources."""
+"""The general constructor of an input: a nominal value with the errors of its sources."""
 
 import math
 from typing import Any
@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from measval._core.arrays import anywhere
-from measval._core.autodiff.inputs import History, Input
+from measval._core.autodiff.inputs import Error, History, Input
 from measval._core.ops.coercion import as_value, plain_array
 from measval._core.sources.labels import aligned, check_in_order
-from measval._core.sources.sizes import Reading
+from measval._core.sources.sizes import Readings
+from measval._core.sources.sizing import sizing_of
 from measval._core.sources.sources import (
     Bias,
     ErrorSource,
@@ -20,14 +21,15 @@ from measval._core.sources.sources import (
 )
 from measval._core.value import Value, build, of_input
 from measval._errors import InputError
+from measval._warnings import warn_of_units
 
 
 def all_sources(
     value: Value, given: Any, bias: Any, precision: Any, dof: Any, sources: Any
 ) -> tuple[ErrorSource, ...]:
-    """The listed sources, after those that the shorthand arguments stand for.
+    """The sources for `bias=` and `precision=`, followed by those of `sources=`.
 
-    `given` is what the user gave for `value`, with any labels that it has.
+    `given` is the user's own argument for `value`, which may have labels.
     """
     stray = dof is not math.inf and (precision is None or isinstance(precision, Precision))
     if stray and anywhere(checked_dof(dof) < math.inf):
@@ -64,7 +66,7 @@ def _without_nan(size: Any) -> Any:
 
 
 def _where_read(dof: Any, value: Value) -> Any:
-    """A missing reading needs no dof either, as where they are a count less one."""
+    """The dof, with infinity for a missing reading whose dof is not positive."""
     if dof is math.inf:
         return dof
     numbers = plain_array(dof, "dof")
@@ -82,7 +84,7 @@ def new_input(
     full_scale: float | None = None,
     resolution: float | None = None,
 ) -> Value:
-    """`value` with these errors on it. Errors that it already has are kept."""
+    """Add the errors of these sources to `value`. Errors that it already has are kept."""
     name, description = checked_text(name, "name"), checked_text(description, "description")
     if not sources and name is None and description is None:
         return value
@@ -91,9 +93,13 @@ def new_input(
             "name and description belong to inputs, and this value already has errors: "
             "name a result with .named(name, description)"
         )
-    reading = Reading(value.nominal, value.unit, full_scale, resolution)
-    errors = tuple(error for source in sources for error in source._errors(reading))
-    made = Input(value.nominal, value.unit, None, name, description, listed=errors)
+    readings, errors = Readings(value.nominal), list[Error]()
+    for source in sources:
+        sizing = sizing_of(source, (value.unit, full_scale, resolution))
+        for message in sizing.warnings:
+            warn_of_units(message)
+        errors += sizing.over(readings)
+    made = Input(value.nominal, value.unit, None, name, description, listed=tuple(errors))
     for source in sources:
         if source._axes is not None:
             check_in_order(source._axes, given, source._argument())

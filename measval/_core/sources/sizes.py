@@ -1,12 +1,13 @@
-"""Sizes of errors as users give them, and what they come to at a reading."""
+"""The size of an error as the user gives it, and its conversion to the unit of a reading."""
 
 import math
+from collections.abc import Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from measval._core.arrays import Array, Figure, all_finite, anywhere, lowest
+from measval._core.arrays import Array, Numeric, all_finite, anywhere, lowest
 from measval._core.autodiff.lazy.blocks import written
 from measval._core.autodiff.lazy.expression import lazily
 from measval._core.autodiff.lazy.nominals import is_finite
@@ -19,9 +20,9 @@ from measval._core.units.conversion import (
     root_factor,
     size_factor,
 )
-from measval._core.units.unit import NUMBER, Kind, Unit, as_unit, combined
+from measval._core.units.unit import NUMBER, Kind, Tell, Unit, as_unit, combined
 from measval._errors import InputError, MeasvalError, UnitError, UnsupportedError
-from measval._warnings import UnitWarning, warn
+from measval._warnings import warn_of_units
 
 KINDS_OF_SIZE = ("units", "reading", "full scale", "digits", "datasheet")
 
@@ -33,39 +34,38 @@ class Size(NamedTuple):
     taken on the temperature scale `unit`, if there is one. A "datasheet" is the greatest of `sums`.
     """
 
-    amount: Figure
+    amount: Numeric
     of: str = "units"
     unit: Unit | None = None
     sums: tuple[tuple["Size", ...], ...] = ()
-    # The unit as written, which a value in the user's own registry may read another way.
+    # The unit as written, because a value in the user's own registry may read it differently.
     word: str = ""
 
 
-class Reading:
-    """The value that sizes are applied to, with what its instrument knows."""
+class Channel(NamedTuple):
+    """What a size may refer to: the unit of the readings, and their instrument's span and step."""
 
-    def __init__(
-        self,
-        nominal: Figure,
-        unit: Unit,
-        full_scale: float | None = None,
-        resolution: float | None = None,
-    ) -> None:
-        self.nominal, self.unit = nominal, unit
+    unit: Unit
+    full_scale: float | None = None
+    resolution: float | None = None
+
+
+class Readings:
+    """The nominal values that sizes are applied to."""
+
+    def __init__(self, nominal: Numeric) -> None:
+        self.nominal = nominal
         self.shape = () if type(nominal) is float else nominal.shape
-        self.full_scale, self.resolution = full_scale, resolution
         self._levels: Array | None = None
         self._magnitudes: Array | None = None
 
     @property
     def levels(self) -> Array:
-        """One array for all the percentages, so that they cost one pass between them."""
+        """The readings as a flat array, with zero for a missing one. All percentages share it."""
         if self._levels is None:
             flat = np.asarray(self.nominal).ravel()
-            # A missing reading's size must not spread NaN to the rest.
-            self._levels = (
-                flat if is_finite(self.nominal) else np.where(np.isfinite(flat), flat, 0.0)
-            )
+            is_complete = is_finite(self.nominal)
+            self._levels = flat if is_complete else np.where(np.isfinite(flat), flat, 0.0)
         return self._levels
 
     @property
@@ -75,10 +75,19 @@ class Reading:
         return self._magnitudes
 
 
-def read_size(given: Any, argument: str, signed: bool = False, near: Unit | None = None) -> Size:
-    """An array may hold NaN, for readings that are missing. Text is read in `near`'s registry."""
+def read_size(
+    given: Any,
+    argument: str,
+    signed: bool = False,
+    near: Unit | None = None,
+    tell: Tell = warn_of_units,
+) -> Size:
+    """A size from text or numbers. An array may have NaN for missing readings.
+
+    Text is read in the registry of `near`.
+    """
     if isinstance(given, str):
-        size = _from_text(given, argument, near)
+        size = _from_text(given, argument, near, tell)
     else:
         size = _from_numbers(given, argument)
     amounts = [size.amount, *(term.amount for terms in size.sums for term in terms)]
@@ -110,11 +119,11 @@ def _from_numbers(given: Any, argument: str) -> Size:
     return Size(value.nominal, unit=None if value.unit is NUMBER else value.unit)
 
 
-def _from_text(text: str, argument: str, near: Unit | None) -> Size:
+def _from_text(text: str, argument: str, near: Unit | None, tell: Tell) -> Size:
     from measval._core.sources.datasheet import read_sums  # slow to import
 
     try:
-        sums = [[_from_term(term, near) for term in terms] for terms in read_sums(text)]
+        sums = [[_from_term(term, near, tell) for term in terms] for terms in read_sums(text)]
     except MeasvalError as error:
         raise InputError(f"{argument}: {error}") from None
     terms = [term for terms in sums for term in terms]
@@ -138,13 +147,13 @@ def _from_text(text: str, argument: str, near: Unit | None) -> Size:
     return Size(1.0, "datasheet", sums=tuple(tuple(map(on_scale, s)) for s in sums), word=text)
 
 
-def _from_term(term: tuple[float, str, str], near: Unit | None) -> Size:
+def _from_term(term: tuple[float, str, str], near: Unit | None, tell: Tell) -> Size:
     amount, of, word = term
     if of not in ("units", "|t|") or not word:
         return Size(amount, of, word=word if of == "digits" else "")
     word = "1" + word if word[0] == "/" else word
     try:
-        return Size(amount, of, as_unit(word, near), word=word)
+        return Size(amount, of, as_unit(word, near, tell), word=word)
     except MeasvalError as error:
         from measval._core.sources.datasheet import FORMS
 
@@ -156,31 +165,31 @@ def _is_scale(unit: Unit) -> bool:
 
 
 def _is_parts(unit: Unit) -> bool:
-    """ppm and its kin, which name a share without saying of what."""
+    """Whether it is ppm, ppb or the like: a share that does not say what it is a share of."""
     if unit.dimensions or unit.angle or list(unit.powers.values()) != [1]:
         return False
     return any(mark in next(iter(unit.powers)) for mark in ("ppm", "ppb", "ppt", "permille"))
 
 
-def as_meant(size: Size, reading: Reading, argument: str) -> Size:
-    """The size, once the reading has settled what its words mean."""
-    own = reading.unit
+def as_meant(size: Size, channel: Channel, argument: str, tell: Tell = warn_of_units) -> Size:
+    """Resolve the words whose meaning depends on the channel, such as "ppm" and "counts"."""
+    own = channel.unit
     if size.of == "datasheet":
-        sums = (tuple(as_meant(term, reading, argument) for term in s) for s in size.sums)
+        sums = (tuple(as_meant(term, channel, argument, tell) for term in s) for s in size.sums)
         meant = size._replace(sums=tuple(sums))
         for before, after in zip(size.sums, meant.sums, strict=True):
             shares = [sum(term.of == "reading" for term in terms) for terms in (before, after)]
             if 0 < shares[0] < shares[1]:
                 raise InputError(f'{argument}: say what the ppm are of, as in "5 ppm of range"')
         return meant
-    if size.of == "digits" and reading.resolution is None:
+    if size.of == "digits" and channel.resolution is None:
         counted = size.word.startswith("count") and not own.dimensions
         return Size(size.amount, unit=as_unit("count", own)) if counted else size
     if size.of != "units" or size.unit is None:
         return size
     unit = size.unit
     if size.word and own.registry not in (None, unit.registry):
-        unit = as_unit(size.word, own)
+        unit = as_unit(size.word, own, tell)
     if _is_parts(unit) and not _is_parts(own):
         if own.dimensions and type(size.amount) is float:
             return Size(size.amount * root_factor(unit), "reading")
@@ -190,19 +199,18 @@ def as_meant(size: Size, reading: Reading, argument: str) -> Size:
         if own.plain:
             raise InputError(f"{argument} in {unit} is ambiguous: {fix}")
         if not own.dimensions:
-            warn(
+            tell(
                 f"{argument} in {unit} is ambiguous on a value in {own}, and is taken as a fixed "
-                f"amount, not as a share of the reading: {fix}",
-                UnitWarning,
+                f"amount, not as a share of the reading: {fix}"
             )
     return size._replace(unit=unit)
 
 
-def factor_for(size: Size, reading: Reading, argument: str) -> float:
-    """What turns the size's amount into the reading's units, apart from a share of it."""
+def factor_for(size: Size, channel: Channel, argument: str) -> float:
+    """The factor from the size's amount to the channel's unit."""
     if size.of in ("full scale", "digits"):
         of_span = size.of == "full scale"
-        factor = reading.full_scale if of_span else reading.resolution
+        factor = channel.full_scale if of_span else channel.resolution
         if factor is None:
             form, needed = ("%FS", "full_scale") if of_span else ("digits", "resolution")
             raise InputError(
@@ -213,51 +221,53 @@ def factor_for(size: Size, reading: Reading, argument: str) -> float:
     if size.unit is None:
         return 1.0
     try:
-        return size_factor(size.unit, reading.unit)
+        return size_factor(size.unit, channel.unit)
     except UnitError:
         from measval._core.sources.datasheet import PER_DEGREE
 
-        per = combined(difference_unit(reading.unit).dimensions, size.unit.dimensions, -1)
+        per = combined(difference_unit(channel.unit).dimensions, size.unit.dimensions, -1)
         over = combined({}, size.unit.dimensions, -1)
         rate = min(size.unit.powers.values(), default=0) < 0
         drifts = rate and any(each in ({"[temperature]": 1}, {"[time]": 1}) for each in (per, over))
         raise UnitError(
-            f"{argument} is in {size.unit}, which does not fit a value in {reading.unit}"
+            f"{argument} is in {size.unit}, which does not fit a value in {channel.unit}"
             + (f". If it {PER_DEGREE.replace(':', ',', 1)}" if drifts else ""),
             size.unit.pint,
-            reading.unit.pint,
+            channel.unit.pint,
         ) from None
 
 
-def resolve(size: Size, reading: Reading, argument: str) -> tuple[float, Array | None]:
-    """In the reading's units: a float, times a flat array if it varies by element."""
-    shape = reading.shape
+def resolve(
+    size: Size, channel: Channel, readings: Readings, argument: str
+) -> tuple[float, Array | None]:
+    """The size in the channel's unit: a float, and a flat array if it varies by element."""
+    shape = readings.shape
     if size.of == "datasheet":
-        lines = datasheet_lines(size, reading, argument)
-        return profiled(1.0, written([lines.limits(lines.levels(reading))])[0], shape)
+        lines = datasheet_lines(size, channel, argument, warn_of_units)
+        return profiled(1.0, written([lines.limits(lines.levels(readings))])[0], shape)
     if size.of == "reading":
-        return profiled(size.amount, reading.magnitudes, shape)
-    factor = factor_for(size, reading, argument)
+        return profiled(size.amount, readings.magnitudes, shape)
+    factor = factor_for(size, channel, argument)
     if type(size.amount) is float:
         return size.amount * factor, None
     sizes = fitted(size.amount, shape, argument).reshape(-1)
     if not all_finite(sizes):
         unknown = ~np.isfinite(sizes)
-        if np.isfinite(np.reshape(reading.nominal, -1)[unknown]).any():
+        if np.isfinite(np.reshape(readings.nominal, -1)[unknown]).any():
             raise _not_finite(argument)
         sizes = np.where(unknown, 0.0, sizes)
     return factor, sizes
 
 
-def profiled(scale: float, sizes: Figure, shape: tuple[int, ...]) -> tuple[float, Array | None]:
+def profiled(scale: float, sizes: Numeric, shape: tuple[int, ...]) -> tuple[float, Array | None]:
     return (scale, sizes) if shape and np.ndim(sizes) else (scale * np.asarray(sizes).item(), None)
 
 
 class Lines(NamedTuple):
-    """A datasheet's limit is the greatest of gain * |level| + offset over its lines.
+    """A datasheet's limit: the greatest of gain * |level| + offset over its lines.
 
-    The level is the reading, or else `change(reading) * factor`: the reading counted from the zero
-    of the scale that the text names, in its own degrees.
+    The level is the reading. If the text names another temperature scale, it is `change(reading) *
+    factor`: the reading counted from the zero of that scale.
     """
 
     gains: tuple[float, ...]
@@ -267,42 +277,44 @@ class Lines(NamedTuple):
     change: Conversion | None
     factor: float
 
-    def levels(self, reading: Reading) -> Figure:
-        levels = lazily(reading.levels) if self.gain else 0.0
+    def levels(self, readings: Readings) -> Numeric:
+        levels = lazily(readings.levels) if self.gain else 0.0
         return levels if self.change is None else self.change(levels) * self.factor
 
-    def limits(self, levels: Figure) -> Figure:
+    def limits(self, levels: Numeric) -> Numeric:
         magnitudes, lines = np.abs(levels), zip(self.gains, self.offsets, strict=True)
         return reduce(np.maximum, (gain * magnitudes + offset for gain, offset in lines))
 
 
-def datasheet_lines(size: Size, reading: Reading, argument: str) -> Lines:
+def datasheet_lines(size: Size, channel: Channel, argument: str, tell: Tell) -> Lines:
     shares = [term for terms in size.sums for term in terms if term.of == "reading"]
-    scale = _scale_of(shares[0], reading, argument) if shares else (None, 1.0)
+    scale = _scale_of(shares[0], channel, argument, tell) if shares else (None, 1.0)
     gains, offsets = [], []
     for terms in size.sums:
-        fixed = (t.amount * factor_for(t, reading, argument) for t in terms if t.of != "reading")
+        fixed = (t.amount * factor_for(t, channel, argument) for t in terms if t.of != "reading")
         offsets.append(size.amount * sum(fixed))
         gains.append(size.amount * sum(t.amount for t in terms if t.of == "reading"))
     return Lines(tuple(gains), tuple(offsets), max(gains), max(offsets), *scale)
 
 
-def _scale_of(share: Size, reading: Reading, argument: str) -> tuple[Conversion | None, float]:
-    scale, own = share.unit, reading.unit
-    factor = factor_for(share, reading, argument)
+def _scale_of(
+    share: Size, channel: Channel, argument: str, tell: Tell
+) -> tuple[Conversion | None, float]:
+    scale, own = share.unit, channel.unit
+    factor = factor_for(share, channel, argument)
     if scale is None or not _is_scale(own):
         return None, 1.0
     if scale.kind is not Kind.OFFSET and own.kind is Kind.OFFSET:
-        warn(
+        tell(
             f"{argument} names {scale}, so its percentage is of the reading in {scale}: if it is "
-            f"of the reading in {own}, write the fixed part in {own} too",
-            UnitWarning,
+            f"of the reading in {own}, write the fixed part in {own} too"
         )
     change = conversion(own, scale)
     return None if change == SAME and factor == 1 else change, factor
 
 
 def fitted(array: Array, shape: tuple[int, ...], argument: str) -> Array:
+    """Broadcast an array of sizes to the shape of the readings."""
     try:
         return array if array.shape == shape else np.broadcast_to(array, shape)
     except ValueError:
@@ -310,3 +322,14 @@ def fitted(array: Array, shape: tuple[int, ...], argument: str) -> Array:
         raise InputError(
             f"{argument} has shape {array.shape}, which does not fit a value of shape {shape}{hint}"
         ) from None
+
+
+def check_order(lower: Numeric, upper: Numeric, argument: str) -> None:
+    if anywhere(lower > upper):
+        raise InputError(f"{argument} has its lower limit above its upper: give (lower, upper)")
+
+
+def is_gain(sizes: Sequence[Size]) -> bool:
+    """Whether the limits are shares of the reading, or one is and the other is zero."""
+    others = [size.amount for size in sizes if size.of != "reading"]
+    return len(others) < len(sizes) and all(type(each) is float and not each for each in others)

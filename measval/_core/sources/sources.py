@@ -1,4 +1,4 @@
-"""Elemental error sources, as users define them."""
+"""`Bias` and `Precision`: elemental error sources, as users define them."""
 
 import copyreg
 import hashlib
@@ -9,35 +9,25 @@ from typing import Any, Self
 
 import numpy as np
 
-from measval._core.arrays import Figure, anywhere, read_only
-from measval._core.autodiff.inputs import DIVISORS, Error, Source, new_id
+from measval._core.arrays import Numeric, anywhere, read_only
+from measval._core.autodiff.inputs import DIVISORS, Source, new_id
 from measval._core.choices import Distribution, ErrorKind
 from measval._core.ops.coercion import as_value, plain_array
 from measval._core.sources.keys import claimed, id_of
 from measval._core.sources.labels import aligned, axes_of
-from measval._core.sources.sizes import Reading, Size, as_meant, factor_for, read_size
-from measval._core.sources.sizing import check_order, errors_of
-from measval._core.units.conversion import difference_unit, root_factor
-from measval._core.units.unit import NUMBER, Unit, as_quantity, as_unit
+from measval._core.sources.sizes import Channel, Size, as_meant, check_order, factor_for, read_size
+from measval._core.units.conversion import (
+    difference_unit,
+    root_factor,
+)
+from measval._core.units.unit import NUMBER, Tell, Unit, as_quantity, as_unit
 from measval._core.value import Value
 from measval._errors import InputError, UnsupportedError
-
-
-def checked_text(text: Any, argument: str) -> str | None:
-    if text is not None and not isinstance(text, str):
-        raise UnsupportedError(f"{argument} must be text, not {type(text).__name__}")
-    return text
-
-
-def checked_dof(dof: Any) -> Figure:
-    dof = dof if type(dof) is float else plain_array(dof, "dof")
-    if anywhere((dof <= 0) | (dof != dof)):
-        raise InputError("dof must be above zero, or inf where the size is known exactly")
-    return dof if type(dof) is float else read_only(dof)
+from measval._warnings import warn_of_units
 
 
 class Identity:
-    """Something whose copies, pickled ones too, are the same thing."""
+    """Base of the classes whose copies, pickled ones too, count as the same object."""
 
     __slots__ = ()
 
@@ -51,6 +41,19 @@ class Identity:
         return copyreg.dispatch_table[Identity](self)  # registered in measval._pickle
 
 
+def checked_text(text: Any, argument: str) -> str | None:
+    if text is not None and not isinstance(text, str):
+        raise UnsupportedError(f"{argument} must be text, not {type(text).__name__}")
+    return text
+
+
+def checked_dof(dof: Any) -> Numeric:
+    dof = dof if type(dof) is float else plain_array(dof, "dof")
+    if anywhere((dof <= 0) | (dof != dof)):
+        raise InputError("dof must be above zero, or inf where the size is known exactly")
+    return dof if type(dof) is float else read_only(dof)
+
+
 class ErrorSource(Identity):
     """What `Bias` and `Precision` have in common."""
 
@@ -59,25 +62,20 @@ class ErrorSource(Identity):
         "_axes",
         "_by_magnitude",
         "_parts",
-        "_scalings",
         "_sizes",
+        "_sizings",
         "_source",
     )
     _source: Source
     _sizes: tuple[Size, ...]  # one size, or the lower and the upper limit
-    _parts: tuple[Source, ...]  # the source, and another for the offset in a datasheet's limit
+    _parts: tuple[Source, ...]  # a datasheet's limit has a second part for its offset
     _axes: list[Any] | None  # the labels that its sizes came with
     _by_magnitude: bool  # saved in format 1, where a percentage had no sign
-    _scalings: dict[Any, Any]  # kept by scalings.py
+    _sizings: dict[Any, Any]  # the cache of sizing.py
 
     def _become(self, source: Source, sizes: tuple[Size, ...], by_magnitude: bool = False) -> Self:
-        self._source, self._sizes, self._by_magnitude, self._axes = (
-            source,
-            sizes,
-            by_magnitude,
-            None,
-        )
-        self._scalings = {}
+        self._source, self._sizes, self._by_magnitude = source, sizes, by_magnitude
+        self._axes, self._sizings = None, {}
         split = source.shared and sizes[0].of == "datasheet"
         self._parts = (source, replace(source, id=source.id + 1)) if split else (source,)
         return self
@@ -100,13 +98,13 @@ class ErrorSource(Identity):
         dof = checked_dof(dof if dof is math.inf else aligned(dof, sides[0], "dof"))
         if shared and type(dof) is not float:
             raise InputError("dof must be one number for a shared source, which is one error")
-        figures = dof, sizes[0].amount, sizes[-1].amount
-        shapes = {each.shape for each in figures if type(each) is np.ndarray} or {()}
+        numbers = dof, sizes[0].amount, sizes[-1].amount
+        shapes = {each.shape for each in numbers if type(each) is np.ndarray} or {()}
         try:
             shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
         except ValueError:
             raise InputError(f"the {kind} sizes and dof have shapes that do not fit") from None
-        # With infinite dof throughout, it makes no difference which estimate an element has.
+        # If all dof are infinite, the elements need no estimates of their own.
         by_element = bool(shape) and not shared and anywhere(dof < math.inf)
         if type(dof) is not float:
             dof = np.broadcast_to(dof, shape) if by_element else math.inf
@@ -134,7 +132,7 @@ class ErrorSource(Identity):
 
     @property
     def key(self) -> str | None:
-        """The text that stands for its identity in every process; None if the object does."""
+        """The text that identifies it in every process; None if only the object does."""
         return None if self._source.key is None else self._source.key.text
 
     @property
@@ -180,18 +178,15 @@ class ErrorSource(Identity):
     def _argument(self) -> str:
         return self._source.kind + (f" {self.name!r}" if self.name else "")
 
-    def _errors(self, reading: Reading) -> tuple[Error, ...]:
-        return errors_of(self._parts, self._sizes, reading, self._argument(), self._by_magnitude)
-
-    def _check(self, reading: Reading) -> None:
-        """What can be checked before there is a reading."""
+    def _check(self, channel: Channel) -> None:
+        """Check the sizes against a channel, before there is a reading."""
         for whole in self._sizes:
-            size = as_meant(whole, reading, self._argument())
+            size = as_meant(whole, channel, self._argument())
             for term in (size, *(term for terms in size.sums for term in terms)):
-                factor_for(term, reading, self._argument())
+                factor_for(term, channel, self._argument())
 
 
-def _digest(amount: Figure) -> str:
+def _digest(amount: Numeric) -> str:
     if not np.ndim(amount):
         return f"{amount:.10g}"
     listed = f"{amount.shape} {[f'{each:.10g}' for each in amount.flat]}"
@@ -199,7 +194,7 @@ def _digest(amount: Figure) -> str:
 
 
 def _meaning(size: Size) -> str:
-    """The same for every way of writing one size. Saved keys rest on it, so it never changes."""
+    """A size as canonical text. Saved keys depend on this function, so it must never change."""
     if size.of == "datasheet":
         sums = sorted(" + ".join(sorted(map(_meaning, terms))) for terms in size.sums)
         return f"{_digest(size.amount)} × ({' or '.join(sums)})"
@@ -229,16 +224,18 @@ def _size_text(size: Size) -> str:
     )
 
 
-def _read_limits(limit: Any, near: Unit | None = None) -> tuple[Size, ...]:
+def _read_limits(
+    limit: Any, near: Unit | None = None, tell: Tell = warn_of_units
+) -> tuple[Size, ...]:
     argument = "bias limit"
     if not isinstance(limit, tuple):
-        return (read_size(limit, argument, near=near),)
+        return (read_size(limit, argument, False, near, tell),)
     if len(limit) != 2:
         raise InputError(
             f"{argument} as a tuple is (lower, upper): give sizes by element as a list or array"
         )
     sides = limit[0], aligned(limit[1], limit[0], "the upper limit")
-    lower, upper = (read_size(side, argument, True, near) for side in sides)
+    lower, upper = (read_size(side, argument, True, near, tell) for side in sides)
     if "datasheet" in (lower.of, upper.of):
         raise InputError(
             "each side of signed limits is one term: make a Bias for each term of the sum, as in "
@@ -298,9 +295,9 @@ class Bias(ErrorSource):
         self._define("bias", sizes, dof, shared, name, category, distribution, key, limit)
 
     @classmethod
-    def _shorthand(cls, limit: Any, near: Unit) -> Self:
-        bias = cls.__new__(cls)
-        bias._define("bias", _read_limits(limit, near), math.inf, True, None, None, given=limit)
+    def _shorthand(cls, limit: Any, near: Unit, tell: Tell = warn_of_units) -> Self:
+        bias, sizes = cls.__new__(cls), _read_limits(limit, near, tell)
+        bias._define("bias", sizes, math.inf, True, None, None, given=limit)
         return bias
 
     @classmethod
@@ -397,12 +394,12 @@ def checked_sources(sources: Any) -> tuple[ErrorSource, ...]:
 
 
 def as_reading(nominal: Any, units: Any, argument: str = "nominal") -> Value:
-    """Numbers take `units`; what has units of its own is converted to them."""
+    """A `Value` in `units`. Plain numbers are given them, and other values are converted."""
     value = as_value(nominal, argument)
     if units is None:
         return value
     unit: Unit = as_unit(units, value.unit)
-    # A calculated 0.75 is 75 %, whether or not the values that it came from had units.
+    # A calculated 0.75 is 75 %, whether or not its operands had units.
     fraction = not (unit.dimensions or unit.is_angle) and (
         hasattr(nominal, "_measval_value") or not value.is_exact
     )

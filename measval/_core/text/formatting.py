@@ -44,7 +44,7 @@ from measval._core.text.rounding import (
 )
 from measval._core.uncertainty import models
 from measval._core.uncertainty.options import current_options, options
-from measval._core.uncertainty.routes import Figures
+from measval._core.uncertainty.routes import Components
 from measval._core.units.unit import Unit
 from measval._core.value import Value
 from measval._errors import InputError, TooLargeError
@@ -238,7 +238,7 @@ class _Shown:
 
     def __init__(self, value: Value) -> None:
         self.summarised = not value.is_scalar and value.array.size > _numpys("threshold")
-        self._figures: Figures | None = None
+        self._components: Components | None = None
         if self.summarised:
             edge = _numpys("edgeitems")
             # One element more than the edges stands where numpy writes its dots.
@@ -250,15 +250,15 @@ class _Shown:
         self.value = value
 
     @property
-    def figures(self) -> Figures:
-        if self._figures is None:
-            self._figures = self.value.figures()
-        return self._figures
+    def components(self) -> Components:
+        if self._components is None:
+            self._components = self.value.components()
+        return self._components
 
-    def text(self, element: Callable[..., str], figures: list[Array], prefix: str = "") -> str:
+    def text(self, element: Callable[..., str], components: list[Array], prefix: str = "") -> str:
         if not self.value.shape:
-            return element(*map(float, figures))
-        columns = [np.ravel(figure).tolist() for figure in figures]
+            return element(*map(float, components))
+        columns = [np.ravel(figure).tolist() for figure in components]
         return np.array2string(
             np.arange(self.value.array.size).reshape(self.value.shape),
             separator=", ",
@@ -271,7 +271,7 @@ class _Shown:
         value = self.value
         label = _label(value.unit, style)
         try:
-            lower, upper = models.limits(self.figures, current_options().model)
+            lower, upper = models.limits(self.components, current_options().model)
             if type(value.nominal) is float:
                 return scalar_text(value.nominal, lower, upper, label, style)
             element = partial(scalar_text, label="", style=style)
@@ -283,7 +283,7 @@ class _Shown:
 
     def figure(self, name: str, element: Callable[..., str], prefix: str) -> str:
         try:
-            found: Any = getattr(self.figures, name)
+            found: Any = getattr(self.components, name)
         except TooLargeError:
             return _UNKNOWN
         return self.text(element, list(found) if type(found) is tuple else [found], prefix)
@@ -295,11 +295,11 @@ def document_text(value: Value, model: Model | None = None) -> str:
         return _Shown(value).with_limits(Style(current_options().digits))
 
 
-def format_scalar(nominal: float, unit: Unit, figures: Figures, spec: str) -> str | None:
+def format_scalar(nominal: float, unit: Unit, components: Components, spec: str) -> str | None:
     """As `format_value`, from figures that are at hand; None if the console needs ASCII."""
     model, digits = current_options()
     style, label, padding = _read_spec(spec, unit, digits)
-    lower, upper = models.limits(figures, model)
+    lower, upper = models.limits(components, model)
     text = scalar_text(nominal, lower, upper, label, style)
     if not console_shows(text):
         return None
@@ -323,12 +323,12 @@ def repr_value(value: Value) -> str:
     text = f"{start}{shown.with_limits(style, start)} ({model})"
     if value.shape:
         text += f", shape {value.shape}"
-    figures: list[tuple[str, str, Callable[..., str]]] = [
+    components: list[tuple[str, str, Callable[..., str]]] = [
         ("B", "bias_limits", lambda lower, upper: "/".join(_apart(lower, upper, style))),
         ("S", "precision", lambda index: significant(index, digits)),
         ("dof", "dof", dof_text),
     ]
-    for symbol, attribute, element in figures:
+    for symbol, attribute, element in components:
         lead = f"  {symbol} " if value.shape else f" {symbol} "
         text += (",\n" if value.shape else ",") + lead + shown.figure(attribute, element, lead)
     return for_console(f"{text}>")

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from measval._core.arrays import Figure
+from measval._core.arrays import Numeric
 from measval._core.numpy.shapes import indexed
 from measval._core.text.formatting import Style, document_text, scalar_text
 from measval._core.text.rounding import significant
@@ -26,14 +26,14 @@ def line_html(strong: str, rest: str) -> str:
 
 def _scalar_html(value: Value) -> str:
     model, digits = current_options()
-    figures: Any = value.figures()
+    components: Any = value.components()
     details = [value.description or ""]
     if not value.is_exact and not math.isnan(value.nominal):
-        lower, upper = figures.bias_limits
+        lower, upper = components.bias_limits
         bias = significant(upper, digits)
         if lower != -upper:
             bias = "/".join(significant(side, digits, "+") for side in (upper, lower))
-        precision, dof = significant(figures.precision, digits), dof_cell(figures.dof).text
+        precision, dof = significant(components.precision, digits), dof_cell(components.dof).text
         details.append(f"({model} model; B {bias}, S {precision}, dof {dof})")
     name = f"{value.name} = " if value.name else ""
     return line_html(name + document_text(value), " ".join(details).strip())
@@ -44,21 +44,21 @@ def _array_html(value: Value) -> str:
     shown = np.arange(size) if size <= 4 * _EDGE else np.r_[:_EDGE, size - _EDGE : size]
     places = np.unravel_index(shown, value.shape)
     part = indexed(value, places)
-    figures, unit = part.figures(), difference_unit(value.unit).label
+    components, unit = part.components(), difference_unit(value.unit).label
 
-    def each(*arrays: Figure) -> list[tuple[float, ...]]:
+    def each(*arrays: Numeric) -> list[tuple[float, ...]]:
         return list(zip(*(np.broadcast_to(a, part.shape).tolist() for a in arrays), strict=True))
 
-    stated = each(part.nominal, *models.limits(figures, model))
-    bias = limit_columns("B", [(lower, upper) for lower, upper in each(*figures.bias_limits)])
+    stated = each(part.nominal, *models.limits(components, model))
+    bias = limit_columns("B", [(lower, upper) for lower, upper in each(*components.bias_limits)])
     columns: dict[str, list[Cell]] = {
         "": [", ".join(map(str, place)) for place in zip(*places, strict=True)],
         with_unit(value.name or "Value", value.unit.label): [
             Number(x, scalar_text(x, lower, upper, "", Style(digits))) for x, lower, upper in stated
         ],
         **{with_unit(symbol, unit): cells for symbol, cells in bias.items()},
-        with_unit("S", unit): [figure(index) for (index,) in each(figures.precision)],
-        "dof": [dof_cell(dof) for (dof,) in each(figures.dof)],
+        with_unit("S", unit): [figure(index) for (index,) in each(components.precision)],
+        "dof": [dof_cell(dof) for (dof,) in each(components.dof)],
     }
     note = f"Shape {value.shape}, {model} model."
     if len(shown) < size:

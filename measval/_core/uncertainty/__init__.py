@@ -1,5 +1,5 @@
-"""From derivatives to B, S, dof and U. Knows no units.
+"""From derivatives to the uncertainty components B, S and dof, and to U. It knows no units.
 
-Start at `routes.py`, which picks the cheapest way for each value. `scalar_figures.py` is the whole
-error model in its plainest form, and `models.py` turns figures into U.
+`scalar_components.py` has the whole error model in its simplest form, and `models.py` gives U.
+`routes.py` chooses the fastest route for each value.
 """

@@ -1,4 +1,4 @@
-"""The routes for an array, and for a scalar that rests on more than a user's scalar readings."""
+"""Choose the route for an array, or for a scalar that comes from an array, a fit or a file."""
 
 import math
 from collections.abc import Iterable
@@ -11,63 +11,72 @@ from measval._core.autodiff.inputs import Input
 from measval._core.autodiff.jacobian import Element, Jacobian
 from measval._core.autodiff.joining import lifted
 from measval._core.autodiff.lazy.nominals import missing_in
-from measval._core.uncertainty.array_components import ArrayFigures
+from measval._core.uncertainty.array_components import ArrayComponents
 from measval._core.uncertainty.double_counting import checked
-from measval._core.uncertainty.loop_route import Row, Slopes, summarised_figures
-from measval._core.uncertainty.scalar_components import ScalarFigures, scalar_figures
+from measval._core.uncertainty.loop_route import ByReading, Row, summarised_components
+from measval._core.uncertainty.scalar_components import ScalarComponents, scalar_components
 from measval._errors import TooLargeError
 
-# After this many scalars from one array or reduction, the rest share what is worked out for it.
+# After this many scalars from one array or reduction, later ones use cached results.
 _SINGLE_READS = 8
 _SHORT_ROW = 32
 _FEW = 24
 
 
-def of_array(nominal: Array, jacobian: Jacobian) -> ArrayFigures:
+def of_array(nominal: Array, jacobian: Jacobian) -> ArrayComponents:
     missing = missing_in(nominal)
     terms = jacobian.lazy_terms
-    figures = ArrayFigures(terms, jacobian.shape, missing)
-    if figures.of_originals:
-        return figures
+    components = ArrayComponents(terms, jacobian.shape, missing)
+    if components.of_originals:
+        return components
     spaces = {term.basis.space for term in terms}
-    return cast(ArrayFigures, checked(figures, spaces, (), lambda: jacobian.terms, jacobian.shape))
-
-
-def of_scalar(scale: float, gradient: Gradient, flat: dict[Any, float]) -> ScalarFigures:
-    figures = _by_reading(scale, gradient, flat)
-    spaces = {key[0].space for key in flat if type(key) is tuple}
-    singles = [key for key in flat if type(key) is not tuple]
     return cast(
-        ScalarFigures, checked(figures, spaces, singles, lambda: lifted(1.0, gradient).terms, ())
+        ArrayComponents, checked(components, spaces, (), lambda: jacobian.terms, jacobian.shape)
     )
 
 
-def _by_reading(scale: float, gradient: Gradient, flat: dict[Any, float]) -> ScalarFigures:
-    slopes: Slopes = {}
+def of_scalar(scale: float, gradient: Gradient, flat: dict[Any, float]) -> ScalarComponents:
+    components = _by_reading(scale, gradient, flat)
+    spaces = {key[0].space for key in flat if type(key) is tuple}
+    singles = [key for key in flat if type(key) is not tuple]
+    return cast(
+        ScalarComponents,
+        checked(components, spaces, singles, lambda: lifted(1.0, gradient).terms, ()),
+    )
+
+
+def _by_reading(scale: float, gradient: Gradient, flat: dict[Any, float]) -> ScalarComponents:
+    derivatives: ByReading = {}
     rows: list[Row] = []
 
-    def add(reading: Input, position: int, slope: float) -> None:
-        earlier = slopes.get((reading.id, position))
-        slopes[reading.id, position] = reading, position, slope + (earlier[2] if earlier else 0.0)
+    def add(reading: Input, position: int, derivative: float) -> None:
+        earlier = derivatives.get((reading.id, position))
+        derivatives[reading.id, position] = (
+            reading,
+            position,
+            derivative + (earlier[2] if earlier else 0.0),
+        )
 
-    for key, slope in flat.items():
+    for key, derivative in flat.items():
         if type(key) is not tuple:
-            add(key, 0, slope)
+            add(key, 0, derivative)
         elif (entries := _short_row(*key)) is None:
-            rows.append((key[0], key[1], slope))
-        elif slope:
+            rows.append((key[0], key[1], derivative))
+        elif derivative:
             for column, weight in entries:
                 reading, position = key[0].space.reading(column)
-                add(reading, position, slope * weight)
+                add(reading, position, derivative * weight)
     if rows:
-        return _figures_of_reduction(gradient, slopes, rows).scaled(scale)
+        return _of_reduction(gradient, derivatives, rows).scaled(scale)
     if scale == 1:
-        return scalar_figures(slopes.values())
-    return scalar_figures((r, at, slope and scale * slope) for r, at, slope in slopes.values())
+        return scalar_components(derivatives.values())
+    return scalar_components(
+        (r, at, derivative and scale * derivative) for r, at, derivative in derivatives.values()
+    )
 
 
 def _short_row(basis: Basis, row: int) -> Iterable[tuple[int, float]] | None:
-    """A row's columns and weights, if they are few enough to go through one by one."""
+    """The columns and weights of a row of a basis, if it has only a few."""
     if not basis.chain:
         return ((row, 1.0),)
     matrix = basis.chain[-1]
@@ -77,26 +86,28 @@ def _short_row(basis: Basis, row: int) -> Iterable[tuple[int, float]] | None:
     return zip(matrix.indices[span].tolist(), matrix.data[span].tolist(), strict=True)
 
 
-def _figures_of_reduction(gradient: Gradient, slopes: Slopes, rows: list[Row]) -> ScalarFigures:
+def _of_reduction(gradient: Gradient, derivatives: ByReading, rows: list[Row]) -> ScalarComponents:
     if isinstance(gradient, Element) and gradient.parent.shape:
         parent, reuse = gradient.parent, gradient.parent.reuse
         reuse.element_reads += 1
         if reuse.element_reads > _SINGLE_READS:
             try:
-                if reuse.figures is None:
-                    reuse.figures = ArrayFigures(parent.terms, parent.shape)
-                return _picked(reuse.figures, gradient.position)
+                if reuse.components is None:
+                    reuse.components = ArrayComponents(parent.terms, parent.shape)
+                return _picked(reuse.components, gradient.position)
             except TooLargeError:
                 reuse.element_reads = -math.prod(parent.shape)
     for basis, _, _ in rows:
         basis.scalar_reads += 1
-    few = len(slopes) <= _FEW and sum(len(basis.space.inputs) for basis, _, _ in rows) <= _FEW
+    few = len(derivatives) <= _FEW and sum(len(basis.space.inputs) for basis, _, _ in rows) <= _FEW
     if few and any(basis.scalar_reads > _SINGLE_READS for basis, _, _ in rows):
-        figures = summarised_figures(slopes, rows)
-        if figures is not None:
-            return figures
-    return _picked(ArrayFigures(lifted(1.0, gradient).terms, ()), ())
+        components = summarised_components(derivatives, rows)
+        if components is not None:
+            return components
+    return _picked(ArrayComponents(lifted(1.0, gradient).terms, ()), ())
 
 
-def _picked(figures: ArrayFigures, position: Any) -> ScalarFigures:
-    return ScalarFigures(*[getattr(figures, name).item(position) for name in ScalarFigures._fields])
+def _picked(components: ArrayComponents, position: Any) -> ScalarComponents:
+    return ScalarComponents(
+        *[getattr(components, name).item(position) for name in ScalarComponents._fields]
+    )

@@ -1,23 +1,24 @@
-"""From derivatives by input to contributions by elemental error, for an array."""
+"""Turn an array's derivatives by input into its contributions by elemental error."""
 
 import math
 from collections.abc import Hashable, Sequence
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from measval._core.arrays import Array, Shape
+from measval._core.arrays import Array, Shape, ragged_range
 from measval._core.autodiff.basis import Space
 from measval._core.autodiff.coefficients import Product, Scaled
 from measval._core.autodiff.flat_jacobian import Rows
 from measval._core.autodiff.inputs import Error, Input
 from measval._core.autodiff.jacobian import Term
 from measval._core.autodiff.lazy.blocks import written
-from measval._core.uncertainty.many_sources import Pool, pooled
+from measval._core.autodiff.sparse import chain
 from measval._core.uncertainty.parts import Parts, Sides, split_limits
-from measval._core.uncertainty.sparse_route import effective_dof, norm
+from measval._core.uncertainty.sparse_route import norm, welch_satterthwaite_by_row
 
-# Above this many estimates, handling them as columns of one matrix beats one pass for each.
+# Above this many sources, one matrix with a column for each is faster than a pass for each.
 _MANY = 32
 
 Uses = list[tuple[Input, Error]]
@@ -33,7 +34,7 @@ def contributions(terms: Sequence[Term], shape: Shape) -> Parts:
 
 
 def _connected(terms: Sequence[Term]) -> list[list[Term]]:
-    """Groups of terms with no reading, and no element-by-element estimate, in common."""
+    """Split the terms into groups that share no reading and no per-element estimate."""
     leader = list(range(len(terms)))
 
     def find(number: int) -> int:
@@ -61,7 +62,7 @@ def _connected(terms: Sequence[Term]) -> list[list[Term]]:
 
 
 class _Expansion:
-    """For terms that rest on reductions, or have readings in common."""
+    """Finds the parts for terms that come from reductions, or that share readings."""
 
     def __init__(self, found: Parts, shape: Shape) -> None:
         self.found, self.shape = found, shape
@@ -113,7 +114,7 @@ class _Expansion:
         centres = [(reading, error.centre, error.centre_profile) for reading, error in uses]
 
         def through(sizes: list[tuple[Input, float, Array | None]]) -> Scaled:
-            # Sources whose sizes are in proportion need one pass between them.
+            # Sources with proportional sizes share one pass.
             unit = max(abs(size) for _, size, _ in sizes)
             if not unit:
                 return 0.0, None
@@ -141,14 +142,16 @@ class _Expansion:
         sides = rows @ offset, rows @ centre, norm(rows, below, above), norm(rows, above, below)
         self.found.sides.append(Sides(*(side.reshape(self.shape) for side in sides)))
 
-    def _pool(self, rows: Rows, kind: str, pool: Pool) -> None:
+    def _pool(self, rows: Rows, kind: str, pool: "Pool") -> None:
         if pool.matrix is not None:
             rows = rows.followed_by(pool.matrix)
         total, shape = norm(rows, pool.standards), self.shape
 
         @cache
         def dof() -> Array:
-            found = effective_dof(rows, pool.standards, total, pool.estimates, pool.dofs)
+            found = welch_satterthwaite_by_row(
+                rows, pool.standards, total, pool.estimates, pool.dofs
+            )
             return found.reshape(shape)
 
         standards = self.found.systematic if kind == "bias" else self.found.precision
@@ -160,7 +163,7 @@ class _Expansion:
 
 
 def _poolable(uses: Uses) -> bool:
-    """Signed limits on a shared source are split only after all its paths are summed."""
+    """Whether the errors can be pooled. Shared signed limits must be summed before splitting."""
     once = len(uses) == 1 and uses[0][0].size == 1
     return once or not any(error.source.shared and error.centre for _, error in uses)
 
@@ -173,3 +176,57 @@ def _over_columns(
         start = space.start_of[reading.id]
         vector[start : start + reading.size] = size / unit * (1.0 if profile is None else profile)
     return vector
+
+
+class Pool(NamedTuple):
+    """Many independent errors as the columns of one matrix, so that they take one pass."""
+
+    matrix: chain.Sparse | None  # readings by errors; None where that is the identity
+    halves: Array
+    centres: Array
+    standards: Array
+    estimates: Array
+    dofs: Array
+
+
+def pooled(space: Space, uses: list[tuple[Input, Error]]) -> Pool:
+    """A shared source gets one column, and any other source a column for each reading."""
+    columns_of: dict[int, int] = {}
+    estimates_of: dict[int, int] = {}
+    width = estimate_count = 0
+    table = []
+    for reading, (source, half, centre, *_) in uses:
+        merges = source.shared and not centre
+        column = columns_of.setdefault(source.id, width) if merges else width
+        if column == width:
+            width += 1 if merges else reading.size
+        estimate = estimates_of.setdefault(source.estimate, estimate_count)
+        if estimate == estimate_count:
+            estimate_count += math.prod(source.estimate_shape or ())
+        dof = math.nan if source.estimate_shape else source.dof
+        start = space.start_of[reading.id]
+        table.append((start, column, merges, estimate, half, centre, source.divisor, dof))
+
+    lengths = np.array([reading.size for reading, _ in uses])
+    fields = [np.repeat(np.array(entries), lengths) for entries in zip(*table, strict=True)]
+    starts, columns, merging, estimates, halves, centres, divisors, dofs = fields
+    for (reading, error), end in zip(uses, np.cumsum(lengths).tolist(), strict=True):
+        span = slice(end - reading.size, end)
+        if reading.shape:
+            halves[span], centres[span] = error.at(slice(None))
+        if error.source.estimate_shape:
+            numbers, own_dofs = error.source.estimates(reading.shape)
+            estimates[span] += numbers.reshape(-1)
+            dofs[span] = own_dofs.reshape(-1)
+
+    within = ragged_range(lengths)
+    columns = columns + np.where(merging, 0, within)
+    matrix = None
+    if len(uses) > 1 or merging.any() or width != space.size:
+        values = np.where(merging, halves, 1.0)
+        matrix = chain.from_entries(values, starts + within, columns, (space.size, width))
+    halves = np.where(merging, 1.0, np.abs(halves))
+    entry = np.empty(width, np.intp)
+    entry[columns] = np.arange(len(columns))
+    by_column = (halves, centres, halves / divisors, estimates, dofs)
+    return Pool(matrix, *(values[entry] for values in by_column))

@@ -1,7 +1,7 @@
-"""Row norms of a Jacobian too dense to write out, such as that of `x - x.mean()`.
+"""Row norms of a Jacobian that is too dense to store, such as that of `x - x.mean()`.
 
 The wide terms are summed through products of their bases. Then the few columns that the narrow
-terms touch in each row are corrected.
+terms have in each row are corrected.
 """
 
 import math
@@ -27,10 +27,11 @@ _MAX_EXPANDED = 6
 def factored_norm(
     rows: Rows, sizes: Array, negative: Array | None, power: int
 ) -> tuple[Array, Array]:
-    """The norms, and which of them are in doubt through cancellation or underflow."""
+    """The norms, and a mask of those that lost precision by cancellation or underflow."""
     terms, row_unit = _normalised(rows)
     every = sizes if negative is None else np.fmax(sizes, negative)
-    unit = every.max(initial=0.0, where=np.isfinite(every)) or 1.0  # a gap may have no size
+    # a missing reading may have no size
+    unit = every.max(initial=0.0, where=np.isfinite(every)) or 1.0
     sizes = sizes / unit
     above = sizes**power
     below = above if negative is None else (negative / unit) ** power
@@ -47,22 +48,24 @@ def factored_norm(
         at, columns = chain.entry_rows(local), local.indices
         before = np.zeros(local.nnz)
         for term in wide:
-            before += times(term.coefficient[at], inner(term.chain, term.picks[at], (), columns))
+            before += times(
+                term.coefficient[at], inner(term.chain, term.row_indices[at], (), columns)
+            )
 
-        def raised(slopes: Array) -> Array:
-            weights = np.where(slopes < 0, below[columns], above[columns])
-            return chain.reduce_rows(np.add, times(weights, slopes**power), local)
+        def raised(derivatives: Array) -> Array:
+            weights = np.where(derivatives < 0, below[columns], above[columns])
+            return chain.reduce_rows(np.add, times(weights, derivatives**power), local)
 
         added = raised(before + local.data)
         total, magnitude = np.maximum(total - raised(before), 0.0) + added, magnitude + added
-    doubtful = ~(total > np.maximum(_CANCELLED * magnitude, _UNDERFLOW))
-    return row_unit * unit * np.maximum(total, 0.0) ** (1 / power), doubtful
+    inexact = ~(total > np.maximum(_CANCELLED * magnitude, _UNDERFLOW))
+    return row_unit * unit * np.maximum(total, 0.0) ** (1 / power), inexact
 
 
 def _normalised(rows: Rows) -> tuple[list[FlatTerm], Array]:
-    """Terms with entries near one, and the factor that was taken out of each row."""
+    """The terms scaled to entries near one, and the factor that each row was divided by."""
     terms = []
-    for coefficient, picks, factors in rows.terms:
+    for coefficient, row_indices, factors in rows.terms:
         shrunk = []
         for factor in factors:
             if not isinstance(factor, Running):
@@ -72,7 +75,7 @@ def _normalised(rows: Rows) -> tuple[list[FlatTerm], Array]:
                     factor = chain.with_values(factor, factor.data / largest)
                     coefficient = coefficient * largest
             shrunk.append(factor)
-        terms.append(FlatTerm(coefficient, picks, tuple(shrunk)))
+        terms.append(FlatTerm(coefficient, row_indices, tuple(shrunk)))
     unit = np.zeros(rows.count)
     for term in terms:
         np.fmax(unit, np.abs(term.coefficient), out=unit)
@@ -81,12 +84,12 @@ def _normalised(rows: Rows) -> tuple[list[FlatTerm], Array]:
 
 
 def _apart(terms: list[FlatTerm]) -> list[list[FlatTerm]]:
-    """Each term alone, if they are running sums that never meet in a row, as a window's are."""
+    """A group for each term if they are running sums that never overlap; else one group."""
 
     def meet(first: FlatTerm, second: FlatTerm) -> bool:
         both = (first.coefficient != 0) & (second.coefficient != 0)
         ones, others = (_entrywise(term.chain, np.ones_like) for term in (first, second))
-        return bool(inner(ones, first.picks[both], others, second.picks[both]).any())
+        return bool(inner(ones, first.row_indices[both], others, second.row_indices[both]).any())
 
     with suppress(NotFactorableError):
         running = all(isinstance(term.chain[0], Running) for term in terms)
@@ -96,23 +99,23 @@ def _apart(terms: list[FlatTerm]) -> list[list[FlatTerm]]:
 
 
 def _square_sum(terms: list[FlatTerm], sizes: Array) -> tuple[Array, Array]:
-    """Σ (θ·size)² over the terms' sum, and over the terms taken singly."""
+    """Σ (θ·size)² for the sum of the terms, and the same without the cross products."""
     chains = []
     for term in terms:
         *front, last = term.chain
         weighted = chain.with_values(last, times(sizes[last.indices], last.data))
         chains.append((*front, weighted))
-    own, cross = np.zeros(len(terms[0].picks)), np.zeros(len(terms[0].picks))
+    own, cross = np.zeros(len(terms[0].row_indices)), np.zeros(len(terms[0].row_indices))
     for i, j in combinations_with_replacement(range(len(terms)), 2):
         first, second = terms[i], terms[j]
-        products = inner(chains[i], first.picks, chains[j], second.picks)
+        products = inner(chains[i], first.row_indices, chains[j], second.row_indices)
         target = own if i == j else cross
         target += times(first.coefficient * second.coefficient, products)
     return own + 2 * cross, own
 
 
 def _entrywise(factors: Chain, function: Callable[[Array], Array]) -> Chain:
-    """The chain whose entries are `function` of this one's, if no entry is itself a sum."""
+    """Apply a function to each entry of a chain's product. No entry may be a sum."""
     *front, last = factors
     if front and not (len(front) == 1 and isinstance(front[0], Running) and _is_partition(last)):
         raise NotFactorableError
@@ -127,12 +130,14 @@ def _signed_sum(terms: list[FlatTerm], above: Array, below: Array) -> Array:
     """Σ θ²·weight, where the weight depends on the sign of θ."""
     if len(terms) > 1:
         raise NotFactorableError
-    coefficient, picks, factors = terms[0]
-    positive = _entrywise(factors, lambda slopes: np.maximum(slopes, 0.0) ** 2)
-    negative = _entrywise(factors, lambda slopes: np.minimum(slopes, 0.0) ** 2)
+    coefficient, row_indices, factors = terms[0]
+    positive = _entrywise(factors, lambda derivatives: np.maximum(derivatives, 0.0) ** 2)
+    negative = _entrywise(factors, lambda derivatives: np.minimum(derivatives, 0.0) ** 2)
     kept = chain.apply(positive, above) + chain.apply(negative, below)
     swapped = chain.apply(positive, below) + chain.apply(negative, above)
-    return np.asarray(times(coefficient**2, np.where(coefficient < 0, swapped[picks], kept[picks])))
+    return np.asarray(
+        times(coefficient**2, np.where(coefficient < 0, swapped[row_indices], kept[row_indices]))
+    )
 
 
 def _expanded_sum(terms: list[FlatTerm], weights: Array, power: int) -> tuple[Array, Array]:
@@ -140,11 +145,11 @@ def _expanded_sum(terms: list[FlatTerm], weights: Array, power: int) -> tuple[Ar
     if len(terms) > _MAX_EXPANDED:
         raise NotFactorableError
     constant = {
-        number: single_row(term.chain, int(term.picks[0]))
+        number: single_row(term.chain, int(term.row_indices[0]))
         for number, term in enumerate(terms)
-        if term.picks.min() == term.picks.max()
+        if term.row_indices.min() == term.row_indices.max()
     }
-    total, magnitude = np.zeros(len(terms[0].picks)), np.zeros(len(terms[0].picks))
+    total, magnitude = np.zeros(len(terms[0].row_indices)), np.zeros(len(terms[0].row_indices))
     for choice in combinations_with_replacement(range(len(terms)), power):
         orders = Counter(choice)
         scale = math.factorial(power) / math.prod(map(math.factorial, orders.values()))
@@ -167,18 +172,18 @@ def _moment(terms: list[tuple[FlatTerm, int]], weights: Array) -> Array:
         return np.asarray(weights.sum())
     if len(terms) == 1:
         term, order = terms[0]
-        powers = _entrywise(term.chain, lambda slopes: slopes**order)
-        return np.asarray(chain.apply(powers, weights)[term.picks])
-    # Sums along axes: each column is in one row of each basis, so columns fall into cells.
-    cells = np.zeros(len(weights) + len(terms[0][0].picks), np.int64)
+        powers = _entrywise(term.chain, lambda derivatives: derivatives**order)
+        return np.asarray(chain.apply(powers, weights)[term.row_indices])
+    # For sums along axes, each column is in one row of each basis, so the columns form cells.
+    cells = np.zeros(len(weights) + len(terms[0][0].row_indices), np.int64)
     for term, order in terms:
         matrix = term.chain[0]
         if len(term.chain) > 1 or not _is_partition(matrix):
             raise NotFactorableError
-        owner, slopes = np.zeros(len(weights), np.int64), np.zeros(len(weights))
-        owner[matrix.indices], slopes[matrix.indices] = chain.entry_rows(matrix), matrix.data
-        weights = weights * slopes**order
-        cells = cells * matrix.shape[0] + np.concatenate([owner, term.picks])
+        owner, derivatives = np.zeros(len(weights), np.int64), np.zeros(len(weights))
+        owner[matrix.indices], derivatives[matrix.indices] = chain.entry_rows(matrix), matrix.data
+        weights = weights * derivatives**order
+        cells = cells * matrix.shape[0] + np.concatenate([owner, term.row_indices])
         if cells.max() > 2 * len(cells):
             cells = np.unique(cells, return_inverse=True)[1]
     sums = np.bincount(cells[: len(weights)], weights, int(cells.max()) + 1)

@@ -1,7 +1,7 @@
-"""Telling the user when a value's inputs are related in a way that its derivatives do not hold.
+"""Warn when a value's inputs are related in a way that its derivatives cannot show.
 
-A fit, a mean of samples and `condense` each put the scatter of some readings into new errors.
-A value that rests on both sides counts that scatter as two independent errors.
+A fit, a mean of samples and `condense` each move the scatter of some readings into new errors. A
+value that depends on both the readings and the new errors counts that scatter twice.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from measval._core.arrays import Array, Figure, Shape
+from measval._core.arrays import Array, Numeric, Shape
 from measval._core.autodiff.basis import Space
 from measval._core.autodiff.flat_jacobian import Rows
 from measval._core.autodiff.inputs import Input, Replaced, within_spans
@@ -19,51 +19,51 @@ from measval._core.uncertainty.sparse_route import norm
 from measval._warnings import StatisticsWarning, warn
 
 _OF_BIAS = {"offset", "centre", "below", "above", "bias", "bias_limits", "systematic"}
-# One side this much smaller than the other is what rounding left of a slope of zero.
+# A side that is this much smaller than the other is the rounding error of a zero derivative.
 _NEGLIGIBLE = 1e-7
 
 
-class Doubt(NamedTuple):
+class Caveat(NamedTuple):
     message: str
     spares_bias: bool
 
 
-class Doubted:
-    """Figures that warn when one of those in doubt is read."""
+class WithCaveats:
+    """Uncertainty components that warn when an affected one is read."""
 
-    def __init__(self, figures: Any, doubts: list[Doubt]) -> None:
-        self._figures, self._doubts = figures, doubts
+    def __init__(self, components: Any, caveats: list[Caveat]) -> None:
+        self._components, self._caveats = components, caveats
 
     def __getattr__(self, name: str) -> Any:
-        for message, spares_bias in self._doubts:
+        for message, spares_bias in self._caveats:
             if not (spares_bias and name in _OF_BIAS):
                 warn(message, StatisticsWarning)
-        return getattr(self._figures, name)
+        return getattr(self._components, name)
 
 
 def checked(
-    figures: Any,
+    components: Any,
     spaces: set[Space],
     singles: Sequence[Input],
     terms: Callable[[], Sequence[Term]],
     shape: Shape,
 ) -> Any:
-    """The figures of a value that rests on these inputs. `terms` is called only on suspicion."""
+    """The components, wrapped if they need a warning. `terms` is called only for a suspect."""
     marked = {each.id: each for space in spaces for each in space.with_history}
     marked |= {each.id: each for each in singles if each.has_history}
     if not marked:
-        return figures
+        return components
     present = {each.id for each in singles}.union(*(space.key for space in spaces))
     suspect = any(each.history.by_magnitude for each in marked.values()) or any(
         not present.isdisjoint(record.spans) for _, record in _holders(marked.values())
     )
     if not (suspect or any(_overlapping(marked.values()))) or not (found := terms()):
-        return figures
+        return components
     space = Space.union(term.basis.space for term in found)
     with np.errstate(all="ignore"):
         rows = Rows.of(found, shape, space)
-        doubts = [each for each in (_scatter(rows, space), _gains(rows, space)) if each]
-    return Doubted(figures, doubts) if doubts else figures
+        caveats = [each for each in (_scatter(rows, space), _gains(rows, space)) if each]
+    return WithCaveats(components, caveats) if caveats else components
 
 
 def _holders(inputs: Iterable[Input]) -> list[tuple[Input, Replaced]]:
@@ -71,7 +71,7 @@ def _holders(inputs: Iterable[Input]) -> list[tuple[Input, Replaced]]:
 
 
 def _overlapping(inputs: Iterable[Input]) -> Iterator[tuple[Input, Input]]:
-    """Pairs that each hold the scatter of one reading, and were not made together."""
+    """The pairs of inputs that were made separately and hold the same reading's scatter."""
     sharing: dict[int, dict[int, list[tuple[Input, Array]]]] = {}
     holders = _holders(inputs)
     for holder, record in holders if len({record.id for _, record in holders}) > 1 else ():
@@ -90,9 +90,9 @@ def _overlap(spans: list[Array]) -> bool:
     return bool((np.sort(edges[::2])[1:] < np.sort(edges[1::2])[:-1]).any())
 
 
-def _scatter(rows: Rows, space: Space) -> Doubt | None:
-    def through(masks: Iterable[tuple[Input, Figure]]) -> Array:
-        """What the scatter of these readings comes to in each element."""
+def _scatter(rows: Rows, space: Space) -> Caveat | None:
+    def through(masks: Iterable[tuple[Input, Numeric]]) -> Array:
+        """The contribution of these readings' scatter to each element."""
         sizes = np.zeros(space.size)
         for reading, mask in masks:
             own = sizes[space.start_of[reading.id] :][: reading.size]
@@ -120,17 +120,17 @@ def _scatter(rows: Rows, space: Space) -> Doubt | None:
     return None
 
 
-def _twice(what: str, holder: Input) -> Doubt:
-    return Doubt(
-        f"this value rests {what}{f' ({holder.name})' if holder.name else ''}, so one scatter "
+def _twice(what: str, holder: Input) -> Caveat:
+    return Caveat(
+        f"this value depends {what}{f' ({holder.name})' if holder.name else ''}, so one scatter "
         "counts as two independent errors and its precision is off: use the fit's .residuals or "
         "the readings' own .mean(), or take one fit or mean of the whole result",
         all(error.source.kind == "precision" or error.source.shared for error in holder.errors),
     )
 
 
-def _gains(rows: Rows, space: Space) -> Doubt | None:
-    """A percentage from format 1 keeps its meaning, so that it cancels against saved readings."""
+def _gains(rows: Rows, space: Space) -> Caveat | None:
+    """Detect a percentage from saved format 1, which has no sign, on readings of both signs."""
     for number in {source for each in space.with_history for source in each.history.by_magnitude}:
         sizes, signs = np.zeros(space.size), np.zeros(space.size)
         for reading, start in zip(space.inputs, space.starts, strict=True):
@@ -142,7 +142,7 @@ def _gains(rows: Rows, space: Space) -> Doubt | None:
                     ).flat
         as_saved, as_gain = np.abs(rows @ sizes), np.abs(rows @ (sizes * signs))
         if (np.abs(as_saved - as_gain) > 1e-9 * norm(rows, np.abs(sizes))).any():
-            return Doubt(
+            return Caveat(
                 "this value mixes readings above and below zero from a source saved by measval "
                 "0.1, whose percentage has no sign: it cancels in their difference, where a gain "
                 "would add. Define the source anew, or keep to readings of one sign",

@@ -1,7 +1,7 @@
-"""Remembered sums over the rows of a basis, for loops such as `x[i] - x.mean()`.
+"""Cached sums over the rows of a basis, for loops such as `x[i] - x.mean()`.
 
-Writing such a scalar out costs as much as the whole array. Here each reduction is summed once,
-and only the few readings that also appear on their own are corrected.
+The full gradient of such a scalar is as long as the array. Here each reduction is summed once, and
+only the few readings that also appear directly are corrected.
 """
 
 import math
@@ -12,34 +12,34 @@ import numpy as np
 
 from measval._core.arrays import Array
 from measval._core.autodiff.basis import Basis
+from measval._core.autodiff.flat_jacobian import by_input
 from measval._core.autodiff.inputs import Error, Input, Source
-from measval._core.autodiff.partials import by_input
 from measval._core.autodiff.sparse import chain
-from measval._core.uncertainty.scalar_components import ScalarFigures, scalar_figures
+from measval._core.uncertainty.scalar_components import ScalarComponents, scalar_components
 
 _KEPT = 64
 # A remainder this much smaller than its parts has lost digits.
 _CANCELLED = 1e-5
 
-Slopes = dict[tuple[int, int], tuple[Input, int, float]]
+ByReading = dict[tuple[int, int], tuple[Input, int, float]]
 Row = tuple[Basis, int, float]
 
 
 class _Summary:
-    """One row's slopes for one input."""
+    """The derivatives of one row of a basis with respect to one input, and their sums."""
 
-    def __init__(self, reading: Input, positions: Array, slopes: Array) -> None:
-        self.reading, self.positions, self.slopes = reading, positions, slopes
+    def __init__(self, reading: Input, positions: Array, derivatives: Array) -> None:
+        self.reading, self.positions, self.derivatives = reading, positions, derivatives
         self._products: dict[tuple[int, int], list[float]] = {}
         self.sums = [
-            [float(np.sum(slopes * size)) for size in error.at(positions)]
+            [float(np.sum(derivatives * size)) for size in error.at(positions)]
             for error in reading.errors
         ]
 
-    def slope(self, position: int) -> float:
+    def derivative(self, position: int) -> float:
         at = bisect_left(self.positions.data, position)
         found = at < len(self.positions) and self.positions[at] == position
-        return float(self.slopes[at]) if found else 0.0
+        return float(self.derivatives[at]) if found else 0.0
 
     def products(self, other: "_Summary", key: tuple[int, int]) -> list[float]:
         """Σ θθ′·size² for each error."""
@@ -47,7 +47,9 @@ class _Summary:
         if found is None:
             both, mine, theirs = np.intersect1d(self.positions, other.positions, True, True)
             sizes = (error.at(both)[0] for error in self.reading.errors)
-            found = [float((self.slopes[mine] * s) @ (other.slopes[theirs] * s)) for s in sizes]
+            found = [
+                float((self.derivatives[mine] * s) @ (other.derivatives[theirs] * s)) for s in sizes
+            ]
             if len(self._products) < _KEPT:
                 self._products[key] = found
         return found
@@ -69,30 +71,32 @@ def _is_summable(error: Error) -> bool:
     return error.source.shared or not (error.centre or error.source.estimate_shape)
 
 
-def summarised_figures(slopes: Slopes, rows: list[Row]) -> ScalarFigures | None:
-    """None where the sums would not be exact, and the scalar must be written out."""
+def summarised_components(derivatives: ByReading, rows: list[Row]) -> ScalarComponents | None:
+    """The components from cached sums; None if those would lose precision."""
     inputs = {each.id: each for basis, _, _ in rows for each in basis.space.inputs}
     if not all(_is_summable(error) for each in inputs.values() for error in each.errors):
         return None
-    slopes = dict(slopes)
+    derivatives = dict(derivatives)
     rest: list[tuple[Source, float, float]] = []
     with np.errstate(all="ignore"):
         found = [(s, (b.id, row), weight) for b, row, weight in rows for s in _summaries(b, row)]
         for reading in inputs.values():
             parts = [part for part in found if part[0].reading.id == reading.id]
-            # Readings that appear on their own take their share of the reductions with them.
+            # A reading that also appears directly takes its share of the reductions with it.
             taken = []
-            for key, (_, position, slope) in list(slopes.items()):
+            for key, (_, position, derivative) in list(derivatives.items()):
                 if key[0] == reading.id:
-                    share = sum(weight * summary.slope(position) for summary, _, weight in parts)
-                    slopes[key] = reading, position, slope + share
+                    share = sum(
+                        weight * summary.derivative(position) for summary, _, weight in parts
+                    )
+                    derivatives[key] = reading, position, derivative + share
                     taken.append((position, share))
             for number, error in enumerate(reading.errors):
                 sizes = _remainder(parts, number, error, taken)
                 if sizes is None:
                     return None
                 rest.append((error.source, *sizes))
-    return scalar_figures(slopes.values(), rest)
+    return scalar_components(derivatives.values(), rest)
 
 
 def _remainder(

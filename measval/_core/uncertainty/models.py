@@ -1,4 +1,4 @@
-"""The four ways to state U."""
+"""The four models that combine uncertainty components into U."""
 
 import math
 import operator
@@ -7,13 +7,13 @@ from typing import Any, get_args
 
 import numpy as np
 
-from measval._core.arrays import Figure
+from measval._core.arrays import Numeric
 from measval._core.autodiff.lazy.blocks import written
 from measval._core.autodiff.lazy.expression import lazily
 from measval._core.autodiff.lazy.loops import hypotenuse
 from measval._core.choices import Model
-from measval._core.uncertainty.routes import Figures
-from measval._core.uncertainty.scalar_components import ScalarFigures
+from measval._core.uncertainty.routes import Components
+from measval._core.uncertainty.scalar_components import ScalarComponents
 from measval._core.uncertainty.student import handbook_t, student_t
 from measval._errors import InputError
 
@@ -31,7 +31,9 @@ def check_confidence(confidence: object) -> None:
         raise InputError(f"confidence must be between 0 and 1, such as 0.95, not {confidence!r}")
 
 
-def limits(figures: Figures, model: Model, confidence: float = 0.95) -> tuple[Figure, Figure]:
+def limits(
+    components: Components, model: Model, confidence: float = 0.95
+) -> tuple[Numeric, Numeric]:
     """Signed (U⁻, U⁺)."""
     if type(confidence) is not float or confidence != 0.95:
         check_confidence(confidence)
@@ -40,39 +42,44 @@ def limits(figures: Figures, model: Model, confidence: float = 0.95) -> tuple[Fi
                 f"the {model!r} model is defined at 95 % only: "
                 f'use model="gum" for a confidence of {confidence}'
             )
-    if type(figures) is ScalarFigures:
-        lower, upper = _limits(math.hypot, figures, model, confidence)
+    if type(components) is ScalarComponents:
+        lower, upper = _limits(math.hypot, components, model, confidence)
     else:
         with np.errstate(all="ignore"):
-            lower, upper = written(_limits(hypotenuse, _Lazy(figures), model, confidence))
+            lower, upper = written(_limits(hypotenuse, _Lazy(components), model, confidence))
         if np.ndim(lower):
             return lower, upper
     return float(lower), float(upper)
 
 
 class _Lazy:
-    """An array's figures as formulas, where they are long. The dof stay as they are."""
+    """An array's components, with the long ones except dof as expressions."""
 
-    def __init__(self, figures: Figures) -> None:
-        self.figures = figures
+    def __init__(self, components: Components) -> None:
+        self.components = components
 
-    def __getattr__(self, name: str) -> Figure:
-        figure = getattr(self.figures, name)
-        return figure if name.endswith("dof") else lazily(figure)
+    def __getattr__(self, name: str) -> Numeric:
+        component = getattr(self.components, name)
+        return component if name.endswith("dof") else lazily(component)
 
 
-def _limits(hypot: Any, figures: Any, model: Model, confidence: float) -> tuple[Figure, Figure]:
+def _limits(
+    hypot: Any, components: Any, model: Model, confidence: float
+) -> tuple[Numeric, Numeric]:
     if model in ("ptc", "gum"):
-        dof = figures.effective_dof
+        dof = components.effective_dof
         t = handbook_t(dof) if model == "ptc" else student_t(dof, confidence)
-        return figures.centre - t * figures.standard, figures.centre + t * figures.standard
-    scatter = handbook_t(figures.dof) * figures.precision
+        return (
+            components.centre - t * components.standard,
+            components.centre + t * components.standard,
+        )
+    scatter = handbook_t(components.dof) * components.precision
     join = hypot if model == "rss" else operator.add
-    below, above = join(figures.below, scatter), join(figures.above, scatter)
-    return figures.offset - below, figures.offset + above
+    below, above = join(components.below, scatter), join(components.above, scatter)
+    return components.offset - below, components.offset + above
 
 
-def larger_side(lower: Figure, upper: Figure) -> Figure:
+def larger_side(lower: Numeric, upper: Numeric) -> Numeric:
     if type(lower) is float and type(upper) is float:
         return max(abs(lower), abs(upper)) if upper == upper else upper
     (side,) = written([np.maximum(np.abs(lazily(lower)), np.abs(lazily(upper)))])

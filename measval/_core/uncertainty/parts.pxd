@@ -29,7 +29,7 @@ cdef class Parts:
     cdef _add_own(self, term, Input reading, double bias, double index, dof)
 
 
-cdef _sized(product, profile, reading, picks, dict known)
+cdef _sized(product, profile, reading, row_indices, dict known)
 
 @cython.locals(unit=double, scale=double)
 cdef _sum_once(list paths, dict sums)

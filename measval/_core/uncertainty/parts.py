@@ -1,6 +1,6 @@
-"""An array's errors as independent parts, which add by root-sum-square.
+"""Split an array's errors into independent parts, which add by root-sum-square.
 
-Every path by which a shared error arrives is summed here, before anything is squared.
+All the paths of a shared error are summed here, before anything is squared.
 """
 
 from collections.abc import Callable, Hashable, Sequence
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from measval._core.arrays import Array, Figure, Shape, anywhere
+from measval._core.arrays import Array, Numeric, Shape, anywhere
 from measval._core.autodiff.basis import Basis
 from measval._core.autodiff.coefficients import Product, Scaled, added, sized
 from measval._core.autodiff.inputs import Error, Input, Source
@@ -17,26 +17,26 @@ from measval._core.autodiff.jacobian import Term
 from measval._core.autodiff.lazy import expression
 from measval._core.autodiff.lazy.expression import lazily
 
-# Between these, the squares and fourth powers of weights can be formed as they are.
+# Between these limits, the fourth power of a weight neither overflows nor underflows.
 _LEAST_WEIGHT, _MOST_WEIGHT = 1e-30, 1e30
 
 # Each pair of slices of one input is compared, so more than this are left to the sparse route.
 _MOST_SLICES = 12
 
-# `weight * product`, with its estimate and dof. On long arrays the product is a formula.
-Part: TypeAlias = tuple[float, Product, Hashable, float | Callable[[], Figure]]
+# (weight, product, estimate, dof), where the size is weight * product. It may be an expression.
+Part: TypeAlias = tuple[float, Product, Hashable, float | Callable[[], Numeric]]
 
 
 class Sides(NamedTuple):
     """Signed limits: the known offset, the centre, and what is left on each side."""
 
-    offset: Figure
-    centre: Figure
-    below: Figure
-    above: Figure
+    offset: Numeric
+    centre: Numeric
+    below: Numeric
+    above: Numeric
 
 
-def split_limits(half: Figure, centre: Figure) -> Sides:
+def split_limits(half: Numeric, centre: Numeric) -> Sides:
     """Take the known offset out of limits that do not contain zero."""
     lower, upper = centre - np.abs(half), centre + np.abs(half)
     offset = np.minimum(np.maximum(0.0, lower), upper)
@@ -44,20 +44,20 @@ def split_limits(half: Figure, centre: Figure) -> Sides:
 
 
 class Parts:
-    """`finish` must follow the errors that are put in. The caller silences numpy's warnings."""
+    """Collects the parts. Call `finish` last. The caller must silence numpy's warnings."""
 
     __slots__ = ("_shared", "limits", "of_originals", "precision", "sides", "systematic")
 
     def __init__(self) -> None:
-        self.of_originals = False  # whether the inputs are plainly a user's readings and no more
+        self.of_originals = False  # whether every input is known to be an original reading
         self.limits: list[Part] = []  # symmetric bias limits
         self.sides: list[Sides] = []  # all other bias limits
         self.systematic: list[Part] = []
         self.precision: list[Part] = []
         self._shared: dict[int, tuple[Source, list[Scaled], list[Scaled]]] = {}
 
-    def add(self, source: Source, half: Scaled, centre: Scaled | None, dof: Figure) -> None:
-        """An error that arrives by no other path."""
+    def add(self, source: Source, half: Scaled, centre: Scaled | None, dof: Numeric) -> None:
+        """Add an error that has no other path to the result."""
         weight, product = abs(half[0]), half[1]
         if source.kind == "precision":
             if weight:
@@ -71,7 +71,7 @@ class Parts:
             self.limits.append((weight, product, None, inf))
 
     def share(self, source: Source, half: Scaled, centre: Scaled | None) -> None:
-        """One path of a shared error."""
+        """Add one path of a shared error."""
         entry = self._shared.get(source.id)
         if entry is None:
             entry = self._shared[source.id] = source, [], []
@@ -84,27 +84,30 @@ class Parts:
             entry[2].append(centre)
 
     def add_elementwise(self, term: Term, reading: Input, errors: tuple[Error, ...]) -> None:
-        """Each element depends on one reading of this input, so sizes only rescale the term."""
-        picks, scale, product = term.picks, term.scale, term.product
+        """Add the errors of a term in which each element depends on one reading."""
+        row_indices, scale, product = term.row_indices, term.scale, term.product
         products: dict[int, Product] = {}
         for error in errors:
             source, size, shift = error.source, error.half, error.centre
             half, centre = _NOTHING, None
             if size:
-                half = scale * size, _sized(product, error.half_profile, reading, picks, products)
+                half = (
+                    scale * size,
+                    _sized(product, error.half_profile, reading, row_indices, products),
+                )
             if shift:
-                own = _sized(product, error.centre_profile, reading, picks, products)
+                own = _sized(product, error.centre_profile, reading, row_indices, products)
                 centre = scale * shift, own
             if source.shared:
                 self.share(source, half, centre)
             elif source.estimate_shape and type(source.dof) is np.ndarray:
-                dofs = _picked(source.estimates(reading.shape)[1], reading, picks)
+                dofs = _picked(source.estimates(reading.shape)[1], reading, row_indices)
                 self.add(source, half, centre, dofs.view)
             else:
                 self.add(source, half, centre, source.dof)
 
     def add_apart(self, terms: Sequence[Term]) -> bool:
-        """Takes the terms only if no element has one reading twice, as after elementwise work."""
+        """Add all terms if no element depends on one reading twice; otherwise return False."""
         readings, ids, by_element, original = [], set(), [], True
         for term in terms:
             basis: Basis = term.basis
@@ -127,7 +130,8 @@ class Parts:
             original = False
         for at in range(len(readings)):
             term, reading = terms[at], readings[at]
-            # Where each is an original of its own, no other term can hold its shorthand errors.
+            # If the inputs are distinct originals, no other term can have this one's shorthand
+            # errors.
             if errors := reading.listed() if original else reading.errors:
                 self.add_elementwise(term, reading, errors)
             if original:
@@ -163,7 +167,7 @@ def _sides(half: Scaled, centre: Scaled) -> Sides:
 
 
 def _pick_apart(terms: Sequence[Term]) -> bool:
-    """Whether terms on one input take different readings throughout, as x[1:] and x[:-1] do."""
+    """Whether the terms of one input use different readings, as x[1:] and x[:-1] do."""
     earlier: dict[int, list[Term]] = {}
     for term in terms:
         others = earlier.setdefault(term.basis.space.inputs[0].id, [])
@@ -174,27 +178,27 @@ def _pick_apart(terms: Sequence[Term]) -> bool:
 
 
 def _sized(
-    product: Product, profile: Any, reading: Input, picks: Any, known: dict[int, Any]
+    product: Product, profile: Any, reading: Input, row_indices: Any, known: dict[int, Any]
 ) -> Any:
     if profile is None:
         return product
     if id(profile) not in known:
-        known[id(profile)] = sized(product, _picked(profile, reading, picks))
+        known[id(profile)] = sized(product, _picked(profile, reading, row_indices))
     return known[id(profile)]
 
 
-def _picked(array: Figure, reading: Input, picks: Array | None) -> Array:
+def _picked(array: Numeric, reading: Input, row_indices: Array | None) -> Array:
     whole: Array = array.reshape(reading.shape)
-    return whole if picks is None else np.asarray(whole.take(picks))
+    return whole if row_indices is None else np.asarray(whole.take(row_indices))
 
 
 def _sum_once(paths: list[Scaled], sums: dict[Hashable, Scaled]) -> Scaled:
-    """A sum that shares its array with any earlier sum in proportion to it."""
+    """The sum of the paths. It reuses the array of an earlier sum that is proportional to it."""
     unit = 0.0
     for scale, _ in paths:
         unit = max(unit, abs(scale))
     unit = unit if 0 < unit < inf else 1.0
-    # Like products first, so that what cancels among them does so exactly.
+    # Paths with the same product are added first, so that they cancel exactly.
     scales: dict[int, float] = {}
     products = []
     for scale, product in paths:
@@ -215,10 +219,10 @@ def _sum_once(paths: list[Scaled], sums: dict[Hashable, Scaled]) -> Scaled:
 def weighed(
     limits: list[Part], precision: list[Part], shape: Shape
 ) -> tuple[list[Product], list[list[float]], Any] | None:
-    """The products, their weights as `loops.add_squares` takes them, and the dof if it is constant.
+    """The arguments of `loops.add_squares`: products, weights, and the dof if it is constant.
 
-    Sources only change the weights, and so many cost no more than one. None where there are no
-    parts, or they cannot be put so.
+    Sources change only the weights, so many cost no more than one. Returns None if there are no
+    parts, or if they do not fit that form.
     """
     rows: dict[int, int] = {}
     products: list[Product] = []
@@ -240,7 +244,7 @@ def weighed(
     for part in limits:
         weight = part[0]
         biases[rows[id(part[1])]] += weight * weight
-    # Parts that rest on one estimate add before they are squared again.
+    # The variances that share one estimate are added before they are squared again.
     estimates: dict[tuple[Hashable, Any], dict[int, float]] = {}
     certain = False
     for part in precision:

@@ -1,6 +1,6 @@
-"""Root-sum-squares and Welch-Satterthwaite degrees of freedom over an array's parts.
+"""Root-sum-squares and Welch-Satterthwaite degrees of freedom over the parts of an array.
 
-The plain functions hold for any parts. `in_one_pass` is far quicker, and takes the usual ones.
+The first two functions take any parts. `in_one_pass` is much faster, and takes the usual ones.
 """
 
 import math
@@ -10,22 +10,22 @@ from typing import Any
 
 import numpy as np
 
-from measval._core.arrays import Array, Figure, Shape, constant
+from measval._core.arrays import Array, Numeric, Shape, constant
 from measval._core.autodiff.coefficients import Product
 from measval._core.autodiff.lazy import expression, loops
 from measval._core.autodiff.lazy.blocks import Key, Program
 from measval._core.uncertainty.parts import Part, weighed
 
 
-def _amplitude(weight: float, product: Product) -> Figure:
+def _amplitude(weight: float, product: Product) -> Numeric:
     return weight if product is None else np.abs(product) * weight
 
 
-def root_sum_square(parts: Sequence[Part]) -> Figure:
+def root_sum_square(parts: Sequence[Part]) -> Numeric:
     return reduce(np.hypot, (_amplitude(*part[:2]) for part in parts)) if parts else 0.0
 
 
-def welch_satterthwaite(parts: Sequence[Part], total: Figure) -> Figure:
+def welch_satterthwaite(parts: Sequence[Part], total: Numeric) -> Numeric:
     estimates: dict[Hashable, list[Part]] = {}
     for part in parts:
         if part[3] != math.inf:
@@ -41,9 +41,9 @@ def welch_satterthwaite(parts: Sequence[Part], total: Figure) -> Figure:
 def in_one_pass(
     limits: list[Part], precision: list[Part], shape: Shape, missing: Array | None
 ) -> list[Array] | None:
-    """The root-sum-squares of both lists and the dof of the second, read-only.
+    """The root-sum-squares of both lists, and the dof of the second, as read-only arrays.
 
-    None where the plain functions must do it, or can do it without making a long array.
+    Returns None if the general functions must do it, or can do it without a long array.
     """
     size = math.prod(shape)
     found = weighed(limits, precision, shape) if shape and size else None
@@ -80,7 +80,7 @@ def _in_pieces(
     program: Program, weights: list[list[float]], results: list[Any], missing: Array | None
 ) -> bool:
     def piece(key: Key, slots: list[Any], size: int) -> bool:
-        *outs, gaps = (each if each is None else each[key] for each in (*results, missing))
-        return loops.add_squares(program.calls, slots, size, program.rows, weights, outs, gaps)
+        *outs, absent = (each if each is None else each[key] for each in (*results, missing))
+        return loops.add_squares(program.calls, slots, size, program.rows, weights, outs, absent)
 
     return all(program.in_pieces(piece))

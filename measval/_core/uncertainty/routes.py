@@ -1,4 +1,4 @@
-"""The figures of any value: picks the route that suits its derivatives."""
+"""The uncertainty components of any value, by the route that suits its derivatives."""
 
 from functools import cache
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -6,12 +6,16 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from measval._core.arrays import Array
 from measval._core.autodiff.gradient import Gradient, flatten
 from measval._core.autodiff.jacobian import Jacobian
-from measval._core.uncertainty.scalar_components import MISSING, ScalarFigures, independent_figures
+from measval._core.uncertainty.scalar_components import (
+    MISSING,
+    ScalarComponents,
+    independent_components,
+)
 
 if TYPE_CHECKING:
-    from measval._core.uncertainty.array_components import ArrayFigures
+    from measval._core.uncertainty.array_components import ArrayComponents
 
-Figures: TypeAlias = "ScalarFigures | ArrayFigures"
+Components: TypeAlias = "ScalarComponents | ArrayComponents"
 
 
 @cache
@@ -22,12 +26,12 @@ def _array_routes() -> Any:
     return array_routes
 
 
-def figures_of_array(nominal: Array, jacobian: Jacobian) -> "ArrayFigures":
+def components_of_array(nominal: Array, jacobian: Jacobian) -> "ArrayComponents":
     return _array_routes().of_array(nominal, jacobian)  # type: ignore[no-any-return]
 
 
-def figures_of_scalar(nominal: float, scale: float, gradient: Gradient) -> ScalarFigures:
+def components_of_scalar(nominal: float, scale: float, gradient: Gradient) -> ScalarComponents:
     if nominal != nominal:
         return MISSING
     flat = flatten(gradient)
-    return independent_figures(flat, scale) or _array_routes().of_scalar(scale, gradient, flat)
+    return independent_components(flat, scale) or _array_routes().of_scalar(scale, gradient, flat)

@@ -13,17 +13,17 @@ cdef class _Term:
 cdef _Term _added(list terms, dict shared, source, double half, double centre)
 
 @cython.locals(
-    term=_Term, half=double, centre=double, slope=double, lower=double, upper=double, known=double,
+    term=_Term, half=double, centre=double, derivative=double, lower=double, upper=double, known=double,
     offset=double, middle=double,
 )
-cpdef scalar_figures(slopes, summed=*)
+cpdef scalar_components(derivatives, summed=*)
 
 @cython.locals(term=_Term, shares=dict, share=double, inverse=double)
-cdef _dof(list terms, double total)
+cdef welch_satterthwaite(list terms, double total)
 
 @cython.locals(
-    reading=Input, slope=double, bias=double, precision=double, limit=double, s=double, u=double,
+    reading=Input, derivative=double, bias=double, precision=double, limit=double, s=double, u=double,
     share=double, inverse=double, index=double, limits=list, indices=list, dofs=list,
     at=Py_ssize_t, count=Py_ssize_t,
 )
-cpdef independent_figures(slopes, double scale)
+cpdef independent_components(derivatives, double scale)

@@ -1,4 +1,4 @@
-"""The figures of a scalar, from its sensitivity to each reading."""
+"""The uncertainty components of a scalar, from its derivative with respect to each reading."""
 
 from collections.abc import Hashable, Iterable
 from math import hypot, inf, nan
@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 from measval._core.autodiff.inputs import DIVISORS, Input, Source
 
 
-class ScalarFigures(NamedTuple):
+class ScalarComponents(NamedTuple):
+    """What U is calculated from. docs/error-model.md defines the symbols."""
+
     offset: float  # o, the sum of the known offsets
     centre: float  # q, the sum of the limits' centres
     below: float  # r⁻
@@ -27,12 +29,12 @@ class ScalarFigures(NamedTuple):
     def bias_limits(self) -> tuple[float, float]:
         return self.offset - self.below, self.offset + self.above
 
-    def scaled(self, factor: float) -> "ScalarFigures":
-        def times(figure: float, by: float = abs(factor)) -> float:
-            return figure and figure * by
+    def scaled(self, factor: float) -> "ScalarComponents":
+        def times(component: float, by: float = abs(factor)) -> float:
+            return component and component * by
 
         sides = (self.above, self.below) if factor < 0 else (self.below, self.above)
-        return ScalarFigures(
+        return ScalarComponents(
             times(self.offset, factor),
             times(self.centre, factor),
             times(sides[0]),
@@ -45,11 +47,11 @@ class ScalarFigures(NamedTuple):
         )
 
 
-MISSING = ScalarFigures(*[nan] * 9)
+MISSING = ScalarComponents(*[nan] * 9)
 
 
 class _Term:
-    """One error of a result: all of a shared source, or one reading's own."""
+    """One independent error of a result: a whole shared source, or one reading's own error."""
 
     __slots__ = ("centre", "dof", "estimate", "half", "source", "standard")
     source: Source
@@ -77,10 +79,11 @@ def _added(
     return term
 
 
-def scalar_figures(
-    slopes: Iterable[tuple[Input, int, float]], summed: Iterable[tuple[Source, float, float]] = ()
-) -> ScalarFigures:
-    """From (input, flat position, θ), with each reading listed once.
+def scalar_components(
+    derivatives: Iterable[tuple[Input, int, float]],
+    summed: Iterable[tuple[Source, float, float]] = (),
+) -> ScalarComponents:
+    """The components from (input, flat position, θ), with each reading listed once.
 
     `summed` gives (source, half-width, centre) for readings that were added up beforehand.
     """
@@ -88,14 +91,16 @@ def scalar_figures(
     shared: dict[int, _Term] = {}
     for source, half, centre in summed:
         _added(terms, shared, source, half, centre)
-    for reading, position, slope in slopes:
-        if not slope:
+    for reading, position, derivative in derivatives:
+        if not derivative:
             continue
         for error in reading.errors:
             source, half, centre, halves, centres = error
             if halves is not None or centres is not None:
                 half, centre = map(float, error.at(position))
-            term = _added(terms, shared, source, half and slope * half, centre and slope * centre)
+            term = _added(
+                terms, shared, source, half and derivative * half, centre and derivative * centre
+            )
             if source.estimate_shape:
                 number = _estimate_number(position, reading.shape, source.estimate_shape)
                 term.estimate = source.estimate, number
@@ -120,26 +125,27 @@ def scalar_figures(
     b = hypot(*[term.standard for term in systematic])
     s = hypot(*[term.standard for term in precision])
     u = hypot(b, s)
-    dof, effective_dof = _dof(precision, s), _dof(systematic + precision, u)
-    return ScalarFigures(
+    dof, effective_dof = (
+        welch_satterthwaite(precision, s),
+        welch_satterthwaite(systematic + precision, u),
+    )
+    return ScalarComponents(
         float(offset), float(middle), hypot(*below), hypot(*above), b, s, dof, u, effective_dof
     )
 
 
-def independent_figures(slopes: dict[Any, float], scale: float) -> ScalarFigures | None:
-    """The short cut for a user's own scalar readings. It is shortest where θ is finite, and they
-    have only a bias and a precision of their own.
-    """
+def independent_components(derivatives: dict[Any, float], scale: float) -> ScalarComponents | None:
+    """Fast route for a result of the user's own scalar readings; None for any other."""
     limits, indices, dofs = [], [], []
-    for key, slope in slopes.items():
+    for key, derivative in derivatives.items():
         if type(key) is not Input:
             return None
         reading = key
         if not reading.has_only_shorthand():
-            return _of_originals(slopes, scale)
+            return _of_originals(derivatives, scale)
         bias, precision, dof = reading.shorthand
-        limits.append(scale * slope * bias)
-        indices.append(scale * slope * precision)
+        limits.append(scale * derivative * bias)
+        indices.append(scale * derivative * precision)
         dofs.append(dof)
     limit, s = hypot(*limits), hypot(*indices)
     u = hypot(limit / 2, s)
@@ -154,17 +160,17 @@ def independent_figures(slopes: dict[Any, float], scale: float) -> ScalarFigures
     if count > 1:
         dof = 1 / inverse if inverse else inf
     share = (s / u) ** 4 if s else 0.0
-    figures = 0.0, 0.0, limit, limit, limit / 2, s, dof, u, dof / share if share else inf
-    return tuple.__new__(ScalarFigures, figures)
+    components = 0.0, 0.0, limit, limit, limit / 2, s, dof, u, dof / share if share else inf
+    return tuple.__new__(ScalarComponents, components)
 
 
-def _of_originals(slopes: dict[Any, float], scale: float) -> ScalarFigures | None:
+def _of_originals(derivatives: dict[Any, float], scale: float) -> ScalarComponents | None:
     listed = []
-    for key, slope in slopes.items():
+    for key, derivative in derivatives.items():
         if type(key) is not Input or not key.is_original():
             return None
-        listed.append((key, 0, slope and scale * slope))
-    return scalar_figures(listed)
+        listed.append((key, 0, derivative and scale * derivative))
+    return scalar_components(listed)
 
 
 def _estimate_number(position: int, shape: tuple[int, ...], own: tuple[int, ...]) -> int:
@@ -177,8 +183,8 @@ def _estimate_number(position: int, shape: tuple[int, ...], own: tuple[int, ...]
     return number
 
 
-def _dof(terms: list[_Term], total: float) -> float:
-    """Welch-Satterthwaite, over the whole variance that rests on each estimate."""
+def welch_satterthwaite(terms: list[_Term], total: float) -> float:
+    """dof = total⁴ / Σ (variance² / its dof), with one variance for each estimate."""
     if not total:
         return inf
     shares: dict[tuple[Hashable, float], float] = {}
@@ -187,7 +193,7 @@ def _dof(terms: list[_Term], total: float) -> float:
             key, share = (term.estimate, term.dof), term.standard / total
             shares[key] = shares.get(key, 0.0) + share * share
     if len(shares) == 1:
-        return next(iter(shares))[1]  # exactly, not to rounding
+        return next(iter(shares))[1]  # without rounding error
     inverse = 0.0
     for (_, dof), share in shares.items():
         if dof < inf:

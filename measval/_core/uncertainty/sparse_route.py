@@ -17,11 +17,11 @@ def norm(rows: Rows, sizes: Array, negative: Array | None = None, power: int = 2
         return result
     if any(rows.is_wide):
         try:
-            result, doubtful = factored_norm(rows, sizes, negative, power)
+            result, inexact = factored_norm(rows, sizes, negative, power)
         except NotFactorableError:
             pass
         else:
-            redo = np.flatnonzero(doubtful)
+            redo = np.flatnonzero(inexact)
             if not len(redo) or rows.widths[redo].sum() > MAX_DERIVATIVES / 4:
                 return result
     for block, matrix in rows.blocks(redo):
@@ -46,8 +46,10 @@ def _row_norms(matrix: Sparse, amplitudes: Array, power: int) -> Array:
     return np.asarray(unit * chain.reduce_rows(np.add, amplitudes**power, matrix) ** (1 / power))
 
 
-def effective_dof(rows: Rows, sizes: Array, total: Array, estimates: Array, dofs: Array) -> Array:
-    """Welch-Satterthwaite, where column k rests on estimate `estimates[k]` with `dofs[k]`.
+def welch_satterthwaite_by_row(
+    rows: Rows, sizes: Array, total: Array, estimates: Array, dofs: Array
+) -> Array:
+    """The dof of each row, where column k has estimate `estimates[k]` and `dofs[k]`.
 
     `total` is `norm(rows, sizes)`.
     """

@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from measval._core.arrays import Array, Figure, compact
+from measval._core.arrays import Array, Numeric, compact
 from measval._core.autodiff.lazy.blocks import written
 from measval._core.autodiff.lazy.expression import lazily
 
 # The handbook takes t as 2.0 from 30 dof on. The margin keeps a rounded 30 on that side.
 _LARGE_SAMPLE = 30 - 1e-9
-# scipy takes a microsecond for each quantile. For many, a series stands in for it.
+# scipy is slow for many quantiles, so a series replaces it above `_MANY`.
 _FEW, _MANY = 30, 2000
 _DEGREE, _TOLERANCE = 24, 1e-12
 
 
-def student_t(dof: Figure, confidence: float = 0.95) -> Figure:
+def student_t(dof: Numeric, confidence: float = 0.95) -> Numeric:
     """The two-tailed Student value at fractional dof."""
     tail = (1 - confidence) / 2
     return _student_below(math.inf, _normal_quantile(tail), dof, tail)
@@ -39,15 +39,15 @@ def _stdtrit() -> Any:
 
 @lru_cache(maxsize=256)
 def _student(dof: float, tail: float) -> float:
-    """Remembered, as the readings of one channel all have one dof."""
+    """One quantile. It is cached, because the readings of a channel all have one dof."""
     return -float(_stdtrit()(dof, tail))
 
 
-def handbook_t(dof: Figure) -> Figure:
+def handbook_t(dof: Numeric) -> Numeric:
     return _student_below(_LARGE_SAMPLE, 2.0, dof, 0.025)
 
 
-def _student_below(cutoff: float, otherwise: float, dof: Figure, tail: float) -> Figure:
+def _student_below(cutoff: float, otherwise: float, dof: Numeric, tail: float) -> Numeric:
     if isinstance(dof, float) or np.ndim(dof) == 0:
         return _student(float(dof), tail) if dof < cutoff else otherwise
     dof = compact(dof)
@@ -71,7 +71,7 @@ def _student_below(cutoff: float, otherwise: float, dof: Figure, tail: float) ->
 
 @lru_cache(maxsize=32)
 def _series(tail: float) -> Array | None:
-    """Chebyshev's, for log t in 2/dof - 1 from one dof up. None where it strays from scipy."""
+    """The Chebyshev series of log t in 2/dof - 1, for dof ≥ 1. None if it differs from scipy."""
 
     def logarithm(x: Any) -> Any:
         return np.log(-_stdtrit()(2 / (x + 1), tail))

@@ -1,10 +1,11 @@
-"""Conversions, and the ones that pint would get silently wrong."""
+"""Conversions between units. Those that pint would get silently wrong are refused."""
 
 import math
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from measval._core.units.registry import APPLICATION, own_name
+from measval._compat.pint_internals import application_registry
+from measval._core.units.registry import own_name
 from measval._core.units.unit import Kind, Unit, as_quantity, combined, interned, stored_unit
 from measval._errors import InputError, UnitError
 
@@ -17,7 +18,7 @@ class Conversion(NamedTuple):
 
     @property
     def terms(self) -> tuple[float, float, float]:
-        """As (old + before) * factor + after. Adding -0.0 changes no float."""
+        """The conversion as (old + before) * factor + after. Adding -0.0 changes no float."""
         factor, shift = self
         if shift and factor < 1:
             # Shifting first makes 32 °F exactly 0 °C.
@@ -40,7 +41,7 @@ _ACCELERATION = {"[length]": 1.0, "[time]": -2.0}
 
 
 def in_one_registry(first: Unit, second: Unit) -> tuple[Unit, Unit]:
-    """pint refuses arithmetic across registries, so one unit moves to the other's."""
+    """Move one unit to the other's registry, as pint cannot mix registries."""
     if first.registry is second.registry:
         return first, second
     if second.registry is None:
@@ -48,7 +49,7 @@ def in_one_registry(first: Unit, second: Unit) -> tuple[Unit, Unit]:
     if first.registry is None:
         return interned(second.registry, {}), second
     # A user's own registry wins, so that results go on working with their Quantities.
-    for stays in sorted((first, second), key=lambda unit: unit.registry is APPLICATION._registry):
+    for stays in sorted((first, second), key=lambda unit: unit.registry is application_registry()):
         moved = _moved(second if stays is first else first, stays)
         if moved is not None:
             return (first, moved) if stays is first else (moved, second)
@@ -99,14 +100,14 @@ def size_factor(source: Unit, target: Unit) -> float:
 
 
 def conversion(source: Unit, target: Unit) -> Conversion:
-    # As `is_redefined`, without the call.
+    # This repeats `is_redefined`, to save a call.
     if len(source.layers) > 1 or len(target.layers) > 1:
         return _conversion.__wrapped__(source, target)
     return _conversion(source, target)
 
 
 def is_redefined(first: Unit, second: Unit) -> bool:
-    """Inside a pint context that redefines units, factors are neither cached nor taken from one."""
+    """Whether a pint context redefines units now. Factors must then not be cached."""
     return len(first.layers) > 1 or len(second.layers) > 1
 
 
@@ -135,7 +136,7 @@ def _conversion(source: Unit, target: Unit) -> Conversion:
 
 
 def _tidy(number: float, within: float = 1e-15) -> float:
-    """pint goes by way of base units, and makes 12.000000000000002 of ft to in."""
+    """Remove pint's rounding error, as in 12.000000000000002 for ft to in."""
     short = float(f"{number:.10g}")
     return short if math.isclose(short, number, rel_tol=within) else number
 
@@ -150,6 +151,7 @@ def _between_scales(source: Unit, target: Unit) -> Conversion:
 
 
 def _obstacle(source: Unit, target: Unit) -> str | None:
+    """The reason why a conversion is refused, or None."""
     if source.dimensions != target.dimensions:
         if target.has_gauge and not source.has_gauge:
             return (

@@ -15,7 +15,7 @@ _ASCII_SYMBOLS = {"°": "deg", "Δ": "delta_", "µ": "u", "μ": "u", "Ω": "ohm"
 
 @lru_cache(maxsize=512)
 def label_of(registry: Any, powers: tuple[tuple[str, float], ...], ascii: bool) -> str:
-    """The shortest spelling that is read back as these powers, and without a doubt."""
+    """The shortest spelling that is parsed back to these powers without a warning."""
 
     def spelled(brief: bool) -> str:
         return joined({_word(registry, name, ascii, brief): p for name, p in powers}, ascii)
@@ -26,7 +26,7 @@ def label_of(registry: Any, powers: tuple[tuple[str, float], ...], ascii: bool) 
 
 @lru_cache(maxsize=512)
 def _word(registry: Any, name: str, ascii: bool, brief: bool) -> str:
-    """pint's symbol may mislead: a milliinch is "min", and a coulomb "C"."""
+    """The symbol, or the name if the symbol misleads: pint's symbol for milliinch is "min"."""
     own = {own: word for word, own in own_names(registry).items()}
     symbol: str = own.get(name) or LABELS.get(name) or registry.get_symbol(name)
     if ascii:
@@ -41,7 +41,7 @@ def _reads_as(text: str, powers: Powers, registry: Any) -> bool:
         meaning = read_typed(text, registry)
     except InputError:
         return False
-    return meaning.doubt is None and meaning.powers == powers
+    return meaning.ambiguity is None and meaning.powers == powers
 
 
 def joined(powers: Powers, ascii: bool) -> str:

@@ -1,4 +1,4 @@
-"""pint's registries: which words in one are pint's, which ours, and which the user's."""
+"""Define measval's words in a pint registry, and tell them from pint's and the user's words."""
 
 from functools import cache
 from pathlib import Path
@@ -8,35 +8,23 @@ from weakref import WeakKeyDictionary
 
 import pint
 
+from measval._compat.pint_internals import defined_words, unit_definitions
 from measval._core.units.vocabulary import DEFINED, PRESSURES
 
-# Units and quantities of every registry derive from these.
-QUANTITY_TYPE: Any = pint.facets.plain.PlainQuantity
-UNIT_TYPE: Any = pint.facets.plain.PlainUnit
-
-# Before a word, these choose our meaning or the registry's, where the two differ.
+# These prefixes choose our meaning of a word or the registry's, where the two differ.
 OURS, PINTS = "measval_", "pint_"
 
-# These are defined together, so that pint itself knows "psia" once a value is in "psig". The rest
-# wait until they are used: the application registry would refuse a user's later definition.
+# These are defined together, so that pint knows "psia" once a value is in "psig". Others are
+# defined on first use, because the application registry refuses a user's later definition.
 _FIRST: tuple[str, ...] = ("psig", "psia", "psid", "inH2O_68F", "lbmol")
 _FIRST += tuple(stem + letter for stem in ("bar", "mbar", "kPa") for letter in "agd")
 
-# As pint has it in later releases than 0.25.0, so that what is saved opens with any of them.
+# pint 0.25.0 lacks this unit. We add it, so that saved files open with every version.
 STRAIN = ("strain", "ε", "ϵ")
 _STRAIN_LINE = "strain = 1 = ε = ϵ"
 
 _defining = RLock()
 _names: WeakKeyDictionary[Any, dict[str, str]] = WeakKeyDictionary()
-
-# Its `_registry` is the application registry: an attribute is quicker to read than `get()`.
-APPLICATION: Any = pint.get_application_registry()  # type: ignore[no-untyped-call]
-
-
-def defer_to(kind: type) -> None:
-    """Make `Quantity * value` reach the value's own reflected operator."""
-    upcast: Any = pint.compat.upcast_type_map
-    upcast[f"{kind.__module__}.{kind.__qualname__}"] = kind
 
 
 def own_names(registry: Any) -> dict[str, str]:
@@ -52,11 +40,11 @@ def own_name(word: str, registry: Any) -> str:
         for each in (*_FIRST, *family):
             if each not in names:
                 name = names[each] = OURS + each if _is_defined(each, registry) else each
-                # First, so that no other thread takes the word for the user's.
+                # This comes first, so that no other thread takes the word as the user's.
                 _names[registry] = dict(names)
                 registry.define(f"{name} = {DEFINED[each].format(**names)}")
-                # Or a definition made inside a pint context would end with it.
-                registry._units.maps[-1][name] = registry._units[name]
+                # Otherwise a definition that is made inside a pint context would end with it.
+                unit_definitions(registry).maps[-1][name] = unit_definitions(registry)[name]
         return names[word]
 
 
@@ -64,17 +52,15 @@ def supply_strain(registry: Any) -> None:
     with _defining:
         if not any(_is_defined(word, registry) for word in STRAIN):
             registry.define(_STRAIN_LINE)
-            registry._units.maps[-1].update({word: registry._units[word] for word in STRAIN})
-
-
-def defined_words(registry: Any) -> dict[str, set[str]]:
-    """The registry's words without prefixes, by their lower case. It grows with each definition."""
-    words: dict[str, set[str]] = registry._units_casei
-    return words
+            unit_definitions(registry).maps[-1].update(
+                {word: unit_definitions(registry)[word] for word in STRAIN}
+            )
 
 
 def _is_defined(word: str, registry: Any) -> bool:
-    return word in defined_words(registry).get(word.lower(), ()) and word in registry._units
+    return word in defined_words(registry).get(word.lower(), ()) and word in unit_definitions(
+        registry
+    )
 
 
 @cache
@@ -104,4 +90,4 @@ def is_users_word(word: str, registry: Any) -> bool:
     scale = word.removeprefix("delta_").removeprefix("Δ")
     if scale != word and _is_defined(scale, registry):
         return is_users_word(scale, registry)
-    return getattr(registry._units[word], "raw", "").strip() != stock_words().get(word)
+    return getattr(unit_definitions(registry)[word], "raw", "").strip() != stock_words().get(word)

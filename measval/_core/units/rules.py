@@ -1,4 +1,4 @@
-"""What arithmetic does to units."""
+"""The units of sums, products and powers, including the rules for °C and gauge pressure."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -30,28 +30,37 @@ class Sum(NamedTuple):
     second: Conversion = SAME
 
 
+def fix_for_offset(unit: Unit) -> str | None:
+    """How to make a value in °C or °F fit for a product; None for any other unit."""
+    if unit.adds:
+        return None
+    return (
+        'convert it first with .to("K") or .to("°R"); if it is a difference, make it in '
+        f'"{difference_unit(unit).ascii_label}"'
+    )
+
+
+def fix_for_zero(unit: Unit) -> str | None:
+    """Like `fix_for_offset`, for any scale with an arbitrary zero, such as gauge pressure."""
+    if unit.kind is Kind.GAUGE:
+        return 'add the barometer first, or subtract Measured(0, "psig") for a difference'
+    return fix_for_offset(unit)
+
+
 def require_true_zero(unit: Unit, action: str, name: str | None = None) -> None:
-    """Refuse products, roots and powers of a scale whose zero is arbitrary."""
-    if unit.kind in _OFFSETS:
-        fix = (
-            'convert it first with .to("K") or .to("°R"); if it is a difference, make it in '
-            f'"{difference_unit(unit).ascii_label}"'
-        )
-    elif unit.kind is Kind.GAUGE:
-        fix = 'add the barometer first, or subtract Measured(0, "psig") for a difference'
-    else:
-        return
-    raise UnitError(f"cannot {action} {name or 'a value'} in {unit}: {fix}")
+    """Refuse a product, root or power of a scale whose zero is arbitrary."""
+    if fix := fix_for_zero(unit):
+        raise UnitError(f"cannot {action} {name or 'a value'} in {unit}: {fix}")
 
 
 def _reduced(like: Unit, powers: Powers) -> tuple[Unit, float]:
-    """A ratio of like dimensions becomes a plain number, unless it is an angle."""
+    """The unit with these powers, and a factor. A ratio of like dimensions becomes plain."""
     unit = interned(like.registry, powers)
     target = _marked_part(unit)
     if target is None:
         if unit.plain or unit.dimensions or unit.is_angle:
             return unit, 1.0
-        # A shaft speed times a time is an angle, and must not pass for a count of turns.
+        # A shaft speed times a time is an angle, and must not become a count of turns.
         named = (interned(like.registry, {name: 1}) for name in powers)
         timed = all(each.dimensions.keys() <= {"[time]"} for each in named)
         turning = unit.angle and timed and not counts_cycles(unit)
@@ -60,7 +69,7 @@ def _reduced(like: Unit, powers: Powers) -> tuple[Unit, float]:
 
 
 def _marked_part(unit: Unit) -> Unit | None:
-    """deg, psid or Δ°F, if all else cancels: psig/V times mV must still be a gauge pressure."""
+    """The unit deg, psid or Δ°F, if all else cancels. psig/V times mV must stay in psig."""
     for name, power in unit.powers.items():
         part = interned(unit.registry, {name: 1})
         marked = part.is_angle or part.kind is not Kind.ORDINARY
@@ -69,16 +78,21 @@ def _marked_part(unit: Unit) -> Unit | None:
     return None
 
 
-def product(
-    first: Unit, second: Unit, power: int, names: tuple[str | None, str | None] = (None, None)
-) -> tuple[Unit, float]:
+def refused_factor(first: Unit, second: Unit, power: int) -> tuple[int, str] | None:
+    """Which operand (1 or 2) cannot be in the product first * second**power, and the fix."""
+    # A gauge pressure may be scaled, or multiplied by a sensitivity such as mV/psig.
+    is_allowed = first.kind is Kind.GAUGE and _suits_gauge(second, power)
+    if not is_allowed and (fix := fix_for_zero(first)):
+        return 1, fix
+    if second.kind is Kind.GAUGE and power > 0 and _suits_gauge(first, 1):
+        return None
+    return (2, fix) if (fix := fix_for_zero(second)) else None
+
+
+def product(first: Unit, second: Unit, power: int) -> tuple[Unit, float]:
     """The unit of first * second**power, for a power of ±1, and a factor for the magnitude."""
-    action = "multiply" if power == 1 else "divide"
-    # Gauge pressure may be scaled, or meet a sensitivity such as mV/psig.
-    if first.kind is not Kind.GAUGE or not _suits_gauge(second, power):
-        require_true_zero(first, action, names[0])
-    if second.kind is not Kind.GAUGE or power < 0 or not _suits_gauge(first, 1):
-        require_true_zero(second, action, names[1])
+    if refused := refused_factor(first, second, power):
+        require_true_zero((first, second)[refused[0] - 1], "multiply" if power > 0 else "divide")
     if is_redefined(first, second):
         return _product.__wrapped__(first, second, power)
     return _product(first, second, power)
@@ -95,12 +109,12 @@ def _product(first: Unit, second: Unit, power: int) -> tuple[Unit, float]:
     return _reduced(first, combined(first.powers, second.powers, power))
 
 
-def raised(unit: Unit, power: float, action: str, name: str | None = None) -> tuple[Unit, float]:
+def raised(unit: Unit, power: float, action: str) -> tuple[Unit, float]:
     if unit.plain:
         return unit, 1.0
     if power in unit.raised:
         return unit.raised[power], 1.0
-    require_true_zero(unit, action, name)
+    require_true_zero(unit, action)
     if not abs(power) < 1e6:
         raise UnitError(f"cannot raise {unit} to the power {power}: divide the units out first")
     result, factor = _reduced(unit, combined({}, unit.powers, power))
@@ -131,7 +145,7 @@ def comparable(source: Unit, target: Unit) -> Conversion:
 
 
 def addition(first: Unit, second: Unit, sign: int) -> Sum:
-    """For first + second, or with `sign` -1 for first - second."""
+    """The unit and conversions for first + second, or for first - second if `sign` is -1."""
     if first.kind in _OFFSETS or second.kind in _OFFSETS:
         return _with_temperature(first, second, sign)
     if is_redefined(first, second):
@@ -155,7 +169,7 @@ def _addition(first: Unit, second: Unit, sign: int) -> Sum:
         number = interned(first.registry, {})
         return Sum(number, comparable(first, number), comparable(second, number))
     if sign < 0 and kinds == (Kind.ABSOLUTE, Kind.ORDINARY):
-        # The second may be a level or a difference, so the result claims to be neither.
+        # The second may be a level or a difference, so the result gets the plain unit.
         (word,) = first.words
         return Sum(as_unit(word[:-1], first), second=change)
     levels = sign < 0 and first.kind is second.kind
@@ -191,7 +205,7 @@ def _with_temperature(first: Unit, second: Unit, sign: int) -> Sum:
         return Sum(first, second=change)
     if sign > 0:
         return Sum(second, first=Conversion(size_factor(first, second)))
-    # Both are levels here, so the result must not pass for one.
+    # Both are levels here, so the result is a difference.
     unit = as_unit("delta_degF" if "degree_Rankine" in first.powers else "delta_degC", first)
     factor, shift = conversion(second, first)
     scale = size_factor(first, unit)

@@ -1,6 +1,7 @@
-"""Interned units, so that what is worked out for one can be remembered."""
+"""The class `Unit`. Equal units are one object, so results for a unit can be cached."""
 
 import math
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from enum import Enum, auto
 from fractions import Fraction
@@ -8,28 +9,31 @@ from functools import lru_cache
 from typing import Any
 from weakref import WeakValueDictionary
 
+from measval._compat.pint_internals import (
+    QUANTITY_TYPE,
+    UNIT_TYPE,
+    application_registry,
+    defined_words,
+    registry_and_powers,
+    unit_definitions,
+)
 from measval._core.units.labels import joined, label_of
 from measval._core.units.parsing.lookup import PREFIX_NAME, Powers
 from measval._core.units.parsing.unit_text import read_typed, read_written
-from measval._core.units.registry import (
-    APPLICATION,
-    PINTS,
-    QUANTITY_TYPE,
-    UNIT_TYPE,
-    defined_words,
-    own_names,
-)
+from measval._core.units.registry import PINTS, own_names
 from measval._core.units.vocabulary import DEFINED, GAUGE_DIMENSION
 from measval._errors import InputError, UnitError, UnsupportedError
-from measval._warnings import UnitWarning, warn
+from measval._warnings import warn_of_units
 
 _CACHE_SIZE = 512
+# Takes the text of a UnitWarning. A caller that caches its result collects the texts instead.
+Tell = Callable[[str], None]
 
 
 class Kind(Enum):
     ORDINARY = auto()
     OFFSET = auto()  # °C, °F
-    OFFSET_SUM = auto()  # T1 + T2 in °C: of use only on the way to a mean
+    OFFSET_SUM = auto()  # T1 + T2 in °C, which is useful only for a mean
     GAUGE = auto()
     ABSOLUTE = auto()  # psia, bara
     DIFFERENCE = auto()  # Δ°C, psid
@@ -61,8 +65,8 @@ class Unit:
         self.registry = registry  # None for a bare number
         self.powers = powers
         self.count = count
-        # pint's definitions. There is more than one layer while a context redefines units.
-        self.layers: list[Any] = [] if registry is None else registry._units.maps
+        # pint's definitions have more than one layer while a context redefines units.
+        self.layers: list[Any] = [] if registry is None else unit_definitions(registry).maps
         self.plain = not powers
         self.kind = Kind.OFFSET_SUM if count > 1 else _kind(registry, powers)
         self.dimensions: Powers = {}
@@ -74,14 +78,14 @@ class Unit:
             self.angle += angle * power
             self.is_angle &= bool(angle) and not dimensions
         self.is_angle &= bool(self.angle)
-        # Whether these keep the unit as it is: x + x, x - x.
+        # Whether x + x, and x - x, have the same unit as x.
         self.adds = self.kind not in (Kind.OFFSET, Kind.OFFSET_SUM)
         self.subtracts = self.kind in (Kind.ORDINARY, Kind.DIFFERENCE)
-        self.raised: dict[float, Unit] = {}  # the powers that need no factor
+        self.raised: dict[float, Unit] = {}  # a cache of its powers that need no factor
 
     @property
     def home(self) -> Any:
-        return APPLICATION._registry if self.registry is None else self.registry
+        return application_registry() if self.registry is None else self.registry
 
     @property
     def pint(self) -> Any:
@@ -162,14 +166,15 @@ def _base(registry: Any, name: str) -> tuple[Powers, float]:
     container = registry.UnitsContainer({name: 1})
     root = registry.get_root_units(container)[1]
     dimensions = {key: float(p) for key, p in registry.get_dimensionality(container).items()}
-    return dimensions, float(root._units.get("radian", 0))
+    return dimensions, float(registry_and_powers(root)[1].get("radian", 0))
 
 
 def _kind(registry: Any, powers: Powers) -> Kind:
     for name, power in powers.items():
-        if name not in registry:  # pint calls a dB inside a product delta_decibel, which is nothing
+        # inside a product pint renames dB to delta_decibel, which is undefined
+        if name not in registry:
             name = name.removeprefix("delta_")
-        definition = registry._units[registry.get_name(name)]
+        definition = unit_definitions(registry)[registry.get_name(name)]
         if definition.is_logarithmic:
             raise InputError(
                 f"units: {name} is logarithmic, and errors do not convert by a factor there: "
@@ -192,8 +197,8 @@ def _kind(registry: Any, powers: Powers) -> Kind:
 
 NUMBER = Unit(None, {})
 _interned: WeakValueDictionary[Any, Unit] = WeakValueDictionary()
-# Text that raised no doubt, with its registry's words and their number: a new one may be the text.
-_parsed: dict[str, tuple[Unit, dict[str, Any], int]] = {}
+# Unambiguous text, with its registry's words and their count. A new word may change its meaning.
+_parsed: dict[str, tuple[Unit, Mapping[str, Any], int]] = {}
 
 
 def interned(registry: Any, powers: Powers) -> Unit:
@@ -215,16 +220,16 @@ def _from_pint(registry: Any, container: Any) -> Unit:
 
 @lru_cache(maxsize=_CACHE_SIZE)
 def _from_text(text: str, registry: Any, word_count: int) -> tuple[Unit, str | None]:
-    powers, doubt = read_typed(text, registry)
-    return interned(registry, combined({}, powers, 1)), doubt
+    powers, ambiguity = read_typed(text, registry)
+    return interned(registry, combined({}, powers, 1)), ambiguity
 
 
-def _typed(text: str, registry: Any) -> Unit:
+def _typed(text: str, registry: Any, tell: Tell) -> Unit:
     words = defined_words(registry)
-    unit, doubt = _from_text(text, registry, len(words))
-    if doubt:
-        warn(f"units {text!r}: {doubt}", UnitWarning)
-    elif registry is APPLICATION._registry:
+    unit, ambiguity = _from_text(text, registry, len(words))
+    if ambiguity:
+        tell(f"units {text!r}: {ambiguity}")
+    elif registry is application_registry():
         remember(_parsed, text, (unit, words, len(words)))
     return unit
 
@@ -235,30 +240,30 @@ def _stored(text: str, registry: Any) -> Unit:
 
 
 def stored_unit(text: str, near: Unit | None = None) -> Unit:
-    """From text that measval wrote, in any release. The registry is chosen as in `as_unit`."""
+    """The unit for text that any release of measval wrote. `near` is as in `as_unit`."""
     if near is not None and near.registry is not None:
         with suppress(InputError):
             return _stored(text, near.registry)
-    return _stored(text, APPLICATION._registry)
+    return _stored(text, application_registry())
 
 
-def as_unit(units: Any, near: Unit | None = None) -> Unit:
-    """From text, a pint Unit or None. Text is read in the registry of `near` if it can be."""
+def as_unit(units: Any, near: Unit | None = None, tell: Tell = warn_of_units) -> Unit:
+    """The unit for text, a pint Unit or None. Text is read in the registry of `near` first."""
     if isinstance(units, str):
-        application = APPLICATION._registry
+        application = application_registry()
         if near is not None and near.registry is not None and near.registry is not application:
             with suppress(InputError):
-                return _typed(units, near.registry)
+                return _typed(units, near.registry, tell)
         known = _parsed.get(units)
         if known is not None:
             unit, words, count = known
             if unit.registry is application and len(words) == count:
                 return unit
-        return _typed(units, application)
+        return _typed(units, application, tell)
     if units is None:
         return NUMBER
     if isinstance(units, UNIT_TYPE):
-        return _from_pint(units._REGISTRY, units._units)
+        return unit_of(units)
     if isinstance(units, Unit):
         return units
     hint = ": pass its .units" if isinstance(units, QUANTITY_TYPE) else ""
@@ -270,7 +275,7 @@ def as_unit(units: Any, near: Unit | None = None) -> Unit:
 
 
 def unit_of(quantity: Any) -> Unit:
-    return _from_pint(quantity._REGISTRY, quantity._units)
+    return _from_pint(*registry_and_powers(quantity))
 
 
 def as_quantity(magnitude: Any, unit: Unit) -> Any:

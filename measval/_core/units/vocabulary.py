@@ -198,7 +198,7 @@ for _stem in PRESSURES:
 DEFINED["psig"] = GAUGE_DIMENSION
 
 # pint's reading could be meant, so it is kept, with a warning that offers what stands here.
-DOUBTFUL = _listed(
+AMBIGUOUS = _listed(
     {
         "C": '"°C" for a temperature',
         "F": '"°F" for a temperature',

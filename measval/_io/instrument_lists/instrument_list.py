@@ -6,7 +6,7 @@ from difflib import get_close_matches
 from typing import TYPE_CHECKING, Any
 
 from measval._compat.extras import require
-from measval._core.instrument import Instrument
+from measval._core.number.instrument import Instrument
 from measval._core.ops.coercion import NotNumericError, as_value
 from measval._core.sources.sources import checked_text
 from measval._errors import InputError, MeasvalError, TooLargeError, UnsupportedError

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping
 
-from measval._core.instrument import Instrument
+from measval._core.number.instrument import Instrument
 from measval._core.units.conversion import conversion, difference_unit, size_factor
 from measval._core.units.unit import Kind, Unit, as_unit
 from measval._errors import InputError, MeasvalError, UnitError

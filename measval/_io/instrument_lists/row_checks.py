@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from measval._core.instrument import Instrument
-from measval._core.sources.sizes import Reading
+from measval._core.number.instrument import Instrument
+from measval._core.sources.sizes import Channel
 from measval._core.sources.sources import Bias, Precision
 from measval._core.units.conversion import size_factor
 from measval._core.units.unit import Unit
@@ -41,7 +41,7 @@ def check_fits(source: Bias | Precision, blank: Instrument) -> None:
         raise InputError(f'it is in %FS, but {blank.name} has no range: give one, as "0 to 100"')
     if blank.resolution is None and "digits" in kinds and blank._unit.dimensions:
         raise InputError(f"it is in digits, but {blank.name} has no resolution: add that column")
-    source._check(Reading(0.0, blank._unit, blank.full_scale, blank.resolution))
+    source._check(Channel(blank._unit, blank.full_scale, blank.resolution))
 
 
 def check_same(

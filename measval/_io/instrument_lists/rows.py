@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any, TypeVar
 
-from measval._core.instrument import Instrument
+from measval._core.number.instrument import Instrument
 from measval._core.sources.sources import Bias, Precision
 from measval._core.units.unit import as_unit
 from measval._errors import InputError

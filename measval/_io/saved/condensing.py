@@ -11,13 +11,13 @@ import numpy as np
 
 from measval._core.arrays import Array, Shape, ragged_range
 from measval._core.autodiff.basis import Basis, Space
+from measval._core.autodiff.flat_jacobian import written_out
 from measval._core.autodiff.inputs import History, Input, Replaced, new_id, spans_of
 from measval._core.autodiff.jacobian import Jacobian, mapped_terms
 from measval._core.autodiff.joining import concatenated
-from measval._core.autodiff.partials import written_out
 from measval._core.autodiff.sparse import chain
 from measval._core.autodiff.sparse.chain import Sparse
-from measval._core.measured import Measured, wrap
+from measval._core.number.measured import Measured, wrap
 from measval._core.ops.coercion import as_value
 from measval._core.units.conversion import difference_unit
 from measval._core.units.unit import NUMBER, Unit
@@ -178,25 +178,25 @@ def _kept(space: Space, columns: Sparse, replaced: set[int]) -> Jacobian:
     )
     if not kept.inputs:
         return Jacobian(shape)
-    slopes = _over(kept.inputs, space, columns).tocsr()
-    return Jacobian(shape, mapped_terms([(slopes, Basis(kept, (), (kept.size,)))], shape))
+    derivatives = _over(kept.inputs, space, columns).tocsr()
+    return Jacobian(shape, mapped_terms([(derivatives, Basis(kept, (), (kept.size,)))], shape))
 
 
-def _replacement(group: list[Input], slopes: Sparse, unit: Unit, guarded: bool) -> Jacobian:
+def _replacement(group: list[Input], derivatives: Sparse, unit: Unit, guarded: bool) -> Jacobian:
     """The derivatives with respect to one new input, which stands for the whole group."""
-    if not slopes.nnz:
-        return Jacobian((slopes.shape[0],))
-    digest = hashlib.sha256(repr((slopes.shape, [reading.id for reading in group])).encode())
-    for array in (slopes.data, slopes.indices, slopes.indptr):
+    if not derivatives.nnz:
+        return Jacobian((derivatives.shape[0],))
+    digest = hashlib.sha256(repr((derivatives.shape, [reading.id for reading in group])).encode())
+    for array in (derivatives.data, derivatives.indices, derivatives.indptr):
         digest.update(np.ascontiguousarray(array).data)
-    errors, shape, matrix = equivalent(group, slopes)
+    errors, shape, matrix = equivalent(group, derivatives)
     nominal = np.zeros(shape) if shape else 0.0
     made = Input(nominal, unit, errors, group[0].name, group[0].description)
     fresh = of_input(made)
     jacobian = fresh.jacobian.reshaped((math.prod(shape),)).mapped(matrix)
     if all(error.source.shared for error in errors):
         return jacobian
-    touched = np.split(np.diff(slopes.indptr) > 0, np.cumsum([r.size for r in group])[:-1])
+    touched = np.split(np.diff(derivatives.indptr) > 0, np.cumsum([r.size for r in group])[:-1])
     made.history = History(replaces=_replaced(group, touched))
     with _lock:
         return _once(group, touched, digest.digest(), jacobian, guarded)

@@ -18,12 +18,11 @@ from measval._core.autodiff.inputs import DIVISORS, Error, History, Input, Key, 
 from measval._core.autodiff.jacobian import Jacobian, Term
 from measval._core.autodiff.sparse import chain
 from measval._core.autodiff.sparse.chain import Running
-from measval._core.instrument import Instrument
-from measval._core.measured import Measured, wrap
+from measval._core.number.instrument import Instrument
+from measval._core.number.measured import Measured, wrap
 from measval._core.ops.coercion import as_value
 from measval._core.sources.keys import claimed, id_of
-from measval._core.sources.sizes import KINDS_OF_SIZE, Size
-from measval._core.sources.sizing import is_gain
+from measval._core.sources.sizes import KINDS_OF_SIZE, Size, is_gain
 from measval._core.sources.sources import Bias, ErrorSource, Precision
 from measval._core.units.rules import total_of
 from measval._core.units.unit import NUMBER, Unit, stored_unit
@@ -204,12 +203,14 @@ def _whole(reading: Input) -> Basis:
 
 
 def _term(part: Fields, shape: tuple[int, ...]) -> Term:
-    origin, slope = part.link("of", "input", "map"), part.figure("slope")
+    origin, derivative = part.link("of", "input", "map"), part.figure("slope")
     basis = _whole(origin) if isinstance(origin, Input) else origin
     rows = None if part.is_null("rows") else part.positions("rows", basis.size)
     fits = broadcasts(basis.shape if rows is None else rows.shape, shape)
-    part.require(fits and broadcasts(np.shape(slope), shape), "it does not fit the value's shape")
-    return Term(basis, rows, *scaled(slope))
+    part.require(
+        fits and broadcasts(np.shape(derivative), shape), "it does not fit the value's shape"
+    )
+    return Term(basis, rows, *scaled(derivative))
 
 
 def _measured(record: Fields) -> Measured:
@@ -219,9 +220,9 @@ def _measured(record: Fields) -> Measured:
     if shape:
         return wrap(Value(nominal, unit, Jacobian(shape, [term for term in terms if term.scale])))
     gradient: dict[Any, float] = {}
-    for basis, rows, slope, _ in terms:
+    for basis, rows, derivative, _ in terms:
         key = basis.key(0 if rows is None else int(rows))
-        gradient[key] = gradient.get(key, 0.0) + slope
+        gradient[key] = gradient.get(key, 0.0) + derivative
     return wrap(Value(nominal, unit, gradient or EXACT))
 
 

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from measval._analysis.fits.fitted_curve import Fit
-from measval._core.arrays import Array, Figure, compact, times
+from measval._core.arrays import Array, Numeric, compact, times
 from measval._core.autodiff.basis import Basis, Space
 from measval._core.autodiff.gradient import flatten
 from measval._core.autodiff.inputs import Input, Replaced, Source
 from measval._core.autodiff.jacobian import Term
 from measval._core.autodiff.sparse.chain import Running
-from measval._core.instrument import Instrument
-from measval._core.measured import Measured, wrap
+from measval._core.number.instrument import Instrument
+from measval._core.number.measured import Measured, wrap
 from measval._core.sources.sizes import Size
 from measval._core.sources.sources import ErrorSource
 from measval._core.units.conversion import root_factor
@@ -75,7 +75,7 @@ def _unit_link(unit: Unit | None, link: Link) -> Any:
     return None if unit is None or unit is NUMBER else link(unit)
 
 
-def _figure(figure: Figure) -> Figure:
+def _figure(figure: Numeric) -> Numeric:
     return figure if np.ndim(figure) else float(figure)
 
 
@@ -164,34 +164,41 @@ def _map(basis: Basis, link: Link) -> Record:
     }
 
 
-def _scalar_term(key: Any, slope: float, link: Link) -> Record:
+def _scalar_term(key: Any, derivative: float, link: Link) -> Record:
     origin, row = key if type(key) is tuple else (key, None)
     if row is not None and not origin.chain:  # one reading needs none of the inputs beside it
         origin, row = origin.space.reading(row)
-    return {"of": link(origin), "rows": None if row is None else int(row), "slope": float(slope)}
+    return {
+        "of": link(origin),
+        "rows": None if row is None else int(row),
+        "slope": float(derivative),
+    }
 
 
 def _array_term(term: Term, link: Link) -> Record:
-    basis, rows = term.basis, term.picks
-    slope: Figure = term.scale
+    basis, rows = term.basis, term.row_indices
+    derivative: Numeric = term.scale
     if term.product is not None:
-        slope = compact(term.product)
+        derivative = compact(term.product)
         if term.scale != 1:
             with np.errstate(all="ignore"):
-                slope = times(slope, term.scale)
+                derivative = times(derivative, term.scale)
     first = basis.space.inputs[0]
     return {
         "of": link(first if first.id == basis.id else basis),
         "rows": None if rows is None else compact(rows) if rows.ndim else int(rows),
-        "slope": _figure(slope),
+        "slope": _figure(derivative),
     }
 
 
 def _measured(measured: Measured, link: Link) -> Record:
     value = measured._measval_value()
     if value.is_scalar:
-        slopes = flatten(value.derivatives).items()
-        terms = [_scalar_term(key, slope and slope * value.scale, link) for key, slope in slopes]
+        derivatives = flatten(value.derivatives).items()
+        terms = [
+            _scalar_term(key, derivative and derivative * value.scale, link)
+            for key, derivative in derivatives
+        ]
     else:
         terms = [_array_term(term, link) for term in value.derivatives.terms]
     return {"nominal": value.nominal, "unit": _unit_link(value.unit, link), "terms": terms}

@@ -36,20 +36,22 @@ class _Sizes(NamedTuple):
 
 
 class _Factor(NamedTuple):
-    """New readings of size one in one source: `slopes` has a row for each, over `elements`."""
+    """New readings of size one in one source: `derivatives` has a row for each, over `elements`."""
 
     source: Source
     cell: int
     elements: Array
-    slopes: Array
+    derivatives: Array
 
 
-def equivalent(group: Sequence[Input], slopes: Sparse) -> tuple[tuple[Error, ...], Shape, Sparse]:
+def equivalent(
+    group: Sequence[Input], derivatives: Sparse
+) -> tuple[tuple[Error, ...], Shape, Sparse]:
     """The errors and shape of the new input, and the result's slopes with respect to it.
 
-    The inputs have the same sources. `slopes` is a CSC matrix over their readings.
+    The inputs have the same sources. `derivatives` is a CSC matrix over their readings.
     """
-    if not np.isfinite(slopes.data).all():
+    if not np.isfinite(derivatives.data).all():
         raise NotCondensableError("a slope is infinite or undefined")
     sizes = [_sizes(group, number) for number in range(len(group[0].errors))]
     own = [each for each in sizes if not each.source.shared]
@@ -57,22 +59,22 @@ def equivalent(group: Sequence[Input], slopes: Sparse) -> tuple[tuple[Error, ...
         # Their centres add while their widths add in squares, which no fewer errors can match.
         raise NotCondensableError("it has signed limits that are not shared")
     cell_shape = np.broadcast_shapes(*(each.source.estimate_shape or () for each in own))
-    count, cell_count = slopes.shape[0], math.prod(cell_shape)
+    count, cell_count = derivatives.shape[0], math.prod(cell_shape)
     numbers = np.arange(cell_count).reshape(cell_shape)
     cells = np.concatenate([flat(numbers, reading.shape) for reading in group])
 
     # A key is an element and a cell. Each key that is in use gets one new reading.
-    entries, reach = slopes.tocoo(), np.diff(slopes.indptr)
+    entries, reach = derivatives.tocoo(), np.diff(derivatives.indptr)
     keys = entries.row.astype(np.int64) * cell_count + cells[entries.col]
     distinct, places = np.unique(keys, return_inverse=True)
     elements, new_cells = np.divmod(distinct, cell_count)
-    shape = (len(distinct), slopes.shape[1])
+    shape = (len(distinct), derivatives.shape[1])
     by_key = chain.from_entries(entries.data, places, entries.col, shape)
     factors = list(_factors(by_key, reach > 1, elements, new_cells, own)) if own else []
 
-    all_cells = np.concatenate([new_cells, *(np.full(len(f.slopes), f.cell) for f in factors)])
+    all_cells = np.concatenate([new_cells, *(np.full(len(f.derivatives), f.cell) for f in factors)])
     positions, depth = _positions(all_cells, cell_count)
-    if depth * cell_count > slopes.shape[1]:
+    if depth * cell_count > derivatives.shape[1]:
         raise NotCondensableError("the result needs more errors than it has readings")
     merged, rest = positions[: len(distinct)], positions[len(distinct) :]
     profiles = {each.source.id: np.zeros((2, depth * cell_count)) for each in sizes}
@@ -85,9 +87,9 @@ def equivalent(group: Sequence[Input], slopes: Sparse) -> tuple[tuple[Error, ...
                 profiles[source.id][0, merged] = norm(rows, np.abs(halves) * (reach == 1))
     table = [(np.ones(len(merged)), elements, merged)]
     for factor in factors:
-        columns, rest = np.split(rest, [len(factor.slopes)])
+        columns, rest = np.split(rest, [len(factor.derivatives)])
         profiles[factor.source.id][0, columns] = 1.0
-        at = np.broadcast_arrays(factor.slopes, factor.elements, columns[:, None])
+        at = np.broadcast_arrays(factor.derivatives, factor.elements, columns[:, None])
         table.append((at[0].ravel(), at[1].ravel(), at[2].ravel()))
     values, at_rows, at_columns = map(np.concatenate, zip(*table, strict=True))
     if not all(np.isfinite(array).all() for array in (values, *profiles.values())):
@@ -150,12 +152,12 @@ def _factors(
                 yield _Factor(source, int(cells[keys[0]]), elements[keys], factor)
 
 
-def _triangle(slopes: Sparse, halves: Array) -> Array:
-    """R of the QR factors of `halves * slopes`. Unlike a covariance, it squares nothing."""
-    triangle, step = np.zeros((0, slopes.shape[1])), _BLOCK // slopes.shape[1]
+def _triangle(derivatives: Sparse, halves: Array) -> Array:
+    """R of the QR factors of `halves * derivatives`. Unlike a covariance, it squares nothing."""
+    triangle, step = np.zeros((0, derivatives.shape[1])), _BLOCK // derivatives.shape[1]
     for start in range(0, len(halves), step):
         with np.errstate(all="ignore"):
-            block = slopes[start : start + step].toarray() * halves[start : start + step, None]
+            block = derivatives[start : start + step].toarray() * halves[start : start + step, None]
         if not np.isfinite(block).all():
             raise NotCondensableError("an error is infinite or undefined")
         triangle = np.asarray(np.linalg.qr(np.vstack([triangle, block]), mode="r"))

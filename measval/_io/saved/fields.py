@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from measval._core.arrays import Array, Figure, Shape
+from measval._core.arrays import Array, Numeric, Shape
 from measval._errors import InputError
 
 MAX_AXES = 32
@@ -133,7 +133,7 @@ class Fields:
             self.refuse(f"{name!r} holds {brief(raw)} where a number belongs")
         return NOT_FINITE[raw]
 
-    def figure(self, name: str) -> Figure:
+    def figure(self, name: str) -> Numeric:
         """A number or an array."""
         raw = self.raw[name]
         return self.array(raw, name) if isinstance(raw, dict | np.ndarray) else self.number(name)

@@ -126,23 +126,23 @@ def _replace(path: Path, content: bytes) -> None:
         path.write_bytes(content)
         return
     target = Path(os.path.realpath(path))
-    draft = target.with_name(f".measval-{os.urandom(8).hex()}.tmp")
+    buffer = target.with_name(f".measval-{os.urandom(8).hex()}.tmp")
     try:
         if target.exists():
             target.open("ab").close()  # renaming would get round a write protection
-        with draft.open("xb") as file:
+        with buffer.open("xb") as file:
             if target.exists():
-                shutil.copymode(target, draft)
+                shutil.copymode(target, buffer)
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        os.replace(draft, target)
+        os.replace(buffer, target)
     except OSError as error:
         error.filename = os.fspath(path)
         raise
     finally:
-        if draft.exists():
-            draft.unlink()
+        if buffer.exists():
+            buffer.unlink()
 
 
 def _json(plain: Any) -> str:

@@ -139,7 +139,7 @@ def in_place(x):
 def test_a_value_that_was_put_off_serves_as_any_other(use):
     numbers = np.linspace(1, 2, LONG)
     late = 2 * Measured(numbers, "m", bias=0.1)
-    assert type(late._nominal) is expression.Formula
+    assert type(late._nominal) is expression.Expression
     found, expected = use(late), use(Measured(2 * numbers, "m", bias=0.2))
     if isinstance(found, Measured):
         assert_allclose(found.bias, expected.bias)

@@ -19,8 +19,6 @@ def started(monkeypatch):
     """Four cores and a low threshold; gives the mock that counts the threads."""
     monkeypatch.setattr(threads, "_WORTH_A_THREAD", 30_000)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(4), raising=False)
-    monkeypatch.setattr(threads, "_REST", 0)
-    monkeypatch.setattr(threads, "_resting_until", 0.0)
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     with mock.patch.object(threading, "Thread", wraps=threading.Thread) as made:
         yield made
@@ -59,13 +57,6 @@ def test_numpy_warns_and_raises_as_it_would_alone(started):
         _ = 1 / x
     with np.errstate(divide="ignore"):
         assert (1 / x).nominal[-1] == np.inf
-
-
-def test_threads_rest_once_they_find_no_core_to_spare(started, monkeypatch):
-    monkeypatch.setattr(threads, "_REST", 1e9)
-    monkeypatch.setattr(threads, "_LEAST_CORES", 99)
-    calculated()
-    assert started.call_count == 3
 
 
 def test_work_goes_on_where_no_thread_can_start(started):

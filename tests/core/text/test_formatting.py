@@ -111,7 +111,7 @@ def test_figures_too_large_to_work_out_print_as_unknown(monkeypatch):
         raise TooLargeError("too large")
 
     x = Measured([1.0, 2.0], "m", bias=0.1)
-    monkeypatch.setattr(Value, "figures", refuse)
+    monkeypatch.setattr(Value, "components", refuse)
     assert str(x) == "[1.0 ± ?, 2.0 ± ?] m"
     assert repr(x).endswith("dof ?>")
 

@@ -1,4 +1,4 @@
-"""Finding where a function jumps, and telling a grain from steps that it means to take."""
+"""Find where a function jumps, and tell numerical noise from jumps that are intended."""
 
 import numpy as np
 
@@ -8,15 +8,16 @@ from measval._core.autodiff.finite_differences.sample_points import (
     PLACES,
     WIDE,
     Departure,
-    Surroundings,
+    SamplePoints,
     Tangent,
 )
 
 
-def one_of_many_jumps(around: Surroundings, tangent: Tangent, departure: Departure) -> Array:
-    """The height of a jump on the way to each departure; zero where f is continuous.
+def one_of_many_jumps(around: SamplePoints, tangent: Tangent, departure: Departure) -> Array:
+    """The height of a jump between x and each departure; zero where f is continuous.
 
-    The half of the way with more of the miss is kept, until it is far shorter than a tooth.
+    It bisects, keeping the half with more of the miss, until the interval is far shorter than a
+    segment.
     """
     wanted, lead, end, miss = _leading(around, departure)
     shortest = np.maximum(tangent.step[lead] / 32, 1e-10 * around.size)
@@ -34,11 +35,12 @@ def one_of_many_jumps(around: Surroundings, tangent: Tangent, departure: Departu
 
 
 def one_of_few_jumps(
-    around: Surroundings, tangent: Tangent, departure: Departure
+    around: SamplePoints, tangent: Tangent, departure: Departure
 ) -> tuple[Array, Array]:
-    """The height and offset of a jump that the drift of a wide tooth may all but cancel.
+    """The height and offset of a jump that the slope of a wide segment almost cancels.
 
-    The quarter of the way that is least like the others is kept, six times over.
+    It divides the interval in four, six times, and keeps the quarter that differs most from the
+    others.
     """
     wanted, lead, length, miss = _leading(around, departure)
     start, height, ends = np.zeros(len(lead)), np.zeros(len(lead)), (0 * miss, miss)
@@ -59,8 +61,8 @@ def one_of_few_jumps(
     return _shared(around, departure.only(wanted), lead, height), start + length / 2
 
 
-def is_lone(around: Surroundings, jump: Array, place: Array) -> Array:
-    """Whether f is smooth over a wide span but for this jump, as between two correlations."""
+def is_lone(around: SamplePoints, jump: Array, place: Array) -> Array:
+    """Whether f is smooth over a wide span except for this jump, as between two correlations."""
     wanted = jump > 0
     if not wanted.any():
         return wanted
@@ -71,8 +73,8 @@ def is_lone(around: Surroundings, jump: Array, place: Array) -> Array:
     return np.asarray(wanted & ~(around.fitted(span, wanted, terms, 1)[2] > jump / 30))
 
 
-def is_rounded(around: Surroundings, wanted: Array) -> Array:
-    """Whether level steps are many, or of one small height, unlike a catalogue's sizes."""
+def is_rounded(around: SamplePoints, wanted: Array) -> Array:
+    """Whether f's steps look like rounding: many of them, or all of one small height."""
     if not wanted.any():
         return wanted
     changes = around.spanned(WIDE * around.size, wanted)
@@ -85,7 +87,7 @@ def is_rounded(around: Surroundings, wanted: Array) -> Array:
     even = ~(np.abs(multiples - np.round(multiples)) > 1e-3).any(axis=1, keepdims=True)
     small = least <= np.where(count > 1, 0.1, 1e-3) * y
     decimal = (places > 0.5) & (np.abs(places - np.round(places)) < 1e-6)
-    # Many heights may also be those of a slope that sets in past one level stretch.
+    # Many heights may also come from a slope that begins after one constant stretch.
     beside = [
         around.change(1.00002 * WIDE * PLACES[k] * around.size, wanted)[wanted] for k in (2, -4)
     ]
@@ -95,8 +97,8 @@ def is_rounded(around: Surroundings, wanted: Array) -> Array:
     return found
 
 
-def _leading(around: Surroundings, departure: Departure) -> tuple[Array, Array, Array, Array]:
-    """A search follows one result of each reading: its number, offset and miss."""
+def _leading(around: SamplePoints, departure: Departure) -> tuple[Array, Array, Array, Array]:
+    """The one result that is searched for each reading: its number, offset and miss."""
     wanted = departure.miss != 0
     lead = np.zeros(len(around.size), np.intp)
     lead[around.owner[wanted]] = np.flatnonzero(wanted)
@@ -104,7 +106,7 @@ def _leading(around: Surroundings, departure: Departure) -> tuple[Array, Array, 
     return wanted, lead, departure.offset[lead], np.where(searched, departure.miss[lead], 0.0)
 
 
-def _shared(around: Surroundings, departure: Departure, lead: Array, height: Array) -> Array:
-    """The other results of a reading are taken to jump in proportion to their misses."""
+def _shared(around: SamplePoints, departure: Departure, lead: Array, height: Array) -> Array:
+    """The jumps of a reading's other results, taken in proportion to their misses."""
     jump = np.abs(departure.miss) * (height / np.abs(departure.miss[lead]))[around.owner]
     return np.where(np.isfinite(jump) & ~around.is_faint(jump), jump, 0.0)

@@ -1,4 +1,4 @@
-"""Calling a function well away from its readings, and fitting curves to what it gives."""
+"""Evaluate a function at points far from its readings, and fit curves to the results."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -13,14 +13,14 @@ Evaluate = Callable[[Array], Array]
 FAINT = 1e-11
 # The furthest that f is followed, as a share of the reading.
 WIDE = 0.47
-# Uneven, so that they cannot fall in step with a function's teeth.
+# The spacing is uneven, so that it cannot coincide with a function's quantisation.
 PLACES = np.array([-1000, -913, -709, -523, -419, -211, 173, 367, 557, 641, 887, 1000, 0]) / 1000
 
 
 class Tangent(NamedTuple):
-    """What each result does within `step` of its reading."""
+    """The local behaviour of each result, within `step` of its reading."""
 
-    slope: Array
+    derivative: Array
     bend: Array
     error: Array
     rounding: Array
@@ -28,7 +28,7 @@ class Tangent(NamedTuple):
 
 
 class Departure(NamedTuple):
-    """By how much each result misses its tangent at an offset; both are zero where it does not."""
+    """The `miss` of each result from its tangent at an `offset`. Both are zero if it holds."""
 
     offset: Array
     miss: Array
@@ -37,16 +37,16 @@ class Departure(NamedTuple):
         return Departure(*np.where(where, self, 0.0))
 
     def or_lesser(self, where: Array, offset: Array, miss: Array) -> "Departure":
-        """The smaller miss is the less likely to have crossed into another regime."""
+        """Keep the smaller miss, which is less likely to lie in another regime."""
         new = where & np.isfinite(miss) & (miss != 0)
         new &= (self.miss == 0) | (np.abs(miss) < np.abs(self.miss))
         return Departure(*np.where(new, (offset, miss), self))
 
 
-class Surroundings:
-    """Each result `y[j]` well away from its reading `x[owner[j]]`.
+class SamplePoints:
+    """Samples each result `y[j]` far from its reading `x[owner[j]]`.
 
-    `evaluate(changes)` gives the results at `x + changes`, not finite outside the domain.
+    `evaluate(changes)` gives the results at `x + changes`, which are not finite outside the domain.
     """
 
     def __init__(self, evaluate: Evaluate, x: Array, u: Array, y: Array, owner: Array) -> None:
@@ -55,7 +55,7 @@ class Surroundings:
         self.u = np.where(np.isfinite(u), u, 0.0)
         size = np.maximum(np.abs(x), np.minimum(64 * self.u, 1.0))
         self.size = np.where(present & (x != 0), size, 1.0)
-        # Towards the other readings first, where f is known to work.
+        # The first step is towards the other readings, where f is known to work.
         middle = x[present].min() / 2 + x[present].max() / 2 if present.any() else 0.0
         self.inwards = np.where(x == middle, np.where(x < 0, -1.0, 1.0), np.sign(middle - x))
 
@@ -69,13 +69,13 @@ class Surroundings:
 
     def miss(self, tangent: Tangent, offsets: Array, wanted: Array) -> Array:
         offset = offsets[self.owner]
-        expected = (tangent.slope + tangent.bend * offset) * offset
+        expected = (tangent.derivative + tangent.bend * offset) * offset
         return np.asarray(self.change(offsets, wanted) - expected)
 
-    def most(self, figures: Array, wanted: Array) -> Array:
-        """For each reading, the largest figure of its wanted results, or zero."""
+    def most(self, values: Array, wanted: Array) -> Array:
+        """For each reading, the largest of these values among its wanted results, or zero."""
         most = np.zeros(len(self.size))
-        np.fmax.at(most, self.owner[wanted], figures[wanted])
+        np.fmax.at(most, self.owner[wanted], values[wanted])
         return most
 
     def spanned(self, span: Array, wanted: Array) -> Array:
@@ -84,9 +84,9 @@ class Surroundings:
         return np.array([*columns, np.zeros(wanted.sum())]).T
 
     def fitted(self, span: Array, wanted: Array, terms: Array, least_spare: int = 3) -> Array:
-        """Least squares through the points inside the domain.
+        """Fit by least squares through the points that are inside the domain.
 
-        Gives the slope from the second term, its error for a scatter of one, and the scatter.
+        Returns the derivative (the second term), its error for a scatter of one, and the scatter.
         """
         changes = self.spanned(span, wanted)[..., None]
         inside = np.isfinite(changes)

@@ -1,4 +1,4 @@
-"""Working formulas out a block at a time, so that what lies between their ends stays in cache."""
+"""Evaluate expressions one block at a time, so that intermediate results stay in the cache."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -7,12 +7,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from measval._core.arrays import Array, Figure, Shape
+from measval._core.arrays import Array, Numeric, Shape
 from measval._core.autodiff.lazy import loops
-from measval._core.autodiff.lazy.expression import Formula
+from measval._core.autodiff.lazy.expression import Expression
 from measval._core.autodiff.lazy.threads import shared_out, thread_count
 
-# The elements that go to `loops.py` at once. A broadcast operand is written out for that many.
+# The number of elements in one call of `loops.py`. A broadcast operand is copied for that many.
 _PIECE = 65_536
 
 Key = tuple[Any, ...]
@@ -21,7 +21,7 @@ Found = TypeVar("Found")
 
 @cache
 def has_loop(function: Any) -> bool:
-    """Whether it is numpy's function or ours, from floats to a float. Those need no lock."""
+    """Whether the function has a C loop from floats to a float, which runs without the GIL."""
     if function in (loops.zero_wins, loops.hypotenuse):
         return True
     own = isinstance(function, np.ufunc) and getattr(np, function.__name__, None) is function
@@ -29,12 +29,14 @@ def has_loop(function: Any) -> bool:
 
 
 class Program:
-    """Formulas as calls on slots. `rows` has the slot of each, or of an array or float among them.
+    """Expressions as a list of calls on numbered slots. `rows` has the slot of each result.
 
-    Where there are `outs`, the formulas must differ, and each is written to its array.
+    If `outs` is given, the results must be distinct, and each is written to its array.
     """
 
-    def __init__(self, results: Sequence[Figure], shape: Shape, outs: Sequence[Array] = ()) -> None:
+    def __init__(
+        self, results: Sequence[Numeric], shape: Shape, outs: Sequence[Array] = ()
+    ) -> None:
         self.shape = shape
         self.slots: list[Any] = list(outs)
         self.calls: list[loops.Call] = []
@@ -49,7 +51,7 @@ class Program:
             operands = []
             for each in source:
                 operands.append(self._slot(each) if type(each) is float else places[each.serial])
-                if type(each) is Formula:
+                if type(each) is Expression:
                     uses[each.serial] -= 1
                     if not uses[each.serial] and self.slots[operands[-1]] is None:
                         free.append(operands[-1])
@@ -58,19 +60,19 @@ class Program:
                 place = free.pop() if free else self._slot(None)
             places[step.serial] = place
             self.calls.append((step.function, (*operands, place)))
-        self.rows = [places[x.serial] if type(x) is Formula else self._slot(x) for x in results]
+        self.rows = [places[x.serial] if type(x) is Expression else self._slot(x) for x in results]
         for row in range(len(outs)):
             if self.rows[row] != row:
                 self.calls.append((np.positive, (self.rows[row], row)))
                 self.rows[row] = row
 
-    def _slot(self, value: Figure) -> int:
+    def _slot(self, value: Numeric) -> int:
         fits = value is None or type(value) is float or value.shape == self.shape
         self.slots.append(value if fits else np.broadcast_to(value, self.shape))
         return len(self.slots) - 1
 
     def in_pieces(self, work: Callable[[Key, list[Any], int], Found]) -> list[Found]:
-        """What `work` gives for each piece's key, slots and size. It may run in several threads."""
+        """Call `work(key, slots, size)` for each piece of the arrays, perhaps in threads."""
 
         def piece(cut: tuple[Key, int]) -> Found:
             key, size = cut
@@ -79,16 +81,16 @@ class Program:
         return shared_out(piece, _cuts(self.shape), thread_count(math.prod(self.shape)))
 
     def run(self, watched: int = -1) -> list[tuple[float, float, bool, bool]]:
-        """As `loops.run`, for each piece."""
+        """Run the calls. Returns the result of `loops.run` for each piece."""
         run = partial(loops.run, self.calls, watched=watched)
         return self.in_pieces(lambda _, slots, size: run(slots, size))
 
 
-def _in_order(results: Sequence[Figure]) -> tuple[list[tuple[Formula, Any]], dict[int, int]]:
-    """Each formula after its operands, with those or else its array; and how often each is used."""
-    found: dict[int, tuple[Formula, Any]] = {}
+def _in_order(results: Sequence[Numeric]) -> tuple[list[tuple[Expression, Any]], dict[int, int]]:
+    """Each expression after its operands, with those or its array; and its number of uses."""
+    found: dict[int, tuple[Expression, Any]] = {}
     uses: dict[int, int] = {}
-    waiting = [each for each in results if type(each) is Formula]
+    waiting = [each for each in results if type(each) is Expression]
     while waiting:
         step = waiting.pop()
         uses[step.serial] = uses.get(step.serial, 0) + 1
@@ -101,7 +103,7 @@ def _in_order(results: Sequence[Figure]) -> tuple[list[tuple[Formula, Any]], dic
         found[step.serial] = step, operands if array is None else array
         if array is None:
             step.runs += 1
-            waiting += [each for each in operands if type(each) is Formula]
+            waiting += [each for each in operands if type(each) is Expression]
     return [found[serial] for serial in sorted(found)], uses
 
 
@@ -117,16 +119,16 @@ def _cuts(shape: Shape) -> list[tuple[Key, int]]:
     ]
 
 
-def written(figures: Sequence[Figure]) -> list[Figure]:
-    """Arrays in place of the formulas among these, with the work that they share done once."""
+def written(values: Sequence[Numeric]) -> list[Numeric]:
+    """Evaluate the expressions among these values. Work that they share is done once."""
     arrays: dict[int, Array] = {}
-    by_shape: dict[Shape, list[Formula]] = {}
-    for each in figures:
-        if type(each) is Formula and each.serial not in arrays:
+    by_shape: dict[Shape, list[Expression]] = {}
+    for each in values:
+        if type(each) is Expression and each.serial not in arrays:
             if (array := each.array) is None:
                 array = np.empty(each.shape)
                 by_shape.setdefault(each.shape, []).append(each)
             arrays[each.serial] = array
-    for shape, formulas in by_shape.items():
-        Program(formulas, shape, [arrays[each.serial] for each in formulas]).run()
-    return [arrays[each.serial] if type(each) is Formula else each for each in figures]
+    for shape, expressions in by_shape.items():
+        Program(expressions, shape, [arrays[each.serial] for each in expressions]).run()
+    return [arrays[each.serial] if type(each) is Expression else each for each in values]

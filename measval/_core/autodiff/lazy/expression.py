@@ -1,7 +1,7 @@
-"""Elementwise arithmetic on long arrays, written down now and worked out later by `blocks.py`.
+"""Record elementwise arithmetic on long arrays, for `blocks.py` to evaluate later.
 
-Operators and ufuncs on a `Formula` give another, so the same code serves short arrays at once and
-long ones lazily. Equal formulas are one object, and so are worked out once.
+Operators and ufuncs on an `Expression` give another one, so the same code can run at once on short
+arrays and be delayed on long ones. Equal expressions are one object, and are evaluated once.
 """
 
 import itertools
@@ -13,38 +13,38 @@ from weakref import WeakValueDictionary
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from measval._core.arrays import Array, Figure, Shape
+from measval._core.arrays import Array, Numeric, Shape
 
-# From this size, a new array costs more than it does to write a formula down.
+# From this size, allocating an array costs more than recording an expression.
 LONG = 40_000
 
 _serials = itertools.count()
-_formulas: WeakValueDictionary[Hashable, "Formula"] = WeakValueDictionary()
+_expressions: WeakValueDictionary[Hashable, "Expression"] = WeakValueDictionary()
 _results: WeakValueDictionary[Hashable, Array] = WeakValueDictionary()
 
 
-class Formula(NDArrayOperatorsMixin):
-    """`function(*operands, out)` of floats and formulas; or, with no function, a given array."""
+class Expression(NDArrayOperatorsMixin):
+    """The delayed call `function(*operands)`. With no function, it wraps a given array."""
 
-    bounds: Any  # of its numbers, where it is a nominal: see `nominals.py`
+    bounds: Any  # of its numbers, if it is a nominal: see `nominals.py`
     function: Any
     _kept: Array | None = None
-    # Whether its array, once made, is to take the place of operands that would not live anyway.
+    # Whether to keep its array once evaluated, and free operands that nothing else needs.
     is_heavy = False
     operands: tuple[Any, ...]
     held: frozenset[int]  # the ids of the long arrays that it keeps alive
     key: Hashable
-    runs = 0  # how often it has been worked out
-    serial: int  # above those of its operands
+    runs = 0  # how often it has been evaluated
+    serial: int  # greater than the serials of its operands
     shape: Shape
     size: int
-    steps = 0  # behind it, counted once for each path
+    steps = 0  # the operations behind it, counted once for each path
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any) -> Any:
         return deferred(ufunc, *operands)
 
     def __pow__(self, power: Any) -> Any:
-        """With the short cuts that numpy's arrays take."""
+        """Use the same special cases as numpy's arrays, so that results are identical."""
         if not (isinstance(power, int | float) and power in (-1, 0.5, 1, 2)):
             return deferred(np.power, self, power)
         if power in (0.5, 2):
@@ -53,44 +53,44 @@ class Formula(NDArrayOperatorsMixin):
 
     @property
     def array(self) -> Array | None:
-        """Its elements, if they are at hand."""
+        """Its evaluated array, if one exists."""
         return _results.get(self.key) if self._kept is None else self._kept
 
     def note_result(self, array: Array) -> None:
-        """While this array lives, it stands for the formula, as cos does for the slope of sin."""
+        """Reuse this array for the expression while it lives, as cos(x) is for d sin(x)."""
         _results[self.key] = array
         if self.is_heavy:
             # In this order, so that another thread finds either the operands or the array.
             self._kept, self.operands, self.held = array, (), frozenset([id(array)])
 
 
-def given(array: Array) -> Formula:
-    made = _formulas.get(id(array))
+def given(array: Array) -> Expression:
+    made = _expressions.get(id(array))
     if made is None:
-        made = Formula()
+        made = Expression()
         made.key, made.function, made.operands, made._kept = id(array), None, (), array
         made.shape, made.size, made.serial = array.shape, array.size, next(_serials)
         made.held = frozenset([id(array)] if array.size >= LONG else [])
-        _formulas[made.key] = made
+        _expressions[made.key] = made
     return made
 
 
-def lazily(figure: Figure) -> Figure:
-    """A long array as a formula, and anything else as it is."""
-    return given(figure) if type(figure) is np.ndarray and figure.size >= LONG else figure
+def lazily(value: Numeric) -> Numeric:
+    """Wrap a long array in an expression. Anything else is unchanged."""
+    return given(value) if type(value) is np.ndarray and value.size >= LONG else value
 
 
-def deferred(function: Callable[..., Any], *operands: Figure) -> Formula:
-    """`function(*operands, out)` must work element by element."""
+def deferred(function: Callable[..., Any], *operands: Numeric) -> Expression:
+    """The expression for a call of an elementwise function."""
     parts: tuple[Any, ...] = tuple(
-        each if type(each) is Formula else given(each) if np.ndim(each) else float(each)
+        each if type(each) is Expression else given(each) if np.ndim(each) else float(each)
         for each in operands
     )
     key = function, *(each.hex() if type(each) is float else each.serial for each in parts)
-    made = _formulas.get(key)
+    made = _expressions.get(key)
     if made is None:
-        made = Formula()
-        first, *rest = (each for each in parts if type(each) is Formula)
+        made = Expression()
+        first, *rest = (each for each in parts if type(each) is Expression)
         made.key, made.function, made.operands = key, function, parts
         made.shape, made.held, made.steps = first.shape, first.held, first.steps + 1
         for each in rest:
@@ -98,5 +98,5 @@ def deferred(function: Callable[..., Any], *operands: Figure) -> Formula:
             if each.shape != made.shape:
                 made.shape = np.broadcast_shapes(made.shape, each.shape)
         made.size, made.serial = math.prod(made.shape), next(_serials)
-        _formulas[key] = made
+        _expressions[key] = made
     return made

@@ -1,8 +1,7 @@
-"""The loops that take arrays through a list of calls, a block at a time.
+"""Run a list of calls over arrays, one block at a time.
 
-`slots` are floats, arrays of `size` elements, or None for scratch. A call is a ufunc and the slots
-of its operands, with that of its result last. Compiled, `loops.pyx` takes this file's place: it
-calls numpy's inner loops itself, on shorter blocks and without Python's lock.
+A slot is a float, an array of `size` elements, or None for scratch space. A call is a ufunc with
+the slots of its operands and result. When compiled, `loops.pyx` replaces this file.
 """
 
 import math
@@ -18,19 +17,19 @@ Call = tuple[Callable[..., Any], tuple[int, ...]]
 
 _BLOCK = 32_768
 _MANY_SLOTS = 48  # a program with more has shorter blocks
-# Between these, a sum of squares has kept its digits, and so has a sum of fourth powers.
+# Between these limits, sums of squares and of fourth powers keep their precision.
 _LEAST_SUM, _MOST_SUM = 1e-80, 1e80
 
-# Compiled, these spare a short array most of what it costs to call numpy.
+# The compiled forms of these avoid most of numpy's overhead on a short array.
 add, subtract, multiply, divide = np.add, np.subtract, np.multiply, np.divide
-# To rounding, and quicker where it is compiled. The caller silences numpy's warnings.
+# The compiled form is faster, and equal to rounding. The caller must silence numpy's warnings.
 hypotenuse = np.hypot
 
 
-def zero_wins(slopes: Array, sizes: Array, out: Array | None = None) -> Array:
-    """Their product, but zero where a size is, even if the slope is infinite or NaN."""
+def zero_wins(derivatives: Array, sizes: Array, out: Array | None = None) -> Array:
+    """The product, but zero where the size is zero, even if the derivative is inf or NaN."""
     zeros = None if np.all(sizes) else sizes == 0
-    result: Array = np.asarray(np.multiply(slopes, sizes, out))
+    result: Array = np.asarray(np.multiply(derivatives, sizes, out))
     if zeros is not None and math.isnan(lowest(result)):
         np.copyto(result, 0.0, where=zeros)
     return result
@@ -61,9 +60,10 @@ def _blocks(
 def run(
     calls: Sequence[Call], slots: list[Any], size: int, watched: int = -1
 ) -> tuple[float, float, bool, bool]:
-    """Of the watched slot: its least and greatest numbers, and whether all its elements are finite.
+    """Run the calls. Returns the watched slot's least and greatest numbers, and two flags.
 
-    Last comes whether numpy would have warned, of anything but underflow.
+    The flags say whether that slot is all finite, and whether numpy would have warned (underflow
+    apart).
     """
     low, high, finite, alarms = math.inf, -math.inf, True, []
     with np.errstate(all="call", under="ignore", call=lambda *_: alarms.append(True)):
@@ -87,10 +87,10 @@ def add_squares(
     results: list[Any],
     missing: Array | None,
 ) -> bool:
-    """Fill B, S and dof, where they are not None, from the squares of the slots in `rows`.
+    """Fill the arrays in `results` with B, S and dof, from the squares of the slots `rows`.
 
     The first three lists of weights give B², S², and S⁴/dof from the fourth powers. Each further
-    list gives a sum whose square adds to S⁴/dof. Says whether S is finite and not zero throughout.
+    list gives a sum whose square adds to S⁴/dof. Returns whether every S is finite and not zero.
     """
     table, regular = np.array(weights), True
     bias, index, dof = (each if each is None else each.reshape(-1) for each in results)
@@ -101,13 +101,13 @@ def add_squares(
         products = [parts[place] for place in rows]
         for product, square in zip(products, room, strict=True):
             np.multiply(product, product, square)
-        gaps = None if missing is None else missing.reshape(-1)[span]
+        absent = None if missing is None else missing.reshape(-1)[span]
         if bias is not None:
-            _root(table[0].dot(room), table[0], products, gaps, bias[span])
+            _root(table[0].dot(room), table[0], products, absent, bias[span])
         if index is None:
             continue
         variance = table[1].dot(room)
-        odd = _root(variance, table[1], products, gaps, index[span])
+        odd = _root(variance, table[1], products, absent, index[span])
         regular &= odd is None
         if dof is not None:
             fourths = _fourths(table, room)
@@ -126,21 +126,21 @@ def _picked(product: Any, where: Array) -> Any:
 
 
 def _fourths(table: Array, squares: Array) -> Array:
-    """Writes over the squares."""
+    """The denominator of Welch-Satterthwaite. It overwrites `squares`."""
     pooled = np.square(table[3:].dot(squares)).sum(0) if len(table) > 3 else None
     total: Array = table[2].dot(np.multiply(squares, squares, squares))
     return total if pooled is None else total + pooled
 
 
 def _root(
-    total: Array, weights: Array, products: list[Any], gaps: Array | None, out: Array
+    total: Array, weights: Array, products: list[Any], absent: Array | None, out: Array
 ) -> Array | None:
-    """Gives where the sum was out of range, and has been done again in a way that holds."""
+    """Write √total to `out`. Returns where it was out of range, and was redone with hypot."""
     np.sqrt(total, out)
     if lowest(total) > _LEAST_SUM and highest(total) < _MOST_SUM:
         return None
     odd: Array = ~((total > _LEAST_SUM) & (total < _MOST_SUM))
-    where = np.flatnonzero(odd if gaps is None else odd & ~gaps)
+    where = np.flatnonzero(odd if absent is None else odd & ~absent)
     pairs = zip(weights, products, strict=True)
     sizes = (math.sqrt(weight) * np.abs(_picked(each, where)) for weight, each in pairs if weight)
     out[where] = reduce(np.hypot, sizes)

@@ -1,5 +1,5 @@
 # cython: cdivision=True
-"""`loops.py`, through numpy's own inner loops, on blocks that fit the first cache."""
+"""The compiled form of `loops.py`. It calls numpy's inner loops on blocks that fit the L1 cache."""
 
 cimport cython
 cimport numpy as np
@@ -45,7 +45,7 @@ cdef double _LEAST_SUM = 1e-80, _MOST_SUM = 1e80
 
 cdef struct Slot:
     double* start
-    bint moves  # with the block, as a whole array does
+    bint moves  # whether it advances with the block, as an array does
     np.npy_intp step  # in bytes; zero for a float
     double number
 
@@ -61,8 +61,8 @@ cdef struct Call:
 
 
 @cython.ufunc
-cdef double zero_wins(double slope, double size) noexcept nogil:
-    cdef double product = slope * size
+cdef double zero_wins(double derivative, double size) noexcept nogil:
+    cdef double product = derivative * size
     return product if product == product or size != 0 else 0.0
 
 
@@ -107,7 +107,7 @@ cdef Call call_of(np.ufunc ufunc, tuple places) except *:
 
 @cython.final
 cdef class Direct:
-    """A ufunc of two, which takes short and like arrays straight to its loop."""
+    """A binary ufunc that passes short arrays of one shape directly to its inner loop."""
 
     cdef object ufunc
     cdef Call call
@@ -138,7 +138,7 @@ cdef class Direct:
         if fetestexcept(alarms):
             feclearexcept(alarms)
         self.call.loop(operands, &size, steps, self.call.data)
-        # What numpy might warn of is done again by numpy.
+        # If numpy might warn, numpy repeats the operation.
         return self.ufunc(x, y) if fetestexcept(alarms) else result
 
 
@@ -178,7 +178,7 @@ cdef class Machine:
     cdef Slot* slots
     cdef Call* calls
     cdef double* room
-    cdef double* spare  # what the caller asked to have of the room
+    cdef double* spare  # the part of `room` that the caller asked for
     cdef Py_ssize_t count, length
     cdef list arrays  # keeps the contiguous copies alive
 
@@ -227,7 +227,7 @@ cdef class Machine:
             call.loop(operands, &length, steps, call.data)
 
 
-# The extremes are kept in lanes, as a compiler will not reorder one running minimum.
+# The extremes are kept in lanes, because a compiler does not vectorise one running minimum.
 cdef struct Extremes:
     double low[_LANES]
     double high[_LANES]
@@ -338,7 +338,7 @@ cdef wide_void root(Sums* block, Py_ssize_t number, double* out) noexcept nogil:
     if usual == length:
         return
     block.regular &= number == 0
-    # A sum of nothing but zeros is right as it stands. What cancels leaves many of those.
+    # A sum of only zeros needs no correction. Errors that cancel leave many such sums.
     memset(sizes, 0, length * sizeof(double))
     for row in range(block.count):
         x = block.products[row]
@@ -358,7 +358,7 @@ cdef wide_void root(Sums* block, Py_ssize_t number, double* out) noexcept nogil:
 
 
 cdef double dof_at(Sums* block, Py_ssize_t at, double total) noexcept nogil:
-    """At any scale, as each product is first divided by S."""
+    """The dof of one element. Each product is divided by S first, so no scale overflows."""
     cdef Py_ssize_t row, number
     cdef double share, weight, pooled, inverse = 0
     if total == 0:

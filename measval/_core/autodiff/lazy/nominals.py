@@ -1,7 +1,7 @@
-"""The nominals of long arrays. Cheap arithmetic stays a formula until its elements are needed.
+"""The nominals of long arrays. Cheap arithmetic is delayed until its elements are needed.
 
-numpy warns of an overflow or a division by zero at the line that does it. So a step is put off
-only where the least and greatest numbers of its operands show that it has nothing to warn of.
+numpy warns of an overflow or a division by zero at the line that causes it. So an operation is
+delayed only if the bounds of its operands prove that numpy would not warn.
 """
 
 import math
@@ -14,29 +14,29 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from measval._core.arrays import Array, Figure, all_finite, lowest
+from measval._core.arrays import Array, Numeric, all_finite, lowest
 from measval._core.autodiff.lazy import expression
 from measval._core.autodiff.lazy.blocks import Program, has_loop
-from measval._core.autodiff.lazy.expression import Formula, given
+from measval._core.autodiff.lazy.expression import Expression, given
 
 _FLOAT = np.dtype(float)
 _MOST_STEPS = 32
-# What it costs to fetch an array from memory, and to make a new one, in steps on a block.
+# The costs of reading an array from memory and of allocating one, in operations on a block.
 _FETCH, _MAKE = 2, 10
 
 
 class Bounds(NamedTuple):
-    """No number lies outside them. A formula's may be wider than they need be."""
+    """Limits on the numbers of a nominal. Those of an expression may be wider than needed."""
 
     low: float
     high: float
-    finite: bool  # and so no reading is missing
+    finite: bool  # if so, no reading is missing
 
 
-# By the id of a nominal array, which is never written to.
+# The bounds of each nominal array, by its id. Such an array is never written to.
 _known: dict[int, tuple[weakref.ref[Array], Bounds]] = {}
 
-# Each rises or falls with each operand, on either side of zero. So does its rounded result.
+# Each is monotonic in each operand on either side of zero, also after rounding.
 _CHEAP: dict[Any, Callable[..., float]] = {
     np.add: operator.add,
     np.subtract: operator.sub,
@@ -49,13 +49,13 @@ _CHEAP: dict[Any, Callable[..., float]] = {
 
 
 def _note(array: Array, bounds: Bounds) -> None:
-    # With only weak references left, numpy would take it for a temporary and write over it.
+    # If only weak references were left, numpy would reuse a writable array as a temporary.
     array.setflags(write=False)
     _known[id(array)] = weakref.ref(array, partial(_known.pop, id(array))), bounds
 
 
-def _scanned(nominal: Formula, out: Array | None = None) -> tuple[Bounds, bool]:
-    """Its exact bounds, and whether numpy would warn of it. It is written to `out` on the way."""
+def _scanned(nominal: Expression, out: Array | None = None) -> tuple[Bounds, bool]:
+    """The exact bounds, and whether numpy would warn. The elements go to `out`, if given."""
     program = Program([nominal], nominal.shape, () if out is None else [out])
     lows, highs, finite, alarms = zip(*program.run(program.rows[0]), strict=True)
     bounds = Bounds(min(lows), max(highs), all(finite))
@@ -64,10 +64,10 @@ def _scanned(nominal: Formula, out: Array | None = None) -> tuple[Bounds, bool]:
     return bounds, any(alarms)
 
 
-def _bounds(nominal: Figure) -> Bounds:
+def _bounds(nominal: Numeric) -> Bounds:
     if type(nominal) is float:
         return Bounds(nominal, nominal, math.isfinite(nominal))
-    if type(nominal) is Formula:
+    if type(nominal) is Expression:
         return nominal.bounds if nominal.function else _bounds(nominal.array)
     if id(nominal) not in _known:
         _note(nominal, _scanned(given(nominal))[0])
@@ -75,7 +75,7 @@ def _bounds(nominal: Figure) -> Bounds:
 
 
 def _bounds_after(function: Any, operands: list[Bounds]) -> Bounds | None:
-    """None unless a cheap step plainly gives a finite number for each that it takes."""
+    """The bounds of a cheap operation's result; None unless it is certainly finite."""
     ends = [[each.low, each.high] for each in operands]
     if ends[-1][0] <= 0 <= ends[-1][1]:
         ends[-1].append(0.0)
@@ -89,7 +89,7 @@ def _bounds_after(function: Any, operands: list[Bounds]) -> Bounds | None:
 
 
 def copied(array: Array, is_nominal: bool = True) -> Array:
-    """A user's numbers as floats. Only a nominal is sure to stay within its bounds."""
+    """Copy a user's array as floats. The bounds of a nominal are recorded on the way."""
     if array.size < expression.LONG or not array.flags.c_contiguous:
         return array.copy() if array.dtype is _FLOAT else array.astype(float, "C")
     copy = np.empty(array.shape)
@@ -100,9 +100,9 @@ def copied(array: Array, is_nominal: bool = True) -> Array:
     return copy
 
 
-def as_array(nominal: Figure) -> Figure:
-    """A formula's elements; and anything else as it is."""
-    if type(nominal) is not Formula:
+def as_array(nominal: Numeric) -> Numeric:
+    """Evaluate an expression. Anything else is unchanged."""
+    if type(nominal) is not Expression:
         return nominal
     array = nominal.array
     if array is None:
@@ -112,15 +112,15 @@ def as_array(nominal: Figure) -> Figure:
     return array
 
 
-def is_worth_keeping(nominal: Formula) -> bool:
-    """Whether working it out again and again has by now cost more than an array would."""
+def is_worth_keeping(nominal: Expression) -> bool:
+    """Whether repeated evaluation has now cost more than storing its array would."""
     return nominal.runs * (nominal.steps - 1 + _FETCH * (len(nominal.held) - 1)) >= _MAKE
 
 
-def _suits_blocks(made: Formula, operands: tuple[Figure, ...]) -> bool:
-    """Whether they give just what numpy does.
+def _suits_blocks(made: Expression, operands: tuple[Numeric, ...]) -> bool:
+    """Whether evaluation in blocks gives exactly numpy's result.
 
-    It lays a result out like the operands, and takes short cuts for an exponent that repeats.
+    numpy lays out a result like its operands, and has special cases for a repeated exponent.
     """
     last = operands[-1]
     whole = type(last) is float or (last.shape == made.shape and all(getattr(last, "strides", ())))
@@ -129,13 +129,14 @@ def _suits_blocks(made: Formula, operands: tuple[Figure, ...]) -> bool:
     )
 
 
-def calculated(function: Callable[..., Any], *operands: Figure) -> Figure:
-    """`function(*operands)` to the last bit, with numpy's warnings, where the result is long."""
+def calculated(function: Callable[..., Any], *operands: Numeric) -> Numeric:
+    """`function(*operands)` for a long result, with numpy's exact numbers and warnings."""
     made = function(*(given(x) if type(x) is np.ndarray else x for x in operands))
     for each in operands:
-        if type(each) is Formula:
-            each.is_heavy = False  # or a later tape would hold an array that it has not counted
-    if not (parts := made.operands):  # a power of one, or a step that has been done before
+        if type(each) is Expression:
+            # otherwise a later tape would hold an array that it has not counted
+            each.is_heavy = False
+    if not (parts := made.operands):  # x**1, or an expression that is already evaluated
         return made.array
     heeded = {kind for kind, how in np.geterr().items() if how != "ignore"}
     if "under" not in heeded and has_loop(made.function) and _suits_blocks(made, operands):
@@ -153,11 +154,11 @@ def calculated(function: Callable[..., Any], *operands: Figure) -> Figure:
     return function(*map(as_array, operands))
 
 
-def exceeds(nominal: Figure, floor: float) -> bool:
-    """Whether all its numbers do, passing over missing readings."""
+def exceeds(nominal: Numeric, floor: float) -> bool:
+    """Whether all its numbers are above `floor`. Missing readings are ignored."""
     if type(nominal) is float:
         return nominal > floor
-    if type(nominal) is Formula:
+    if type(nominal) is Expression:
         if not nominal.bounds.low > floor:
             nominal.bounds = _scanned(nominal)[0]
     elif nominal.size < expression.LONG:
@@ -166,14 +167,14 @@ def exceeds(nominal: Figure, floor: float) -> bool:
     return _bounds(nominal).low > floor
 
 
-def is_finite(nominal: Figure) -> bool:
+def is_finite(nominal: Numeric) -> bool:
     if type(nominal) is np.ndarray and nominal.size < expression.LONG:
         return all_finite(nominal)
     return _bounds(nominal).finite
 
 
 def missing_in(nominal: Array) -> Array | None:
-    """Where it is NaN, if anywhere."""
+    """A mask of the missing readings; None if there are none."""
     known = _known.get(id(nominal))
     complete = (known is not None and known[1].finite) or not math.isnan(lowest(nominal))
     return None if complete else np.isnan(nominal)

@@ -1,30 +1,26 @@
-"""Sharing the work on a long array among threads. No result depends on how many there are."""
+"""Share the work on a long array among threads. No result depends on the number of threads."""
 
 import math
 import os
 import threading
-import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from itertools import chain
 from typing import TypeVar
 
-# Below this many elements for each, a thread saves less than it costs to start.
+# With fewer elements than this, a thread saves less time than it takes to start.
 _WORTH_A_THREAD = 250_000
-# More would mostly wait for memory.
+# More threads would mostly wait for memory.
 _MOST = 4
-# With no core to spare, threads only wait for each other. So where they kept fewer cores than this
-# busy, they rest for twenty times as long as that took to find out.
-_LEAST_CORES, _REST = 1.1, 20
-_resting_until = 0.0
+
 
 Task = TypeVar("Task")
 Found = TypeVar("Found")
 
 
 def thread_count(size: int) -> int:
-    """For an array of this size. OMP_NUM_THREADS caps it, as joblib and Dask set in workers."""
-    if size < 2 * _WORTH_A_THREAD or time.monotonic() < _resting_until:
+    """The threads for an array of this size. joblib and Dask cap it by OMP_NUM_THREADS."""
+    if size < 2 * _WORTH_A_THREAD:
         return 1
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     asked = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
@@ -33,11 +29,10 @@ def thread_count(size: int) -> int:
 
 
 def shared_out(work: Callable[[Task], Found], tasks: Sequence[Task], count: int) -> list[Found]:
-    """What `work` gives for each task, in any order. None of the threads outlives the call."""
-    global _resting_until
+    """Run `work` on each task in `count` threads. The results are in any order."""
     if count == 1:
         return list(map(work, tasks))
-    # Runs of neighbours keep the threads off each other's pages; a slow thread takes fewer runs.
+    # Each thread takes runs of neighbouring tasks, so that threads use different memory pages.
     length = math.ceil(len(tasks) / (4 * count))
     runs = iter([tasks[start : start + length] for start in range(0, len(tasks), length)])
     found: list[Found] = []
@@ -49,9 +44,9 @@ def shared_out(work: Callable[[Task], Found], tasks: Sequence[Task], count: int)
                 found.append(work(task))
         except BaseException as error:
             errors.append(error)
-            list(runs)  # leaves the others nothing to do
+            list(runs)  # take the remaining tasks, so that the other threads stop
 
-    started, wall, cpu = [], time.perf_counter(), time.process_time()
+    started = []
     with suppress(RuntimeError):  # at exit, or where the system has no thread to give
         for _ in range(count - 1):
             thread = threading.Thread(target=run, name="measval")
@@ -60,9 +55,6 @@ def shared_out(work: Callable[[Task], Found], tasks: Sequence[Task], count: int)
     run()
     for thread in started:
         thread.join()
-    wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
-    if started and cpu < _LEAST_CORES * wall:
-        _resting_until = time.monotonic() + _REST * wall
     if errors:
         raise errors[0]
     return found

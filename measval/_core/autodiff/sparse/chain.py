@@ -14,7 +14,7 @@ from measval._core.arrays import Array, check_size, ragged_range
 Sparse: TypeAlias = Any  # scipy.sparse.csr_array; scipy is imported on first use
 Chain: TypeAlias = tuple[Any, ...]
 
-# Up to this many entries, multiplying a chain out is cheaper than being clever.
+# A product with up to this many entries is always multiplied out.
 SMALL = 250_000
 
 
@@ -35,7 +35,8 @@ class Running:
             runs = self.starts.reshape(-1, length)
             if (runs == np.arange(0, count, length)[:, None]).all():
                 return np.cumsum(values.reshape(-1, length), axis=1).reshape(-1)
-        # Runs of like length are the rows of one table, so no rounding or NaN passes between them.
+        # Runs of similar length are summed as rows of one table, so no rounding or NaN passes
+        # between runs.
         result = values.astype(float)
         firsts = np.flatnonzero(self.starts == np.arange(count))
         lengths = np.diff(firsts, append=count)
@@ -50,7 +51,7 @@ class Running:
 
 
 def csr(values: Array, columns: Array, pointers: Array, width: int) -> Sparse:
-    """A canonical matrix from rows laid end to end. The arguments are left as they are."""
+    """A canonical matrix from the concatenated entries of its rows. The arguments are copied."""
     from scipy.sparse import csr_array
 
     kind = np.int32 if max(width, values.size) < 2**31 - 1 else np.int64
@@ -75,7 +76,7 @@ def from_entries(values: Array, rows: Array, columns: Array, shape: tuple[int, i
 
 
 def selection(values: Array, columns: Array, width: int) -> Sparse:
-    """One entry in each row."""
+    """A matrix with one entry in each row."""
     return csr(values, columns, np.arange(len(columns) + 1), width)
 
 
@@ -114,7 +115,7 @@ def stored(chain: Chain) -> int:
 
 
 def row_widths(chain: Chain) -> Array:
-    """For each row of a chain that is not empty, a bound on its entries when multiplied out."""
+    """An upper bound on the entries in each row of a non-empty chain, multiplied out."""
     last = chain[-1]
     widths = _lengths(last, np.arange(last.shape[0])).astype(float)
     widest = last.shape[1]
@@ -146,14 +147,14 @@ def multiply(left: Sparse, factor: Any) -> Sparse:
     lengths = _lengths(factor, left.indices)
     if left.nnz > left.shape[0] and lengths.sum() > factor.shape[1]:
         return canonical(left @ factor)
-    # scipy's product sets up a dense row, which would dominate when few rows are picked.
+    # scipy's product allocates a dense row, which is slow when few rows are selected.
     picked = factor[left.indices]
     values = picked.data * np.repeat(left.data, lengths)
     return csr(values, picked.indices, picked.indptr[left.indptr], factor.shape[1])
 
 
 def _times_running(left: Sparse, running: Running) -> Sparse:
-    """Each row's entries within a run become its sums from the right."""
+    """`left @ running`: within each run, a row's entries become their sums from the right."""
     if not left.nnz:
         return left
     rows, starts = entry_rows(left), running.starts[left.indices]
@@ -180,14 +181,14 @@ def multiply_out(left: Sparse, chain: Chain) -> Sparse:
 
 
 def prepended(left: Sparse, chain: Chain) -> Chain:
-    """The chain `left @ chain`, multiplied out for as long as that does not make it grow."""
+    """The chain `left @ chain`. Factors are multiplied out while the result stays small."""
     while chain and _product_size(left, chain[0]) <= SMALL + 2 * (left.nnz + chain[0].nnz):
         left, chain = multiply(left, chain[0]), chain[1:]
     return (left, *chain)
 
 
 def only_rows(chain: Chain, rows: Array) -> Chain:
-    """The chain for these rows alone, without the rows of later factors that they do not use."""
+    """The chain for these rows alone, without the unused rows of its later factors."""
     first, *rest = prepended(selection(np.ones(len(rows)), rows, chain[0].shape[0]), chain)
     factors = [first]
     while rest and not isinstance(rest[0], Running):

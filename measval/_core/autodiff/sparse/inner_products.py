@@ -1,4 +1,4 @@
-"""Inner products between chosen rows of two chains, without writing either out."""
+"""Inner products between chosen rows of two chains, without multiplying either chain out."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ _MAX_DIAGONALS = 256
 
 
 class NotFactorableError(Exception):
-    """No route of linear cost is known; the caller writes the rows out instead."""
+    """There is no route of linear cost, so the caller must multiply the rows out."""
 
 
 def single_row(factors: Chain, row: int) -> Array:
@@ -69,7 +69,8 @@ def _places(matrix: Sparse, rows: Array, columns: Array) -> Array:
 
 
 def _lookup(matrix: Sparse, rows: Array, columns: Array) -> Array:
-    if len(rows) > matrix.nnz // 8:  # with fewer, scipy scans each row and does not bisect it
+    # for fewer, scipy scans each row, which is slower than bisection
+    if len(rows) > matrix.nnz // 8:
         return np.asarray(matrix[rows, columns]).reshape(-1)
     places = _places(matrix, rows, columns)
     found = (places < matrix.indptr[rows + 1]) & (np.append(matrix.indices, -1)[places] == columns)
@@ -84,11 +85,13 @@ def _entries(factors: list[Sparse], rows: Array, columns: Array, budget: int) ->
     height = np.int64(right.shape[0])
     pairs, back = np.unique(rows * height + columns, return_inverse=True)
     sides = [(left, pairs // height), (right, pairs % height)]
-    costs = [chain.row_lengths(matrix)[picks].sum(dtype=np.int64) for matrix, picks in sides]
+    costs = [
+        chain.row_lengths(matrix)[row_indices].sum(dtype=np.int64) for matrix, row_indices in sides
+    ]
     if min(costs) > budget:
         raise NotFactorableError
-    (short, picks), (long, partners) = sides if costs[0] <= costs[1] else sides[::-1]
-    picked = short[picks]
+    (short, row_indices), (long, partners) = sides if costs[0] <= costs[1] else sides[::-1]
+    picked = short[row_indices]
     matches = _lookup(long, partners[chain.entry_rows(picked)], picked.indices)
     return np.asarray(chain.reduce_rows(np.add, picked.data * matches, picked)[back])
 

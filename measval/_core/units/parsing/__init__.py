@@ -1,1 +1,5 @@
-"""Unit text."""
+"""Parse unit text as people type it. Start at `unit_text.py`.
+
+It rewrites phrases (`phrases.py`), splits the text into words (`grammar.py`), and finds each word's
+meaning (`lookup.py`). `ambiguous.py` finds the spellings that need a warning.
+"""

@@ -1,4 +1,4 @@
-"""Words that are plain enough alone, but not where they stand."""
+"""Find unit words that are clear alone, but ambiguous beside their neighbours."""
 
 import re
 from collections.abc import Iterator
@@ -7,8 +7,8 @@ from typing import Any
 
 from measval._core.units.parsing.grammar import Term
 from measval._core.units.parsing.lookup import (
+    ambiguity_of,
     dimensions_of,
-    doubt_about,
     is_everyday,
     is_sure,
     known_meaning,
@@ -18,7 +18,7 @@ from measval._core.units.registry import is_users_word
 from measval._core.units.vocabulary import OUT_OF_PLACE
 
 
-def doubts_in_context(terms: list[Term], registry: Any) -> Iterator[str]:
+def ambiguities_in_context(terms: list[Term], registry: Any) -> Iterator[str]:
     names = powers_of(terms, registry)
     whole = "".join(
         "*/"[term.power < 0] + term.word + f"^{abs(term.power):g}" * (abs(term.power) != 1)
@@ -45,7 +45,7 @@ def doubts_in_context(terms: list[Term], registry: Any) -> Iterator[str]:
             if per_length or (term.join != "/" and not term.trailing and len(word) < 5):
                 instead = f'"{word[:-1]}·s" for a product with a second'
         if instead:
-            yield doubt_about(word, known_meaning(word, registry).powers, instead)
+            yield ambiguity_of(word, known_meaning(word, registry).powers, instead)
     for at, (first, second) in enumerate(pairwise(terms)):
         if second.join not in ("*", "/") and _is_torque_in_pounds(first, second):
             yield 'the pound is read as a mass. Write "lbm" if you mean that, or "lbf" for a force'
@@ -57,7 +57,7 @@ def doubts_in_context(terms: list[Term], registry: Any) -> Iterator[str]:
 
 
 def _is_torque_in_pounds(first: Term, second: Term) -> bool:
-    """Or "lb m", which may be lbm."""
+    """Whether a pound stands beside a length, as in "ft lb" or "lb m"."""
     words = {first.word.lower().removesuffix("s"), second.word.lower().removesuffix("s")}
     lengths = {"ft", "foot", "feet", "in", "inch", "inche", "m"}
     return first.power == second.power == 1 and bool(words & {"lb", "pound"} and words & lengths)

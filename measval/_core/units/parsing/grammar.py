@@ -1,4 +1,4 @@
-"""From unit text to its words and their powers. Nothing is evaluated."""
+"""Split unit text into words and their powers. Nothing is evaluated."""
 
 import re
 from fractions import Fraction
@@ -12,7 +12,7 @@ _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
 _LOWERED = str.maketrans(_SUPERSCRIPTS, "0123456789-")
 WORD = re.compile(rf"(?:°|[^\W\d{_SUPERSCRIPTS}])(?:°|[^\W{_SUPERSCRIPTS}])*|[%‰]")
 _NUMBER = r"[-+]?(?:[0-9]{1,3}(?:\.[0-9]{0,20})?|\.[0-9]{1,20})"
-# This is slow to compile, so that waits for text that may have a power.
+# This pattern is slow to compile, so it is compiled on first use.
 _POWER = (
     rf" ?(?:(?:\*\*|\^) ?(?:({_NUMBER})|\( ?({_NUMBER}) ?(?:/ ?([1-9][0-9]{{0,2}}) ?)?\))"
     rf"|(⁻?[{_SUPERSCRIPTS[:-1]}]{{1,3}})|\b(?i:(squared)|(cubed))\b)"
@@ -38,7 +38,7 @@ class Product(NamedTuple):
 
 
 def product_of(text: str) -> Product:
-    """A denominator runs to the next "/" or "*"."""
+    """Parse the text. A denominator runs to the next "/" or "*"."""
     parser = _Parser(" ".join(text.split()))
     terms = parser.product(0) if parser.text else []
     if parser.at < len(parser.text):

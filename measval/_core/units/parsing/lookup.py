@@ -1,23 +1,23 @@
-"""What one word means, and whether that is beyond doubt."""
+"""The meaning of one unit word, and whether it is ambiguous."""
 
 import re
 from collections import defaultdict
 from functools import cache
 from typing import Any, NamedTuple
 
+from measval._compat.pint_internals import defined_words, registry_and_powers
 from measval._core.units import vocabulary
 from measval._core.units.parsing.grammar import Term, product_of
 from measval._core.units.registry import (
     OURS,
     PINTS,
     STRAIN,
-    defined_words,
     is_users_word,
     own_name,
     stock_words,
     supply_strain,
 )
-from measval._core.units.vocabulary import DEFINED, DOUBTFUL, LABELS, REFUSED, SYNONYMS
+from measval._core.units.vocabulary import AMBIGUOUS, DEFINED, LABELS, REFUSED, SYNONYMS
 from measval._errors import InputError
 
 Powers = dict[str, float]
@@ -30,11 +30,11 @@ _MICRO = ("u", "µ", "μ")
 
 class Meaning(NamedTuple):
     powers: Powers  # under the registry's names
-    doubt: str | None = None
+    ambiguity: str | None = None
 
 
 def literal(text: str, registry: Any) -> Powers:
-    """Text in pint's words and our defined ones, each taken at its face."""
+    """Read text in which each word is exactly pint's word or one of our defined words."""
     powers: Powers = defaultdict(int)
     for term in product_of(text).terms:
         word = term.word.removeprefix(OURS)
@@ -54,14 +54,14 @@ def _pints(word: str, registry: Any) -> Powers | None:
     if word.removesuffix("s").endswith(STRAIN):
         supply_strain(registry)
     try:
-        found = registry.parse_units(word, case_sensitive=True)._units
-    except Exception:  # pint's parser lets many built-in errors through
+        found = registry.parse_units(word, case_sensitive=True)
+    except Exception:  # pint's parser raises many kinds of built-in error for bad text
         return None
-    return {name: float(power) for name, power in found.items()}
+    return {name: float(power) for name, power in registry_and_powers(found)[1].items()}
 
 
 def meaning_of(word: str, registry: Any) -> Meaning | None:
-    """The user's meaning, or else the everyday one, or else pint's with a doubt."""
+    """The user's meaning of a word; else its everyday one; else pint's, with a warning."""
     if is_users_word(word, registry):
         return Meaning(literal(PINTS + word, registry))
     if word.startswith((OURS, PINTS)):
@@ -76,12 +76,12 @@ def meaning_of(word: str, registry: Any) -> Meaning | None:
         return Meaning(literal(SYNONYMS.get(word, word), registry))
     if powers := _pints(word, registry):
         _, base, _ = next(iter(registry.parse_unit_name(word, True)), ("", "", ""))
-        in_full = powers == {word: 1} and word not in DOUBTFUL and base not in DOUBTFUL
+        in_full = powers == {word: 1} and word not in AMBIGUOUS and base not in AMBIGUOUS
         if in_full or is_users_word(base, registry):
             return Meaning(powers)
-        instead = DOUBTFUL.get(word) or DOUBTFUL.get(word.removesuffix("s"))
+        instead = AMBIGUOUS.get(word) or AMBIGUOUS.get(word.removesuffix("s"))
         instead = instead or " or ".join(f'"{each}"' for each in _other_cases(word, registry))
-        return Meaning(powers, doubt_about(word, powers, instead))
+        return Meaning(powers, ambiguity_of(word, powers, instead))
     others = _other_cases(word, registry)
     return meaning_of(others[0], registry) if len(others) == 1 else None
 
@@ -95,7 +95,7 @@ def known_meaning(word: str, registry: Any) -> Meaning:
 
 def is_sure(word: str, registry: Any) -> bool:
     try:
-        return known_meaning(word, registry).doubt is None
+        return known_meaning(word, registry).ambiguity is None
     except InputError:
         return False
 
@@ -118,7 +118,7 @@ def is_everyday(word: str) -> bool:
 
 def _everyday(word: str) -> str | None:
     """The word, or its singular, if it has one meaning in everyday use."""
-    if word in DOUBTFUL:
+    if word in AMBIGUOUS:
         return None
     if word in _known():
         return word
@@ -145,14 +145,14 @@ def _known() -> frozenset[str]:
     names = {word for word in stock_words() if len(word) > 4 or "_" in word[1:]}
     words = vocabulary.SYMBOLS | vocabulary.RARE_SYMBOLS | prefixed | names
     words |= SYNONYMS.keys() | DEFINED.keys()
-    return frozenset(words - DOUBTFUL.keys())
+    return frozenset(words - AMBIGUOUS.keys())
 
 
 @cache
 def _by_lower_case() -> dict[str, list[str]]:
     words = defaultdict(list)
     for word in sorted(_known() | {word + "s" for word in vocabulary.PLURALS}):
-        # In "Nsec" the N is no nano.
+        # In "Nsec" the N is not nano.
         is_tiny = word[0] in "npf" and len(word) > 2 and word[1:] in vocabulary.PREFIXES
         if not is_tiny and word not in vocabulary.RARE_SYMBOLS:
             words[word.lower()].append(word)
@@ -165,7 +165,7 @@ def _spellings(word: str, registry: Any) -> list[str]:
     composed = lower not in _known() and is_everyday(lower)  # a plural, or a prefix in full
     found = _by_lower_case().get(lower, [lower] if composed else [])
     if word[0] in "mM" and not (word.isupper() or word.islower() or word.istitle()):
-        # Whoever wrote "mOhm" or "MOhm" minded the case of the prefix.
+        # In "mOhm" or "MOhm", the writer chose the case of the prefix.
         found = [each for each in found if each[0] == word[0]]
     return list({repr(meaning_of(each, registry)): each for each in reversed(found)}.values())
 
@@ -184,10 +184,10 @@ def _other_cases(word: str, registry: Any) -> list[str]:
 
 def _full_name(powers: Powers) -> str:
     name = "*".join(powers)
-    return LABELS.get(name, PINTS + name if name in DOUBTFUL else name)
+    return LABELS.get(name, PINTS + name if name in AMBIGUOUS else name)
 
 
-def doubt_about(word: str, powers: Powers, instead: str) -> str:
+def ambiguity_of(word: str, powers: Powers, instead: str) -> str:
     name = "*".join(powers)
     size = {"barrel": " of 31.5 US gallons", "ton": " of 2000 lb"}.get(name, "")
     return (
@@ -198,11 +198,11 @@ def doubt_about(word: str, powers: Powers, instead: str) -> str:
 
 def _unknown(word: str, registry: Any) -> InputError:
     others = [f'"{each}"' for each in _spellings(word, registry)]
-    doubtful = [each for each in DOUBTFUL if each.lower() == word.lower().removesuffix("s")]
+    ambiguous = [each for each in AMBIGUOUS if each.lower() == word.lower().removesuffix("s")]
     if len(others) > 1:
         advice = f"its case matters, so write {' or '.join(others)}"
-    elif doubtful:
-        advice = f"it has several meanings, so write one in full, such as {DOUBTFUL[doubtful[0]]}"
+    elif ambiguous:
+        advice = f"it has several meanings, so write one in full, such as {AMBIGUOUS[ambiguous[0]]}"
     else:
         advice = "check the spelling, or define it in pint"
     return InputError(f"unknown unit {word!r}: {advice}")

@@ -1,12 +1,13 @@
-"""Unit text as people type it: read as its writer meant, or with a doubt to tell them of."""
+"""Parse unit text to powers of named units, with a warning text if it is ambiguous."""
 
 import math
 import re
 from collections import defaultdict
 from typing import Any
 
+from measval._compat.pint_internals import is_offset_scale
 from measval._core.units import vocabulary
-from measval._core.units.parsing.ambiguous import doubts_in_context
+from measval._core.units.parsing.ambiguous import ambiguities_in_context
 from measval._core.units.parsing.grammar import WORD, Term, product_of
 from measval._core.units.parsing.lookup import (
     PREFIX_NAME,
@@ -27,8 +28,7 @@ MAX_LENGTH = 300
 MAX_EXPONENT = 100
 
 _PIECES = re.compile(r"(.*?[^\W\d])([2-4])([^\W\d].*)?")
-# The commonest symbols, joined by operators. They are spared the phrases, whose patterns would be
-# a third of our start-up.
+# Text made only of common symbols skips `phrases.py`, whose patterns are slow to compile.
 NO_PHRASE = re.compile(
     r"(?:(?:[mkM]?(?:[msgKNJWVA]|Pa|Hz|bar)|psi[agd]?|min|h|rpm|rad|%)"
     r"(?:\*\*\d|[²³])?(?:[*/·]|$))*"
@@ -36,7 +36,7 @@ NO_PHRASE = re.compile(
 
 
 def read_typed(text: str, registry: Any) -> Meaning:
-    """What a person means by `text`."""
+    """The meaning of text that a person typed."""
     try:
         return _read_typed(_of_limited_length(text), registry)
     except InputError as error:
@@ -44,7 +44,7 @@ def read_typed(text: str, registry: Any) -> Meaning:
 
 
 def read_written(text: str, registry: Any) -> Powers:
-    """What any release of measval meant by `text` when it wrote it: there "C" is a coulomb."""
+    """The meaning of text that any release of measval wrote. There, "C" is a coulomb."""
     try:
         return _finished(literal(_of_limited_length(text), registry), registry)
     except InputError as error:
@@ -58,7 +58,7 @@ def _of_limited_length(text: str) -> str:
 
 
 def _finished(powers: Powers, registry: Any) -> Powers:
-    """Inside a product, a scale such as °C stands for its degree of difference."""
+    """Check the exponents. Inside a product, a scale such as °C becomes its difference."""
     powers = {name: power for name, power in powers.items() if power}
     if any(abs(power) > MAX_EXPONENT for power in powers.values()):
         raise InputError(f"an exponent is above the limit of {MAX_EXPONENT}")
@@ -66,8 +66,7 @@ def _finished(powers: Powers, registry: Any) -> Powers:
         return powers
     finished: Powers = defaultdict(int)
     for name, power in powers.items():
-        offset = f"delta_{name}" in registry._units and not registry._is_multiplicative(name)
-        finished[f"delta_{name}" if offset else name] += power
+        finished[f"delta_{name}" if is_offset_scale(name, registry) else name] += power
     return dict(finished)
 
 
@@ -79,18 +78,20 @@ def _read_typed(text: str, registry: Any) -> Meaning:
     terms = _with_letters_settled(terms, text, registry)
     terms = _with_pressures_qualified(terms, registry)
     meanings = [known_meaning(term.word, registry) for term in terms]
-    doubts = [meaning.doubt for meaning in meanings if meaning.doubt]
+    ambiguities = [meaning.ambiguity for meaning in meanings if meaning.ambiguity]
     if back_on_top and not _is_density_times_pressure(terms, registry):
-        doubts.append(
+        ambiguities.append(
             "what follows the denominator is read as on top. Move it before the / if you mean "
             'that; if not, use brackets, as in "J/(kg*K)"'
         )
-    doubts += doubts_in_context(terms, registry)
-    return Meaning(_finished(powers_of(terms, registry), registry), doubts[0] if doubts else None)
+    ambiguities += ambiguities_in_context(terms, registry)
+    return Meaning(
+        _finished(powers_of(terms, registry), registry), ambiguities[0] if ambiguities else None
+    )
 
 
 def _without_phrases(text: str, registry: Any) -> str:
-    """The user's words and pint's long names stand aside meanwhile, so that none is rewritten."""
+    """Rewrite phrases. The user's words and pint's long names are protected from that."""
     if NO_PHRASE.fullmatch(text):
         return text
     from measval._core.units.parsing.phrases import plain_spelling, refuse_standard_volume
@@ -110,7 +111,7 @@ def _without_phrases(text: str, registry: Any) -> str:
 
 
 def _separated(word: str, after: str, registry: Any) -> str:
-    """Units that were run together, apart: "m2K" is "m^2 K", and "kNm" is "kN·m"."""
+    """Separate units that were run together: "m2K" is "m^2 K", and "kNm" is "kN·m"."""
     if is_everyday(word) or is_users_word(word, registry):
         return word
     splits = [(word[:at], word[at:]) for at in range(1, len(word))]
@@ -135,7 +136,7 @@ def _separated(word: str, after: str, registry: Any) -> str:
 
 
 def _with_names_joined(terms: list[Term], registry: Any) -> list[Term]:
-    """One name that is written as several words: "metric ton", "kilo pascal"."""
+    """Join a name that is written as several words: "metric ton", "kilo pascal"."""
     for at, first in enumerate(terms):
         for end in range(min(at + 4, len(terms)), at + 1, -1):
             parts = terms[at:end]
@@ -158,8 +159,8 @@ def _is_symbol(word: str) -> bool:
 
 
 def _with_letters_settled(terms: list[Term], text: str, registry: Any) -> list[Term]:
-    """Single letters that their company explains: "M3/H" has no henry, "Btu/lb-F" no farad."""
-    # Any word but pint's own symbols shows that the capitals are a logger's.
+    """Read single letters by context: H in "M3/H" is hour, and F in "Btu/lb-F" is °F."""
+    # A word that is not one of pint's symbols shows that a logger wrote all in capitals.
     capitals = text.isupper() and any(w == "M" or not _is_symbol(w) for w in WORD.findall(text))
     settled = []
     for at, term in enumerate(terms):
@@ -181,13 +182,13 @@ def _is_pressure(terms: list[Term], registry: Any) -> bool:
 
 
 def _is_density_times_pressure(terms: list[Term], registry: Any) -> bool:
-    """As under the root of a flow meter's equation, where "kg/m**3*Pa" is meant as in Python."""
+    """Whether it is like "kg/m**3*Pa", which flow equations mean as Python does."""
     is_density = dimensions_of(terms[:-1], registry) == {"[mass]": 1, "[length]": -3}
     return is_density and _is_pressure(terms[-1:], registry)
 
 
 def _with_pressures_qualified(terms: list[Term], registry: Any) -> list[Term]:
-    """After a pressure, "g" is no gram and "a" no year: "bar(g)" is barg."""
+    """After a pressure, read "g" as gauge and "a" as absolute: "bar(g)" is barg."""
     for at, term in enumerate(terms):
         letter = vocabulary.PRESSURE_QUALIFIERS.get(term.word.lower())
         if not (at and letter and abs(term.power) == 1 and term.join in (" ", "(", "-", ".")):

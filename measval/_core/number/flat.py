@@ -1,4 +1,4 @@
-"""An array read and written as one row, as `ndarray.flat` does it."""
+"""`Measured.flat`: an array read and written as one row, like `ndarray.flat`."""
 
 import operator
 from collections.abc import Iterator

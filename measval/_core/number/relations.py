@@ -1,37 +1,37 @@
-"""How two values stand to each other."""
+"""Relations between two values: covariance, correlation, agreement and identity."""
 
 from typing import Any
 
 import numpy as np
 
-from measval._core.arrays import Figure, plain
+from measval._core.arrays import Numeric, plain
 from measval._core.autodiff.elementwise import joint_shape
 from measval._core.choices import Model
 from measval._core.ops.arithmetic import subtract
 from measval._core.ops.coercion import as_value, in_common_unit
 from measval._core.uncertainty import models
 from measval._core.uncertainty.options import chosen_model
-from measval._core.uncertainty.routes import figures_of_array
+from measval._core.uncertainty.routes import components_of_array
 from measval._core.value import Value
 from measval._warnings import muting
 
 
-def _correlation(a: Value, b: Value) -> tuple[Figure, Figure, Figure]:
+def _correlation(a: Value, b: Value) -> tuple[Numeric, Numeric, Numeric]:
     """r and both standard uncertainties, from 4r = u²(a/ua + b/ub) - u²(a/ua - b/ub)."""
     shape = joint_shape(a.shape, b.shape)
-    ua, ub = np.asarray(a.figures().standard), np.asarray(b.figures().standard)
+    ua, ub = np.asarray(a.components().standard), np.asarray(b.components().standard)
     with np.errstate(all="ignore"):
         first, second = (
             value.jacobian.times(np.where(u == 0, 0.0, 1 / u)) for value, u in ((a, ua), (b, ub))
         )
         plus, minus = (
-            figures_of_array(
+            components_of_array(
                 np.zeros(shape), (first + second.times(sign)).broadcast(shape)
             ).standard
             for sign in (1.0, -1.0)
         )
         r = np.clip((plus - minus) * (plus + minus) / 4, -1.0, 1.0)
-    # Below this, r is the rounding left by the subtraction.
+    # A smaller r is the rounding error of the subtraction.
     return np.where(np.isnan(ua + ub), np.nan, np.where(np.abs(r) < 1e-15, 0.0, r)), ua, ub
 
 
@@ -61,8 +61,8 @@ def correlation(a: Any, b: Any) -> Any:
     return plain(_correlation(as_value(a, "a"), as_value(b, "b"))[0])
 
 
-def _rounding(first: Value, second: Value) -> Figure:
-    """How far apart conversions and arithmetic may leave two nominals that are the same."""
+def _rounding(first: Value, second: Value) -> Numeric:
+    """How far rounding in conversions and arithmetic may separate two equal nominals."""
     # °C and °F are rounded at the size of the absolute temperature.
     zero = 0.0 if first.unit.adds else 500.0
     size = np.maximum(np.abs(first.nominal), np.abs(second.nominal)) + zero
@@ -78,7 +78,7 @@ def agree(a: Any, b: Any, model: Model | None = None, confidence: float = 0.95) 
     """
     first, second = in_common_unit([as_value(a, "a"), as_value(b, "b")])
     difference, slack = subtract(first.bare, second.bare), _rounding(first, second)
-    lower, upper = models.limits(difference.figures(), chosen_model(model), confidence)
+    lower, upper = models.limits(difference.components(), chosen_model(model), confidence)
     return plain((difference.nominal + lower <= slack) & (difference.nominal + upper >= -slack))
 
 
@@ -101,7 +101,7 @@ def identical(a: Any, b: Any) -> bool:
         return False
     with np.errstate(all="ignore"):
         apart = subtract(first.bare, second.bare).jacobian
-    left, own = figures_of_array(np.zeros(first.shape), apart), first.figures()
-    with muting():  # the figures are only a yardstick here
+    left, own = components_of_array(np.zeros(first.shape), apart), first.components()
+    with muting():  # the components only set the tolerance here
         same = left.standard + left.bias <= 1e-12 * (own.standard + own.bias)
     return bool(np.all(same | np.isnan(first.nominal)))

@@ -1,32 +1,37 @@
-"""What a `Measured` holds, and its operators. This file is compiled where that is possible.
+"""The fields of a `Measured`, and the fast route for its operators. Compiled where possible.
 
-`operate` does every operation on scalars, with the units' part looked up in a learned `Step`. It
-declines all that is awkward, which goes to the general rules in `_ops`. The two round
-alike, so it makes no difference to a figure which of them has run.
+`operate` looks up the cached unit plan, does the arithmetic and applies the chain rule. It declines
+whatever needs a warning or an error, and the operator then takes the general route in `ops/`. Both
+routes round alike, so the result does not depend on which one ran.
 """
 
 from __future__ import annotations
 
 import math
 import operator
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
+from measval._compat.pint_internals import QUANTITY_TYPE
 from measval._compiled import compiled
 from measval._core.autodiff import elementwise, gradient, gradient_storage
 from measval._core.autodiff.gradient import EXACT
 from measval._core.autodiff.jacobian import Jacobian
-from measval._core.autodiff.lazy.expression import Formula
+from measval._core.autodiff.lazy.expression import Expression
 from measval._core.autodiff.lazy.nominals import as_array, copied, is_worth_keeping
-from measval._core.autodiff.write_buffer import Draft
+from measval._core.autodiff.write_buffer import WriteBuffer
 from measval._core.checks import ties
+from measval._core.checks.views import ViewTracker
 from measval._core.ops import plan_cache
-from measval._core.ops.arithmetic import floor_divide
-from measval._core.ops.operations import CONVERSION, ON_ARRAYS, OPERATIONS, RATIO, comparison
+from measval._core.ops.arithmetic import compare_for_branch, compared, floor_divide
+from measval._core.ops.operations import OPERATIONS, RATIO, comparison
 from measval._core.ops.plan_cache import Operation
-from measval._core.units.registry import QUANTITY_TYPE
+from measval._core.states import StoredDerivatives, StoredNominal
+from measval._core.uncertainty.routes import Components
 from measval._core.units.unit import NUMBER, Unit, unit_of
 
 _ADD, _SUBTRACT, _MULTIPLY, _DIVIDE = (
@@ -43,52 +48,48 @@ _POWER, _SCALE, _UNARY, _BINARY = (
 )
 _SIGN, _EQUALITY, _TOLERANCE = plan_cache.SIGN, plan_cache.EQUALITY, ties.TOLERANCE
 _OTHER_NUMBERS = {np.float64, np.float32, np.int32, bool}
-_STEPPING = {np.floor, np.ceil, np.trunc}
 _INT64, _NDARRAY = np.int64, np.ndarray
-# Under private names, which kernel.pxd makes C variables.
-_BARE, _NO_ERRORS, _MATH, _COMPILED = NUMBER, EXACT, math, compiled
+# kernel.pxd makes C variables of these private names.
+_NUMBER, _NO_ERRORS, _MATH, _COMPILED = NUMBER, EXACT, math, compiled
 
 _SUM, _DIFFERENCE = OPERATIONS[np.add], OPERATIONS[np.subtract]
 _PRODUCT, _QUOTIENT = OPERATIONS[np.multiply], OPERATIONS[np.divide]
 _RAISED, _REMAINDER = OPERATIONS[np.power], OPERATIONS[np.remainder]
 _NEGATIVE, _POSITIVE = OPERATIONS[np.negative], OPERATIONS[np.positive]
-_ABSOLUTE, _CONVERSION = OPERATIONS[np.absolute], CONVERSION
+_ABSOLUTE = OPERATIONS[np.absolute]
 _EQ, _NE, _LT, _LE, _GT, _GE = (
-    comparison(test, partial(ties.compare, test))
+    comparison(test, partial(compare_for_branch, test))
     for test in (operator.eq, operator.ne, operator.lt, operator.le, operator.gt, operator.ge)
 )
 
-# While this is not empty, comparisons take the general rule, where they can be overheard.
+# One entry for each active `noting_comparisons`. Comparisons then take the general route.
 listeners: list[Any] = []
 
 
 class Kernel:
-    """The base of `Measured`, which supplies `_general` and `_in_place`.
-
-    `_nominal`, `_unit`, `_derivatives` and `_scale` are the fields of a `Value`, but a long
-    nominal may still be a formula. `_figures` is None until one is read. `_shadow` is None but for
-    a slice, and an array that has been sliced.
-    `_result_type` is `Measured`, also in a subclass, whose constructor may want other arguments.
-    """
+    """The base class of `Measured`. `states.py` lists the states of its first four fields."""
 
     __slots__ = (
+        "_components",
         "_derivatives",
-        "_figures",
         "_nominal",
         "_result_type",
         "_scale",
-        "_shadow",
+        "_tracker",
         "_unit",
     )
-    _nominal: Any
+    _nominal: StoredNominal
     _unit: Unit
-    _derivatives: Any
+    _derivatives: StoredDerivatives
     _scale: float
-    _figures: Any
-    _shadow: Any
-    _result_type: Any
+    _components: Components | None  # cached when one of them is first read
+    _tracker: ViewTracker | None  # only for a slice, and for an array that has been sliced
+    _result_type: Any  # `Measured`, even in a subclass, whose constructor may take other arguments
 
     def _general(self, rule: Any, *others: Any, reflected: bool = False) -> Any:
+        raise NotImplementedError
+
+    def _read(self) -> Components:
         raise NotImplementedError
 
     def _in_place(self, result: Any) -> Any:
@@ -166,7 +167,7 @@ class Kernel:
         result = operate(_ABSOLUTE, self, 0.0)
         return self._general(_ABSOLUTE.general) if result is None else result
 
-    # A scalar is rebound, like a float.
+    # `x += y` rebinds a scalar, as it does a float, and changes an array in place.
 
     def __iadd__(self, other: Any) -> Self:
         result = self.__add__(other)
@@ -212,41 +213,6 @@ class Kernel:
         return _compared(_GE, self, other)
 
 
-def leave_uncollected(kind: type) -> None:
-    """Compiled, spare the collector a subclass that adds no fields, and has no instance yet."""
-    if _COMPILED:
-        clear_gc_flag(kind)  # type: ignore[name-defined]  # noqa: F821  (it is in kernel.pxd)
-
-
-def function_of(operation: Operation, count: int, otherwise: Any) -> Any:
-    """A function of `count` arguments, which leaves to `otherwise` what `operate` declines."""
-
-    def function(*args: Any) -> Any:
-        if len(args) != count:
-            return otherwise(*args)
-        result = operate(operation, args[0], args[1] if count == 2 else 0.0)
-        return otherwise(*args) if result is None else result
-
-    return function
-
-
-def by_ufunc(ufunc: Any, operands: tuple[Any, ...]) -> Any:
-    """As `operate`, for a plain call of any ufunc."""
-    operation = OPERATIONS.get(ufunc)
-    if operation is None:
-        return _stepped(ufunc, operands[0]) if ufunc in _STEPPING else None
-    a, b = operands[0], operands[1] if len(operands) == 2 else 0.0
-    # A numpy scalar makes an array of itself for a comparison.
-    result = operate(operation, a[()] if type(a) is _NDARRAY and not a.ndim else a, b)
-    return np.bool_(result) if type(result) is bool else result
-
-
-def _stepped(ufunc: Any, a: Any) -> Any:
-    if not (isinstance(a, Kernel) and is_clear_of_steps(a)):
-        return None
-    return made(a._result_type, float(ufunc(a._nominal)), a._unit, _NO_ERRORS, 1.0)
-
-
 def _compared(operation: Operation, a: Kernel, b: Any) -> Any:
     result = operate(operation, a, b)
     if result is not None:
@@ -263,8 +229,8 @@ def made(kind: Any, nominal: Any, unit: Unit, derivatives: Any, scale: float) ->
     result._derivatives = derivatives
     result._scale = scale
     result._result_type = kind
-    if not _COMPILED:  # where fields start as None
-        result._figures = result._shadow = None
+    if not _COMPILED:  # compiled fields start as None
+        result._components = result._tracker = None
     return result
 
 
@@ -277,11 +243,14 @@ def is_number(thing: Any) -> bool:
 
 
 def operate(operation: Operation, a: Any, b: Any) -> Any:
-    """The result, or None to decline. Where there is one operand, `b` is any float."""
-    # Each operand is a number x or y in a unit, whose derivatives are s * g or t * h.
+    """The result of an operation, or None to decline. For one operand, `b` is any float."""
+    # The first operand is the number x in the unit `left`, with the derivatives s * g. The second
+    # is y in `right`, with t * h.
+    g: Any
+    h: Any
     if type(b) is float:
         operand, y = None, b
-        right, h, t = _BARE, _NO_ERRORS, 1.0
+        right, h, t = _NUMBER, _NO_ERRORS, 1.0
     elif isinstance(b, Kernel):
         operand = b
         nominal = operand._nominal
@@ -291,7 +260,7 @@ def operate(operation: Operation, a: Any, b: Any) -> Any:
         h, t = operand._derivatives, operand._scale
     elif (type(b) is int and -1_000_000 < b < 1_000_000) or is_number(b):
         operand, y = None, float(b)
-        right, h, t = _BARE, _NO_ERRORS, 1.0
+        right, h, t = _NUMBER, _NO_ERRORS, 1.0
     else:
         return _with_other(operation, a, b)
     if isinstance(a, Kernel):
@@ -302,33 +271,33 @@ def operate(operation: Operation, a: Any, b: Any) -> Any:
         x, left = nominal, operand._unit
         g, s = operand._derivatives, operand._scale
     elif operand is not None and (type(a) is float or is_number(a)):
-        x, left = float(a), _BARE
+        x, left = float(a), _NUMBER
         g, s = _NO_ERRORS, 1.0
     else:
         return _with_other(operation, a, b)
     x_exact, y_exact = not g, not h
 
     if _COMPILED:
-        step = operation.recent_step(left, right)
+        plan = operation.recent_plan(left, right)
     else:
         try:
-            step = operation.steps[left][right]
+            plan = operation.plans[left][right]
         except KeyError:
-            step = operation.step(left, right)
-    if not step.is_direct:
-        if step.definitions is not None and not step.definitions.hold():
-            step = operation.step(left, right)
-        if step.watched == 1:
-            step = operation.step_at(step, left, right, x, x_exact)
-        elif step.watched == 2:
-            step = operation.step_at(step, left, right, y, y_exact)
-        if step.unit is None:
+            plan = operation.plan(left, right)
+    if not plan.is_direct:
+        if not plan.holds():
+            plan = operation.plan(left, right)
+        if plan.watched == 1:
+            plan = plan.for_number(x, x_exact)
+        elif plan.watched == 2:
+            plan = plan.for_number(y, y_exact)
+        if plan.unit is None:
             return None
-        if step.converts:
-            x, s = (x + step.x_before) * step.x_factor + step.x_after, s * step.x_factor
-            y, t = (y + step.y_before) * step.y_factor + step.y_after, t * step.y_factor
+        if plan.converts:
+            x, s = (x + plan.x_before) * plan.x_factor + plan.x_after, s * plan.x_factor
+            y, t = (y + plan.y_before) * plan.y_factor + plan.y_after, t * plan.y_factor
 
-    # The result z, and its slopes.
+    # The result z, and its partial derivatives dx and dy.
     kind = operation.kind
     if kind == _MULTIPLY:
         z, dx, dy = x * y, y, x
@@ -351,13 +320,13 @@ def operate(operation: Operation, a: Any, b: Any) -> Any:
                 value = operation.scalar(nominal)
                 z = float(value)
                 if not x_exact:
-                    dx = float(operation.slopes[0](_MATH, nominal, value))
+                    dx = float(operation.derivatives[0](_MATH, nominal, value))
             elif kind == _BINARY:
                 z = float(operation.scalar(x, y))
                 if not x_exact:
-                    dx = float(operation.slopes[0](_MATH, x, y, z))
+                    dx = float(operation.derivatives[0](_MATH, x, y, z))
                 if not y_exact:
-                    dy = float(operation.slopes[1](_MATH, x, y, z))
+                    dy = float(operation.derivatives[1](_MATH, x, y, z))
             elif math.isfinite(x + y) and (x > 0 or (y_exact and not y % 1 and (x < 0 or y > 0))):
                 z = x**y
                 if y and not x_exact:
@@ -373,7 +342,7 @@ def operate(operation: Operation, a: Any, b: Any) -> Any:
     elif kind == _SCALE:
         z, dx, dy = x, 1.0, 0.0
     elif kind >= _EQUALITY:
-        return _answer(operation, x, y, a is b, step.converts)
+        return _answer(operation, x, y, a is b, plan.converts)
     elif listeners or not math.isfinite(x + y):
         return None
     elif kind == _SIGN:
@@ -392,18 +361,18 @@ def operate(operation: Operation, a: Any, b: Any) -> Any:
     else:
         both = gradient_storage.merged(g, dx * s, h, dy * t)
         g, s = gradient.deferred(g, dx * s, h, dy * t) if both is None else both, 1.0
-    # As `made`, without the call.
+    # This repeats `made`, to save a call.
     result_type = operand._result_type
     result = result_type.__new__(result_type)
-    result._nominal, result._scale = z * step.factor, s * step.factor
-    result._unit, result._derivatives, result._result_type = step.unit, g, result_type
+    result._nominal, result._scale = z * plan.factor, s * plan.factor
+    result._unit, result._derivatives, result._result_type = plan.unit, g, result_type
     if not _COMPILED:
-        result._figures = result._shadow = None
+        result._components = result._tracker = None
     return result
 
 
 def _with_other(operation: Operation, a: Any, b: Any) -> Any:
-    """As `operate`, where one operand is a value and the other may be an array or a Quantity."""
+    """`operate` for a value and a plain array or a Quantity."""
     value, other = (a, b) if isinstance(a, Kernel) else (b, a)
     if type(other) is _NDARRAY and isinstance(value, Kernel):
         return _on_arrays(operation, a, b)
@@ -415,55 +384,55 @@ def _with_other(operation: Operation, a: Any, b: Any) -> Any:
 
 
 def _on_arrays(operation: Operation, a: Any, b: Any) -> Any:
-    """As `operate`, where an operand is an array."""
-    function = ON_ARRAYS.get(operation)
+    """`operate` when at least one operand is an array."""
+    function = operation.on_arrays
     if function is None:
         return None
-    first, second = _operand(a), _operand(b)
+    first, second = fields_of(a), fields_of(b)
     if first is None or second is None:
         return None
     x, left, g, s = first
     y, right, h, t = second
-    step = operation.recent_step(left, right)
-    if not step.holds():
-        step = operation.step(left, right)
-    if step.watched:
-        number, derivatives = (x, g) if step.watched == 1 else (y, h)
+    plan = operation.recent_plan(left, right)
+    if not plan.holds():
+        plan = operation.plan(left, right)
+    if plan.watched:
+        number, derivatives = (x, g) if plan.watched == 1 else (y, h)
         if type(number) is not float:
             return None
-        step = operation.step_at(step, left, right, number, not derivatives)
-    if step.unit is None:
+        plan = plan.for_number(number, not derivatives)
+    if plan.unit is None:
         return None
     if g is None:
         x, g = copied(x), Jacobian(x.shape)
     elif h is None:
         y, h = copied(y), Jacobian(y.shape)
-    if step.converts:
-        x, s = elementwise.changed(x, step.x_before, step.x_factor, step.x_after), s * step.x_factor
-        y, t = elementwise.changed(y, step.y_before, step.y_factor, step.y_after), t * step.y_factor
+    if plan.converts:
+        x, s = elementwise.changed(x, plan.x_before, plan.x_factor, plan.x_after), s * plan.x_factor
+        y, t = elementwise.changed(y, plan.y_before, plan.y_factor, plan.y_after), t * plan.y_factor
     z, g = function(x, g, s, y, h, t)
-    if step.factor != 1:
-        z, g = elementwise.scale(elementwise.changed(z, 0.0, step.factor, 0.0), g, step.factor)
-    return made((a if isinstance(a, Kernel) else b)._result_type, z, step.unit, g, 1.0)
+    if plan.factor != 1:
+        z, g = elementwise.scale(elementwise.changed(z, 0.0, plan.factor, 0.0), g, plan.factor)
+    return made((a if isinstance(a, Kernel) else b)._result_type, z, plan.unit, g, 1.0)
 
 
-def _operand(thing: Any) -> Any:
-    """The fields of a number, or of a value that has no writes to join in; or else None.
+def fields_of(thing: Any) -> Any:
+    """An operand's nominal, unit, derivatives and scale; None if it needs the general route.
 
-    A plain array has None for derivatives, as it is yet to be copied.
+    The derivatives of a plain array are None, which means that the caller must copy the array.
     """
     if isinstance(thing, Kernel):
         value = thing
-        if value._nominal is None or type(value._derivatives) is Draft:
+        if value._nominal is None or type(value._derivatives) is WriteBuffer:
             return None
-        if value._shadow is not None:
-            value._shadow.check_read()
-        if type(value._nominal) is Formula and is_worth_keeping(value._nominal):
+        if value._tracker is not None:
+            value._tracker.check_read()
+        if type(value._nominal) is Expression and is_worth_keeping(value._nominal):
             value._nominal = as_array(value._nominal)
         return value._nominal, value._unit, value._derivatives, value._scale
     if is_number(thing):
-        return float(thing), _BARE, _NO_ERRORS, 1.0
-    return (thing, _BARE, None, 1.0) if is_numbers(thing) else None
+        return float(thing), _NUMBER, _NO_ERRORS, 1.0
+    return (thing, _NUMBER, None, 1.0) if is_numbers(thing) else None
 
 
 def is_numbers(thing: Any) -> bool:
@@ -472,7 +441,7 @@ def is_numbers(thing: Any) -> bool:
 
 
 def _answer(operation: Operation, x: float, y: float, is_itself: bool, converted: bool) -> Any:
-    """To a comparison. Ties, gaps and a zero beside a tolerance are left to `ties`."""
+    """The answer to a comparison; None if `checks/ties.py` must look at it."""
     if listeners or not math.isfinite(x + y):
         return None
     if operation.kind == _EQUALITY:
@@ -484,43 +453,31 @@ def _answer(operation: Operation, x: float, y: float, is_itself: bool, converted
 
 
 def floored(a: Any, b: Any) -> Any:
-    """a // b for scalars whose quotient is plainly clear of a step; or None."""
+    """a // b for scalars whose quotient is far from a whole number; otherwise None."""
     ratio = operate(RATIO, a, b)
     if ratio is None or not is_clear_of_steps(ratio):
         return None
-    return made(ratio._result_type, ratio._nominal // 1, _BARE, _NO_ERRORS, 1.0)
+    return made(ratio._result_type, ratio._nominal // 1, _NUMBER, _NO_ERRORS, 1.0)
 
 
 def is_clear_of_steps(value: Any) -> bool:
-    """Whether it is a scalar with plainly no whole number within its uncertainty."""
+    """Whether it is a scalar that certainly has no whole number within its U."""
     if type(value._nominal) is not float:
         return False
-    z, figures = value._nominal, value._read()
-    reach = figures.bias + 13 * figures.precision + 1e-9 * abs(z)  # t is under 13 from 1 dof on
-    return figures.dof >= 1 and reach < z % 1 < 1 - reach
+    z, components = value._nominal, value._read()
+    widest = (
+        components.bias + 13 * components.precision + 1e-9 * abs(z)
+    )  # t is under 13 from 1 dof on
+    return components.dof >= 1 and widest < z % 1 < 1 - widest
 
 
-def converted(value: Kernel, units: Any) -> Any:
-    """A value in other units, which are text or a `Unit`; or None."""
-    step = _CONVERSION.step(value._unit, units)
-    if step.unit is None:
-        return None
-    nominal, g, s = value._nominal, value._derivatives, value._scale * step.x_factor
-    if type(nominal) is float:
-        x = nominal
-        x = (x + step.x_before) * step.x_factor + step.x_after
-        return made(value._result_type, x, step.unit, g, s)
-    if _operand(value) is None:
-        return None
-    nominal = elementwise.changed(value._nominal, step.x_before, step.x_factor, step.x_after)
-    nominal, g = elementwise.scale(nominal, g, s)
-    return made(value._result_type, nominal, step.unit, g, 1.0)
-
-
-def standard_of(value: Any) -> Any:
-    nominal = value._nominal
-    if type(nominal) is float:
-        x, u = nominal, abs(value._scale) * gradient.standard_of(value._derivatives)
-        if math.isfinite(x + u):
-            return u
-    return value._read().standard
+@contextmanager
+def noting_comparisons(operands: list[Any] | None) -> Iterator[None]:
+    """Add the operands of this context's comparisons to a list. None pauses an outer block."""
+    token = compared.set(operands)
+    listeners.append(token)
+    try:
+        yield
+    finally:
+        listeners.remove(token)
+        compared.reset(token)

@@ -1,14 +1,14 @@
-"""An instrument: units and error sources that all its readings share."""
+"""`Instrument`: the units and error sources that all readings of one channel share."""
 
 from collections.abc import Iterable
 from typing import Any, cast
 
 import pint
 
-from measval._core.fast_constructor import Channel
-from measval._core.measured import Measured, wrap
+from measval._core.number.fast_constructor import InstrumentReader
+from measval._core.number.measured import Measured, wrap
 from measval._core.sources.readings import new_input
-from measval._core.sources.sizes import Reading, factor_for, read_size
+from measval._core.sources.sizes import Channel, factor_for, read_size
 from measval._core.sources.sources import (
     ErrorSource,
     Identity,
@@ -36,10 +36,10 @@ class Instrument(Identity):
     """
 
     __slots__ = (
-        "_channel",
         "_description",
         "_full_scale",
         "_name",
+        "_reader",
         "_resolution",
         "_sources",
         "_unit",
@@ -61,12 +61,13 @@ class Instrument(Identity):
         self._description = checked_text(description, "description")
         self._full_scale = None if full_scale is None else self._step(full_scale, "full_scale")
         self._resolution = None if resolution is None else self._step(resolution, "resolution")
+        channel = Channel(self._unit, self._full_scale, self._resolution)
         for source in self._sources:
-            source._check(Reading(0.0, self._unit, self._full_scale, self._resolution))
-        self._channel = Channel(self._unit, self._sources, self._full_scale, self._resolution)
+            source._check(channel)
+        self._reader = InstrumentReader(channel, self._sources)
 
     def _step(self, given: Any, argument: str) -> float:
-        """A span in its own units, from a size or from the two ends of a range."""
+        """A span in the instrument's units, from a size or from the two ends of a range."""
         is_range = argument == "full_scale" and isinstance(given, tuple | list) and len(given) == 2
         ends = [
             read_size(end, argument, True, self._unit) for end in (given if is_range else [given])
@@ -78,7 +79,7 @@ class Instrument(Identity):
                 start = conversion(low.unit, high.unit)(start)
             # In (0, "100 psi"), the unit is that of both ends.
             step = high._replace(unit=high.unit or low.unit)
-            span = (high.amount - start) * factor_for(step, Reading(0.0, self._unit), argument)
+            span = (high.amount - start) * factor_for(step, Channel(self._unit), argument)
         if not span > 0:
             raise InputError(
                 f"{argument} must be one span above zero, such as 200 or '200 psi'"
@@ -125,7 +126,7 @@ class Instrument(Identity):
         about = (
             self._description if description is None else checked_text(description, "description")
         )
-        usual: Measured = self._channel.read(Measured, nominal, name, about)
+        usual: Measured = self._reader.read(Measured, nominal, name, about)
         if usual is not None:
             return usual
         value, span, step = as_reading(nominal, self._unit), self._full_scale, self._resolution
