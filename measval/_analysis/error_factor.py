@@ -52,13 +52,13 @@ def row_sizes(factor: Sparse) -> Array:
 
 
 def own_and_shared(factor: Sparse) -> tuple[Array, Entries]:
-    """The root-sum-square of the errors that reach one row alone, and the other columns."""
+    """The root-sum-square of each row's own errors, and the columns that rows share."""
     rows = chain.entry_rows(factor)
-    _, column, reach = np.unique(factor.indices, return_inverse=True, return_counts=True)
-    alone = reach[column] == 1
+    _, column, users = np.unique(factor.indices, return_inverse=True, return_counts=True)
+    alone = users[column] == 1
     own = chain.reduce_rows(np.hypot, np.where(alone, np.abs(factor.data), 0.0), factor)
-    columns = (np.cumsum(reach > 1) - 1)[column[~alone]]
-    return own, (factor.data[~alone], rows[~alone], columns, (len(own), int((reach > 1).sum())))
+    columns = (np.cumsum(users > 1) - 1)[column[~alone]]
+    return own, (factor.data[~alone], rows[~alone], columns, (len(own), int((users > 1).sum())))
 
 
 def datasheet_sources(value: Value) -> list[int]:
@@ -69,11 +69,10 @@ def datasheet_sources(value: Value) -> list[int]:
 
 
 def at_common_value(factor: Sparse, nominal: Array, datasheet: int) -> tuple[Array, Array]:
-    """`own_and_shared` for results of one quantity, with shared percentages taken of that.
+    """`own_and_shared` for results of one quantity, with percentages of their median.
 
-    Taken of each result, they would let the scatter pass for knowledge of the shared error, and
-    pull the mean towards zero (Peelle's pertinent puzzle). The factor's first `datasheet` columns
-    follow the reading too, though not in proportion.
+    A percentage of each result would pull the mean towards zero (Peelle's pertinent puzzle). The
+    first `datasheet` columns of the factor also depend on the reading, though not in proportion.
     """
     own, (values, rows, columns, shape) = own_and_shared(factor)
     check_size(shape[0] * shape[1], "weighting these correlated values", DENSE)

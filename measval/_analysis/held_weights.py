@@ -1,4 +1,4 @@
-"""The weights of a function's weighted means, held while it is run at other values."""
+"""Hold the weights of a function's weighted means constant while it runs at other values."""
 
 from collections.abc import Callable
 from contextvars import ContextVar
@@ -16,11 +16,11 @@ held: ContextVar["HeldWeights | None"] = ContextVar("measval_held_weights", defa
 
 
 class NoWeightsError(UnsupportedError):
-    """Draws without errors have met a weighted mean that the nominal values did not."""
+    """A run on exact values met a weighted mean that the first run did not."""
 
 
 class _Layout(NamedTuple):
-    """Which readings each value rests on."""
+    """Which readings each value depends on."""
 
     inputs: frozenset[int]
     entries: Array
@@ -32,7 +32,7 @@ class _Layout(NamedTuple):
 
 
 class HeldWeights:
-    """The first run notes the weights of each mean in turn, and later runs get them back."""
+    """The first run records the weights of each mean in turn, and later runs reuse them."""
 
     def __init__(self) -> None:
         self.noted: list[tuple[Array, _Layout]] = []
@@ -46,9 +46,9 @@ class HeldWeights:
         finally:
             held.reset(token)
 
-    def weights(self, value: Value, work_out: Callable[[Value], Array]) -> Array:
+    def weights(self, value: Value, calculate: Callable[[Value], Array]) -> Array:
         if self._runs == 1:
-            self.noted.append((work_out(value), _Layout.of(value)))
+            self.noted.append((calculate(value), _Layout.of(value)))
             return self.noted[-1][0]
         self._turn += 1
         if self._turn <= len(self.noted):
@@ -63,4 +63,4 @@ class HeldWeights:
         # The function has sorted or picked its values, or taken another branch.
         if value.is_exact and np.ptp(value.nominal, axis=0).any():
             raise NoWeightsError("weighted_mean needs the errors of these values")
-        return work_out(value)
+        return calculate(value)

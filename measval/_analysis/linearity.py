@@ -1,4 +1,4 @@
-"""Whether first order holds: the sensitivities are taken again at the inputs' limits."""
+"""`check_linearity`: test first order by taking the derivatives again at the inputs' limits."""
 
 import math
 from collections import defaultdict
@@ -73,12 +73,12 @@ class Linearity:
 
 
 class _Cause(NamedTuple):
-    """Errors that reach their limits together: one shared source, or an input's own errors."""
+    """Errors that move to their limits together: a shared source, or an input's own errors."""
 
     inputs: list[int]
     columns: Array
     centre: Array
-    reach: Array
+    half_width: Array
     shared: bool
 
 
@@ -111,7 +111,7 @@ def _checked(model: Model, tolerance: float) -> Linearity:
     departures = [_Departure(result, dependence.space) for result in model.linear]
 
     def worst(moves: Iterable[Array]) -> Array:
-        """For each result."""
+        """The greatest departure of each result over these moves."""
         found = []
         for move in moves:
             try:
@@ -154,7 +154,7 @@ def _checked(model: Model, tolerance: float) -> Linearity:
 
 
 def _names(model: Model) -> dict[int, str]:
-    """An input without a name is called after the first argument or variable that depends on it."""
+    """The name of each input; for an unnamed one, that of the first variable that uses it."""
     names: dict[int, str] = {}
     for argument, value in zip(model.names, model.values, strict=True):
         for reading in value.inputs():
@@ -162,7 +162,7 @@ def _names(model: Model) -> dict[int, str]:
     return names
 
 
-def _reach(error: Acting) -> Array:
+def _half_width(error: Acting) -> Array:
     """From the centre to the limit: a bias's half-width, or t times a precision index."""
     if error.source.kind == "bias":
         return error.half
@@ -171,7 +171,7 @@ def _reach(error: Acting) -> Array:
 
 
 def _causes(dependence: Dependence) -> list[_Cause]:
-    """A shared error moves all its readings at once, so what cancels is no false alarm."""
+    """The groups of errors to test. A shared error moves all its readings at once."""
     by_source: dict[int, list[Acting]] = defaultdict(list)
     for error in dependence.errors:
         by_source[error.source.id].append(error)
@@ -179,16 +179,16 @@ def _causes(dependence: Dependence) -> list[_Cause]:
     by_input: dict[int, list[Acting]] = defaultdict(list)
     for errors in by_source.values():
         if errors[0].source.shared and sum(len(error.columns) for error in errors) > 1:
-            parts = [(error.columns, error.centre, _reach(error)) for error in errors]
-            columns, centre, reach = map(np.concatenate, zip(*parts, strict=True))
-            causes.append(_Cause([e.input.id for e in errors], columns, centre, reach, True))
+            parts = [(error.columns, error.centre, _half_width(error)) for error in errors]
+            columns, centre, half_width = map(np.concatenate, zip(*parts, strict=True))
+            causes.append(_Cause([e.input.id for e in errors], columns, centre, half_width, True))
         else:
             for error in errors:
                 by_input[error.input.id].append(error)
     for key, errors in by_input.items():
         centre = np.sum([error.centre for error in errors], axis=0)
-        reach = np.hypot.reduce([np.abs(_reach(error)) for error in errors])
-        causes.append(_Cause([key], errors[0].columns, centre, reach, False))
+        half_width = np.hypot.reduce([np.abs(_half_width(error)) for error in errors])
+        causes.append(_Cause([key], errors[0].columns, centre, half_width, False))
     return causes
 
 
@@ -208,23 +208,25 @@ def _moves(cause: _Cause, width: int, rng: np.random.Generator) -> Iterator[Arra
     for pattern in patterns:
         for sign in (-1, 1):
             move = np.zeros(width)
-            move[cause.columns] = np.abs(pattern) * cause.centre + sign * pattern * cause.reach
+            move[cause.columns] = np.abs(pattern) * cause.centre + sign * pattern * cause.half_width
             yield move
 
 
 def _joint_moves(causes: list[_Cause], width: int, rng: np.random.Generator) -> Iterator[Array]:
-    """Every cause at once, each by less, so that the point is no less likely than a limit."""
+    """Move all causes at once, each by less, so that the point is as likely as a limit."""
     for _ in range(_PATTERNS):
-        centre, reach = np.zeros(width), np.zeros(width)
+        centre, half_width = np.zeros(width), np.zeros(width)
         for cause in causes:
             centre[cause.columns] += cause.centre
-            reach[cause.columns] += _signs(cause, rng) * cause.reach / math.sqrt(len(causes))
-        yield centre - reach
-        yield centre + reach
+            half_width[cause.columns] += (
+                _signs(cause, rng) * cause.half_width / math.sqrt(len(causes))
+            )
+        yield centre - half_width
+        yield centre + half_width
 
 
 class _Departure:
-    """How far first order is off after a move of the readings, at the worst element."""
+    """Measures the error of first order after a move of the readings, at the worst element."""
 
     def __init__(self, linear: Value, own: Space) -> None:
         self._linear = linear
@@ -232,11 +234,11 @@ class _Departure:
         self._space = Space.union([own, *(term.basis.space for term in terms)])
         self._columns = own.columns_in(self._space, np.arange(own.size))
         self._derivatives = Rows.of(terms, linear.shape, self._space)
-        self._figures = linear.components()
+        self._components = linear.components()
         self._rounding = 1e-13 * np.abs(linear.nominal)
 
     def __call__(self, move: Array, there: Value) -> float:
-        linear, figures = self._linear, self._figures
+        linear, components = self._linear, self._components
         if there.shape != linear.shape:
             return math.inf
         whole = np.zeros(self._space.size)
@@ -244,10 +246,10 @@ class _Departure:
         straight = linear.nominal + (self._derivatives @ whole).reshape(linear.shape)
         turned = (there.jacobian - linear.jacobian).broadcast(linear.shape)
         change = components_of_array(np.zeros(linear.shape), turned).standard
-        limit = np.maximum(2 * figures.standard, figures.bias)
+        limit = np.maximum(2 * components.standard, components.bias)
         # Twice the miss, so that on a parabola the two measures are equal.
         miss = 2 * np.abs(there.nominal - straight)
-        worst = np.maximum(self._ratio(change, figures.standard), self._ratio(miss, limit))
+        worst = np.maximum(self._ratio(change, components.standard), self._ratio(miss, limit))
         return float(np.max(worst, where=np.isfinite(linear.nominal), initial=0.0))
 
     def _ratio(self, change: Numeric, whole: Numeric) -> Numeric:

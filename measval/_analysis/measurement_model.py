@@ -1,29 +1,26 @@
 """A user's function and its arguments, ready to run with other values of their errors."""
 
-import copy
 import dataclasses
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from measval._analysis.held_weights import HeldWeights, NoWeightsError
+from measval._callables.arguments import Nest, Path
 from measval._callables.captured.varied import Varied
+from measval._callables.flat_vector import flat_nominals
 from measval._core.arrays import Array
-from measval._core.autodiff.basis import Space
 from measval._core.autodiff.flat_jacobian import written_out
 from measval._core.autodiff.inputs import Input, Source
 from measval._core.autodiff.joining import concatenated
-from measval._core.autodiff.sparse.chain import Sparse
 from measval._core.number.kernel import noting_comparisons
 from measval._core.number.measured import Measured
 from measval._core.ops.coercion import as_value, in_unit
 from measval._core.value import Value, exact
 from measval._errors import InputError, UnsupportedError
 from measval._warnings import LinearizationWarning, muting
-
-Path = tuple[Any, ...]
 
 
 class Acting(NamedTuple):
@@ -41,10 +38,8 @@ class Dependence:
     """How the flattened elements of some values depend on their elemental errors."""
 
     def __init__(self, values: Sequence[Value]) -> None:
-        self.nominal: Array = np.concatenate([value.array.reshape(-1) for value in values])
+        self.nominal = flat_nominals(values)
         present = ~np.isnan(self.nominal)
-        self.space: Space
-        self.derivatives: Sparse
         jacobian = concatenated([value.jacobian for value in values]).masked(present)
         self.space, self.derivatives = written_out(jacobian)
         used = np.unique(self.derivatives.indices)
@@ -58,27 +53,20 @@ class Dependence:
                 self.errors.append(Acting(error.source, reading, positions, columns, half, centre))
 
 
-def _mapped(returned: Any, change: Callable[[Path, Any], Any], path: Path = ()) -> Any:
-    """The same tuples, dicts and dataclasses, with each result changed. A list is one array."""
-    if isinstance(returned, tuple):
-        items = [_mapped(each, change, (*path, key)) for key, each in enumerate(returned)]
-        return getattr(returned, "_make", tuple)(items)
-    if isinstance(returned, Mapping):
-        return {key: _mapped(each, change, (*path, key)) for key, each in returned.items()}
-    if dataclasses.is_dataclass(returned):
-        made = copy.copy(returned)
-        for key in (field.name for field in dataclasses.fields(returned)):
-            object.__setattr__(made, key, _mapped(getattr(made, key), change, (*path, key)))
-        return made
-    return returned if path and isinstance(returned, str | None) else change(path, returned)
+def _nested(returned: Any) -> Nest:
+    """The results in tuples, dicts and dataclasses. A list is one result, and text is none."""
+    return Nest(
+        returned,
+        lambda x: x is returned or not isinstance(x, str | None),
+        closed=lambda x: not (isinstance(x, tuple | Mapping) or dataclasses.is_dataclass(x)),
+    )
 
 
 def _results(returned: Any) -> dict[Path, Value]:
     if isinstance(returned, Measured):  # the usual case, in a long loop
         return {(): returned._measval_value()}
-    found: dict[Path, Value] = {}
-    _mapped(returned, lambda path, x: found.setdefault(path, as_value(x, "the result of f")))
-    return found
+    nest = _nested(returned)
+    return {p: as_value(x, "the result of f") for p, x in zip(nest.paths, nest.leaves, strict=True)}
 
 
 class Model:
@@ -121,8 +109,7 @@ class Model:
 
     def arranged(self, things: Iterable[Any]) -> Any:
         """Arrange one thing for each result in the same containers that f returns."""
-        by_path = dict(zip(self._paths, things, strict=True))
-        return _mapped(self._returned, lambda path, _: by_path[path])
+        return _nested(self._returned).filled(list(things))
 
     def _call(self, values: Sequence[Value]) -> list[Value]:
         found = _results(self._weights.run(self._f, values))

@@ -1,4 +1,4 @@
-"""The mean of least variance, by generalised least squares."""
+"""`weighted_mean`: the mean with the least variance, by generalised least squares."""
 
 from collections.abc import Iterator, Mapping, ValuesView
 from typing import Any
@@ -13,7 +13,7 @@ from measval._analysis.error_factor import (
     row_sizes,
 )
 from measval._analysis.held_weights import held
-from measval._analysis.samples.spread import finite_readings, length, listed
+from measval._analysis.samples.spread import finite_readings, is_far_above, length, listed
 from measval._core.arrays import Array, check_size, times
 from measval._core.number.measured import Measured, wrap
 from measval._core.value import Value, build
@@ -83,7 +83,7 @@ def _weights(
             "Measured.from_samples"
         )
     if total.all():
-        # An error that is the same in every value is the same for any weights.
+        # An error that is the same in every value does not affect the weights.
         shared = shared[:, np.ptp(shared, axis=0) > _ALIKE * np.abs(shared).max(0)]
         weights = _least_variance(own, shared)
     else:
@@ -100,16 +100,15 @@ def _weights(
 
 
 def _chi_squared(own: Array, shared: Array, apart: Array, rounding: float) -> tuple[float, int]:
-    """Differences that no stated error can cause, as between readings of one bias, do not count."""
+    """χ² and its dof. Differences that no stated error can cause are not counted."""
     if np.abs(apart).max() <= rounding or muted.get() is True:
         return 0.0, 0
     if np.all(own > 1e-5 * length(shared)):
         scaled = apart / own
         axes, sizes, _ = np.linalg.svd(shared / own[:, None], full_matrices=False)
         along = scaled @ axes
-        return np.sum((scaled - axes @ along) ** 2) + np.sum(along**2 / (1 + sizes**2)), len(
-            own
-        ) - 1
+        chi_squared = np.sum((scaled - axes @ along) ** 2) + np.sum(along**2 / (1 + sizes**2))
+        return chi_squared, len(own) - 1
     factor = _whole_factor(own, shared)
     total = length(factor)
     best = total.argmin()
@@ -123,21 +122,24 @@ def _chi_squared(own: Array, shared: Array, apart: Array, rounding: float) -> tu
 
 def _check_agreement(value: Value, misfits: list[tuple[Array, float, int]]) -> None:
     """Warn if χ² is far too large at any element, allowing for errors that are poorly known."""
-    from scipy.special import chdtrc, fdtrc
+    from scipy.special import chdtrc
 
     level = _RARE / len(misfits)
     suspects = [m for m in misfits if m[1] > 2 * m[2] > 0 and chdtrc(m[2], m[1]) < level]
     if not suspects:
         return
-    figures = value.components()
+    components = value.components()
     for rows, chi_squared, dof in suspects:
         # The dof of the errors' estimates, taken together as in Welch's analysis of variance.
-        standard, own_dof = np.take(figures.standard, rows), np.take(figures.effective_dof, rows)
+        standard, own_dof = (
+            np.take(components.standard, rows),
+            np.take(components.effective_dof, rows),
+        )
         shares = (
             np.divide(standard.min(), standard, out=np.ones(len(rows)), where=standard > 0) ** 2
         )
-        doubt = 3 * np.sum((1 - shares / shares.sum()) ** 2 / own_dof) / (len(rows) ** 2 - 1)
-        if fdtrc(dof, 1 / max(doubt, 1e-9), chi_squared / dof) < level:
+        inverse_dof = 3 * np.sum((1 - shares / shares.sum()) ** 2 / own_dof) / (len(rows) ** 2 - 1)
+        if is_far_above(chi_squared, dof, 1 / max(inverse_dof, 1e-9), level):
             warn(
                 f"the values disagree: χ² is {chi_squared:.3g} on {dof} dof, so they differ by "
                 f"{np.sqrt(chi_squared / dof):.2g} times what their errors allow, and the weighted "

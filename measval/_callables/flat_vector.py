@@ -1,18 +1,19 @@
-"""Several values of any shapes and units as one flat row, and back."""
+"""Join values of any shapes and units into one flat row, and split such a row again."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import groupby
 
 import numpy as np
 
+from measval._core.arrays import Array
 from measval._core.autodiff.joining import concatenated, packed
 from measval._core.units.unit import NUMBER
 from measval._core.value import Value, build
 
 
 def end_to_end(values: Sequence[Value]) -> Value:
-    """Each keeps the numbers that it has in its own units."""
+    """The values as one unitless row. Each keeps the numbers that it has in its own units."""
     nominals, jacobians = [np.zeros(0)], []
     for scalars, group in groupby(values, lambda value: value.is_scalar):
         run = list(group)
@@ -38,3 +39,7 @@ def shaped_like(values: Sequence[Value], row: Value) -> list[Value]:
             pieces.append(build(row.nominal[places], value.unit, row.jacobian.taken(places)))
         start += size
     return pieces
+
+
+def flat_nominals(values: Iterable[Value]) -> Array:
+    return np.concatenate([np.zeros(0), *(value.array.reshape(-1) for value in values)])

@@ -19,7 +19,7 @@ class Progress:
         return self
 
     def expect(self, count: int) -> None:
-        """More steps, for a job that finds its length as it goes."""
+        """Add steps to the total, for a job whose length is not known at the start."""
         self._total = max(self._total, self._done) + count
 
     def add(self, count: int) -> None:

@@ -1,4 +1,4 @@
-"""Finding a root in plain numbers, and making sure that it is one."""
+"""Find a root in plain numbers, and verify that it is one."""
 
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -16,7 +16,7 @@ _COARSEST = 0.02
 
 
 class ConvergenceError(MeasvalError, RuntimeError):
-    """No root was found, or none that the equations pin down."""
+    """No root was found, or the equations do not determine one."""
 
 
 class Equations(NamedTuple):
@@ -24,11 +24,11 @@ class Equations(NamedTuple):
 
     residuals: Callable[[Array], Array]
     derivatives: Callable[[Array], Array]  # the matrix, or its diagonal if that is all there is
-    is_numerical: Callable[[], bool]  # whether the last slopes came by finite differences
+    is_numerical: Callable[[], bool]  # whether the last derivatives are finite differences
 
 
 def inverse_of(derivatives: Array) -> Array:
-    """Not finite where there is none."""
+    """The inverse of a matrix, or of a diagonal. It is not finite if there is none."""
     if derivatives.ndim == 1:
         return np.where(np.isfinite(derivatives), 1 / derivatives, np.nan)
     try:
@@ -42,9 +42,9 @@ def _times(matrix: Array, vector: Array) -> Array:
 
 
 def find_root(equations: Equations, guess: Array) -> tuple[Array, Array]:
-    """The root and the inverse of the slopes there.
+    """The root, and the inverse of the Jacobian there.
 
-    A solver's own word is not taken: it also stops at minima, poles and asymptotes.
+    scipy's result is verified, because its solvers also stop at minima, poles and asymptotes.
     """
     typical = np.where(guess == 0, 1.0, np.abs(guess))
     faults = []
@@ -59,7 +59,7 @@ def find_root(equations: Equations, guess: Array) -> tuple[Array, Array]:
 
 
 def _starts(equations: Equations, guess: Array, typical: Array) -> Iterator[Array]:
-    """Where scipy's solvers get to, on equations scaled so that units make no difference."""
+    """Starting points from scipy's solvers, on equations scaled to be free of units."""
     from scipy.optimize import root
 
     derivatives = equations.derivatives(guess)
@@ -127,20 +127,20 @@ def _fault(equations: Equations, x: Array, derivatives: Array, typical: Array) -
     noise = _times(np.abs(inverse), _times(np.abs(derivatives), np.maximum(np.abs(x), typical)))
     near = step <= 1e-8 * np.abs(x) + 1e-13 * noise
     if not near.all() and equations.is_numerical():
-        near |= _is_within_grain(equations, x, inverse, residuals, typical)
+        near |= _is_within_noise(equations, x, inverse, residuals, typical)
     regular = np.isfinite(step)
     if derivatives.ndim == 2 and regular.all():
         # This condition number is the least that any choice of units gives.
         condition = np.abs(np.linalg.eigvals(np.abs(inverse) @ np.abs(derivatives))).max()
         regular &= condition < _WORST_CONDITION
     if (near & regular).all():
-        # At a double root or a pole the slopes change altogether within the root's own error.
-        reach = np.maximum(1e-7 * np.abs(x), 8 * step)
+        # At a double root or a pole, the derivatives change greatly within the root's own error.
+        shift = np.maximum(1e-7 * np.abs(x), 8 * step)
         if derivatives.ndim == 2:
-            reach = _least_determined(derivatives, inverse, reach)
-        regular = _is_steady(equations.derivatives(x + reach), derivatives, inverse)
+            shift = _least_determined(derivatives, inverse, shift)
+        regular = _is_steady(equations.derivatives(x + shift), derivatives, inverse)
         if not regular.all():  # one side will do, on a table's knot or a domain's edge
-            regular |= _is_steady(equations.derivatives(x - reach), derivatives, inverse)
+            regular |= _is_steady(equations.derivatives(x - shift), derivatives, inverse)
         if regular.all():
             return None
     failed = ~regular | ~near
@@ -162,12 +162,12 @@ def _fault(equations: Equations, x: Array, derivatives: Array, typical: Array) -
     )
 
 
-def _is_within_grain(
+def _is_within_noise(
     equations: Equations, x: Array, inverse: Array, residuals: Array, typical: Array
 ) -> Array:
-    """Rounded or iterated residuals step over zero, and may never reach it.
+    """Whether x is a root of rounded or noisy residuals, which may never be exactly zero.
 
-    That is a root if the miss is small, and the residuals follow their slopes to either side.
+    It is one if the miss is small, and the residuals follow their derivatives on both sides.
     """
     step = _times(inverse, residuals)
     size = np.where(np.abs(x) < 1e-2 * typical, typical, np.abs(x))
@@ -192,9 +192,9 @@ def _is_steady(others: Array, derivatives: Array, inverse: Array) -> Array:
     return np.full(len(derivatives), steady)
 
 
-def _least_determined(derivatives: Array, inverse: Array, reach: Array) -> Array:
-    """The move within `reach` that the equations resist least, such as along a common tangent."""
-    push = np.random.default_rng(0).uniform(-1, 1, len(reach)) * (np.abs(derivatives) @ reach)
+def _least_determined(derivatives: Array, inverse: Array, shift: Array) -> Array:
+    """The move within `shift` that changes the residuals least."""
+    push = np.random.default_rng(0).uniform(-1, 1, len(shift)) * (np.abs(derivatives) @ shift)
     move = inverse @ push
-    most = np.max(np.abs(move) / reach, where=reach > 0, initial=0.0)
+    most = np.max(np.abs(move) / shift, where=shift > 0, initial=0.0)
     return np.asarray(move / most if most else move)

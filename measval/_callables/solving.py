@@ -1,7 +1,6 @@
-"""Roots of equations in measured values, by the implicit function theorem."""
+"""`solve`: the root of an equation, with its errors by the implicit function theorem."""
 
 import inspect
-import math
 from collections.abc import Callable
 from typing import Any, overload
 
@@ -15,6 +14,7 @@ from measval._callables.arguments import (
     is_outside_domain,
     quietly,
 )
+from measval._callables.flat_vector import flat_nominals, shaped_like
 from measval._callables.propagate.black_box import unclear_derivatives
 from measval._callables.propagate.propagating import propagate
 from measval._callables.root_finding import Equations, find_root
@@ -23,6 +23,7 @@ from measval._core.autodiff.flat_jacobian import written_out
 from measval._core.autodiff.inputs import Input
 from measval._core.autodiff.joining import concatenated
 from measval._core.autodiff.sparse import chain
+from measval._core.number.kernel import noting_comparisons
 from measval._core.number.measured import Measured, wrap
 from measval._core.ops.coercion import as_value, in_unit
 from measval._core.units.unit import NUMBER
@@ -43,7 +44,7 @@ def solve(f: Callable[..., Any], guess: Any, args: Any = ()) -> Any:
     `guess` gives the root's form and units: a number, an array, or a tuple, list or dict of
     unknowns whose units may differ. `f` returns as many residuals, in any units. One number as
     the guess for an array of residuals solves each element apart. With plain numbers throughout,
-    the root is plain. No root, or one with singular slopes, raises a `MeasvalError`.
+    the root is plain. No root, or one with singular derivatives, raises a `MeasvalError`.
 
     >>> from measval import Measured, solve
     >>> area = Measured(4.0, "m**2", bias=0.2)
@@ -67,7 +68,7 @@ def solve(f: Callable[..., Any], guess: Any, args: Any = ()) -> Any:
     if any(problem.unclear) and Nest(root, is_measured).leaves:
         warn(
             "f has no clear slope at the root: it jumps there, or its rounding or solver "
-            "tolerance swamps the change, so the root's uncertainty is unreliable. Tighten the "
+            "tolerance hides the change, so the root's uncertainty is unreliable. Tighten the "
             "tolerance, or use measval.monte_carlo",
             LinearizationWarning,
         )
@@ -75,7 +76,7 @@ def solve(f: Callable[..., Any], guess: Any, args: Any = ()) -> Any:
 
 
 def _as_tuple(f: Callable[..., Any], args: Any) -> tuple[Any, ...]:
-    """Anything but a tuple is one argument, as it is to scipy, unless f needs a list's items."""
+    """The extra arguments. As in scipy, a list is one argument, unless f needs its items."""
     if isinstance(args, list):
         try:
             inspect.signature(f).bind(None, args)
@@ -87,7 +88,7 @@ def _as_tuple(f: Callable[..., Any], args: Any) -> tuple[Any, ...]:
 
 
 def _packed(guess: Any) -> Any:
-    """A list of like unknowns is an array, as it is to scipy."""
+    """Turn a list of unknowns with one unit and shape into an array, as scipy does."""
     if not isinstance(guess, list | tuple) or hasattr(guess, "_fields"):
         return guess
     values = [as_value(each, "guess") for each in guess]
@@ -97,16 +98,12 @@ def _packed(guess: Any) -> Any:
     return wrap(as_value(values)) if Nest(guess, is_measured).leaves else as_value(values).nominal
 
 
-def _end_to_end(values: list[Value]) -> Array:
-    return np.concatenate([np.zeros(0), *(value.array.reshape(-1) for value in values)])
-
-
 class _Problem:
     """The unknowns and residuals as flat rows of numbers, without those of missing readings."""
 
     def __init__(self, f: Callable[..., Any], guess: Any, args: tuple[Any, ...]) -> None:
         self._f, self._args = f, args
-        # For each call through `propagate` when slopes were last taken, whether one was unclear.
+        # For each `propagate` call in the last Jacobian, whether a derivative was unreliable.
         self.unclear: list[bool] = []
         self._form = Nest(_packed(guess), everything)
         self._unknowns = [as_value(each, "guess") for each in self._form.leaves]
@@ -122,8 +119,8 @@ class _Problem:
         if self._plain:
             self._f = propagate(f)
         self._units = [residual.unit for residual in self._first_residuals()]
-        self.guess = _end_to_end(self._unknowns)
-        at_guess = _end_to_end(self._call(exact(self.guess), self._exact_args))
+        self.guess = flat_nominals(self._unknowns)
+        at_guess = flat_nominals(self._call(exact(self.guess), self._exact_args))
         if len(at_guess) != len(self.guess) or not len(at_guess):
             raise InputError(
                 f"f returns {len(at_guess)} residuals for {len(self.guess)} unknowns: "
@@ -133,8 +130,8 @@ class _Problem:
         self._check_missing([as_value(each) for each in Nest(args, _is_numbers).leaves])
 
     def _first_residuals(self) -> list[Value]:
-        """Settle how f is called, and how many unknowns there are."""
-        start = exact(_end_to_end(self._unknowns))
+        """Call f once, which decides how to call it and how many unknowns there are."""
+        start = exact(flat_nominals(self._unknowns))
         try:
             residuals = self._raw(start, self._exact_args)
         except UnsupportedError:
@@ -158,16 +155,10 @@ class _Problem:
         if (~self.present & ~missing).any() or not np.isfinite(self.guess[self.present]).all():
             raise InputError("f is not finite at the guess: give one inside its domain")
 
-    def _split(self, x: Value) -> list[Value]:
-        parts, start = [], 0
-        for unknown in self._unknowns:
-            places = start + np.arange(math.prod(unknown.shape)).reshape(unknown.shape)
-            parts.append(build(x.nominal[places], unknown.unit, x.jacobian.taken(places)))
-            start += places.size
-        return parts
-
     def _raw(self, x: Value, args: tuple[Any, ...]) -> list[Value]:
-        returned = self._f(self._form.filled([wrap(part) for part in self._split(x)]), *args)
+        unknowns = self._form.filled(list(map(wrap, shaped_like(self._unknowns, x))))
+        with noting_comparisons(None):
+            returned = self._f(unknowns, *args)
         return [as_value(each, "the result of f") for each in Nest(returned, everything).leaves]
 
     def _call(self, x: Value, args: tuple[Any, ...]) -> list[Value]:
@@ -187,7 +178,7 @@ class _Problem:
 
     def residuals(self, x: Array) -> Array:
         found = self._tried(x, exact)
-        return np.full(len(x), np.nan) if found is None else _end_to_end(found)[self.present]
+        return np.full(len(x), np.nan) if found is None else flat_nominals(found)[self.present]
 
     def derivatives(self, x: Array) -> Array:
         reading = Input(self.guess, NUMBER, ())
@@ -213,9 +204,9 @@ class _Problem:
 
     def root(self, x: Array, inverse: Array) -> Any:
         """dx = -(∂f/∂x)⁻¹ df, where df is f's change with its errors while x is held."""
-        nominal = np.where(self.present, x, np.nan)
+        nominal, unknowns = np.where(self.present, x, np.nan), self._unknowns
         if self._plain:
-            return self._form.filled([part.nominal for part in self._split(exact(nominal))])
+            return self._form.filled([p.nominal for p in shaped_like(unknowns, exact(nominal))])
         change = concatenated([each.jacobian for each in self._call(exact(x), self._args)])
         kept = np.flatnonzero(self.present)
         if inverse.ndim == 1:
@@ -226,7 +217,8 @@ class _Problem:
             rows, columns = (each.reshape(-1) for each in np.meshgrid(kept, kept, indexing="ij"))
             matrix = chain.from_entries(-inverse.reshape(-1), rows, columns, (len(x), len(x)))
             jacobian = change.mapped(matrix)
-        return self._form.filled([wrap(p) for p in self._split(build(nominal, NUMBER, jacobian))])
+        parts = shaped_like(unknowns, build(nominal, NUMBER, jacobian))
+        return self._form.filled(list(map(wrap, parts)))
 
 
 def _is_numbers(thing: Any) -> bool:

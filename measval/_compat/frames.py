@@ -46,6 +46,11 @@ def direct_caller() -> Call:
     return Call(sys._getframe(2))
 
 
+def calling_function() -> str:
+    """The same as `direct_caller().function`, but faster."""
+    return sys._getframe(2).f_code.co_name
+
+
 def caller(passing: tuple[str, ...] = _FRONT) -> Call:
     """The code that operates on a `Measured`: the nearest call outside the modules `passing`."""
     frame = sys._getframe(1)

@@ -23,7 +23,7 @@ def image_of(figure: Any) -> Image:
     png = out.getvalue()
     width, height = (int.from_bytes(png[at : at + 4]) // 2 for at in (16, 20))  # from the header
     titles = (axes.get_title() or axes.get_ylabel() for axes in figure.axes)
-    return Image(png, width, height, "; ".join(filter(None, titles)) or "Numeric")
+    return Image(png, width, height, "; ".join(filter(None, titles)) or "Figure")
 
 
 def chart_of(budget: Budget, title: str) -> Image:

@@ -16,6 +16,7 @@ from measval._core.autodiff.elementwise import joint_shape
 from measval._core.autodiff.inputs import Input
 from measval._core.autodiff.jacobian import Jacobian
 from measval._core.autodiff.sparse import chain
+from measval._core.number.kernel import noting_comparisons
 from measval._core.number.measured import wrap
 from measval._core.numpy.shapes import indexed
 from measval._core.ops.coercion import as_value, in_unit
@@ -36,7 +37,7 @@ def mixed(matrix: Array, jacobian: Jacobian) -> Jacobian:
 
 
 class Polynomial:
-    """Its parameters multiply powers of x mapped to ±1, which stay well conditioned."""
+    """A polynomial in x mapped to ±1, which keeps the fit well conditioned."""
 
     is_linear = True
     function = None
@@ -73,7 +74,7 @@ class Polynomial:
         return build(self.values([x.array], parameters.nominal), self._units[1], jacobian)
 
     def coefficients(self, parameters: Value) -> list[Value]:
-        """Of powers of x itself, counted from the zero of its own scale."""
+        """The coefficients of the powers of x itself, from the zero of its own scale."""
         count, shift = len(self.guess), -self.centre / self.half
         x_unit, y_unit = self._units
         run, rise = in_one_registry(difference_unit(x_unit), difference_unit(y_unit))
@@ -94,8 +95,8 @@ class Polynomial:
         return [indexed(whole, k).labelled(unit) for k, unit in enumerate(units)]
 
 
-def _probe(nominal: float, unit: Unit, size: float) -> Value:
-    """An input to take a derivative by. Its error is small, as black boxes step by it."""
+def _trial_input(nominal: float, unit: Unit, size: float) -> Value:
+    """An input to differentiate by. Its error is small, as `propagate` uses it as a step."""
     return of_input(Input(nominal, unit, None, shorthand=(0.0, 1e-6 * size or 1e-6, math.inf)))
 
 
@@ -122,7 +123,8 @@ class Model:
         given = tuple(wrap(each.labelled(u)) for each, u in zip(x, self._x_units, strict=True))
         shape = joint_shape(*(each.shape for each in x))
         try:
-            result = self.function(given if self._several else given[0], *map(wrap, parameters))
+            with noting_comparisons(None):
+                result = self.function(given if self._several else given[0], *map(wrap, parameters))
             value = in_unit(as_value(result, "the model's result"), self._y_unit)
         except UnitError as error:
             raise UnitError(
@@ -143,17 +145,17 @@ class Model:
         return self.evaluated(list(map(exact, x)), exact(parameters)).array
 
     def derivatives(self, x: Any, parameters: Array) -> list[Array]:
-        shifts = [_probe(0.0, *pair) for pair in zip(self._x_units, self._spans, strict=True)]
+        shifts = [_trial_input(0.0, *pair) for pair in zip(self._x_units, self._spans, strict=True)]
         moved = [build(row, s.unit, s.jacobian) for row, s in zip(x, shifts, strict=True)]
-        with quietly():  # an infinite slope matters only where that x has an error
+        with quietly():  # an infinite derivative matters only where that x has an error
             result = self.evaluated(moved, exact(parameters))
         return [np.asarray(sensitivity(result, shift, False)) for shift in shifts]
 
     def design(self, x: Array, parameters: Array) -> Array:
         given = self.coefficients(exact(parameters))
-        probes = [_probe(each.nominal, each.unit, abs(each.nominal)) for each in given]
-        result = self._called(list(map(exact, x)), probes)
-        return np.stack([sensitivity(result, probe, False) for probe in probes], axis=-1)
+        trials = [_trial_input(each.nominal, each.unit, abs(each.nominal)) for each in given]
+        result = self._called(list(map(exact, x)), trials)
+        return np.stack([sensitivity(result, trial, False) for trial in trials], axis=-1)
 
 
 Curve: TypeAlias = Polynomial | Model

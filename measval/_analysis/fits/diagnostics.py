@@ -1,4 +1,4 @@
-"""Warnings that the points do not suit the way in which they were fitted."""
+"""Warn when the points do not suit the method by which they were fitted."""
 
 from collections.abc import Sequence
 
@@ -7,7 +7,7 @@ import numpy as np
 from measval._analysis.error_factor import error_factor
 from measval._analysis.fits.least_squares import Problem, Solution
 from measval._analysis.fits.point_errors import OwnErrors
-from measval._analysis.samples.spread import length
+from measval._analysis.samples.spread import is_far_above, is_far_below, length
 from measval._core.arrays import Array
 from measval._core.value import Value, exact
 from measval._warnings import StatisticsWarning, warn
@@ -17,9 +17,7 @@ _FLATTENED = 0.4
 
 
 def check_scatter(problem: Problem, solution: Solution, own: OwnErrors) -> None:
-    """For a fit whose precision comes from its residuals, and not from what the points state."""
-    from scipy.special import chdtr
-
+    """Compare the residuals with the stated precision, for a fit that uses the residuals."""
     sizes, shares = own.across(problem.derivatives(solution, own))
     stated = sizes * solution.weights
     largest, dof = stated.max(), solution.dof
@@ -33,7 +31,7 @@ def check_scatter(problem: Problem, solution: Solution, own: OwnErrors) -> None:
             "the points' precision differs so much that an unweighted fit understates its "
             "errors: pass weighted=True"
         )
-    elif seen < expected / 3 and chdtr(dof, dof * (seen / expected) ** 2) < 1e-6:
+    elif seen < expected and is_far_below(seen / expected, dof):
         message = (
             f"the residuals are only {seen / expected:.2g} times the stated precision, and the "
             "fit's precision comes from them. If the points share that error, "
@@ -53,7 +51,7 @@ def check_scatter(problem: Problem, solution: Solution, own: OwnErrors) -> None:
 
 
 def _flattening(problem: Problem, solution: Solution, own: OwnErrors, covariances: Array) -> float:
-    """The normal equations are off by the covariance of each point's design with its misfit."""
+    """The bias that scatter in x gives an unweighted curve, in standard uncertainties."""
     push = np.zeros(len(solution.parameters))
     for row, sizes in enumerate(own.sizes[:-1]):
         if sizes.any():
@@ -72,12 +70,10 @@ def _flattening(problem: Problem, solution: Solution, own: OwnErrors, covariance
 def check_chi_squared(
     problem: Problem, solution: Solution, own: OwnErrors, rest: Sequence[Value]
 ) -> None:
-    """`rest` are the predictors and y with only the errors that points share."""
-    from scipy.special import fdtrc
+    """Warn of a large χ². `rest` are the predictors and y with only their shared errors."""
 
     def is_too_large(total: float) -> bool:
-        # Stated errors with few dof may themselves be well off, so the ratio follows F.
-        return bool(total > 1.5 * dof > 0 and fdtrc(dof, min(own.dof, 1e9), total / dof) < 1e-6)
+        return total > 1.5 * dof > 0 and is_far_above(total, dof, own.dof)
 
     dof, ratio = solution.dof, solution.scatter / problem.unit
     chi_squared = ratio * ratio * dof
@@ -91,7 +87,7 @@ def check_chi_squared(
 
 
 def _unexplained(problem: Problem, solution: Solution, rest: Sequence[Value]) -> float:
-    """χ² with the shared errors free too: those of two standards put a step in the points."""
+    """The χ² that is left if the shared errors are fitted too, as for two standards."""
     from scipy.sparse.linalg import LinearOperator, lsqr
 
     weights, axes = solution.weights / problem.unit, solution.orthonormal

@@ -1,4 +1,4 @@
-"""A fitted curve in use: its predictions, its inverse and its residuals."""
+"""`Fit`: a fitted curve with its predictions, its inverse and its residuals."""
 
 import copy
 import copyreg
@@ -38,7 +38,7 @@ class ExtrapolationWarning(MeasvalWarning):
 
 
 class Scatter(NamedTuple):
-    """What a new reading at each point would scatter by, and the estimate that this rests on."""
+    """The precision index of a new reading at each point, and the estimate that it is from."""
 
     indices: Array
     dof: float
@@ -55,7 +55,7 @@ class Fit:
     coefficients: tuple[Measured, ...]
     standard_error: float
     dof: int
-    x: Any  # a Measured, or a tuple of them for several predictors
+    x: Measured | tuple[Measured, ...]  # a tuple for several predictors
     y: Measured
 
     def __init__(
@@ -97,12 +97,12 @@ class Fit:
         return moved
 
     def _new_reading(self, x: Sequence[Array], y: Array) -> Jacobian:
-        """New, independent errors in y that rest on this fit's estimate of the scatter."""
+        """New independent errors in y, which share this fit's estimate of the scatter."""
         (indices, dof, estimate), name = self._scatter, f"{self._name}, new reading"
         source = Source(new_id(), "precision", False, estimate, dof, name)
         index, profile = float(indices.max()), None
         if indices.min() < index:
-            # With several predictors the scatter is taken to go with the level of y.
+            # With several predictors, the scatter is assumed to depend on the level of y.
             known, at = (self._x[0].nominal, x[0]) if len(x) == 1 else (self._fitted, y)
             levels, level = np.unique(known, return_inverse=True)
             shares = np.bincount(level, (indices / index) ** 2) / np.bincount(level)
@@ -112,7 +112,7 @@ class Fit:
         return of_input(Input(zeros, difference_unit(self._y.unit), errors, name)).jacobian
 
     def _constants(self) -> set[int]:
-        """The ids of the error sources that the model brings in by itself."""
+        """The ids of the error sources of the constants in the model."""
         x, parameters = [exact(each.nominal) for each in self._x], exact(self._parameters.nominal)
         result = self._curve.evaluated(x, parameters)
         return {error.source.id for reading in result.inputs() for error in reading.errors}
@@ -131,7 +131,7 @@ class Fit:
 
     @cached_property
     def residuals(self) -> Measured:
-        """y less the curve at each point, with the errors that x and y were given."""
+        """y minus the curve at each point, with the errors that x and y were given."""
         problem, x, y = self._problem(self._weighting), self._x, self._y
         with np.errstate(all="ignore"):
             solution = linearised(problem, self._parameters.nominal)
@@ -208,7 +208,7 @@ class Fit:
         return self._table().to_html()
 
     def _table(self, values: Mapping[str, Sequence[Cell]] | None = None) -> Table:
-        """`values` are columns to stand for the coefficients as they print."""
+        """The coefficients as a table. `values` are columns to use in place of their text."""
         function, count = self._curve.function, len(self.coefficients)
         names = positional_names(function)[1:] if function else [f"x^{k}" for k in range(count)]
         names = [*names, *map(str, range(len(names), count))][:count]
@@ -224,9 +224,9 @@ def predictors_of(x: Value | tuple[Value, ...]) -> list[Value]:
 def weighted_problem(
     curve: Curve, x: list[Value], y: Value, weighting: str
 ) -> tuple[Problem, OwnErrors, list[Value]]:
-    """The problem, the points' own errors, and the predictors and y without them.
+    """The problem, the points' own errors, and the predictors and y without those errors.
 
-    `weighting` is "equal", "precision", or "stated" for each point's own biases too.
+    `weighting` is "equal", "precision", or "stated" to include each point's own biases.
     """
     given = [*x, y]
     exact_points = all(each.is_exact for each in given)
@@ -242,7 +242,8 @@ def weighted_problem(
 
 def _within(thing: Any, fitted: Value, argument: str) -> Value:
     at, low, high = _given(thing, fitted.unit, argument), fitted.array.min(), fitted.array.max()
-    slack = 1e-12 * (high - low) + 1e-15 * max(-low, high)  # what converting units may add
+    # the rounding error of a unit conversion
+    slack = 1e-12 * (high - low) + 1e-15 * max(-low, high)
     outside = (at.array < low - slack) | (at.array > high + slack)
     if outside.any():
         label = f" {at.unit.label}".rstrip()

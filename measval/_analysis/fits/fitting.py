@@ -1,4 +1,4 @@
-"""Fitting a calibration curve: the points, the solution, and the errors that it takes on."""
+"""`fit_polynomial` and `fit`: check the points, solve, and give the curve its errors."""
 
 import inspect
 from collections.abc import Callable
@@ -54,12 +54,12 @@ def _fitted(curve: Curve, x: Value | tuple[Value, ...], y: Value, weighting: str
     else:
         scatter = Scatter(solution.scatter / solution.weights, float(solution.dof), new_id())
         if stated.any() and solution.is_exact:
-            # There is no scatter to stand for the stated precision.
+            # There is no scatter that could replace the stated precision.
             rest, scatter = given, scatter._replace(indices=stated, dof=own.dof)
         elif stated.any():
             check_scatter(problem, solution, own)
-        # The fit's own errors are independent along the basis, and predictions go through it:
-        # the coefficients' covariance matrix would lose twice the digits.
+        # The fit's own errors are independent along the basis. Using the basis keeps twice the
+        # digits that the coefficients' covariance matrix would.
         frozen = _frozen_scatter(solution, scatter, y.unit, name)
         frozen.history = History(replaces=replaced_in(given, [each.jacobian for each in rest]))
         jacobian = mixed(solution.basis, of_input(frozen).jacobian)
@@ -153,7 +153,7 @@ def fit_polynomial(
     """The least-squares polynomial. Its coefficients come lowest power first, with units.
 
     The fit's precision comes from the residuals, with N - K degrees of freedom, and takes the
-    place of each point's own. Biases and shared errors of x and y flow through. `weighted`
+    place of each point's own. Biases and shared errors of x and y are propagated. `weighted`
     weights the points by their stated precision, in x too. `scatter="stated"` weights them by all
     their own errors and propagates those, so K points are enough. `name` labels the fit in budgets.
     Points with a missing reading are left out.
@@ -233,6 +233,6 @@ def fit(
         if not abs(alone - result._fitted[end]) <= 1e-6 * np.abs(y.nominal).max():
             raise InputError(
                 "the model must give each y from its own x, or it cannot predict: "
-                "work out x[0], x.mean() and the like beforehand"
+                "calculate x[0], x.mean() and the like beforehand"
             )
     return result

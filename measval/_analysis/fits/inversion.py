@@ -1,4 +1,4 @@
-"""From readings back to x, where a fitted curve gives one answer."""
+"""The inverse of a fitted curve: find x from y, where the answer is unique."""
 
 import numpy as np
 
@@ -8,28 +8,28 @@ from measval._errors import InputError
 
 _NODES = 1025
 _EPS = float(np.finfo(float).eps)
-_REACH = 4  # standard errors
+_MARGIN = 4  # standard errors
 _NONE, _SEVERAL = 0, 2
 
 
 class Inverse:
-    """A table of the curve brackets each root, and Newton's method finishes it."""
+    """Brackets each root in a table of the curve, and then refines it by Newton's method."""
 
     def __init__(
         self, curve: Curve, parameters: Array, x: Array, y: Array, scatter: float, unit: str
     ) -> None:
         self.curve, self.parameters, self.unit = curve, parameters, unit
         low, high = x.min(), x.max()
-        # Nodes follow the data too, in case they are spaced by decades.
+        # The nodes include quantiles of x, in case the points are spaced by decades.
         nodes = np.union1d(np.linspace(low, high, _NODES), np.quantile(x, np.linspace(0, 1, 65)))
         nodes = nodes[np.r_[True, np.diff(nodes) > 1e-9 * np.abs(nodes[1:] - low)]]
         self.table = self._table(nodes)
         values = self.table[1]
         self.rounding = 64 * _EPS * np.abs(y).max()
-        reach = _REACH * scatter
+        margin = _MARGIN * scatter
         self.range = (
-            min(y.min(), np.nanmin(values) - reach),
-            max(y.max(), np.nanmax(values) + reach),
+            min(y.min(), np.nanmin(values) - margin),
+            max(y.max(), np.nanmax(values) + margin),
         )
         self.margin = np.linspace(0, (high - low) / 4, _NODES // 4)
 
@@ -48,7 +48,7 @@ class Inverse:
             raise InputError("the inverse is not unique: the fitted curve is flat")
         count, ends = _brackets(nodes, values, y)
         low, high = self.range
-        # Scatter puts a reading at either end of the range just past the curve.
+        # Scatter can put a reading at either end of the range just beyond the curve.
         near = (count == _NONE) & (y >= low - self.rounding) & (y <= high + self.rounding)
         if near.any():
             for side in (nodes[0] - self.margin[::-1], nodes[-1] + self.margin):
@@ -72,7 +72,7 @@ class Inverse:
         return roots
 
     def _refined(self, y: Array, under: Array, over: Array) -> Array:
-        """The curve is at most y at `under`, and at least y at `over`."""
+        """The roots, given x values at which the curve is `under` y and `over` y."""
         x = under / 2 + over / 2
         active: Array = np.arange(len(y))
         tolerance: Array = 4 * _EPS * np.abs(x) + 1e-9 * np.abs(over - under)
@@ -93,7 +93,7 @@ class Inverse:
 
 
 def _brackets(nodes: Array, values: Array, y: Array) -> tuple[Array, Array]:
-    """How often the table passes each y, and the x under and over it on one such pass."""
+    """How often the table crosses each y, and the x on each side of one crossing."""
     count, ends = np.zeros(len(y), int), np.zeros((2, len(y)))
     with np.errstate(all="ignore"):
         directions = np.sign(np.diff(values))

@@ -1,4 +1,4 @@
-"""The least-squares solution, and how errors in the data move it."""
+"""The least-squares solution, and its derivatives with respect to the data."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -55,7 +55,7 @@ class Solution(NamedTuple):
 
 
 class Problem(NamedTuple):
-    """Points for a curve. With `errors` they are weighted, by `unit` over their size."""
+    """A curve and its points. With `errors`, a point's weight is `unit` over its error."""
 
     curve: Curve
     x: Array
@@ -75,7 +75,7 @@ class Problem(NamedTuple):
         return x, residuals, self.unit / sizes
 
     def derivatives(self, solution: Solution, errors: OwnErrors) -> list[Array]:
-        """In each x, so far as those errors need them."""
+        """The curve's derivative in each x; zeros if no x has an error."""
         return (
             self.curve.derivatives(solution.x, solution.parameters)
             if errors.in_x
@@ -89,7 +89,7 @@ def linearised(problem: Problem, parameters: Array) -> Solution:
         raise InputError(_NO_CONVERGENCE)
     design = curve.design(x, parameters) * weights[:, None]
     if not np.isfinite(design).all():
-        raise InputError("the model's slope in a parameter is not finite: try another guess")
+        raise InputError("the model's derivative in a parameter is not finite: try another guess")
     sizes = length(design, 0)
     orthonormal, triangle = np.linalg.qr(design / np.where(sizes > 0, sizes, 1.0))
     singular = np.linalg.svd(triangle, compute_uv=False)
@@ -105,9 +105,9 @@ def linearised(problem: Problem, parameters: Array) -> Solution:
 
 
 def _searched(problem: Problem, guess: Array) -> Array:
-    """Parameters near the minimum, by a trust-region search in numbers of order one.
+    """Parameters near the minimum, from a trust-region search in scaled variables.
 
-    Errors in x are minimised out point by point, which leaves the gradient as simple as before.
+    The true x of each point is found separately, so the gradient has the same form as with exact x.
     """
     from scipy.optimize import least_squares
 
@@ -147,7 +147,8 @@ def solved(problem: Problem, guess: Array) -> Solution:
         return best
     with np.errstate(all="ignore"):
         if problem.curve.is_straight:
-            # A line starts from the plain fit, which is nearly always too close to need a search.
+            # A line starts from the unweighted fit, which is nearly always close enough without a
+            # search.
             with suppress(InputError):
                 best = _polished(problem, linearised(problem, guess), np.inf)
                 if length(best.step) <= max(1e-6 * best.scatter, best.rounding):
@@ -159,11 +160,11 @@ def solved(problem: Problem, guess: Array) -> Solution:
     return best
 
 
-def _polished(problem: Problem, best: Solution, reach: float) -> Solution:
-    """The sum of squares is flat at its minimum, so the last digits come from its gradient."""
+def _polished(problem: Problem, best: Solution, longest: float) -> Solution:
+    """Refine by Gauss-Newton steps. The sum of squares is too flat to give the last digits."""
     enough = 1e-9 * best.scatter if problem.moves_x else 0.0
     for _ in range(10):
-        if not enough < length(best.step) <= reach:
+        if not enough < length(best.step) <= longest:
             break
         trial = linearised(problem, best.parameters + best.basis @ best.step)
         rises = trial.scatter > best.scatter * (1 + 1e-9) + best.rounding
@@ -190,7 +191,7 @@ def parameter_errors(
     errors = y.jacobian - through_x(true, parameters)
     if not errors.terms:
         return Jacobian((count,))
-    # Row k is how each point's pull, weight² × residual, falls along column k of the basis.
+    # Row k is the decrease of each point's weight² × residual along column k of the basis.
     falls, hessian, push = orthonormal.T * weights, np.eye(count), Jacobian((count,))
     # The terms in the residuals need second derivatives, which are central differences of exact
     # first ones. For a polynomial with exact x those are exact too, at any step.

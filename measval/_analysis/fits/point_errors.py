@@ -1,4 +1,4 @@
-"""Each point's own errors in x and y, and where they put the true point."""
+"""Each point's own errors in x and y, and the most likely true point on the curve."""
 
 from collections.abc import Sequence
 from itertools import combinations
@@ -17,7 +17,7 @@ _STEPS = 200
 # How closely the true x is found, in its own standard uncertainties.
 _SETTLED = 1e-10
 # The longest first move, which must not jump to another branch of the curve.
-_REACH = 2.0
+_FIRST_MOVE = 2.0
 
 
 class OwnErrors(NamedTuple):
@@ -33,7 +33,7 @@ class OwnErrors(NamedTuple):
 
     @np.errstate(invalid="ignore")
     def across(self, derivatives: Sequence[Array]) -> tuple[Array, Array]:
-        """The uncertainty of y - f(x), and the error in each x that goes with a misfit of that."""
+        """The uncertainty of y - f(x), and the likeliest error in each x for such a misfit."""
         parts = np.array([*map(times, -self.sizes, derivatives), self.sizes[-1]])
         largest = np.abs(parts).max(0)
         parts /= np.where(largest > 0, largest, 1.0)
@@ -43,15 +43,15 @@ class OwnErrors(NamedTuple):
 
 
 def own_errors(given: Sequence[Value], rest: Sequence[Value]) -> OwnErrors:
-    """What `without_scatter` took from the predictors and y."""
+    """The errors that `without_scatter` removed from the predictors and y."""
     shape = given[0].shape
     sizes, dof = np.zeros((len(given), *shape)), np.inf
     own: dict[int, Jacobian] = {}
     for row, (whole, part) in enumerate(zip(given, rest, strict=True)):
         if whole is not part:
             own[row] = whole.jacobian - part.jacobian
-            figures = components_of_array(whole.nominal, own[row])
-            sizes[row], dof = figures.standard, min(dof, float(figures.effective_dof.min()))
+            components = components_of_array(whole.nominal, own[row])
+            sizes[row], dof = components.standard, min(dof, float(components.effective_dof.min()))
     sources = {row: {e.source.id for r in given[row].inputs() for e in r.errors} for row in own}
     related = [pair for pair in combinations(own, 2) if sources[pair[0]] & sources[pair[1]]]
     if not related:
@@ -76,7 +76,7 @@ class Projection(NamedTuple):
 
 
 def projected(curve: Curve, parameters: Array, x: Array, y: Array, errors: OwnErrors) -> Projection:
-    """Each point's own χ² is minimised over its true x. It is NaN where that cannot be done."""
+    """Minimise each point's χ² over its true x. The misfit is NaN where that fails."""
     if not errors.in_x:
         return Projection(x, y - curve.values(x, parameters), errors.sizes[-1])
     unit = np.where(errors.sizes[:-1] > 0, errors.sizes[:-1], np.inf)
@@ -97,26 +97,26 @@ def projected(curve: Curve, parameters: Array, x: Array, y: Array, errors: OwnEr
 
 
 class _Search:
-    """A search for the true x of all points at once, in units of their standard uncertainties.
+    """A search for the true x of all points at once, in standard uncertainties.
 
-    The step to the nearest point of the tangent goes downhill, but on a tight bend it is far too
-    long or too short. So the secant rule sets its length, within a reach that halves whenever the
-    search turns back, which closes in on the minimum as bisection would.
+    The step to the nearest point of the tangent has the right direction, but on a tight bend the
+    wrong length. So the secant rule sets the length, within a limit that shrinks whenever the
+    search reverses.
     """
 
     def __init__(self, shape: tuple[int, ...]) -> None:
         self._move, self._step = np.zeros(shape), np.zeros(shape)
-        self._reach, self._growth = np.full(shape[1:], _REACH), np.full(shape[1:], 4.0)
+        self._limit, self._growth = np.full(shape[1:], _FIRST_MOVE), np.full(shape[1:], 4.0)
         self.settled: Array = np.zeros(shape[1:], bool)
 
     def next_move(self, step: Array, tolerance: Array) -> Array:
         size, moved, change = length(step, 0), length(self._move, 0), step - self._step
         lost, turned = ~np.isfinite(size), (step * self._move).sum(0) < 0
         self._growth[turned | lost] = 1.2
-        grown = np.maximum(self._reach, self._growth * moved)
-        self._reach = np.where(turned, 0.7 * moved, np.where(lost, moved / 4, grown))
+        grown = np.maximum(self._limit, self._growth * moved)
+        self._limit = np.where(turned, 0.7 * moved, np.where(lost, moved / 4, grown))
         rate = -(self._move * change).sum(0) / (change * change).sum(0)
-        far = np.minimum(np.where(rate > 0, rate * size, np.maximum(size, 2 * moved)), self._reach)
+        far = np.minimum(np.where(rate > 0, rate * size, np.maximum(size, 2 * moved)), self._limit)
         # The bend magnifies rounding in the step too.
         self.settled = (size <= tolerance) | (self.settled | (far <= tolerance)) & (size <= 1e-4)
         move = np.where(self.settled, 0.0, step * (far / size))

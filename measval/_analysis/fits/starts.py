@@ -1,4 +1,4 @@
-"""Where a weighted fit starts from, as its χ² may have several minima."""
+"""Choose the starting points of a weighted fit, because its χ² may have several minima."""
 
 from collections.abc import Iterator
 
@@ -9,7 +9,7 @@ from measval._analysis.fits.point_errors import OwnErrors
 from measval._core.arrays import Array
 from measval._errors import InputError
 
-# Points times directions, in all and at a time.
+# The limits on points times directions, in total and in one block.
 _SCANNED, _BLOCK = 400_000, 20_000
 
 
@@ -42,7 +42,7 @@ def _starts(problem: Problem, plain: Solution | None, found: list[Solution]) -> 
 
 
 def _reweighted(problem: Problem, errors: OwnErrors, solution: Solution) -> Array:
-    """The fit with each error in x taken as the error in y that the slope makes of it."""
+    """The fit with each error in x converted to an error in y, by the curve's slope."""
     for _ in range(3):
         sizes = errors.across(problem.derivatives(solution, errors))[0]
         if not sizes.all():
@@ -53,7 +53,7 @@ def _reweighted(problem: Problem, errors: OwnErrors, solution: Solution) -> Arra
 
 
 def _better_line(problem: Problem, errors: OwnErrors, best: Solution | None) -> Iterator[Array]:
-    """A line's χ² is a closed form in its slope, so every direction can be tried."""
+    """Try every direction of a line, whose χ² has a closed form. Yields any better start."""
     curve, rise = problem.curve, np.ptp(problem.y) / 2 or 1.0
     # In these units the points span ±1 both ways.
     x, y = curve.design(problem.x, curve.guess)[:, 1], problem.y / rise
@@ -61,20 +61,18 @@ def _better_line(problem: Problem, errors: OwnErrors, best: Solution | None) -> 
     in_y = errors.sizes[1] / rise
     both = 0.0 if errors.correlations is None else errors.correlations[0, 1] * in_x * in_y
 
-    def lines(derivatives: Array) -> Array:
-        weights = 1 / (in_y**2 - 2 * derivatives * both + (derivatives * in_x) ** 2)
-        levels = y - derivatives * x
+    def lines(slopes: Array) -> Array:
+        weights = 1 / (in_y**2 - 2 * slopes * both + (slopes * in_x) ** 2)
+        levels = y - slopes * x
         intercepts = np.vecdot(weights, levels) / weights.sum(1)
         return np.array([intercepts, np.vecdot(weights, (levels - intercepts[:, None]) ** 2)])
 
     # The more points there are, the smoother χ² is.
     count = int(np.clip(_SCANNED // len(y), 12, 360))
-    derivatives = np.tan((np.arange(count) + 0.25) * np.pi / count)
-    derivatives = np.append(derivatives, [] if best is None else best.parameters[1] / rise)
-    blocks = np.array_split(
-        derivatives[:, None], min(len(derivatives), 1 + count * len(y) // _BLOCK)
-    )
+    slopes = np.tan((np.arange(count) + 0.25) * np.pi / count)
+    slopes = np.append(slopes, [] if best is None else best.parameters[1] / rise)
+    blocks = np.array_split(slopes[:, None], min(len(slopes), 1 + count * len(y) // _BLOCK))
     with np.errstate(all="ignore"):
         intercepts, misfits = np.hstack([lines(block) for block in blocks])
     if (least := np.nan_to_num(misfits, nan=np.inf).argmin()) < count:
-        yield np.array([intercepts[least], derivatives[least]]) * rise
+        yield np.array([intercepts[least], slopes[least]]) * rise

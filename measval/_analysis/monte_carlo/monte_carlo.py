@@ -12,6 +12,7 @@ from measval._analysis.monte_carlo.sampler import Sampler
 from measval._analysis.monte_carlo.simulation import Simulation, batch_size
 from measval._callables.arguments import is_outside_domain, quietly
 from measval._callables.captured.varied import Varied
+from measval._callables.flat_vector import flat_nominals
 from measval._callables.progress import Progress
 from measval._core.arrays import Array, check_size
 from measval._core.number.measured import Measured
@@ -20,7 +21,7 @@ from measval._warnings import LinearizationWarning, warn
 
 _MAX_SAMPLES = 100_000_000
 _DEFAULT_SAMPLES = 20_000_000
-_TRIAL = 13  # draws that show whether the function takes arrays; no table is likely this long
+_TRIAL = 13  # draws that test whether f takes arrays; few of the user's arrays have this length
 
 
 @overload
@@ -101,7 +102,7 @@ def monte_carlo(
 def _simulated(
     model: Model, draws: int | None, rng: np.random.Generator, progress: bool
 ) -> tuple[Model, Sampler, Array, str | None]:
-    """The samples have a row for each draw, with all its results end to end."""
+    """Run the draws. The samples have a row for each draw, with all its results."""
     sampler = Sampler(Dependence(model.values))
     runner = _Runner(model, sampler.draw(np.random.default_rng(0), _TRIAL))
     size = len(runner.nominal)
@@ -132,14 +133,14 @@ class _Runner:
     def __init__(self, model: Model, trial: Array) -> None:
         self._model = model
         self._ndim = max(value.ndim for value in (*model.linear, *model.values))
-        self.nominal = np.concatenate([result.array.reshape(-1) for result in model.linear])
+        self.nominal = flat_nominals(model.linear)
         self.failure: str | None = None
         self.layout: str | None = None
         singly = np.array([self._single(draw) for draw in trial.T])
         inside = ~np.isnan(singly).all(axis=1)
         # How far the two ways may differ: a user's iteration stops later on an array.
-        reach = np.sort(np.nan_to_num(np.abs(singly - self.nominal), posinf=0.0), axis=0)
-        self._tolerance = 1e-5 * reach[len(reach) // 2]
+        spread = np.sort(np.nan_to_num(np.abs(singly - self.nominal), posinf=0.0), axis=0)
+        self._tolerance = 1e-5 * spread[len(spread) // 2]
         for layout in ("last", "first") if self._ndim else ("last",):
             try:
                 together = self._together(trial[:, inside], layout)
@@ -159,12 +160,10 @@ class _Runner:
                 self.fill(results[: count // 2], draws[:, : count // 2], meter)
                 self.fill(results[count // 2 :], draws[:, count // 2 :], meter)
                 return
-            row_indices = sorted(
-                {i for part in _by_result(self._model, results) for i in _telling(part)}
+            rows = sorted(
+                {i for part in _by_result(self._model, results) for i in _test_rows(part)}
             )
-            if self._agree(
-                results[row_indices], np.array([self._single(draws[:, i]) for i in row_indices])
-            ):
+            if self._agree(results[rows], np.array([self._single(draws[:, i]) for i in rows])):
                 meter.add(count)
                 return
             self.layout = None
@@ -210,16 +209,16 @@ class _Runner:
 
     def _agree(self, together: Array, singly: Array) -> bool:
         near = np.abs(together - singly) <= self._tolerance + 1e-14 * np.abs(singly)
-        # A scalar raises in a branch that np.where goes on to discard, so there the array is right.
+        # A single draw may raise in a branch that np.where discards. There the array is right.
         return bool(np.all(near | ~np.isfinite(singly)))
 
 
-def _telling(results: Array) -> list[int]:
-    """The draws most likely to show a branch taken for a whole array: the ends and extremes."""
+def _test_rows(results: Array) -> list[int]:
+    """The first, last and extreme draws, which best reveal a branch on a whole array."""
     rows = results.reshape(len(results), -1)
     totals = rows[:, 0] if rows.shape[1] == 1 else np.nansum(rows, axis=1)
-    row_indices = {0, len(totals) - 1, int(totals.argmin()), int(totals.argmax())}
+    rows_to_test = {0, len(totals) - 1, int(totals.argmin()), int(totals.argmax())}
     missing = np.isnan(totals)  # argmin and argmax have found the first of these
     if missing.any() and not missing.all():
-        row_indices |= {int(np.nanargmin(totals)), int(np.nanargmax(totals))}
-    return sorted(row_indices)
+        rows_to_test |= {int(np.nanargmin(totals)), int(np.nanargmax(totals))}
+    return sorted(rows_to_test)

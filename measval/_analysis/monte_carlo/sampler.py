@@ -1,4 +1,4 @@
-"""Random true values: each elemental source is drawn from its own distribution."""
+"""Draw random true values. Each elemental source is drawn from its own distribution."""
 
 import math
 from collections.abc import Callable, Hashable
@@ -22,9 +22,9 @@ _DISTRIBUTIONS: dict[str, _Draw] = {
 
 
 def _pair(distribution: str, rng: np.random.Generator, count: int) -> Array:
-    """The gain and the offset of a datasheet's limit, each mix of which keeps to that limit.
+    """Draw the gain and the offset of a datasheet's limit, so that any mix keeps that limit.
 
-    Seen from any direction, a point on a sphere is rectangular and one on a circle is arcsine.
+    The projection of a random point on a sphere is rectangular, and of one on a circle is arcsine.
     """
     if distribution == "triangular":
         first, second = (_pair("rectangular", rng, count) for _ in range(2))
@@ -47,7 +47,7 @@ class _Variables(NamedTuple):
 
 
 class _Estimates(NamedTuple):
-    """Some variables of finite dof, the estimate that each rests on, and those estimates' dof."""
+    """The variables that have finite dof, the estimate of each, and those estimates' dof."""
 
     rows: Array
     estimate: Array
@@ -65,7 +65,7 @@ class _Estimates(NamedTuple):
 
 
 class Sampler:
-    """Draws of some values' true values, as columns."""
+    """Draws the true values of some values, with a column for each draw."""
 
     def __init__(self, dependence: Dependence) -> None:
         centres = np.zeros(dependence.space.size)
@@ -103,8 +103,10 @@ class Sampler:
         rows, estimate, dof = self._bounded
         if len(dof):
             # JCGM 101 §6.4.3: the limits are themselves known only to within a rectangle.
-            doubt = 1 / np.sqrt(2 * dof)
-            widths = rng.uniform(np.maximum(1 - doubt, 0), 1 + doubt, (len(dof), count))
+            relative_error = 1 / np.sqrt(2 * dof)
+            widths = rng.uniform(
+                np.maximum(1 - relative_error, 0), 1 + relative_error, (len(dof), count)
+            )
             errors[rows] *= widths[estimate]
         values: Array = self._effects @ errors
         values += self._centre[:, None]
@@ -144,9 +146,9 @@ def _variables(dependence: Dependence) -> _Variables:
 
 
 def _merged(variables: _Variables) -> _Variables:
-    """Normal errors of one estimate that reach one value alone add up to one normal error.
+    """Join the normal errors that share an estimate and affect only one value.
 
-    So the mean of a million readings costs no more to draw than one reading.
+    So the mean of a million readings is as fast to draw as one reading.
     """
     from scipy.sparse import hstack
 
@@ -165,7 +167,7 @@ def _merged(variables: _Variables) -> _Variables:
 
 
 def _ordered(variables: _Variables) -> _Variables:
-    """By what they do. Ids differ from process to process, and a seed must not."""
+    """Sort the variables by their effects, so that a seed gives the same draws in any process."""
     weights = np.sqrt(np.arange(variables.effects.shape[0]) + math.pi)
     mark = variables.effects.T @ weights
     estimate_mark = np.bincount(variables.estimate + 1, np.abs(mark))[variables.estimate + 1]

@@ -1,4 +1,4 @@
-"""What a Monte Carlo run found, and what that says of the first-order result."""
+"""`Simulation`: the result of a Monte Carlo run, and its test of the first-order result."""
 
 import math
 from functools import cached_property
@@ -9,7 +9,7 @@ import pint
 
 from measval._analysis.measurement_model import Dependence
 from measval._analysis.monte_carlo.sampler import Sampler
-from measval._core.arrays import Array, Numeric, plain, read_only
+from measval._core.arrays import Array, FloatOrArray, Numeric, plain, read_only
 from measval._core.number.measured import Measured, wrap
 from measval._core.uncertainty.models import check_confidence
 from measval._core.value import Value
@@ -25,7 +25,7 @@ def batch_size(width: int) -> int:
 
 
 class Simulation:
-    """The result of `monte_carlo`. Figures are floats, or arrays for an array result."""
+    """The result of `monte_carlo`. Its numbers are floats, or arrays for an array result."""
 
     def __init__(
         self, samples: Array, linear: Value, sampler: Sampler, calculated: list[str]
@@ -50,7 +50,7 @@ class Simulation:
 
     @property
     def units(self) -> pint.Unit:
-        """The pint Unit of the samples and figures."""
+        """The pint Unit of the samples and their statistics."""
         return cast(pint.Unit, self._linear.unit.pint)
 
     @property
@@ -69,12 +69,12 @@ class Simulation:
         return plain(self._outside)
 
     @property
-    def mean(self) -> Any:
+    def mean(self) -> FloatOrArray:
         """The mean of the samples."""
         return self._moments[0]
 
     @property
-    def std(self) -> Any:
+    def std(self) -> FloatOrArray:
         """Their standard deviation. It does not settle if a source has 2 dof or fewer."""
         return self._moments[1]
 
@@ -82,7 +82,9 @@ class Simulation:
     def _moments(self) -> tuple[Any, Any]:
         return self._by_element(_mean_and_std)
 
-    def interval(self, confidence: float = 0.95, shortest: bool = False) -> tuple[Any, Any]:
+    def interval(
+        self, confidence: float = 0.95, shortest: bool = False
+    ) -> tuple[FloatOrArray, FloatOrArray]:
         """The coverage interval with equal tails, or the shortest one (JCGM 101 §7.7)."""
         check_confidence(confidence)
         if shortest:
@@ -110,13 +112,13 @@ class Simulation:
         digit of this run's. `verdict` gives the cause of a failure.
         """
         inside = self._outside <= _MOST_OUTSIDE * self._draws
-        return plain((self._gap <= self._tolerance) & inside)
+        return plain((self._difference <= self._tolerance) & inside)
 
     @cached_property
-    def _gap(self) -> Array:
+    def _difference(self) -> Array:
         with np.errstate(invalid="ignore"):
-            gaps = np.subtract(self.interval(), self.linear.interval("gum"))
-        return np.asarray(np.abs(gaps).max(axis=0))
+            differences = np.subtract(self.interval(), self.linear.interval("gum"))
+        return np.asarray(np.abs(differences).max(axis=0))
 
     @cached_property
     def _tolerance(self) -> Array:
@@ -131,14 +133,16 @@ class Simulation:
         if not failed.any():
             return "The first-order result is valid."
         with np.errstate(all="ignore"):
-            excess = np.where(failed, np.nan_to_num(self._gap / self._tolerance, nan=np.inf), -1)
+            excess = np.where(
+                failed, np.nan_to_num(self._difference / self._tolerance, nan=np.inf), -1
+            )
         worst = tuple(map(int, np.unravel_index(excess.argmax(), failed.shape)))
         where = f" at {failed.sum():,} of {failed.size:,} elements; at {list(worst)}"
         cause = self._cause(worst)
         return f"The first-order result is not validated{where if worst else ''}: {cause}."
 
     def _cause(self, position: tuple[int, ...]) -> str:
-        """Simulate the linear model too: what is wrong with that is not the function's fault."""
+        """Why validation failed. The linear model is simulated too, to separate the causes."""
         if np.asarray(self._outside)[position] > _MOST_OUTSIDE * self._draws:
             return "the errors reach outside the function's domain"
         linear = self.linear[position] if position else self.linear
@@ -181,9 +185,11 @@ class Simulation:
             for name, row in rows.items():
                 mean, u, lower, upper = (_to_match(x, self.std) for x in row)
                 lines.append(f"{name}: mean {mean}, u {u}, 95 % interval {lower} to {upper}")
-            if not self.validates_linear and math.isfinite(self._gap):
-                gap, allowed = float(self._gap), float(self._tolerance)
-                lines.append(f"The ends differ by up to {gap:.2g}; the test allows {allowed:.2g}.")
+            if not self.validates_linear and math.isfinite(self._difference):
+                difference, allowed = float(self._difference), float(self._tolerance)
+                lines.append(
+                    f"The ends differ by up to {difference:.2g}; the test allows {allowed:.2g}."
+                )
         lines.append(self.verdict)
         if self._least_dof <= 2:
             lines.append("A source has 2 dof or fewer, so u does not settle: use the interval.")
@@ -194,7 +200,7 @@ class Simulation:
 
 
 def _mean_and_std(samples: Array) -> tuple[float, float]:
-    """Centred and scaled first, so that squares neither overflow nor underflow."""
+    """The mean and standard deviation, scaled so that squares cannot overflow or underflow."""
     apart = samples - samples[0]
     scale = float(max(apart.max(), -apart.min())) or 1.0
     apart /= scale
@@ -221,7 +227,7 @@ def _half_of_second_digit(u: float) -> float:
 
 
 def _to_match(number: float, u: float) -> str:
-    """To the place of u's third significant digit."""
+    """The number as text, rounded at u's third significant digit."""
     if not (u > 0 and math.isfinite(u + number)):
         return f"{number:.12g}"
     place = math.floor(math.log10(u)) - 2

@@ -1,1 +1,1 @@
-"""Data reconciliation."""
+"""Data reconciliation. Start at `reconciliation.py`."""

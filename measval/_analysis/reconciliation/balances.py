@@ -1,4 +1,4 @@
-"""A user's balances, taken to first order at any values of the readings."""
+"""Linearise the user's balance equations at any values of the readings."""
 
 from typing import Any, NamedTuple
 
@@ -11,7 +11,7 @@ from measval._analysis.error_factor import (
     own_and_shared,
     row_sizes,
 )
-from measval._callables.arguments import Nest
+from measval._callables.arguments import Nest, everything
 from measval._callables.captured.varied import Varied
 from measval._callables.flat_vector import end_to_end, shaped_like
 from measval._core.arrays import Array
@@ -22,6 +22,7 @@ from measval._core.autodiff.jacobian import Jacobian, mapped_terms
 from measval._core.autodiff.joining import concatenated
 from measval._core.autodiff.sparse import chain
 from measval._core.autodiff.sparse.chain import Sparse
+from measval._core.number.kernel import noting_comparisons
 from measval._core.ops.coercion import as_value, in_unit
 from measval._core.units.rules import comparable
 from measval._core.units.unit import NUMBER
@@ -41,13 +42,13 @@ class Tangent(NamedTuple):
 
     @property
     def finite(self) -> Array:
-        """Which balances have a value and slopes."""
+        """Which balances have a finite value and finite derivatives."""
         sizes = row_sizes(self.derivatives) + row_sizes(self.constant_errors)
         return np.asarray(np.isfinite(self.residuals) & np.isfinite(sizes))
 
 
 class Balances:
-    """A function as a flat row of residuals, of a flat row of uncertain `readings`."""
+    """The user's function, as a flat row of residuals of a flat row of `readings`."""
 
     def __init__(self, function: Varied) -> None:
         self._function, self.values, self.names = function, function.values, function.names
@@ -63,10 +64,10 @@ class Balances:
         self.standard = row_sizes(self._errors)
         if np.isinf(whole.nominal).any() or not np.isfinite(self.standard).all():
             raise InputError("a reading or its uncertainty is not finite, so it cannot be weighted")
-        # The function sees one new input in place of the readings' own, which parts its slopes
-        # from those of any constants. It has their sizes, as black boxes step by them.
+        # The function gets one new input for all readings, which separates their derivatives from
+        # those of any constants. It has their sizes, because `propagate` uses them as steps.
         source = Source(new_id(), "precision", False, new_id())
-        self._probe = Input(whole.nominal, NUMBER, (Error(source, 1.0, 0.0, self.standard),))
+        self._trial = Input(whole.nominal, NUMBER, (Error(source, 1.0, 0.0, self.standard),))
         self._form, self._first = self._called(whole.nominal)
         self._kept = np.arange(sum(value.array.size for value in self._first))
         self.start = self._tangent(whole.nominal, self._first)
@@ -101,8 +102,9 @@ class Balances:
         return self._function.arguments(shaped_like(self.values, readings))
 
     def _called(self, point: Array) -> tuple[Nest, list[Value]]:
-        readings = of_input(self._probe)._replace(nominal=point)
-        form = Nest(self._function(shaped_like(self.values, readings)), lambda _: True)
+        readings = of_input(self._trial)._replace(nominal=point)
+        with noting_comparisons(None):
+            form = Nest(self._function(shaped_like(self.values, readings)), everything)
         for each in form.leaves:
             if each is None or isinstance(each, bool) or getattr(each, "dtype", None) == np.bool_:
                 raise UnsupportedError(
@@ -125,11 +127,11 @@ class Balances:
             raise InputError("balances returned nothing: return a residual for each balance")
         whole, count = end_to_end(residuals), len(self._kept)
         space, matrix = written_out(whole.jacobian.taken(self._kept))
-        start = space.start_of.get(self._probe.id)
-        probed = np.arange(0) if start is None else start + np.arange(len(point))
-        derivatives = _zeros(count, len(point)) if start is None else matrix[:, probed]
-        others = Space(each for each in space.inputs if each.id != self._probe.id)
-        rest = matrix[:, np.delete(np.arange(space.size), probed)]
+        start = space.start_of.get(self._trial.id)
+        own = np.arange(0) if start is None else start + np.arange(len(point))
+        derivatives = _zeros(count, len(point)) if start is None else matrix[:, own]
+        others = Space(each for each in space.inputs if each.id != self._trial.id)
+        rest = matrix[:, np.delete(np.arange(space.size), own)]
         terms = mapped_terms([(rest, Basis(others, (), (others.size,)))], (count,))
         constants = Jacobian((count,), terms)
         errors = self._errors, _zeros(count, self._errors.shape[1])
@@ -139,7 +141,7 @@ class Balances:
         return Tangent(point, whole.nominal[self._kept], derivatives, constants, *errors)
 
     def _leave_out_missing(self) -> int:
-        """A balance with a missing reading says nothing. Returns how many there are."""
+        """Drop the balances that have a missing reading, and return their number."""
         lost = np.isnan(self.start.residuals) & (abs(self.start.derivatives) @ self.missing != 0)
         if lost.all():
             raise InputError("every balance has a missing reading (NaN), so none can be closed")

@@ -1,4 +1,4 @@
-"""The least errors that close some balances, by projecting onto their tangents in turn."""
+"""Find the smallest corrections that close the balances, by repeated linear least squares."""
 
 import numpy as np
 
@@ -15,8 +15,8 @@ _STEPS = 200
 _HALVINGS = 30
 _PATIENCE = 5
 _CANCELLED = 1e-11  # of the errors that go into a balance
-_REDUNDANT = 1e-8  # above the noise of numerical slopes
-# Steps, in standard uncertainties. Noisy balances stall before they settle.
+_REDUNDANT = 1e-8  # above the noise of numerical derivatives
+# Step sizes in standard uncertainties. Noisy balances stop improving before they converge.
 _SETTLED, _STALLED = 1e-10, 1e-3
 
 
@@ -43,14 +43,14 @@ class Projection:
         self.whitener: Array = whitener * scales
 
     def holds_for(self, other: Tangent) -> bool:
-        """Whether the balances are straight between the two."""
+        """Whether another tangent has the same derivatives, so that this projection holds."""
         mine = self._tangent
         if mine.constants.terms or other.constants.terms:
             return False
         return not (mine.derivatives != other.derivatives).nnz
 
     def gains(self) -> Array:
-        """How much each residual takes off each reading."""
+        """The correction of each reading per unit of each residual."""
         return np.asarray(self._tangent.reading_errors @ self.axes @ self.whitener)
 
 
@@ -103,7 +103,7 @@ class Closure:
             stalled = min(sizes[:-_PATIENCE]) <= min(sizes[-_PATIENCE:]) and sizes[-1] <= _STALLED
             if sizes[-1] <= _SETTLED or stalled:
                 return
-            # Sharply curved balances make the projections swing. Aitken's rule damps that.
+            # Sharply curved balances make the iteration oscillate. Aitken's rule damps that.
             change = step / scale - last
             if last @ change < 0:
                 share = float(np.clip(-share * (last @ change) / (change @ change), 0.01, 1.0))
@@ -133,7 +133,7 @@ class Closure:
         return None
 
     def _check_closed(self) -> None:
-        """What least squares left open is a demand that no errors can meet."""
+        """Raise if a balance is still open, which means that no errors can close it."""
         projection, tangent = self.projection, self.tangent
         left = np.abs(self._imbalance - projection.factor @ (projection.axes @ self.misfit))
         terms = abs(tangent.derivatives) @ np.abs(np.nan_to_num(self.point))

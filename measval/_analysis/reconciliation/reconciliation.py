@@ -134,7 +134,7 @@ class Reconciliation:
         shown, digits = self._order[:count], table_digits()
         before, after = self._before[shown], self._after[shown]
         wide, narrow = before.uncertainty().tolist(), after.uncertainty().tolist()
-        # A reading that the balances fix outright is left with rounding alone.
+        # If the balances fix a reading completely, its U is only rounding error.
         narrow = [0.0 if u < 1e-12 * was else u for u, was in zip(narrow, wide, strict=True)]
         sizes = [min(u or was, was) for u, was in zip(narrow, wide, strict=True)]
 

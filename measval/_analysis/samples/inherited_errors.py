@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from measval._analysis.samples.scatter import readings_of
-from measval._analysis.samples.spread import Spread, length
+from measval._analysis.samples.spread import Spread, is_far_below, length
 from measval._core.arrays import Array, Numeric
 from measval._core.autodiff.inputs import Error, History, Input, Replaced
 from measval._core.autodiff.jacobian import Jacobian
@@ -54,13 +54,10 @@ def _own_precision(value: Value, readings: Input, used: Array, samples: Spread) 
 
 def _compare_scatter(stated: Numeric, samples: Spread) -> None:
     """Warn if the scatter is far below `stated`, the rss of the readings' precisions."""
-    from scipy.special import chdtr
-
     with np.errstate(all="ignore"):
         stated = stated / np.sqrt(samples.size)
         ratio, dof = np.asarray(samples.standard_deviation / stated), samples.size - 1
-        unlikely = chdtr(dof, dof * ratio**2) < 1e-6 / ratio.size
-    low = (ratio > 0) & (ratio < 1 / 3) & unlikely
+        low = (ratio > 0) & is_far_below(ratio, dof, 1e-6 / ratio.size)
     if low.any():
         warn(
             f"the readings scatter by only {ratio[low].min():.2g} times their stated precision, "

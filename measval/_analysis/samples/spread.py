@@ -99,3 +99,17 @@ def spread(readings: Array) -> Spread:
 def batch_sums(series: Array, batch: int) -> Array:
     """The sums of each `batch` neighbours along the last axis. The last may have fewer."""
     return np.add.reduceat(series, np.arange(0, series.shape[-1], batch), axis=-1)
+
+
+def is_far_above(chi_squared: float, dof: int, error_dof: float, level: float = 1e-6) -> bool:
+    """Whether χ² is too large for stated errors that have `error_dof`, by an F test at `level`."""
+    from scipy.special import fdtrc
+
+    return bool(fdtrc(dof, min(error_dof, 1e9), chi_squared / dof) < level)
+
+
+def is_far_below(ratio: Any, dof: Any, level: float = 1e-6) -> Any:
+    """Whether scatter of `ratio` times the stated precision is under a third, and significant."""
+    from scipy.special import chdtr
+
+    return (ratio < 1 / 3) & (chdtr(dof, dof * ratio**2) < level)

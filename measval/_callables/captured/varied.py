@@ -8,6 +8,7 @@ import numpy as np
 from measval._callables.arguments import Nest, checked_function, is_measured, quietly
 from measval._callables.captured.proxy import Proxy, proxy_for
 from measval._callables.captured.search import CapturedValues, Node
+from measval._callables.flat_vector import flat_nominals
 from measval._core.arrays import Array
 from measval._core.autodiff.inputs import Input
 from measval._core.number.measured import Measured, wrap
@@ -118,7 +119,7 @@ class Varied:
             moved = {node: _nudged(self._own[node], sign, tag) for node, tag in tags.items()}
             results = _results(self._run(given | moved, set()))
             reached = {each.id for result in results for each in result.inputs()}
-            change = _numbers(results) - _numbers(_results(base))
+            change = flat_nominals(results) - flat_nominals(_results(base))
             return np.nan_to_num(change), {node for node in which if tags[node].id in reached}
 
         def is_followed(node: Node) -> bool:
@@ -139,7 +140,3 @@ def _nudged(value: Value, sign: int, tag: Input) -> Value:
 
 def _results(returned: Any) -> list[Value]:
     return list(map(as_value, Nest(returned, lambda x: not isinstance(x, str | None)).leaves))
-
-
-def _numbers(results: list[Value]) -> Array:
-    return np.concatenate([result.array.reshape(-1) for result in results])

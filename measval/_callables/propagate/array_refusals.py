@@ -1,4 +1,4 @@
-"""Telling that a function takes only scalars, even if it hides its failure on an array."""
+"""Detect that a function takes only scalars, even if it hides its failure on an array."""
 
 from typing import Any
 
@@ -10,19 +10,19 @@ from measval._callables.propagate.float_call import FloatCall
 
 
 def wants_scalars(error: Exception) -> bool:
-    """The ways in which `float` and `if` refuse an array."""
+    """Whether it is the error that `float` or `if` raises for an array."""
     usual = "ambiguous" in str(error) or "sequence" in str(error)
     return isinstance(error, TypeError) or (isinstance(error, ValueError) and usual)
 
 
 def is_about_shapes(error: Exception) -> bool:
-    """From a function of arrays, to which single numbers would mean something else."""
+    """Whether the error comes from a function of arrays, which must not get scalars."""
     about = "shape" in str(error) or isinstance(error, np.linalg.LinAlgError)
     return about and not wants_scalars(error)
 
 
 def ignores_records(evaluation: Evaluation) -> bool:
-    """Whether the results have no rows, and stay as they are when every record is changed."""
+    """Whether the results are scalars that do not change when every array does."""
     records = {n: each.array for n, each in enumerate(evaluation.arguments) if each.shape}
     results = [each.nominal for each in evaluation.results.values()]
     if not records or not results or any(map(np.shape, results)):
@@ -34,7 +34,7 @@ def ignores_records(evaluation: Evaluation) -> bool:
 
 
 def swallows_refusal(call: FloatCall) -> bool:
-    """Whether f asks an array for one number and goes on, as it does under a bare `except:`."""
+    """Whether f converts an array to one number and catches the error that follows."""
     refused = []
 
     class Watched(np.ndarray[Any, Any]):

@@ -1,4 +1,4 @@
-"""A call with measured values: choosing how to run f, and putting errors on what it returns."""
+"""Run one call of a float function on measured values, and put the errors on its results."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -39,26 +39,25 @@ from measval._callables.propagate.float_call import (
     carries_errors,
     checked_for_change,
 )
-from measval._callables.propagate.missing_readings import Gaps
-from measval._callables.propagate.numerical_jacobian import MixingError, Probe
+from measval._callables.propagate.missing_readings import MissingReadings
+from measval._callables.propagate.numerical_jacobian import MixingError, NumericalJacobian
 from measval._core.arrays import Shape
+from measval._core.number.kernel import noting_comparisons
 from measval._core.number.measured import wrap
 from measval._core.ops.coercion import NotNumericError
 from measval._core.value import build, exact
 from measval._errors import UnsupportedError
 from measval._warnings import LinearizationWarning, muted, warn
 
-# While `solve` listens, each call that takes slopes adds whether one of them was unclear.
-unclear_derivatives: ContextVar[list[bool] | None] = ContextVar(
-    "measval_unclear_slopes", default=None
-)
+# While `solve` has set a list here, each call adds whether one of its derivatives was unreliable.
+unclear_derivatives: ContextVar[list[bool] | None] = ContextVar("measval_unclear", default=None)
 
-# Makes the stand-in for an object among the results, from the call that gives it.
+# Makes the proxy for an object among the results, from the call that returns it.
 ObjectMaker = Callable[[FloatCall, Declared, Made], Any]
 
 
 class BlackBox:
-    """`returns` is the least that f must give back for the errors not to have been dropped."""
+    """A wrapped function. If it returns less than `returns`, the errors would be dropped."""
 
     def __init__(
         self,
@@ -76,6 +75,7 @@ class BlackBox:
         self._binder = Binder(f, self._name, self.names, declared)
         self._returns = returns
 
+    @noting_comparisons(None)
     def call(self, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
         if not (any(map(carries_errors, args)) or _holds_errors((args, kwargs))):
             return self._with_output_units(self._f(*args, **kwargs))
@@ -98,7 +98,7 @@ class BlackBox:
                 whole = bound([each for each in floats if np.isnan(np.asarray(each)).any()])
                 try:
                     return self._on_whole_arrays(whole, progress, hides_failure)
-                except _UnknowableError:
+                except _NoReadingError:
                     return self._missing(bound(arrays))
                 except _WholeCallError as error:
                     failure = error.args[0]
@@ -107,7 +107,7 @@ class BlackBox:
             return self._by_rows(map(bound, choices), failure, bound([]), progress)
 
     def _with_output_units(self, returned: Any) -> Any:
-        """For a call on plain numbers, which may still use a value of its own."""
+        """Give units to the result of a call on plain numbers, if it used a value of its own."""
         if self._declared.output is None or not Nest(returned, is_measured).leaves:
             return returned
         nest = Nest(returned, lambda thing: not (is_label(thing) or is_object(thing)))
@@ -117,31 +117,31 @@ class BlackBox:
     def _on_whole_arrays(
         self, call: FloatCall, progress: Progress, hides_failure: Callable[[], bool]
     ) -> Any:
-        gaps = Gaps(call.arguments)
+        missing = MissingReadings(call.arguments)
         evaluation: Evaluation | None = None
-        if gaps.are_everywhere:
+        if missing.are_everywhere:
             with exploring():
-                evaluation = WholeArrays(call, self._declared, gaps.stand_ins)
+                evaluation = WholeArrays(call, self._declared, missing.fillers)
             if evaluation is None:
-                raise _UnknowableError
-        evaluation = evaluation or self._started(call, gaps.stand_ins)
+                raise _NoReadingError
+        evaluation = evaluation or self._started(call, missing.fillers)
         hidden = _WholeCallError(UnsupportedError(f"{self._name} takes scalars only"))
         if ignores_records(evaluation) and hides_failure():
             raise hidden
         try:
-            if gaps.places:
-                gaps.cut_from(evaluation)
-            probe = self._probed(evaluation, progress, list(gaps.places))
+            if missing.places:
+                missing.cut_from(evaluation)
+            found = self._differentiated(evaluation, progress, list(missing.places))
         except MixingError:
             evaluation = self._started(call, {})
-            probe = self._probed(evaluation, progress)
-        if probe is not None and probe.has_idle and hides_failure():
+            found = self._differentiated(evaluation, progress)
+        if found is not None and found.has_idle and hides_failure():
             raise hidden
-        return self._carried(evaluation, probe)
+        return self._with_errors(evaluation, found)
 
-    def _started(self, call: FloatCall, stand_ins: dict[int, Any]) -> Evaluation:
+    def _started(self, call: FloatCall, fillers: dict[int, Any]) -> Evaluation:
         try:
-            return WholeArrays(call, self._declared, stand_ins)
+            return WholeArrays(call, self._declared, fillers)
         except Exception as error:
             raise _WholeCallError(error) from None
 
@@ -152,7 +152,7 @@ class BlackBox:
         whole: FloatCall,
         progress: Progress,
     ) -> Any:
-        """`failure` is how the call on whole arrays ended."""
+        """Call f row by row. `failure` is the error of the call on whole arrays, if any."""
         row_failures: list[Any] = []
         for call in calls if failure is None or not is_about_shapes(failure) else ():
             if _rows(call):
@@ -163,19 +163,19 @@ class BlackBox:
                     continue
                 if not evaluation.complete.any():
                     return self._missing(evaluation.call)
-                return self._carried(evaluation, self._probed(evaluation, progress))
+                return self._with_errors(evaluation, self._differentiated(evaluation, progress))
         if row_failures and (failure is None or wants_scalars(failure)):
             raise row_failures[0] from None
-        if failure is not None and not Gaps(whole.arguments).places:
+        if failure is not None and not MissingReadings(whole.arguments).places:
             raise failure
         if failure is None:
             raise UnsupportedError(f"the arguments of {self._name} have different numbers of rows")
-        # It was the stand-ins that f could not take.
-        with_gaps = WholeArrays(whole, self._declared)
-        return self._carried(with_gaps, self._probed(with_gaps, progress))
+        # f failed because of the numbers that filled the missing readings.
+        unfilled = WholeArrays(whole, self._declared)
+        return self._with_errors(unfilled, self._differentiated(unfilled, progress))
 
     def _missing(self, call: FloatCall) -> Any:
-        """Where f cannot be run at all, only `output` tells what form its result has."""
+        """A missing result, in the form that `output` declares, where f cannot be run at all."""
         output = self._declared.output
         if call.constructs:
             return self._make_object(call, self._declared, Made([]))
@@ -184,26 +184,26 @@ class BlackBox:
         values = [self._declared.result(nothing, path, self._name) for path in form.paths]
         return form.filled([_labelled(wrap(value), call) for value in values])
 
-    def _probed(
-        self, evaluation: Evaluation, progress: Progress, gappy: Sequence[int] = ()
-    ) -> Probe | None:
+    def _differentiated(
+        self, evaluation: Evaluation, progress: Progress, incomplete: Sequence[int] = ()
+    ) -> NumericalJacobian | None:
         if not evaluation.results or all(each.is_exact for each in evaluation.arguments):
             return None
         with quietly():
-            probe = Probe(evaluation, progress, gappy)
+            found = NumericalJacobian(evaluation, progress, incomplete)
         evaluation.restore()
-        return probe
+        return found
 
-    def _carried(self, evaluation: Evaluation, probe: Probe | None) -> Any:
+    def _with_errors(self, evaluation: Evaluation, found: NumericalJacobian | None) -> Any:
         call, results = evaluation.call, evaluation.results
         outcomes = list(evaluation.outcomes)
         if not (results or any(type(each) is Made for each in outcomes)):
             self._check_labels(evaluation.returned.leaves)
         # A result has errors of its own where f uses a Measured that is not an argument.
         jacobians = [result.jacobian for result in results.values()]
-        if probe is not None:
-            jacobians = [a + b for a, b in zip(jacobians, probe.jacobians, strict=True)]
-            self._tell_of(probe, call)
+        if found is not None:
+            jacobians = [a + b for a, b in zip(jacobians, found.jacobians, strict=True)]
+            self._warn_if_unreliable(found, call)
         for (at, result), jacobian in zip(results.items(), jacobians, strict=True):
             outcomes[at] = wrap(build(result.nominal, result.unit, jacobian))
         for at, outcome in enumerate(outcomes):
@@ -230,18 +230,18 @@ class BlackBox:
 
         return self._make_object(call._replace(run=run), self._declared.of_part(path), made)
 
-    def _tell_of(self, probe: Probe, call: FloatCall) -> None:
+    def _warn_if_unreliable(self, found: NumericalJacobian, call: FloatCall) -> None:
         listener = unclear_derivatives.get()
         if listener is not None:
-            listener.append(probe.unclear)
-        if probe.doubtful:
+            listener.append(found.unclear)
+        if found.unreliable:
             names = ", ".join(
                 call.arguments[number].name + (f" (first in row {row})" if row is not None else "")
-                for number, row in sorted(probe.doubtful.items())[:5]
+                for number, row in sorted(found.unreliable.items())[:5]
             )
             warn(
                 f"{self._name} has no clear slope with respect to {names} at this value: it "
-                "jumps, is infinitely steep, or its rounding or solver tolerance swamps the "
+                "jumps, is infinitely steep, or its rounding or solver tolerance hides the "
                 "change, so its first-order uncertainty is unreliable. Tighten the tolerance, or "
                 "use measval.monte_carlo",
                 LinearizationWarning,
@@ -249,11 +249,11 @@ class BlackBox:
 
 
 class _WholeCallError(Exception):
-    """Holds a failure at the nominal values, to tell it from any that comes later."""
+    """Wraps a failure at the nominal values, to separate it from any later one."""
 
 
-class _UnknowableError(Exception):
-    """An argument has no reading at all, and f failed at the guess that stood in for it."""
+class _NoReadingError(Exception):
+    """An argument has only missing readings, and f failed at the number that filled them."""
 
 
 def _holds_errors(things: Any) -> bool:
@@ -261,7 +261,7 @@ def _holds_errors(things: Any) -> bool:
 
 
 def _is_record(thing: Any) -> bool:
-    """Of those that f gets as they are, unless it has to be called row by row."""
+    """Whether it is a plain list or array, which is split only if f is called row by row."""
     if isinstance(thing, list):
         return all(
             isinstance(each, int | float | str) or (is_measured(each) and not np.ndim(each))
@@ -283,7 +283,7 @@ def _fits(record: Any, call: FloatCall) -> bool:
 
 
 def _labelled(outcome: Any, call: FloatCall) -> Any:
-    """As a column, if it has a row for each of an argument's labels."""
+    """The result as a Series, if it has a row for each label of a Series argument."""
     index = next((each.index for each in call.arguments if each.index is not None), None)
     if index is None or getattr(outcome, "shape", None) != (len(index),):
         return outcome

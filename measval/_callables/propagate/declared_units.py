@@ -1,4 +1,4 @@
-"""What `inputs=` and `output=` say about a function's arguments and results."""
+"""The units that `inputs=` and `output=` declare for a function's arguments and results."""
 
 import inspect
 from collections.abc import Mapping, Sequence
@@ -52,7 +52,7 @@ class Declared(NamedTuple):
         return self.takes_quantities or _is_word(self.inputs, "SI")
 
     def of_member(self, name: Any, positional: bool = False) -> "Declared":
-        """For a member of a module, class or object. Units by position are passed on if asked."""
+        """The units for a member of a module, class or object; by position too, if asked."""
         output = self.output
         if isinstance(output, Mapping) or output is None:
             output = (output or {}).get(name, self.by_name.get(name))
@@ -60,7 +60,7 @@ class Declared(NamedTuple):
         return Declared(inputs, output, self.by_name)
 
     def of_part(self, path: Path) -> "Declared":
-        """For an object among the results."""
+        """The units for an object among the results."""
         return self._replace(output=_declared_for(self.output, path, "output"))
 
     def check_parameters(self, f: Any, names: Sequence[str]) -> None:
@@ -113,7 +113,7 @@ class Declared(NamedTuple):
         return as_reading(as_value(thing, f"the result of {name}"), _one(units, "output"))
 
     def _of_argument(self, key: int | str, names: Sequence[str]) -> Any:
-        """A call may give an argument by position or by name, whichever way it was declared."""
+        """The declared units of an argument, whether it is passed by position or by name."""
         if self._is_for_all:
             return self.inputs
         if isinstance(self.inputs, Mapping):
@@ -134,7 +134,7 @@ def _is_word(declared: Any, word: str) -> bool:
 
 
 def _declared_for(declared: Any, path: Path, what: str) -> Any:
-    """Units that are declared for a container hold for all that is in it."""
+    """The units for an item. Those that are declared for a container hold for all its items."""
     for key in path:
         if is_one_unit(declared):
             break
@@ -152,9 +152,10 @@ def _one(declared: Any, what: str) -> Any:
 
 
 def _in_si(unit: Unit) -> Unit:
-    """Not pint's base units, which are those of whatever system its registry has been set to."""
+    """The SI base units. pint's base units cannot be used, as they follow the registry's system."""
     if unit.has_gauge:
-        return as_unit("Pa", unit)  # to be refused, with the advice about the barometer
+        # the conversion is then refused, with advice about the barometer
+        return as_unit("Pa", unit)
     if not unit.dimensions.keys() <= _BASE_UNITS.keys():
         raise UnitError(f"{unit} has no SI base units: declare this argument's units by name")
     powers = {_BASE_UNITS[dimension]: power for dimension, power in unit.dimensions.items()}

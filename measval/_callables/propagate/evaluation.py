@@ -1,4 +1,4 @@
-"""Running a call on floats: on whole arrays where f takes them, and otherwise row by row."""
+"""Run a call on floats: on whole arrays if f takes them, and otherwise row by row."""
 
 import dataclasses
 import math
@@ -29,13 +29,13 @@ from measval._errors import InputError, MeasvalError
 
 
 class Made(NamedTuple):
-    """An object among the results: each one that was made, after the numbers that made it."""
+    """An object among the results: each instance that f made, with the numbers that made it."""
 
     examples: list[tuple[Sequence[Any], Any]]
 
 
 def is_label(thing: Any) -> bool:
-    """Text, flags and None pass through."""
+    """Whether it is text, a flag, None or the like, which gets no errors."""
     flags = getattr(getattr(thing, "dtype", None), "kind", "") in ("b", "U", "S")
     return (
         flags or thing is None or isinstance(thing, str | bytes | bool | Enum | type | ModuleType)
@@ -54,7 +54,7 @@ def is_object(thing: Any) -> bool:
 
 
 class Evaluation:
-    """What f gives at the nominal values, and `at` others.
+    """The results of f at the nominal values, and by `at` at other values.
 
     `outcomes` has a `Value`, a `Made` or a label for each leaf of `returned`.
     """
@@ -75,11 +75,11 @@ class Evaluation:
         return [argument.value for argument in self.call.arguments]
 
     def at(self, changes: dict[int, Array]) -> Array | None:
-        """All results end to end, with these changes to some arguments; None on an error."""
+        """All results in one flat array, with these changes to the arguments; None on an error."""
         raise NotImplementedError
 
     def restore(self) -> None:
-        """Leave whatever f keeps between calls as a call on floats would."""
+        """Call f at the nominal values again, in case it keeps a state between calls."""
 
     def opened(self, returned: Any) -> Nest:
         return Nest(returned, everything, closed=self._stays_closed)
@@ -95,10 +95,10 @@ class Evaluation:
         if output is not None and not (isinstance(output, Mapping) and output.keys() != fields):
             return False
         others = [getattr(type(thing), n, None) for n in set(dir(thing)) - fields if n[0] != "_"]
-        worked_out = any(
+        has_properties = any(
             each is None or isinstance(each, property | cached_property) for each in others
         )
-        return worked_out or (self.call.constructs and any(map(callable, others)))
+        return has_properties or (self.call.constructs and any(map(callable, others)))
 
     def _result(self, thing: Any, at: int) -> Value:
         return self._declared.result(thing, self.returned.paths[at], self.call.name)
@@ -124,19 +124,19 @@ class Evaluation:
                 if np.shape(found[-1]) != result.shape[skipped:]:
                     return None
             return found
-        except SystemExit:  # how an old script checks a range; f has run at the nominal values
+        except SystemExit:  # old scripts exit when a value is out of range
             return None
         except Exception as error:
-            if is_exploring.get() or _means_not_here(error):
+            if is_exploring.get() or _is_domain_error(error):
                 return None
             raise
 
 
-def _means_not_here(error: Exception) -> bool:
-    """f has worked at the nominal values, so these too are about the value and not the code.
+def _is_domain_error(error: Exception) -> bool:
+    """Whether the error is about the value, given that f worked at the nominal values.
 
-    A root of a negative float is complex, a chain of ranges has no last branch, and a warning may
-    be set to raise.
+    A root of a negative float is complex, a chain of ranges may have no last branch, and a warning
+    may be set to raise.
     """
     if isinstance(error, MeasvalError):
         return is_outside_domain(error) or isinstance(error, NotNumericError)
@@ -145,14 +145,14 @@ def _means_not_here(error: Exception) -> bool:
 
 
 class WholeArrays(Evaluation):
-    """`stand_ins` gives, for some arguments, numbers to pass in place of their own."""
+    """Calls f on whole arrays. `fillers` replace the numbers of some arguments."""
 
     def __init__(
-        self, call: FloatCall, declared: Declared, stand_ins: Mapping[int, Array] | None = None
+        self, call: FloatCall, declared: Declared, fillers: Mapping[int, Array] | None = None
     ) -> None:
         super().__init__(call, declared)
         pairs = enumerate(self.arguments)
-        self._nominals = [(stand_ins or {}).get(number, value.array) for number, value in pairs]
+        self._nominals = [(fillers or {}).get(number, value.array) for number, value in pairs]
         self.returned = self.opened(call.run(self._moved({}), False))
         self.outcomes = [
             leaf if is_label(leaf) else self._outcome(leaf, at)
@@ -189,11 +189,11 @@ class WholeArrays(Evaluation):
 
 
 class NoRowsError(Exception):
-    """The first row failed too, so calling row by row is no cure. Its cause says how it failed."""
+    """The first row failed too, so calling row by row does not help. See its cause."""
 
 
 class RowByRow(Evaluation):
-    """For a function of scalars. It is never given a row with a missing reading."""
+    """Calls a function of scalars on each row, except rows with a missing reading."""
 
     rows: Shape
 
@@ -221,7 +221,7 @@ class RowByRow(Evaluation):
 
     @cached_property
     def arguments(self) -> list[Value]:
-        """Each has a reading of its own for each row, so that rows can take their own steps."""
+        """The arguments broadcast to all rows, so that each row can have its own step."""
         return [
             build(
                 np.broadcast_to(each.value.array, self.rows), each.value.unit, each.value.jacobian

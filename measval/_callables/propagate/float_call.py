@@ -1,4 +1,4 @@
-"""One call of a user's function, ready to be made again with other numbers for its values."""
+"""One call of a user's function, ready to be repeated with other numbers."""
 
 import copy
 import itertools
@@ -21,7 +21,7 @@ from measval._core.units.unit import NUMBER, as_quantity, interned
 from measval._core.value import Value, build, exact
 from measval._errors import InputError, UnitError, UnsupportedError
 
-# Takes a float or an array for each argument, and whether to do without what has been remembered.
+# Takes a float or an array for each argument, and whether to bypass cached objects.
 Run = Callable[[Sequence[Any], bool], Any]
 
 
@@ -42,7 +42,7 @@ class FloatCall(NamedTuple):
 
 
 class MadeByCall:
-    """Stands for what a call returned. As an argument, it brings that call's arguments with it."""
+    """A proxy for the result of a call. As an argument, it adds that call's arguments."""
 
     __slots__ = ()
     _measval_call: FloatCall
@@ -63,7 +63,7 @@ class Binder:
     def bound(
         self, args: Sequence[Any], kwargs: dict[str, Any], plain: Sequence[Any] = ()
     ) -> FloatCall:
-        """The `plain` arrays among the arguments are taken as exact values, to go row by row."""
+        """The call. The `plain` arrays among the arguments count as exact values, row by row."""
         chosen = set(map(id, plain))
         whole = chosen | {id(a) for a in (*args, *kwargs.values()) if is_measured_column(a)}
 
@@ -107,7 +107,7 @@ class Binder:
         return FloatCall(name, [argument], lambda numbers, _: as_quantity(numbers[0], unit))
 
     def _plain(self, thing: Any, path: Path) -> FloatCall:
-        """Cells that are not floats, such as counts and names, are looked up by their places."""
+        """A plain array as an argument. Cells that are not floats are passed on by position."""
         name, cells = argument_name(path, self._names), np.asarray(thing)
         floats = cells.dtype.kind == "f"
         value = as_value(thing) if floats else exact(np.arange(cells.size).reshape(cells.shape))
@@ -130,7 +130,7 @@ def _like(original: Any, numbers: Any) -> Any:
 
 
 def aligned(arguments: list[Argument]) -> list[Argument]:
-    """With every column in the order of the first one's labels."""
+    """The arguments, with every Series in the order of the first one's labels."""
     first = next((each for each in arguments if each.index is not None), None)
     made = []
     for each in arguments:
@@ -150,7 +150,7 @@ def aligned(arguments: list[Argument]) -> list[Argument]:
 
 
 def checked_for_change(call: FloatCall) -> FloatCall:
-    """Its first run is made twice, to be sure that f still gives what it gave for the object."""
+    """The call with its first run done twice, to check that the object has not changed."""
     pending = call.repeats
 
     def run(numbers: Sequence[Any], afresh: bool) -> Any:

@@ -1,4 +1,4 @@
-"""The Jacobian of a float function, found by calling it."""
+"""The Jacobian of a float function, by finite differences."""
 
 import itertools
 import math
@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from measval._callables.arguments import exploring
+from measval._callables.flat_vector import flat_nominals
 from measval._callables.progress import Progress
 from measval._callables.propagate.evaluation import Evaluation
 from measval._core.arrays import Array, Shape, check_size, flat
@@ -20,13 +21,13 @@ _FAR_SPLITS = 3
 
 
 class MixingError(Exception):
-    """An argument whose gaps have stand-ins turns out to reach other rows than its own."""
+    """An argument whose missing readings were filled affects rows other than its own."""
 
 
 def placed(rows: Shape, result: Shape, leading: bool = False) -> Shape | None:
-    """The shape in which rows broadcast to a result; None if it has no such rows.
+    """The shape in which `rows` broadcast to a result; None if they do not.
 
-    They run along its last axes, as is numpy's way, or else along its first.
+    The rows run along the last axes of the result, as in numpy, or else along the first.
     """
     first = rows + (1,) * (len(result) - len(rows))
     for shape in (first,) if leading else (rows, first):
@@ -36,24 +37,26 @@ def placed(rows: Shape, result: Shape, leading: bool = False) -> Shape | None:
     return None
 
 
-class Probe:
-    """Gives `jacobians`, one for each result, and `doubtful`, the arguments with no clear slope.
+class NumericalJacobian:
+    """Finds `jacobians`, one for each result, and the `unreliable` arguments.
 
-    `unclear` is whether any slope is, even that of a reading with no error, and `has_idle`
-    whether an elementwise argument has no effect. The `gappy` arguments must be elementwise.
+    `unclear` says that some derivative is unreliable, even that of an exact reading. `has_idle`
+    says that an elementwise argument has no effect. The `incomplete` arguments must be elementwise.
     """
 
-    def __init__(self, evaluation: Evaluation, progress: Progress, gappy: Sequence[int]) -> None:
+    def __init__(
+        self, evaluation: Evaluation, progress: Progress, incomplete: Sequence[int]
+    ) -> None:
         arguments, results = evaluation.arguments, list(evaluation.results.values())
         self._evaluate, self._arguments, self._progress = evaluation.at, arguments, progress
         self._by_row = evaluation.rows is not None
         self.unclear = self.has_idle = False
         self._shapes = [result.shape for result in results]
-        self._y = np.concatenate([result.array.reshape(-1) for result in results])
+        self._y = flat_nominals(results)
         ends = np.cumsum([0, *map(math.prod, self._shapes)]).tolist()
         self._spans = list(itertools.starmap(slice, itertools.pairwise(ends)))
         self.jacobians = [Jacobian(shape) for shape in self._shapes]
-        self.doubtful: dict[int, int | None] = {}  # with the first such reading of an array
+        self.unreliable: dict[int, int | None] = {}  # with the first such reading of an array
         by_shape: dict[Shape, list[int]] = {}
         self._x, self._u = {}, {}
         for number, argument in enumerate(arguments):
@@ -63,7 +66,7 @@ class Probe:
                 self._u[number] = flat(argument.components().standard, argument.shape)
         for shape, numbers in by_shape.items():
             if not self._elementwise(shape, numbers):
-                if set(numbers) & set(gappy):
+                if set(numbers) & set(incomplete):
                     raise MixingError
                 progress.expect(5 * len(numbers) * math.prod(shape))
                 for number in numbers:
@@ -77,38 +80,40 @@ class Probe:
         if len(pairs) < len(layouts):
             return False
         owner = np.concatenate([flat(places.reshape(layout), result) for layout, result in pairs])
-        found, doubts = {}, {}
+        found, unsure = {}, {}
         single = all(each.is_scalar for each in self._arguments)
         for number in numbers:
             near, far = (partial(self._by_halves, number, owner, n) for n in (None, _FAR_SPLITS))
             differences = Differences(near, self._x[number], self._y, owner, far)
-            found[number], doubts[number] = differences.derivatives(
+            found[number], unsure[number] = differences.derivatives(
                 self._u[number], both_ways=single
             )
         if places.size > 1 and not self._by_row and not self._are_separate(found, owner):
             return False
-        for number, derivatives in found.items():
-            self._note(number, doubts[number], owner)
-            self.has_idle |= not np.nan_to_num(derivatives.derivative).any()
+        for number, estimate in found.items():
+            self._note(number, unsure[number], owner)
+            self.has_idle |= not np.nan_to_num(estimate.derivative).any()
             # Neither a missing reading nor one without errors reaches the result.
             idle = np.isnan(self._y) | (np.isnan(self._x[number]) | (self._u[number] == 0))[owner]
-            every = np.where(np.isnan(derivatives.derivative) & idle, 0.0, derivatives.derivative)
+            every = np.where(np.isnan(estimate.derivative) & idle, 0.0, estimate.derivative)
             for place, (layout, result) in enumerate(pairs):
                 own = self._arguments[number].jacobian.reshaped(layout)
                 derivative = every[self._spans[place]].reshape(result)
                 self.jacobians[place] += own.times(derivative).masked(derivative != 0)
         return True
 
-    def _note(self, number: int, doubt: Array, owner: Array) -> None:
-        self.unclear |= bool(doubt.any())
-        rows = owner[doubt & (self._u[number] > 0)[owner]]
+    def _note(self, number: int, unreliable: Array, owner: Array) -> None:
+        self.unclear |= bool(unreliable.any())
+        rows = owner[unreliable & (self._u[number] > 0)[owner]]
         if len(rows):
-            self.doubtful.setdefault(number, int(rows.min()) if len(self._u[number]) > 1 else None)
+            self.unreliable.setdefault(
+                number, int(rows.min()) if len(self._u[number]) > 1 else None
+            )
 
     def _by_halves(self, number: int, owner: Array, splits: int | None, changes: Array) -> Array:
-        """Where a call raises, find which readings left the domain and spare the others.
+        """Evaluate f. If it raises, bisect to find the readings that left its domain.
 
-        Far off so many may have left it that the search is held to a number of `splits`.
+        At distant points many may have left it, so the number of `splits` is limited.
         """
         results = self._tried({number: changes}, far=splits is not None)
         if results is not None:
@@ -137,13 +142,11 @@ class Probe:
         count = len(self._x[next(iter(found))])
         rng = np.random.default_rng(0)
         changes, own_change = {}, np.zeros(len(owner))
-        for number, derivatives in found.items():
+        for number, estimate in found.items():
             steps = first_steps(self._x[number], self._u[number])
-            np.fmax.at(
-                steps, owner, np.where(np.isfinite(derivatives.derivative), derivatives.step, 0.0)
-            )
+            np.fmax.at(steps, owner, np.where(np.isfinite(estimate.derivative), estimate.step, 0.0))
             changes[number] = steps * rng.uniform(0.5, 1.0, count)  # unequal, so none cancel
-            own_change += np.nan_to_num(np.abs(derivatives.derivative) * steps[owner])
+            own_change += np.nan_to_num(np.abs(estimate.derivative) * steps[owner])
         # A solver that iterates on the whole array moves every result a little.
         allowed = 1e-7 * own_change + 1e-15 * np.abs(self._y)
 
@@ -173,14 +176,14 @@ class Probe:
             one = slice(place, place + 1)
             near, far = (partial(self._at_one, number, place, far) for far in (False, True))
             differences = Differences(near, x[one], self._y, owner, far)
-            derivatives, doubt = differences.derivatives(u[one], mostly_unrelated=True)
-            self._note(number, doubt, owner + place)
+            estimate, unreliable = differences.derivatives(u[one], mostly_unrelated=True)
+            self._note(number, unreliable, owner + place)
             self._progress.add(5)
-            known = ~np.isnan(derivatives.derivative) | (np.isfinite(self._y) & (u[place] != 0))
-            rows = np.flatnonzero(known & (derivatives.derivative != 0))
+            known = ~np.isnan(estimate.derivative) | (np.isfinite(self._y) & (u[place] != 0))
+            rows = np.flatnonzero(known & (estimate.derivative != 0))
             total += len(rows)
             check_size(total, "the Jacobian of this function")
-            entries.append((derivatives.derivative[rows], rows, np.full(len(rows), place)))
+            entries.append((estimate.derivative[rows], rows, np.full(len(rows), place)))
         values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
         matrix = from_entries(values, rows, columns, (len(self._y), len(x)))
         own = self._arguments[number].jacobian.reshaped(x.shape)

@@ -1,4 +1,4 @@
-"""An object that a float function returned, whose numbers get their errors when they are read."""
+"""A proxy for an object that a float function returned. Its attributes get errors when read."""
 
 import copy
 import dataclasses
@@ -15,15 +15,15 @@ from measval._callables.propagate.evaluation import Made
 from measval._callables.propagate.float_call import FloatCall, MadeByCall, Run
 from measval._errors import InputError, UnsupportedError
 
-# Objects that are kept for the next attribute to use. One made from arrays counts as many.
+# The limit on objects that are cached for later attributes. One made from arrays counts as many.
 _MOST_KEPT = 5000
 _ELEMENTS_EACH = 500
 
 
 class MeasuredObject(MadeByCall):
-    """Reading an attribute is a call of its own, `f(...).name`, on the same measured arguments.
+    """The proxy. Reading an attribute runs `f(...).name` on the same measured arguments.
 
-    That is what makes attributes correlated with one another and with those arguments.
+    So the attributes are correlated with each other and with those arguments.
     """
 
     __slots__ = ("_measval_call", "_measval_declared", "_measval_read", "_measval_sample")
@@ -45,13 +45,13 @@ class MeasuredObject(MadeByCall):
 
     @staticmethod
     def around(instance: Any, declared: Declared) -> "MeasuredObject":
-        """For one that was made of plain numbers: only its methods need wrapping."""
+        """A proxy for an object that was made from plain numbers. Only its methods are wrapped."""
         call = FloatCall(type(instance).__name__, [], lambda *_: instance)
         return MeasuredObject(call, declared, Made([([], instance)]))
 
     @property  # type: ignore[misc]
     def __class__(self) -> type:
-        """So that `isinstance` still knows it."""
+        """The class of the real object, so that `isinstance` accepts the proxy."""
         return MeasuredObject if self._measval_sample is None else type(self._measval_sample)
 
     def __getattr__(self, name: str) -> Any:
@@ -105,14 +105,14 @@ class MeasuredObject(MadeByCall):
     def __reduce_ex__(self, protocol: Any) -> Any:
         if self._measval_call.arguments:
             raise UnsupportedError(
-                f"{self._measval_call.name} works its attributes out when they are read, so it "
+                f"{self._measval_call.name} calculates its attributes when they are read, so it "
                 "cannot be saved or copied: keep the attributes that you need"
             )
         return MeasuredObject.around, (self._measval_sample, self._measval_declared)
 
 
 class _Dataclass(MeasuredObject):
-    """It is copied, saved and printed as the dataclass itself, with measured values for fields."""
+    """A proxy that is copied, saved and printed as its dataclass, with measured fields."""
 
     __slots__ = ()
 
@@ -134,13 +134,13 @@ class _Dataclass(MeasuredObject):
 
 @lru_cache(maxsize=64)
 def _with_fields_of(kind: Any) -> type[_Dataclass]:
-    """`dataclasses.asdict` and its kin look for the fields on an object's true type."""
+    """A proxy class with these fields, which `dataclasses.asdict` looks for on the type."""
     members = {"__slots__": (), "__dataclass_fields__": kind.__dataclass_fields__}
     return type(kind.__name__, (_Dataclass,), members)
 
 
 class _Method:
-    """A call of a method is one on the object's own arguments and the method's together."""
+    """A method of a proxy. Calling it propagates the object's arguments and its own together."""
 
     def __init__(self, owner: MeasuredObject, name: str) -> None:
         self._owner, self.__name__ = owner, name
@@ -161,7 +161,7 @@ class _Method:
 
 
 def _remembering(call: FloatCall, first: Made) -> Run:
-    """The objects made for one attribute's slopes serve the next attribute too."""
+    """Cache the objects that are made for one attribute's derivatives, for the next one."""
     kept: dict[Any, Any] = {}
     identities: set[int] = set()
     room = _MOST_KEPT

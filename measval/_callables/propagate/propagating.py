@@ -1,4 +1,4 @@
-"""Letting a function, class or module written for floats take and return measured values."""
+"""`propagate`: wrap a function, class or module for floats so that it takes measured values."""
 
 import functools
 import inspect
@@ -32,8 +32,8 @@ def propagate(f: Any = None, *, inputs: Any = None, output: Any = None) -> Any:
     results, an object's attributes or a module's functions. Values may be inside lists, tuples,
     dicts and dataclasses. With plain numbers alone, the call is `f`'s own.
 
-    Slopes are numerical, at about five calls for each argument, and one-sided at the edge of a
-    domain. A function that takes only scalars is called row by row on arrays and columns.
+    Derivatives are numerical, at about five calls for each argument, and one-sided at the edge of
+    a domain. A function that takes only scalars is called row by row on arrays and columns.
 
     >>> import math
     >>> from measval import Measured, propagate
@@ -121,7 +121,7 @@ class Class(Library):
         vars(self)["_measval_box"] = BlackBox(original, declared, MeasuredObject)
 
     def _measval_units(self, name: str) -> Declared:
-        """Units by position are the constructor's, if it has any use for them."""
+        """The units for a member. Those by position belong to the constructor, if it has any."""
         positional = not positional_names(self.__wrapped__)
         return Declared.of_member(self._measval_declared, name, positional)
 

@@ -78,7 +78,8 @@ class Indexing(Kernel, Generic[Result]):
     @property
     def shape(self) -> tuple[int, ...]:
         """The array's shape; () for a scalar."""
-        return () if isinstance(self._nominal, float) else self._nominal.shape
+        nominal: Any = self._nominal
+        return () if type(nominal) is float else nominal.shape
 
     @property
     def ndim(self) -> int:
@@ -88,7 +89,8 @@ class Indexing(Kernel, Generic[Result]):
     @property
     def size(self) -> int:
         """The number of elements."""
-        return 1 if isinstance(self._nominal, float) else self._nominal.size
+        nominal: Any = self._nominal
+        return 1 if type(nominal) is float else nominal.size
 
     def __len__(self) -> int:
         if type(self._nominal) is float:

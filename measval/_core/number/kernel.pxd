@@ -5,13 +5,26 @@ from measval._core.autodiff cimport gradient
 from measval._core.autodiff cimport gradient_storage
 from measval._core.ops.plan_cache cimport CachedPlan, Operation
 
-# Without this flag, Python gives a subclass these operators as they are, and not by way of a
-# look-up and a method call, which would take a fifth of their time.
+# Without this flag, a subclass inherits these operators directly. With it, each use would need a
+# method look-up, which takes a fifth of the time.
 cdef extern from *:
     """
     #undef METH_COEXIST
     #define METH_COEXIST 0
     """
+
+# Since 3.11, the garbage collector tracks the instances of every class that is defined in Python.
+# `Kernel` shows it no references, and scalar operations take 15 to 40 % longer with the tracking.
+cdef extern from *:
+    """
+    static inline void clear_gc_flag(PyTypeObject *kind) {
+        if (!PyType_IS_GC(kind->tp_base) && kind->tp_basicsize == kind->tp_base->tp_basicsize) {
+            kind->tp_flags &= ~Py_TPFLAGS_HAVE_GC;
+            kind->tp_free = kind->tp_base->tp_free;
+        }
+    }
+    """
+    void clear_gc_flag(type kind)
 
 cdef int _ADD, _SUBTRACT, _MULTIPLY, _DIVIDE, _POWER, _SCALE, _UNARY, _BINARY, _SIGN, _EQUALITY
 cdef double _TOLERANCE
@@ -27,6 +40,7 @@ cdef class Kernel:
     cdef public double _scale
 
 
+cpdef untrack(type kind)
 cdef _compared(Operation operation, a, b)
 
 @cython.locals(result=Kernel)

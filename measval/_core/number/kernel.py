@@ -213,6 +213,16 @@ class Kernel:
         return _compared(_GE, self, other)
 
 
+def untrack(kind: type) -> None:
+    """Hide the instances of `Measured` from the garbage collector, if compiled.
+
+    Call it before any instance exists. A user's subclass is tracked as usual.
+    """
+    if _COMPILED:
+        for layer in reversed(kind.__mro__[: kind.__mro__.index(Kernel)]):
+            clear_gc_flag(layer)  # type: ignore[name-defined]  # noqa: F821  (see kernel.pxd)
+
+
 def _compared(operation: Operation, a: Kernel, b: Any) -> Any:
     result = operate(operation, a, b)
     if result is not None:
@@ -473,11 +483,16 @@ def is_clear_of_steps(value: Any) -> bool:
 
 @contextmanager
 def noting_comparisons(operands: list[Any] | None) -> Iterator[None]:
-    """Add the operands of this context's comparisons to a list. None pauses an outer block."""
+    """Add the operands of each comparison in this context to a list.
+
+    A fit or a solver passes None while it calls the user's function with its own trial values.
+    """
     token = compared.set(operands)
-    listeners.append(token)
+    if operands is not None:
+        listeners.append(token)
     try:
         yield
     finally:
-        listeners.remove(token)
+        if operands is not None:
+            listeners.remove(token)
         compared.reset(token)

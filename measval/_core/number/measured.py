@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, cast, overload
 import numpy as np
 import pint
 
-from measval._compat.frames import caller, direct_caller, library_calls
+from measval._compat.frames import caller, calling_function, library_calls
 from measval._compat.pint_internals import defer_to
 from measval._compat.private_names import NUMPY_INTERPOLATION, variables_of
 from measval._core.arrays import FloatOrArray, read_only
@@ -22,7 +22,7 @@ from measval._core.choices import BudgetBy, Model
 from measval._core.number.array_methods import ArrayMethods
 from measval._core.number.fast_constructor import start
 from measval._core.number.fast_functions import by_ufunc, converted, standard_of
-from measval._core.number.kernel import made
+from measval._core.number.kernel import made, untrack
 from measval._core.ops import arithmetic, unit_plans
 from measval._core.ops.coercion import NotNumericError, as_value, defers
 from measval._core.ops.elementary import UFUNCS, rounded_to
@@ -422,7 +422,7 @@ class Measured(ArrayMethods["Measured"]):
     @_OnClassOnly
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **kwargs: Any) -> Any:
         is_sum = ufunc is np.add or ufunc is np.subtract
-        blends = is_sum and direct_caller().function == NUMPY_INTERPOLATION.name
+        blends = is_sum and calling_function() == NUMPY_INTERPOLATION.name
         if type(inputs[0]) is np.ndarray or type(inputs[-1]) is np.ndarray:
             advice.check_unwrapped()
         if method == "__call__" and not (kwargs or blends):
@@ -504,4 +504,5 @@ def _with_angle_mark(result: Any, operands: Iterable[Any]) -> Any:
 _EVERYDAY = {Measured, float, int, np.float64}  # operands that `advice.py` need not check
 
 
+untrack(Measured)
 defer_to(Measured)

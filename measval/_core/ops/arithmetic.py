@@ -35,7 +35,8 @@ def subtract(a: Value, b: Value) -> Value:
 
 
 def _added(a: Value, b: Value, sign: int) -> Value:
-    a, b, (unit, *_) = follow(partial(unit_plans.addition, sign), a, b)
+    a, b, plan = follow(unit_plans.ADD if sign > 0 else unit_plans.SUBTRACT, a, b)
+    unit = plan.unit
     if type(a.nominal) is float and type(b.nominal) is float:
         result = a.nominal + b.nominal if sign > 0 else a.nominal - b.nominal
         return scalar_chain(result, unit, (a, b), (1.0, sign))
@@ -56,7 +57,8 @@ def with_factor(value: Value, unit: Unit, factor: float) -> Value:
 
 
 def multiply(a: Value, b: Value) -> Value:
-    unit, _, _, factor, *_ = follow(partial(unit_plans.product, 1), a, b)[2]
+    plan = follow(unit_plans.MULTIPLY, a, b)[2]
+    unit, factor = plan.unit, plan.factor
     if type(a.nominal) is not float or type(b.nominal) is not float:
         value = _on_arrays(elementwise.multiply, unit, a, b)
     elif (a.is_exact and not a.nominal) or (b.is_exact and not b.nominal):
@@ -67,7 +69,8 @@ def multiply(a: Value, b: Value) -> Value:
 
 
 def divide(a: Value, b: Value) -> Value:
-    unit, _, _, factor, *_ = follow(partial(unit_plans.product, -1), a, b)[2]
+    plan = follow(unit_plans.DIVIDE, a, b)[2]
+    unit, factor = plan.unit, plan.factor
     if type(a.nominal) is not float or type(b.nominal) is not float:
         value = _on_arrays(elementwise.divide, unit, a, b)
     else:

@@ -34,10 +34,10 @@ RATIO = function(
 )
 CONVERSION = Operation(plan_cache.SCALE, unit_plans.unit_conversion, None)
 _ARITHMETIC: dict[Any, tuple[int, UnitRule, Any]] = {
-    np.add: (plan_cache.ADD, partial(unit_plans.addition, 1), elementwise.add),
-    np.subtract: (plan_cache.SUBTRACT, partial(unit_plans.addition, -1), elementwise.subtract),
-    np.multiply: (plan_cache.MULTIPLY, partial(unit_plans.product, 1), elementwise.multiply),
-    np.divide: (plan_cache.DIVIDE, partial(unit_plans.product, -1), elementwise.divide),
+    np.add: (plan_cache.ADD, unit_plans.ADD, elementwise.add),
+    np.subtract: (plan_cache.SUBTRACT, unit_plans.SUBTRACT, elementwise.subtract),
+    np.multiply: (plan_cache.MULTIPLY, unit_plans.MULTIPLY, elementwise.multiply),
+    np.divide: (plan_cache.DIVIDE, unit_plans.DIVIDE, elementwise.divide),
     np.power: (plan_cache.POWER, unit_plans.power, partial(on_arrays, arithmetic.POWER)),
     np.copysign: (plan_cache.SIGN, partial(unit_plans.same_unit, "copysign"), None),
 }

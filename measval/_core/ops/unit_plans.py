@@ -6,7 +6,7 @@ A rule depends on nothing else and gives no warning itself, so the kernel can ca
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,6 +71,12 @@ def follow(rule: UnitRule, a: Value, b: Value = _NO_OPERAND) -> tuple[Value, Val
     return a, b if plan.second is SAME else b.changed(plan.second, plan.unit), plan
 
 
+@lru_cache(maxsize=512)
+def _keeping(unit: Unit) -> UnitPlan:
+    """The commonest plan, cached for the general route: no conversion, and the unit stays."""
+    return UnitPlan(unit)
+
+
 def _refusal(operand: int, action: str, fix: str) -> UnitPlan:
     """A plan that raises. Its check can give the operand's name, which a rule does not know."""
 
@@ -98,11 +104,11 @@ def _beside_bare(
 def addition(sign: int, left: Unit, right: Unit) -> UnitPlan:
     """For a + b, or for a - b if `sign` is -1."""
     if left is right and left.subtracts and not left.angle:
-        return UnitPlan(left)
+        return _keeping(left)
     if left is NUMBER or right is NUMBER:
         bare, unit = (1, right) if left is NUMBER else (2, left)
         if unit.plain:
-            return UnitPlan(unit)
+            return _keeping(unit)
         plan = partial(_sum, sign, left, right)
         return _beside_bare(bare, unit, plan, partial(_sum_with_bare, sign, bare, unit, plan))
     if sign > 0 and {left.kind, right.kind} == {Kind.GAUGE, Kind.ORDINARY}:
@@ -163,6 +169,8 @@ def _gauge_plus_barometer(left: Unit, right: Unit) -> UnitPlan:
 
 def product(power: int, left: Unit, right: Unit) -> UnitPlan:
     """For a * b, or for a / b if `power` is -1."""
+    if left.plain and right is NUMBER:
+        return _keeping(left)
     # A plain factor can turn a sum in °C into a mean, or be a conversion made by hand.
     operand, unit = (2, left) if right.plain else (1, right)
     if not (right.plain or (left.plain and power > 0)):
@@ -207,6 +215,10 @@ def _scaled(power: int, left: Unit, right: Unit, operand: int, number: Value) ->
     if ratio and math.isclose(factor, ratio_scale(ratio)):
         return plan._replace(check=lambda a, b: check_factor(a if operand == 2 else b, factor))
     return plan
+
+
+ADD, SUBTRACT = partial(addition, 1), partial(addition, -1)
+MULTIPLY, DIVIDE = partial(product, 1), partial(product, -1)
 
 
 def power(left: Unit, right: Unit) -> UnitPlan:
