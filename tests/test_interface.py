@@ -26,28 +26,30 @@ PROMISES = [
 # These exist only to answer numpy and pandas, and an instance does not show them.
 HOOKS = {"measval.Measured.dtype", "measval.Measured.to_numpy"}
 LAYERS = [
-    ["_choices", "_compiled", "_errors", "_preload", "_warnings", "_version"],
-    ["_extras", "_progress"],
-    ["_derivatives"],
-    ["_figures", "_units"],
-    ["_ops"],
-    ["_text"],
-    ["_budget"],
-    ["_number"],
-    ["pandas", "_samples"],
-    ["_reading", "_functions", "math", "planning"],
-    ["_fits"],
-    ["_simulation", "_storage", "stats"],
-    ["_pickle", "plot"],
-    ["report", "_interop"],
+    ["_compat", "_compiled", "_errors", "_version", "_warnings"],
+    ["_core.arrays", "_core.choices"],
+    ["_core.autodiff"],
+    ["_core.units"],
+    ["_core.uncertainty"],
+    ["_core.states", "_core.value"],
+    ["_core.checks"],
+    ["_core.ops"],
+    ["_core.numpy", "_core.sources"],
+    ["_core.text"],
+    ["_core.budget"],
+    ["_core.number"],
+    ["_core", "pandas"],
+    ["_callables", "math"],
+    ["_analysis"],
+    ["_io", "planning", "stats"],
+    ["_interop", "_pickle", "plot"],
+    ["report"],
     ["__init__"],
 ]
-# Each is made inside a function, and docs/design.md gives its reason.
-UPWARD = {
-    ("_number.measured", "_samples.means"),
-    ("_number.measured", "pandas._arithmetic"),
-    ("pandas._dtype", "pandas._array"),
-}
+# It is made inside a function, and docs/design.md gives its reason.
+UPWARD = {("_core.number.measured", "_analysis.samples.means")}
+# pandas requires a dtype and its array class to name each other.
+CIRCULAR = {("pandas._dtype", "pandas._array")}
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}
 
 
@@ -136,14 +138,18 @@ def test_every_public_member_has_a_docstring(name):
 
 
 def test_imports_point_down():
+    def layer(name):
+        return ".".join(name.split(".")[: 2 if name.startswith("_core.") else 1])
+
     pairs = {(name, target) for name in IMPORTS for target in IMPORTS[name]}
-    assert pairs >= UPWARD
-    folders = {tuple(each.partition(".")[0] for each in pair) for pair in pairs - UPWARD}
-    assert {(a, b) for a, b in folders if a != b and LEVEL[b] >= LEVEL[a]} == set()
+    assert pairs >= UPWARD | CIRCULAR
+    layers = {tuple(map(layer, pair)) for pair in pairs - UPWARD}
+    upward = {(a, b) for a, b in layers if a != b and LEVEL[b] >= LEVEL[a]}
+    assert {(a, b) for a, b in upward if LEVEL[b] > 0} == set()
 
 
 def test_no_modules_import_each_other_in_a_circle():
-    graph = {name: {to for to in IMPORTS[name] if (name, to) not in UPWARD} for name in IMPORTS}
+    graph = {name: {to for to in IMPORTS[name] if (name, to) not in CIRCULAR} for name in IMPORTS}
     assert set(graphlib.TopologicalSorter(graph).static_order()) == set(IMPORTS)
 
 
@@ -159,3 +165,19 @@ def test_a_first_result_needs_no_slow_import():
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "measval" in loaded
     assert not {"scipy", "pandas", "matplotlib", "uncertainties"} & set(loaded)
+
+
+def test_only_compat_reads_frames_and_bytecode():
+    clever = re.compile(r"_getframe|\.f_(back|code|locals|globals)|\.co_\w+|__code__|import dis\b")
+    package = ROOT / "measval"
+    texts = {path: path.read_text(encoding="utf-8") for path in package.rglob("*.py")}
+    assert {path.parent for path in texts if clever.search(texts[path])} == {package / "_compat"}
+    assert [path for path in texts if re.search(r"setprofile|gc\.disable", texts[path])] == []
+
+
+def test_the_tour_names_only_files_that_exist():
+    tour = (ROOT / "docs" / "design.md").read_text(encoding="utf-8")
+    paths = [path.as_posix() for top in ("measval", "tests") for path in (ROOT / top).rglob("*")]
+    named = set(re.findall(r"`([\w/]+(?:\.py|/))`", tour)) - {"measval/", "tests/"}
+    assert len(named) > 50
+    assert [n for n in named if not any(p.endswith(f"/{n.rstrip('/')}") for p in paths)] == []

@@ -118,7 +118,7 @@ def excel_report(contents: Contents, model: Model, plots: bool) -> bytes:
     paragraphs = method(model, bool(verdicts))
     cover.add([("" if number else "Method", text) for number, text in enumerate(paragraphs)])
     if figures := [item for item in contents.material if hasattr(item, "savefig")]:
-        _figures(_new_sheet(book, "Components"), figures)
+        _figures(_new_sheet(book, "Figures"), figures)
     out = io.BytesIO()
     book.save(out)
     return out.getvalue()

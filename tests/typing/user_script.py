@@ -7,6 +7,7 @@ each line of `mistakes` is proved to be caught. pytest runs the rest, to show th
 import math
 import statistics
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, Literal, assert_type
 
 import numpy as np
@@ -143,6 +144,22 @@ def plots() -> list[Axes]:
 
 def instrument_lists(path: str) -> None:
     assert_type(measval.read_instruments(path)["PT-1"], Instrument)
+
+
+def numbers_of_values(path: Path) -> None:
+    """One type serves a scalar and an array, since a type checker cannot know the shape."""
+    scalar: float = round(x.nominal + 2 * x.bias, 3)
+    array: Floats = row.nominal[1:] * row.uncertainty().max()
+    assert scalar > array.min() and (row.precision / row.nominal < 1).all()
+    line = measval.fit_polynomial(numbers, row, 1)
+    assert_type(line.x, Measured | tuple[Measured, ...])
+    assert_type(line.residuals, Measured)
+    loaded = measval.load(path)
+    if isinstance(loaded, dict):
+        assert_type(loaded, dict[str, Any])
+    loaded.upper()  # type: ignore[union-attr]
+    x.nominal.upper()  # type: ignore[union-attr]
+    x.standard.upper()  # type: ignore[union-attr]
 
 
 def mistakes(frame: Any) -> None:
