@@ -42,8 +42,8 @@ LAYERS = [
     ["_callables", "math"],
     ["_analysis"],
     ["_io", "planning", "stats"],
-    ["_interop", "_pickle", "plot"],
-    ["report"],
+    ["_pickle", "plot"],
+    ["_interop", "report"],
     ["__init__"],
 ]
 # It is made inside a function, and docs/design.md gives its reason.

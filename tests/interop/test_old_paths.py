@@ -32,7 +32,7 @@ def test_results_give_the_figures_worked_by_hand(old):
     assert old["conformance"].probability == approx(0.5)
     assert old["linearity"].ok
     assert old["reconciliation"].chi_squared == approx(1 / (0.15**2 + 0.2**2 + 0.3**2))
-    assert "row[0]" in old["reconciliation"].corrections.to_markdown()
+    assert "row[0]" in old["reconciliation"].corrections.to_csv()
     assert "0.5" in old["table"].to_csv()
     assert old["repeats"].count == math.ceil(0.4**2 / (0.4**2 - 0.3**2))
     assert old["flat"][2].precision == approx(0.3)
