@@ -1,4 +1,4 @@
-"""The ways in which one value and its limits are written."""
+"""Read the text of one value and its limits, in any of the usual notations."""
 
 import math
 import re
@@ -47,7 +47,7 @@ _PARTS = re.compile(r"([-+]?)([^eE×]*)(?:[eE×](.*))?")
 
 
 class Written(NamedTuple):
-    """A value as it was written. Limits that were percentages are already in its units."""
+    """A value as it was written. Percentage limits are already converted to its units."""
 
     nominal: float
     limits: tuple[float, ...]  # none, one, or the lower and the upper
@@ -72,7 +72,7 @@ def tidied(text: str) -> str:
 
 
 def read_written(text: str, decimal: str | None) -> Written:
-    """From tidied text. The message of an InputError is the reason alone."""
+    """Read one value from `tidied` text. An InputError's message gives only the reason."""
     if len(text) > MAX_VALUE_LENGTH:
         raise InputError(f"one value is limited to {MAX_VALUE_LENGTH:,} characters")
     tokens = _tokens(text)
@@ -107,7 +107,7 @@ def _tokens(text: str) -> _Tokens:
 
 
 def _open_tokens(text: str) -> _Tokens:
-    """A number, then perhaps a unit, limits, and a unit."""
+    """Split text without brackets into a number, and perhaps a unit, limits and a unit."""
     nominal = _NOMINAL.match(text)
     if nominal is None:
         raise InputError('it must begin with a number, as in "40 ± 2 kPa"')
@@ -122,12 +122,10 @@ def _open_tokens(text: str) -> _Tokens:
     limits, percent = found.groups()[::2], tuple(map(bool, found.groups()[1::2]))
     if any(percent):
         after = _after_percentage(before, after)
-        if not all(
-            flag or not re.search("[1-9a-zA-Z]", limit)
-            for limit, flag in zip(limits, percent, strict=True)
-        ):
+        pairs = zip(limits, percent, strict=True)
+        if not all(flag or not re.search("[1-9a-zA-Z]", limit) for limit, flag in pairs):
             raise InputError("write % after both limits, or after neither")
-    elif _exponent_is_astray(nominal[0], limits[-1]):
+    elif _is_exponent_ambiguous(nominal[0], limits[-1]):
         raise InputError(
             "the exponent could belong to the limit alone or to both numbers: write "
             '"(1.20 ± 0.05)e5", or give each number its own'
@@ -149,8 +147,8 @@ def _after_percentage(before: str, after: str) -> str:
     return after
 
 
-def _exponent_is_astray(nominal: str, limit: str) -> bool:
-    """As in 1.20 ± 0.05e5. A limit such as that of 1.0 ± 1.2e-20 is plainly on its own."""
+def _is_exponent_ambiguous(nominal: str, limit: str) -> bool:
+    """True for 1.20 ± 0.05e5. In 1.0 ± 1.2e-20, the exponent is clearly the limit's."""
     if re.search("[eE×]", nominal) or not re.search("[1-9]", nominal):
         return False
     return bool(re.search(r"×|[eE]\+?[0-9]|^[-+]? ?0?[.,].*[eE]", limit))

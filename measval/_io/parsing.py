@@ -1,4 +1,4 @@
-"""Values from text."""
+"""`parse`: a value or an array from text."""
 
 import math
 import re
@@ -27,7 +27,7 @@ _MODEL = re.compile(r" \([a-z]+\)(?:, shape \([0-9, ]*\))?$")
 
 
 class _Stated(NamedTuple):
-    """Arrays of one shape, which is () for a scalar."""
+    """The numbers that a text states, as arrays of one shape, which is () for a scalar."""
 
     nominal: Array
     lower: Array
@@ -120,7 +120,7 @@ def _cells(text: str) -> tuple[Shape, list[str], str]:
     marks = [mark for mark in _LIST_MARK.split(body + bracket) if mark]
     cells = [mark for mark in marks if mark not in ("[", "]", ", ", ",")]
     outline = "".join(mark.strip() if mark in ("[", "]", ", ", ",") else "x" for mark in marks)
-    # Inside out, every list must look like the first one.
+    # From the innermost outwards, every list must have the length of the first one.
     shape: list[int] = []
     while first := re.search(r"\[(?:x(?:,x)*+)?\]", outline):
         shape.insert(0, first[0].count("x"))
@@ -148,7 +148,7 @@ def _unit(label: str, default: Unit) -> Unit:
 
 
 def _source(kind: str, stated: _Stated, dof: Any) -> Bias | Precision:
-    """Sizes that are not finite are one here, and become slopes in `_input`."""
+    """The source of the limits. A size that is not finite is 1 here, and `_input` scales it."""
     finite = np.isfinite(stated.upper)
     lower, upper = np.where(finite, stated.lower, -1.0), np.where(finite, stated.upper, 1.0)
     symmetric = np.array_equal(lower, -upper)
@@ -169,20 +169,20 @@ def _input(stated: _Stated, sources: list[Bias | Precision], name: str | None) -
 
 
 def _from_repr(text: str, default: Unit, name: str | None) -> Measured:
-    """`<Measured P = 40.0 ± 2.2 kPa (rss), B 2.0, S 0.50, dof 96>`, which has its own B and S."""
-    rest, figures = text.removeprefix("<Measured ").removesuffix(">"), []
+    """Read a repr, such as `<Measured P = 40.0 ± 2.2 kPa (rss), B 2.0, S 0.50, dof 96>`."""
+    rest, components = text.removeprefix("<Measured ").removesuffix(">"), []
     for symbol in ("dof", "S", "B"):
-        rest, found, figure = rest.rpartition(f", {symbol} ")
+        rest, found, component = rest.rpartition(f", {symbol} ")
         if not (found and text.endswith(">")):
             raise InputError("it is not the whole repr of a Measured")
-        # Each figure is read as the limits of a zero.
-        limits = re.sub(r"[^][, ]+", lambda f: f"0{'' if '/' in f[0] else '±'}{f[0]}", figure)
-        figures.append(_stated(tidied(limits), ".", NUMBER))
+        # Each component is read as the limits of a zero.
+        limits = re.sub(r"[^][, ]+", lambda f: f"0{'' if '/' in f[0] else '±'}{f[0]}", component)
+        components.append(_stated(tidied(limits), ".", NUMBER))
     own_name, _, body = _MODEL.sub("", rest).rpartition(" = ")
     stated = _stated(tidied(body), ".", default)
-    if any(figure.nominal.shape != stated.nominal.shape for figure in figures):
+    if any(component.nominal.shape != stated.nominal.shape for component in components):
         raise InputError("its figures do not have the shape of its value")
-    dof, index, bias = figures
+    dof, index, bias = components
     known = np.where(dof.upper > 0, dof.upper, math.inf)  # a missing reading's is NaN
     parts = ("bias", bias, math.inf), ("precision", index, known)
     sources = [_source(*part) for part in parts if part[1].lower.any() or part[1].upper.any()]

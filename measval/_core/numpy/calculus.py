@@ -21,12 +21,12 @@ def _cut(a: Value, axis: int, start: int | None, stop: int | None) -> Value:
     return indexed(a, (*[slice(None)] * (axis % a.ndim), slice(start, stop)))
 
 
-def _end_to_end(values: list[Value], axis: int) -> Value:
+def _concatenated(values: list[Value], axis: int) -> Value:
     return joined(values, lambda parts: np.concatenate(parts, axis))
 
 
 def _with_nominal(nominal: Any, like: Value, unit: Unit, factor: float = 1.0) -> Value:
-    """numpy's own result to the last bit, with the derivatives of `like`."""
+    """numpy's own result, with the derivatives of `like`."""
     return with_factor(build(nominal, unit, like.jacobian), unit, factor)
 
 
@@ -38,7 +38,7 @@ def diff(a: Any, n: int = 1, axis: int = -1, prepend: Any = None, append: Any = 
         edge[axis] = 1
         parts = [as_value(part) for part in (prepend, value, append) if part is not None]
         parts = [p if p.shape else moved(p, lambda x: np.broadcast_to(x, edge)) for p in parts]
-        value = _end_to_end(parts, axis)
+        value = _concatenated(parts, axis)
     for _ in range(n):
         value = subtract(_cut(value, axis, 1, None), _cut(value, axis, None, -1))
     return value
@@ -50,11 +50,11 @@ def _ediff1d(ary: Any, *, to_end: Any = None, to_begin: Any = None) -> Value:
         return steps
     ends = [as_value([] if part is None else part) for part in (to_begin, to_end)]
     before, after = (in_unit(raveled(end), steps.unit, steps.nominal) for end in ends)
-    return _end_to_end([before, steps, after], 0)
+    return _concatenated([before, steps, after], 0)
 
 
 def _along(spacing: Value, axis: int, ndim: int) -> Value:
-    """A row of coordinates, turned to lie along `axis`."""
+    """A row of coordinates, reshaped to lie along `axis`."""
     shape = [1] * ndim
     shape[axis] = -1
     return moved(spacing, lambda array: array.reshape(shape))
@@ -66,9 +66,8 @@ def _trapezoid(y: Any, x: Any = None, dx: Any = 1.0, axis: int = -1) -> Value:
         widths = as_value(dx, "dx")
     else:
         points = as_value(x, "x")
-        widths = (
-            _along(diff(points), axis, value.ndim) if points.ndim == 1 else diff(points, 1, axis)
-        )
+        is_row = points.ndim == 1
+        widths = _along(diff(points), axis, value.ndim) if is_row else diff(points, 1, axis)
     unit, factor = rules.product(value.unit, widths.unit, 1)
     heights = add(_cut(value.bare, axis, 1, None), _cut(value.bare, axis, None, -1))
     area = total(divide(multiply(widths.bare, heights), exact(2.0)), axis)
@@ -79,18 +78,12 @@ def _gradient(f: Any, *spacings: Any, axis: Any = None, edge_order: Any = 1) -> 
     value = as_value(f)
     axes = axes_of(value, None) if axis is None else np.atleast_1d(axis).tolist()
     steps = [as_value(spacing, "the spacing") for spacing in spacings]
-    nominals = np.gradient(
-        value.array,
-        *(s.nominal for s in steps),
-        axis=axis,
-        edge_order=edge_order,
-    )
+    spaces = [step.nominal for step in steps]
+    nominals = np.gradient(value.array, *spaces, axis=axis, edge_order=edge_order)
     if len(steps) < len(axes):
         steps = (steps or [exact(1.0)]) * len(axes)
-    results = []
-    for each, step, nominal in zip(
-        axes, steps, nominals if len(axes) > 1 else [nominals], strict=True
-    ):
+    results, nominals = [], nominals if len(axes) > 1 else [nominals]
+    for each, step, nominal in zip(axes, steps, nominals, strict=True):
         unit, factor = rules.product(difference_unit(value.unit), difference_unit(step.unit), -1)
         derivatives = _derivatives(value.bare, step.bare, each, edge_order)
         results.append(_with_nominal(nominal, derivatives, unit, factor))
@@ -115,7 +108,7 @@ def _derivatives(f: Value, step: Value, axis: int, edge_order: int) -> Value:
     if edge_order == 2:
         first = subtract(first, multiply(_cut(bends, axis, None, 1), _cut(widths, axis, None, 1)))
         last = add(last, multiply(_cut(bends, axis, -1, None), _cut(widths, axis, -1, None)))
-    return _end_to_end([first, inside, last], axis)
+    return _concatenated([first, inside, last], axis)
 
 
 def _interp(
@@ -144,7 +137,7 @@ def _interp(
         return below + column.jacobian.taken(np.asarray(upper)).times(share).masked(share != 0)
 
     nominal = np.interp(at, knots, table.array)
-    # A scalar goes by the scalar kernel, so that a time-stepping loop stays linear.
+    # A scalar x keeps its gradient, so that a time-stepping loop stays linear.
     apart = points.is_scalar and bool(inside and np.isfinite(derivative))
     moving = exact(at) if apart else points
     shift = build(at, points.unit, moving.jacobian - blend(grid))

@@ -1,4 +1,4 @@
-"""`np.cov` and `np.corrcoef`: how the nominal values vary together, with its propagated error."""
+"""`np.cov` and `np.corrcoef` of the nominal values, with their propagated errors."""
 
 from collections.abc import Callable
 from typing import Any
@@ -17,7 +17,7 @@ from measval._errors import InputError
 
 
 def _variables(m: Any, y: Any, rowvar: bool) -> tuple[Value, list[Unit]]:
-    """One bare row for each variable, and the units of their deviations."""
+    """A row without units for each variable, and the units of their deviations."""
     parts: list[Value] = []
     for part in map(as_value, [m] if y is None else [m, y]):
         if part.ndim > 2:

@@ -46,22 +46,22 @@ def _along(turned: Value, vectors: Array, nominal: Array) -> Value:
 
 
 def _may_cross(matrix: Value, turned: Value, vectors: Array, eigenvalues: Value) -> bool:
-    """Whether the errors that part or mix two eigenvectors outweigh the gap between their values.
+    """Whether the errors could make two eigenvalues cross, or mix their eigenvectors.
 
-    An error that shifts both alike, as in a pressure times the identity, does no harm.
+    An error that shifts both equally, as in a pressure times the identity, does no harm.
     """
-    reach = np.linalg.norm(matrix.components().standard, axis=(-2, -1))[..., None]
+    bound = np.linalg.norm(matrix.components().standard, axis=(-2, -1))[..., None]
     own = np.asarray(eigenvalues.components().standard)
     for distance in range(1, matrix.shape[-1]):
         low, high = np.s_[..., :-distance], np.s_[..., distance:]
-        gaps = subtract(indexed(eigenvalues, high), indexed(eigenvalues, low))
-        if not np.any(gaps.nominal < 2 * reach):
+        spacings = subtract(indexed(eigenvalues, high), indexed(eigenvalues, low))
+        if not np.any(spacings.nominal < 2 * bound):
             break
         rows = indexed(turned, (*low, slice(None)))
-        mixing = _along(rows, vectors[..., distance:, :], gaps.nominal)
-        spread = np.hypot(gaps.components().standard, 2 * mixing.components().standard)
-        rounding = 1e-6 * own[low] + 1e-13 * reach
-        if np.any(spread > gaps.nominal + rounding):
+        mixing = _along(rows, vectors[..., distance:, :], spacings.nominal)
+        spread = np.hypot(spacings.components().standard, 2 * mixing.components().standard)
+        rounding = 1e-6 * own[low] + 1e-13 * bound
+        if np.any(spread > spacings.nominal + rounding):
             return True
     return False
 

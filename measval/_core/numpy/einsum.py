@@ -20,7 +20,7 @@ Labels = list[int]
 
 
 def _aligned(array: Array, labels: Labels, order: Labels) -> Array:
-    """Diagonals taken, and the axes in `order`, with length one for those that it lacks."""
+    """The array with diagonals taken and axes in `order`. An axis it lacks has length one."""
     view = np.einsum(array, labels, [label for label in order if label in labels])
     return np.expand_dims(view, [at for at, label in enumerate(order) if label not in labels])
 
@@ -28,7 +28,7 @@ def _aligned(array: Array, labels: Labels, order: Labels) -> Array:
 def _through(
     values: Sequence[Value], labels: Sequence[Labels], output: Labels, at: int
 ) -> Jacobian:
-    """The derivatives that arrive by one operand, whose slope is the einsum of all the others."""
+    """The derivatives through one operand, whose factor is the einsum of all the others."""
     own, others = labels[at], [number for number in range(len(values)) if number != at]
     order = list(dict.fromkeys([*output, *own]))
     operand = moved(values[at], lambda array: _aligned(array, own, order))
@@ -78,7 +78,7 @@ def _letters(text: str) -> list[Any]:
 def _numbered(
     subscripts: list[list[Any]], result: list[Any] | None, shapes: list[Shape]
 ) -> tuple[list[Labels], Labels]:
-    """With each ellipsis spelt out, and the output that numpy implies if none is given."""
+    """Integer labels with each ellipsis expanded, and the output's labels, given or implied."""
     spare = [
         len(shape) - len(own) + (... in own) for own, shape in zip(subscripts, shapes, strict=True)
     ]
@@ -107,10 +107,8 @@ def _einsum(*operands: Any, order: str = "K") -> Value:
     nominal = np.einsum(*plain, optimize=len(values) > 2)
     if in_words:
         given, arrow, wanted = operands[0].partition("->")
-        subscripts, result = (
-            list(map(_letters, given.split(","))),
-            _letters(wanted) if arrow else None,
-        )
+        subscripts = list(map(_letters, given.split(",")))
+        result = _letters(wanted) if arrow else None
     else:
         subscripts = list(map(list, operands[1::2]))
         result = list(operands[-1]) if len(operands) % 2 else None

@@ -52,7 +52,7 @@ def _pinv_changes(a: Value, cutoff: Any) -> Jacobian:
     turned = matmul(exact(vt), transposed(a.bare))
     core = matmul(turned, exact(u))
     tall = a.shape[-2] > a.shape[-1]
-    # What lies outside the range of U is all of `turned`, less its part inside.
+    # The part outside the range of U is all of `turned`, minus its part inside.
     inner = core.jacobian.times((even + odd) / 2 - tall * fi * fi)
     inner += transposed(core).jacobian.times((even - odd) / 2)
     back = exact(vt.mT)
@@ -63,10 +63,10 @@ def _pinv_changes(a: Value, cutoff: Any) -> Jacobian:
 
 
 def _check_rank(a: Value, margins: Array) -> None:
-    """No singular value moves further than the norm of the errors."""
+    """Warn if errors could change the rank. No singular value moves more than their norm."""
     if np.isfinite(margins).any():
-        reach = np.linalg.norm(a.components().standard, axis=(-2, -1))
-        if np.any(reach > margins.min(-1)):
+        bound = np.linalg.norm(a.components().standard, axis=(-2, -1))
+        if np.any(bound > margins.min(-1)):
             warn(
                 "this matrix lacks full rank, which its errors may restore, and its least-squares "
                 "solution would then jump: drop the dependent columns or terms, or raise rcond",
@@ -94,7 +94,7 @@ def solved(a: Value, b: Value, rcond: Any) -> tuple[Value, Value, Any, Array]:
     half = vt[:rank].T / s[:rank]
     inverse = exact(half @ u[:, :rank].T)
     del u
-    # The residuals as they would move if the solution were held.
+    # These are the residuals with the solution held constant.
     residuals = subtract(columns, matmul(a, exact(x)))
     if rank == a.shape[1]:
         # dx = A⁺ (db - dA x) + (AᵀA)⁻¹ dAᵀ r

@@ -52,7 +52,7 @@ def mirrored(a: Value, upper: bool = False) -> Value:
 
 
 def _check_product(first: Array, second: Array) -> None:
-    """`first` and `second` are about to be multiplied elementwise and summed."""
+    """Refuse if the elementwise product of these arrays would be too large."""
     count = math.prod(np.broadcast_shapes(first.shape, second.shape))
     if count > max(first.size, second.size):
         check_size(count, "differentiating this matrix product", MAX_BROADCAST)
@@ -79,7 +79,7 @@ def matmul(a: Value, b: Value) -> Value:
 
 
 def _paired(function: Callable[..., Any], a: Value, b: Value, axis: int) -> Value:
-    """Every lane along the last axis of `a` with every lane along `axis` of `b`."""
+    """The products of each row of `a` with each vector along `axis` of `b`."""
     if not a.ndim or not b.ndim:
         return multiply(a, b)
     rows = moved(a, lambda x: np.expand_dims(x, tuple(range(-b.ndim, -1))))
@@ -102,11 +102,8 @@ def _cross(
         raise InputError("np.cross needs two vectors of three components, or two of two")
 
     def minor(i: int, j: int) -> Value:
-        p, q = (
-            multiply(indexed(first, (..., m)), indexed(second, (..., n)))
-            for m, n in ((i, j), (j, i))
-        )
-        return subtract(p, q)
+        forwards = multiply(indexed(first, (..., i)), indexed(second, (..., j)))
+        return subtract(forwards, multiply(indexed(first, (..., j)), indexed(second, (..., i))))
 
     if first.shape[-1] == 2:
         return minor(0, 1)
@@ -128,19 +125,15 @@ def norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> V
         if of_matrix:
             rows, columns = axes if axis is None else axis
             sizes = total(sizes, rows if abs(ord) == 1 else columns, keepdims=True)
-        pick = (
-            total
-            if ord == 1 and not of_matrix
-            else ordering.FUNCTIONS[np.max if ord > 0 else np.min]
-        )
+        extreme = ordering.FUNCTIONS[np.max if ord > 0 else np.min]
+        pick = total if ord == 1 and not of_matrix else extreme
         return build(nominal, value.unit, pick(sizes, axes).jacobian.reshaped(np.shape(nominal)))
     power = 2 if ord in (None, "fro") else ord
     lengths = np.reshape(nominal, [1 if at in axes else n for at, n in enumerate(value.shape)])
     with np.errstate(all="ignore"):
         derivatives = np.sign(value.array) * (np.abs(value.array) / lengths) ** (power - 1)
-    return reduced(
-        nominal, value.unit, checked_chain("norm", lengths, [(value, derivatives)]), axes
-    )
+    jacobian = checked_chain("norm", lengths, [(value, derivatives)])
+    return reduced(nominal, value.unit, jacobian, axes)
 
 
 def _through_inverse(a: Value, solution: Array, change: Jacobian) -> Jacobian:
@@ -155,10 +148,8 @@ def _solve(a: Any, b: Any) -> Value:
     unit, factor = rules.product(right.unit, matrix.unit, -1)
     nominal = numpy_linalg(np.linalg.solve, matrix.array, right.array)
     if right.ndim == 1:
-        column = _through_inverse(
-            matrix, nominal[..., None], right.jacobian.reshaped((*right.shape, 1))
-        )
-        jacobian = column.reshaped(nominal.shape)
+        column = right.jacobian.reshaped((*right.shape, 1))
+        jacobian = _through_inverse(matrix, nominal[..., None], column).reshaped(nominal.shape)
     else:
         jacobian = _through_inverse(matrix, nominal, right.jacobian)
     return with_factor(build(nominal, unit, jacobian), unit, factor)

@@ -1,4 +1,4 @@
-"""New arrays in the likeness of a value: `np.zeros_like` and its kin, and `np.linspace`."""
+"""New arrays that are made like a value: the `np.*_like` functions and `np.linspace`."""
 
 from collections.abc import Callable
 from functools import partial
@@ -25,7 +25,7 @@ def _like(
     order: str = "K",
     shape: Any = None,
 ) -> Any:
-    """Another dtype asks for a mask or a tally, and gets numpy's own array."""
+    """With a `dtype`, the result is a plain numpy array, as for a mask or a count."""
     value = as_value(a)
     if dtype is not None:
         return function(value.array, dtype, order, shape=shape)
@@ -34,7 +34,7 @@ def _like(
 
 
 def _unit_of_one(unit: Unit) -> Unit:
-    """Ones are made to multiply by, and 1 % would pass for a plain 0.01."""
+    """The unit of `np.ones_like`. A ratio gives plain ones, as 1 % would multiply by 0.01."""
     if unit.is_angle and not is_in_radians(unit):
         warn(
             f"np.ones_like gives 1 {unit} here, which is not 1 in a product: write "
@@ -47,7 +47,7 @@ def _unit_of_one(unit: Unit) -> Unit:
 def _full_like(
     a: Any, fill_value: Any, *, dtype: Any = None, order: str = "K", shape: Any = None
 ) -> Any:
-    """The fill's own units if it has any; a plain number takes those of `a`."""
+    """The result has the units of the fill value, or those of `a` for a plain number."""
     value, fill = as_value(a), as_value(fill_value, "fill_value")
     if dtype is not None:
         numbers = plain_array(fill, f"a fill_value of dtype {np.dtype(dtype)}")

@@ -17,7 +17,7 @@ from measval._errors import InputError
 
 
 def _matching(value: Value, axis: Any, nominal: Any, keep: Any = True) -> Value:
-    """Results that are readings of their lanes, with the errors of the first one that matches."""
+    """Give each result the errors of the first reading along the axis that equals it."""
     axes = axes_of(value, axis)
     rows = lanes(value, axes)
     if not rows.array.size:
@@ -55,7 +55,7 @@ def _ptp(a: Any, axis: Any = None, *, keepdims: bool = False) -> Value:
 
 
 def _sort(a: Any, axis: int | None = -1, kind: str | None = None, *, stable: Any = None) -> Value:
-    """Always stable, so that ties keep their own errors in order."""
+    """A stable sort, so that equal readings keep their order and their own errors."""
     value = as_value(a)
     if axis is None:
         value, axis = raveled(value), 0
@@ -63,7 +63,7 @@ def _sort(a: Any, axis: int | None = -1, kind: str | None = None, *, stable: Any
 
 
 def _between_ranks(value: Value, axis: Any, nominal: Any, fractions: Array, method: str) -> Value:
-    """The derivatives of quantiles: a blend of the two readings on either side."""
+    """Quantiles, with derivatives that interpolate between the readings on either side."""
     value = lanes(value, axes_of(value, axis))
     if not value.array.size:
         return exact(nominal, value.unit)

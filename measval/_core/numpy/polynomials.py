@@ -42,11 +42,11 @@ def _polyval(p: Any, x: Any) -> Value:
     if bare and at.unit is NUMBER and at.shape and not fits_any_unit(coefficients[0], NUMBER):
         return _by_horner(coefficients, at)
     result = exact(np.zeros(at.shape))
-    started = False  # leading bare zeros must not take on powers of the units of x
+    started = False  # leading bare zeros must not get powers of the unit of x
     for coefficient in coefficients:
         term = multiply(result, at) if started else result
         if started and coefficient.unit.kind is Kind.GAUGE:
-            # Whatever its units have cancelled to, the term is a change and not the barometer.
+            # This term is a pressure difference and not the barometer, whatever its unit.
             rise = difference_unit(coefficient.unit)
             term = term.changed(Conversion(size_factor(term.unit, rise)), rise)
         result = add(term, coefficient)
@@ -55,7 +55,7 @@ def _polyval(p: Any, x: Any) -> Value:
 
 
 def _by_horner(coefficients: list[Value], at: Value) -> Value:
-    """With no units to settle, the steps on a long array need no arrays between them."""
+    """Horner's rule without units, which lets a long array delay all its steps."""
     y, _, g, s = coefficients[0]
     for each in coefficients[1:]:
         y, g = elementwise.multiply(y, g, s, at.nominal, at.derivatives, 1.0)
@@ -191,7 +191,7 @@ def _polyfit(
 
 
 def _solved_to_scale(design: Value, right: Value, rcond: Any) -> tuple[Value, Value, Any, Any]:
-    """With columns of unit length, as numpy solves it."""
+    """Solve with the columns scaled to unit length, as numpy does."""
     lengths = exact(np.linalg.norm(design.array, axis=0))
     x, squares, rank, singular = solved(divide(design, lengths), right, rcond)
     if rank < design.shape[1] and not design.is_exact:

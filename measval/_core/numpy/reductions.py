@@ -1,4 +1,4 @@
-"""Sums, means, products and spreads along axes, and their nan- forms."""
+"""Sums, means, products and standard deviations along axes, and their nan- forms."""
 
 import math
 from collections.abc import Callable
@@ -37,7 +37,7 @@ def reduced(nominal: Any, unit: Unit, jacobian: Jacobian, axes: Shape) -> Value:
 
 
 def _present(a: Value, skip_nan: bool, where: Any = True) -> Array | None:
-    """Which elements take part; None for all of them."""
+    """A mask of the elements that take part; None if all do."""
     keep = np.asarray(where, dtype=bool)
     if skip_nan:
         keep = keep & ~np.isnan(a.nominal)
@@ -126,12 +126,12 @@ def _spread(
     count, derivatives = _count(value, keep, axes), value.array
     summed = partial(np.sum, axis=axes, keepdims=True, where=True if keep is None else keep)
     with np.errstate(all="ignore"):
-        # Twice, because the mean of equal readings can be one rounding away from all of them.
+        # Subtract twice, because the mean of equal readings can differ from them by rounding.
         for _ in range(2 if mean is None else 0):
             derivatives = derivatives - summed(derivatives) / count
         spread = np.sqrt(summed(derivatives**2) / (count - ddof))
         derivatives = derivatives / (count - ddof) / (spread if root else 0.5)
-    # The slopes sum to zero, so the mean's own errors drop out, unless the spread is zero.
+    # The derivatives sum to zero, so the mean's own errors drop out, unless the spread is zero.
     operand = value.bare
     if root and mean is None and np.any(spread == 0):
         operand = _deviations(operand, axes, keep)
@@ -146,7 +146,7 @@ def _spread(
 
 
 def _deviations(a: Value, axes: Shape, keep: Array | None) -> Value:
-    """From each lane's first reading, as that cancels a shared error exactly."""
+    """The deviations from the first reading along the axes, in which a shared error cancels."""
     lane = lanes(exact(np.arange(a.array.size).reshape(a.shape)), axes).array.astype(np.intp)
     first = np.zeros(lane.shape[:-1], np.intp) if keep is None else keep.take(lane).argmax(-1)
     positions = np.take_along_axis(lane, np.expand_dims(first, -1), -1)
@@ -155,7 +155,7 @@ def _deviations(a: Value, axes: Shape, keep: Array | None) -> Value:
 
 
 def lanes(a: Value, axes: Shape) -> Value:
-    """The reduced axes as one, at the end."""
+    """Move these axes to the end, joined into one."""
     if axes == (a.ndim - 1,):
         return a
     rest = tuple(length for axis, length in enumerate(a.shape) if axis not in axes)
@@ -209,7 +209,7 @@ def cumsum(a: Any, axis: int | None = None, *, skip_nan: bool = False) -> Value:
 
 
 def cumprod(a: Any, axis: int | None = None, *, skip_nan: bool = False) -> Value:
-    """Relative errors add up, as far as the first zero; from there on only its error counts."""
+    """Relative errors add up to the first zero. After it, only the zero's own error counts."""
     value = as_number(as_value(a), "take the running product of")
     if axis is None or not value.ndim:
         value, axis = raveled(value), 0

@@ -1,4 +1,4 @@
-"""numpy functions that pick, move and join elements."""
+"""numpy functions that select, move and join elements."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -14,7 +14,7 @@ from measval._errors import UnsupportedError
 
 
 def moved(a: Value, move: Callable[[Array], Any]) -> Value:
-    """Apply a function that only picks and moves elements, whatever they hold."""
+    """Apply a function that only selects and moves elements, whatever their values."""
     nominal = np.asarray(move(a.array))
     return build(nominal, a.unit, a.jacobian.rearranged(move, nominal.shape))
 
@@ -43,9 +43,7 @@ def _mover(function: Callable[..., Any], a: Any, *args: Any, **kwargs: Any) -> V
     if kwargs.get("order") in ("A", "K", "a", "k"):
         raise UnsupportedError('order "A" and "K" follow memory layout: use order "C" or "F"')
     if kwargs.get("writeable"):
-        raise UnsupportedError(
-            "these windows are copies, and no write to one would reach the array"
-        )
+        raise UnsupportedError("these windows are copies, so a write would not change the array")
     kwargs.pop("copy", None)  # every result behaves as a copy
     return moved(as_value(a), lambda array: function(array, *args, **kwargs))
 
@@ -56,7 +54,7 @@ def _splitter(function: Callable[..., Any], a: Any, *args: Any, **kwargs: Any) -
 
 
 def joined(values: Sequence[Value], join: Callable[[list[Array]], Array]) -> Value:
-    """Apply a function that lays the elements of several arrays out in one."""
+    """Apply a function that arranges the elements of several arrays in one array."""
     values = in_common_unit(values)
     nominal = join([value.array for value in values])
     starts = np.cumsum([0, *(value.array.size for value in values)]).tolist()

@@ -1,4 +1,4 @@
-"""A call's arguments, read by numpy's own signature so that every spelling reaches the rule.
+"""Read a call's arguments by numpy's own signature, whether given by position or by name.
 
 A rule takes numpy's required arguments by position, and its options by numpy's names for them.
 """
@@ -13,9 +13,9 @@ from measval._core.numpy.ordering import as_condition
 from measval._core.ops.coercion import plain_array
 from measval._errors import InputError, UnsupportedError
 
-# These steer numpy's use of memory, or its choice of method, and never a result.
+# These options affect only numpy's use of memory or its method, and never a result.
 _IDLE = {"subok", "device", "casting", "overwrite_input", "optimize"}
-# numpy would hand a value in one of these straight back to us, for ever.
+# If one of these is a value, numpy would call us again without end, so we convert it first.
 _WHOLE_NUMBERS = {
     *("reps", "repeats", "shift", "indices", "obj", "indices_or_sections", "kth", "sorter"),
     *("axis", "shape", "n", "num", "deg", "decimals", "pad_width", "fweights"),
@@ -78,7 +78,7 @@ def _whole_numbers(thing: Any, argument: str) -> Any:
 
 
 def effective(name: str, options: dict[str, Any], any_dtype: bool = False) -> dict[str, Any]:
-    """Without the options that change nothing. Those that would drop uncertainty are refused."""
+    """Drop the options that change nothing, and refuse those that would drop uncertainty."""
     options = {key: given for key, given in options.items() if key not in _IDLE}
     if options.pop("out", None) is not None:
         raise UnsupportedError(

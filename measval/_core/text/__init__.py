@@ -1,5 +1,1 @@
-"""Values and tables as text.
-
-Start at `formatting.py` for a value, and at `table.py` for a table. `table_formats/` has a file
-for each format that a table is written in.
-"""
+"""Values and tables as text. Start at `formatting.py` for a value, and `table.py` for a table."""

@@ -1,4 +1,4 @@
-"""Text made safe for a console and for a plot. Each table format has its own escaping."""
+"""Make text safe for a console and for a plot."""
 
 import re
 import sys
@@ -37,7 +37,7 @@ _TO_ASCII = str.maketrans({letter: greek_name(letter) for letter in GREEK} | _AS
 
 
 def one_line(text: str) -> str:
-    """Line breaks, terminal escapes and other control characters become spaces."""
+    """Replace line breaks and other control characters by spaces."""
     return "".join(char if char.isprintable() else " " for char in text)
 
 
@@ -49,7 +49,7 @@ def display_width(text: str) -> int:
 
 
 def console_shows(text: str) -> bool:
-    """Whether `print` could encode it."""
+    """Whether `print` can encode the text."""
     try:
         text.encode(getattr(sys.stdout, "encoding", None) or "utf-8")
     except (UnicodeError, LookupError, TypeError):
@@ -72,5 +72,5 @@ def for_console(text: str) -> str:
 
 
 def as_plot_text(text: str) -> str:
-    """matplotlib reads what stands between dollar signs as mathematics."""
+    """Escape dollar signs, as matplotlib reads the text between them as mathematics."""
     return one_line(text).replace("$", r"\$")

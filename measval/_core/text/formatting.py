@@ -8,15 +8,15 @@ The forms of a scalar, each followed by a space and the unit if there is one:
     1.0 ± 1.2e-20 m             limits below the value's last digit have their own exponent
     (85.14 ± 0.25) %            a value in percent is always bracketed
     2.5 m, nan m                an exact value, and a missing one
-    0.0 ± inf m, 0.0 ± nan m    an infinite or undefined slope
+    0.0 ± inf m, 0.0 ± nan m    an infinite or undefined derivative
     52.39(29) kg/s              flag S: U in units of the last digit; also 1.234(56)e-09 m,
                                 52.4(1.2) across the point, and 88100(1200)
     52.39 kg/s ± 0.55%          flag R: U as a percentage; also 100.0 lbf +1.5%/-0.50%
     52.39 +/- 0.29 kg/s         flag A: ASCII, with units as in kg*m/s**2
 
 A spec is a float's, `[[fill]align][sign][0][width][,_][.precision][type]`, and then any flags.
-Type `u` makes the precision the significant digits of U. S and R give way to the ± form where
-they have no meaning.
+Type `u` makes the precision the significant digits of U. Where S or R has no meaning, the ± form
+is used.
 """
 
 import math
@@ -76,7 +76,7 @@ class Pieces(NamedTuple):
 
 
 def _alone(number: float, style: Style) -> str:
-    """As a float prints, for a number with nothing to round it by."""
+    """Format a number like a float, when there is no U to round it by."""
     kind = "" if style.kind == "u" else style.kind.replace("n", "g")
     precision = "" if style.precision is None else f".{style.precision}"
     return format(number, f"{style.sign}{style.grouping}{precision}{kind}").removesuffix("%")
@@ -99,7 +99,7 @@ def _layout(nominal: Decimal, size: Decimal, style: Style) -> tuple[int, int | N
 
 
 def _usual_pieces(nominal: float, size: float, style: Style) -> Pieces | None:
-    """For symmetric limits and up to 15 digits, where floats round as decimals do, and sooner."""
+    """Fast route for symmetric limits and up to 15 digits, where floats round correctly."""
     digits, given, precision, sign, grouping, _ = style
     kind, largest = given.lower(), abs(nominal) if abs(nominal) > size else size
     if not (size > 0 and 1e-280 < largest < 1e15) or kind == "%":
@@ -129,7 +129,7 @@ def _usual_pieces(nominal: float, size: float, style: Style) -> Pieces | None:
 
 
 def _lead(number: float, digits: int) -> int:
-    """The power of ten of its first digit, once it is rounded to so many."""
+    """The power of ten of the first digit, after rounding to so many digits."""
     return int(f"{number:.{digits - 1}e}".partition("e")[2])
 
 
@@ -157,7 +157,7 @@ def _pieces(nominal: float, lower: float, upper: float, style: Style) -> Pieces:
 
 
 def _apart(lower: float, upper: float, style: Style) -> tuple[str, ...]:
-    """Limits that are rounded each by itself."""
+    """The limits as text, each rounded separately."""
     if lower != lower or upper != upper:
         return ("nan",)
     high, low = significant(upper, style.digits, "+"), significant(lower, style.digits, "+")
@@ -192,7 +192,7 @@ def scalar_text(nominal: float, lower: float, upper: float, label: str, style: S
 
 @lru_cache(maxsize=256)
 def _read_spec(spec: str, unit: Unit, digits: int) -> tuple[Style, str, re.Match[str] | None]:
-    """The style, the unit's label in it, and what `_padded` needs if there is a width."""
+    """The style, the unit's label, and the match for `_padded` if there is a width."""
     match = _SPEC.fullmatch(spec)
     if match is None or {"S", "R"} <= set(match["flags"]):
         raise InputError(
@@ -229,19 +229,19 @@ def _padded(text: str, spec: re.Match[str]) -> str:
     return text[:start] + fill * (width - len(text)) + text[start:]
 
 
-def _numpys(option: str) -> Any:
+def _print_option(option: str) -> Any:
     return dict(np.get_printoptions())[option]
 
 
 class _Shown:
-    """The elements that numpy would print, so that no others need their figures."""
+    """The elements that numpy would print, so that only their uncertainty is calculated."""
 
     def __init__(self, value: Value) -> None:
-        self.summarised = not value.is_scalar and value.array.size > _numpys("threshold")
+        self.summarised = not value.is_scalar and value.array.size > _print_option("threshold")
         self._components: Components | None = None
         if self.summarised:
-            edge = _numpys("edgeitems")
-            # One element more than the edges stands where numpy writes its dots.
+            edge = _print_option("edgeitems")
+            # One extra element takes the place of numpy's dots.
             kept = [
                 np.r_[: edge + 1, length - edge : length] if length > 2 * edge else np.r_[:length]
                 for length in value.shape
@@ -290,13 +290,13 @@ class _Shown:
 
 
 def document_text(value: Value, model: Model | None = None) -> str:
-    """As `str`, but for a file or a figure, which the console's encoding does not limit."""
+    """Like `str`, but for a file or a chart, where any character can be shown."""
     with options(model=model):
         return _Shown(value).with_limits(Style(current_options().digits))
 
 
 def format_scalar(nominal: float, unit: Unit, components: Components, spec: str) -> str | None:
-    """As `format_value`, from figures that are at hand; None if the console needs ASCII."""
+    """Fast `format_value` for known components; None if the console needs ASCII."""
     model, digits = current_options()
     style, label, padding = _read_spec(spec, unit, digits)
     lower, upper = models.limits(components, model)

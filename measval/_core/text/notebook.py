@@ -1,4 +1,4 @@
-"""A value as a notebook shows it."""
+"""A value as HTML for a notebook."""
 
 import math
 from typing import Any

@@ -15,19 +15,19 @@ def exactly(number: float, shift: int = 0) -> Decimal:
 
 
 def rounded(number: Decimal, place: int) -> Decimal:
-    """To a multiple of 10**place. A zero has no sign."""
+    """Round to a multiple of 10**place. A zero has no sign."""
     result = number.quantize(Decimal((0, (1,), place)), context=_WIDE)
     return result if result else result.copy_abs()
 
 
 def last_place(number: Decimal, digits: int) -> int:
-    """The power of ten of the last significant digit, once 0.0996 has become 0.10."""
+    """The power of ten of the last significant digit, after 0.0996 has become 0.10."""
     place = number.adjusted() - digits + 1
     return max(place, rounded(number, place).adjusted() - digits + 1)
 
 
 def needs_exponent(lead: int, place: int) -> bool:
-    """Whether digits from 10**lead down to 10**place would be lost among zeros."""
+    """Whether the digits from 10**lead to 10**place would need too many zeros."""
     return lead < -4 or lead >= 16 or (lead >= 6 and place > 0)
 
 
@@ -55,7 +55,7 @@ def _to_place(number: Decimal, place: int, sign: str = "") -> str:
 
 
 def significant(number: float | Decimal, digits: int, sign: str = "") -> str:
-    """One figure on its own, keeping trailing zeros."""
+    """A number rounded to significant digits, with trailing zeros kept."""
     exact = number if isinstance(number, Decimal) else exactly(number)
     if not exact or not exact.is_finite():
         return "nan" if exact.is_nan() else format(float(number) + 0.0, f"{sign}g")
@@ -63,7 +63,7 @@ def significant(number: float | Decimal, digits: int, sign: str = "") -> str:
 
 
 def to_match(number: float, size: float, digits: int) -> str:
-    """Rounded to the last place that `size` has at so many digits."""
+    """The number rounded at the last of the significant `digits` of `size`."""
     if math.isfinite(number) and 0 < size < math.inf:
         place = last_place(exactly(size), digits)
         if not number or exactly(number).adjusted() - place < FLOAT_DIGITS:

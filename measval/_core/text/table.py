@@ -6,13 +6,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from measval._core.text.escaping import console_shows
 from measval._core.text.rounding import dof_text, significant
-from measval._core.text.table_formats.csv import csv_table
-from measval._core.text.table_formats.dataframe import dataframe_table
 from measval._core.text.table_formats.grid import Grid
 from measval._core.text.table_formats.html import html_table
 from measval._core.text.table_formats.latex import latex_table
-from measval._core.text.table_formats.markdown import markdown_table
-from measval._core.text.table_formats.plain import plain_table
+from measval._core.text.table_formats.simple import (
+    csv_table,
+    dataframe_table,
+    markdown_table,
+    plain_table,
+)
 from measval._core.uncertainty.options import current_options
 
 if TYPE_CHECKING:
@@ -23,7 +25,7 @@ _LARGE_DOF = 1e4
 
 
 class Number(NamedTuple):
-    """People are shown `text`; CSV and DataFrames get `value` in full."""
+    """A numeric cell. People see `text`; CSV and DataFrames get the full `value`."""
 
     value: Any  # a float; a Decimal where that would overflow; a date or a time
     text: str
@@ -33,7 +35,7 @@ Cell = str | Number | None
 
 
 def table_digits() -> int:
-    """Tables feed further calculation, so they keep at least three digits."""
+    """The significant digits in a table: at least three, as tables feed later calculations."""
     return max(3, current_options().digits)
 
 
@@ -119,7 +121,7 @@ class Table:
 def from_rows(
     title: str, rows: Sequence[Mapping[str, Cell]], order: Sequence[str], notes: Iterable[str] = ()
 ) -> Table:
-    """With the first of the headings in `order`, and those others that some row has a cell for."""
+    """A table with the first heading of `order`, and each other one that some row has."""
     columns = {heading: [row.get(heading) for row in rows] for heading in order}
     kept = [order[0], *(heading for heading in order[1:] if any(columns[heading]))]
     return Table(title, {heading: columns[heading] for heading in kept}, notes)

@@ -1,12 +1,13 @@
 """Every unit word that measval knows. Add one here, and a row to tests/core/units/spellings.py.
 
 pint makes a unit of almost any word, by trying each prefix and a plural: "pct" is a picocarat. So
-its reading passes unremarked only for a name in full and for the words below. Any other warns.
+we accept pint's meaning silently only for a full name and for the words below. Any other word
+warns.
 """
 
 
 def _listed(table: dict[str, str]) -> dict[str, str]:
-    """A key lists several words, with spaces between."""
+    """Expand a table in which each key is several words, separated by spaces."""
     return {word: entry for words, entry in table.items() for word in words.split()}
 
 
@@ -22,7 +23,7 @@ SYMBOLS = frozenset(
     """.split()  # noqa: SIM905
 )
 
-# Likewise, but in this case only: "ABV" is no abvolt.
+# The same, but only with exactly these capitals: "ABV" is not an abvolt.
 RARE_SYMBOLS = frozenset(
     """
     fm bu tsp tbsp fldr dgal dqt dwt toz blob den FBM PPCM bpp kmps thm toe tTNT quad PSH Ry Mx
@@ -131,7 +132,7 @@ SYNONYMS = _listed(
         "bhp shp": "horsepower",
         "kilohm": "kiloohm",
         "megohm": "megaohm",
-        # In the wrong case, and either a single letter or one of pint's accidents.
+        # Words with the wrong capitals, which are a single letter or have another meaning in pint.
         "w": "W",
         "v": "V",
         "j": "J",
@@ -145,15 +146,15 @@ SYNONYMS = _listed(
     }
 )
 
-# Longer words may be in any case where that cannot matter. Of two letters, only these: "NA" and
-# "FS" are no nanoampere or femtosecond.
+# Longer words may have any capitals where that is unambiguous. Of two-letter words only these may,
+# so "NA" and "FS" are not a nanoampere and a femtosecond.
 ANY_CASE = frozenset(
     """
     km cm in ft yd mi kg lb oz gm mL uL cc hr yr Hz hp cP Wh Ah VA kW kV kA kJ kt mV uV uA uF kΩ
     """.split()  # noqa: SIM905
 )
 
-# Symbols that are run together in a product, as in "Nm" and "kgK": each last one, after which.
+# Products that are written as one word, such as "Nm" and "kgK": second symbols, then first ones.
 RUN_TOGETHER = _listed(
     {
         "m cm mm": "N uN µN μN mN cN dN daN kN KN MN kgf gf kg g ohm Ω kΩ MΩ µΩ μΩ",
@@ -197,7 +198,7 @@ for _stem in PRESSURES:
     DEFINED |= {f"{_stem}a": _size, f"{_stem}d": _size, f"{_stem}g": f"{{psig}} * {_size} / psi"}
 DEFINED["psig"] = GAUGE_DIMENSION
 
-# pint's reading could be meant, so it is kept, with a warning that offers what stands here.
+# These words keep pint's meaning, with a warning that offers the alternative given here.
 AMBIGUOUS = _listed(
     {
         "C": '"°C" for a temperature',
@@ -229,9 +230,9 @@ AMBIGUOUS = _listed(
     }
 )
 
-# The same for words that are plain enough alone, but not in this company. The patterns are for
-# the whole unit, written as "*kg/m^3", and their group is the word in doubt.
-# Each pattern is compiled only for text that has its hint, in lower case.
+# Words that are ambiguous only in some units. Each pattern matches the whole unit, written as
+# "*kg/m^3", and its group is the word. It is compiled only if the lower-case text contains its
+# hint.
 OUT_OF_PLACE = {
     ("/m", r"\*(?i:l|ml|cc|gal|ft|rev|ft\^3|m\^3)/(m)"): '"min" for a minute',
     ("*t/", r"\*(T)/(?i:h|hr|hour|d|day|yr|year|c?m\^[23]).*"): '"t" for a tonne',
@@ -251,7 +252,7 @@ STANDARD_VOLUME = (
     "conditions"
 )
 
-# Those in lower case are refused in any case.
+# A word that is listed in lower case is refused with any capitals.
 REFUSED = _listed(
     {
         "R": 'pint reads it as the gas constant: write "°R" or "degR" for Rankine',

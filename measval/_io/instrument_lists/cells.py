@@ -1,4 +1,4 @@
-"""What the cells of an instrument list say: numbers, sizes, ranges and distributions."""
+"""Read the cells of an instrument list: numbers, sizes, ranges and distributions."""
 
 import math
 import re
@@ -21,10 +21,10 @@ _GROUPED = re.compile(r"([1-9]\d{0,2}([.,' ’])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _BARE = re.compile(rf"((?:± ?|\+ ?/? ?- ?|[-+])?{_NUMBER}) ?(%?)")
 _SIDE = rf"([-+]? ?{_NUMBER})(?![\d.]|[eE][-+]?\d) ?(.*?)"
-_SIGN = r"(?=[-+]|0(?:\.0*)?(?![.\d]))"  # which zero may go without
+_SIGN = r"(?=[-+]|0(?:\.0*)?(?![.\d]))"  # a zero needs no sign
 _SIGNED = re.compile(rf"\(?{_SIGN}{_SIDE} ?(?:/|,| to |\.\.+|…) ?{_SIGN}{_SIDE}\)?")
 _RANGE = re.compile(rf"[(\[]?{_SIDE} ?(?:to|bis|…|-|~|/|,|;) ?{_SIDE}[)\]]?", re.IGNORECASE)
-# What a heading may say of its sizes that they mean anyway.
+# Remarks in a heading that only repeat what its sizes mean anyway.
 _AS_USUAL = {
     "bias": re.compile(r"(?:at )?95 ?%(?: conf\w*| cl)?|k ?= ?2\b|2 ?(?:σ|sigma)|^(?:b|eu)$", re.I),
     "precision": re.compile(r"k ?= ?1\b|\b1 ?(?:σ|sigma)|^(?:σ|s|sd|rms|eu)$", re.I),
@@ -51,7 +51,7 @@ def is_blank(text: str) -> bool:
 
 
 def decimal_marks(cells: Iterable[Cell]) -> set[str]:
-    """Those that the list uses where they cannot be separating thousands."""
+    """The marks that the list uses in places where they cannot separate thousands."""
     marks = set()
     for cell in cells:
         for digits in () if cell.is_number else _DIGITS.findall(cell.text[:_MAX_LENGTH]):
@@ -62,7 +62,7 @@ def decimal_marks(cells: Iterable[Cell]) -> set[str]:
 
 
 def with_points(cell: Cell, marks: set[str], separator: str) -> str:
-    """Its text with decimal points, plain minus signs, and nothing between thousands."""
+    """The cell's text with decimal points, plain minus signs, and no thousands separators."""
 
     def plain(match: re.Match[str]) -> str:
         digits = match[0]
@@ -85,7 +85,7 @@ def with_points(cell: Cell, marks: set[str], separator: str) -> str:
 
 
 def _under_heading(text: str, column: Column) -> str:
-    """A bare number under "Accuracy (% FS)" is in % FS."""
+    """Add the heading's remark to a bare number: under "Accuracy (% FS)" it is in % FS."""
     usual = _AS_USUAL.get(column.role or "")
     remark = (usual.sub("", column.remark) if usual else column.remark).strip()
     if re.search(r"(?<![\w^*])\d|σ|sigma|\bk ?=", remark):
@@ -109,7 +109,7 @@ def size_of(text: str, column: Column) -> float | str:
 
 
 def _ends(match: re.Match[str], column: Column) -> tuple[float | str, float | str]:
-    """A unit after the second belongs to both."""
+    """The two ends of a range or of signed limits. A unit after one of them belongs to both."""
     first, second = f"{match[1]} {match[2] or match[4]}", f"{match[3]} {match[4] or match[2]}"
     low, high = (
         size_of(re.sub(r"^([-+]) ", r"\1", end).strip(), column) for end in (first, second)
@@ -154,7 +154,7 @@ def distribution_of(text: str) -> Distribution:
 
 
 def looks_like_a_size(cell: Cell, title: str, unit: Unit | None) -> bool:
-    """Serial numbers, dates, slots and supply voltages do not."""
+    """Whether a cell may be an error size, and not a serial number, date or supply voltage."""
     text = re.sub(r"(?<=\d),(?=\d)", ".", cell.text[:_MAX_LENGTH])
     if _OF_SIZES.fullmatch(text):
         return True

@@ -1,4 +1,4 @@
-"""Finding the headings of an instrument list, and what each column means."""
+"""Find the headings of an instrument list, and the role of each column."""
 
 import re
 from collections.abc import Mapping
@@ -9,7 +9,8 @@ from measval._errors import InputError, UnsupportedError
 from measval._io.instrument_lists.tables import Row, Table, check_size, tidy
 
 _TITLE_ROWS = 100
-# Without spaces or punctuation. Where two columns could be one thing, the earlier word wins.
+# The headings for each role, without spaces or punctuation. If two columns fit, the earlier word
+# wins.
 _SYNONYMS = {
     "tag": "tag tagname tagno tagnumber tagid instrumenttag channel channelname channelid signal "
     "instrumentid sensorid name instrument sensor id channelno channelnumber ch",
@@ -42,7 +43,7 @@ _REMARK = re.compile(
 
 
 class Column(NamedTuple):
-    """`role` is None for one that is left out, and empty for one that is not understood."""
+    """A column. Its `role` is None if it is left out, and empty if it is not understood."""
 
     number: int
     title: str
@@ -77,7 +78,7 @@ class Layout(NamedTuple):
 
 
 def folded(text: str) -> str:
-    """Without case, spaces or punctuation, but for what keeps 1-2 apart from 12."""
+    """The text without capitals, spaces or punctuation, except what keeps 1-2 apart from 12."""
     return re.sub(r"(?<!\d)[\W_]|[\W_](?!\d)", "", text.casefold())
 
 
@@ -97,7 +98,7 @@ def checked_columns(columns: Any) -> dict[str, str | None]:
 
 
 def find_layout(tables: list[Table], chosen: dict[str, str | None]) -> Layout:
-    """Among a workbook's sheets, or a text's readings with each separator."""
+    """Find the list among a workbook's sheets, or among a text's splits at each separator."""
     layouts, faults = [], []
     for table in tables:
         try:
@@ -148,7 +149,8 @@ def _best_layout(table: Table, chosen: dict[str, str | None]) -> list[Layout]:
             {n: text for n, text in titles.items() if row.cells[n].column == n}, chosen
         )
         tags = [row.cells[number] for number in columns if columns[number].role == "tag"]
-        # Where the tag's heading is merged downwards, others have two tiers: "Range" over "low".
+        # If the tag's heading is merged downwards, other headings have two rows: "Range" over
+        # "low".
         if below and tags and tags[0] in below.cells.values():
             for number, cell in below.cells.items():
                 if cell != row.cells.get(number):

@@ -1,4 +1,4 @@
-"""An instrument list: reading one from a file, and reading a log through it."""
+"""`read_instruments`, and the list that it returns, which can read a whole log."""
 
 import os
 from collections.abc import Iterator, Mapping
@@ -40,7 +40,7 @@ class InstrumentList(Mapping[str, Instrument]):
     def __getitem__(self, tag: str) -> Instrument:
         if tag not in self._instruments:
             near = get_close_matches(str(tag), self._instruments) or list(self._instruments)[:10]
-            raise UnknownTagError(f"the list has no instrument {tag!r}: it has such as {near}")
+            raise UnknownTagError(f"the list has no instrument {tag!r}: its tags include {near}")
         return self._instruments[tag]
 
     def __contains__(self, tag: object) -> bool:

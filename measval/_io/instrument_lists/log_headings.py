@@ -1,4 +1,4 @@
-"""A log's headings: which channel each one is, and whether its units are the list's."""
+"""Match the headings of a log to the channels of a list, and check their units."""
 
 import re
 from collections import Counter
@@ -17,7 +17,7 @@ _SIGNALS = ("V", "mV", "mA", "mV/V")
 
 
 def tags_of(names: list[str], instruments: Mapping[str, Instrument]) -> list[str | None]:
-    """A heading may differ from its tag in case, and end in its units, if no other is nearer."""
+    """The tag for each heading, or None. A heading may differ in case, or end in its units."""
     absent = [tag for tag in instruments if tag not in names]
     tags = [name if name in instruments else _alike(name, absent) for name in names]
     absent = [tag for tag in absent if tag not in tags]

@@ -1,5 +1,4 @@
-"""One file for each format that a table is written in.
+"""The formats that a table is written in. Each escapes the user's text in its own way.
 
-To add a format, write a function of a `Grid` in a new file here, and call it from a method of
-`Table`. Each format escapes text in its own way, since users' names are never markup.
+To add a format, write a function of a `Grid`, and call it from a method of `Table`.
 """

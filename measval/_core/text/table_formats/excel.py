@@ -1,4 +1,4 @@
-"""A table as a worksheet of openpyxl's, with unrounded numbers that show as the text does."""
+"""A table as an openpyxl worksheet. Its numbers are unrounded, and formatted like their text."""
 
 import math
 import re
@@ -22,7 +22,7 @@ def _number_format(text: str) -> str:
 
 
 def put(cell: Any, value: Any, text: str = "") -> None:
-    """A number is formatted like `text`. Excel has no NaN and no infinity."""
+    """Write one cell. A number is formatted like `text`. Excel has no NaN and no infinity."""
     if isinstance(value, str):
         if value:
             cell.value = one_line(value)
@@ -38,7 +38,7 @@ def put(cell: Any, value: Any, text: str = "") -> None:
 
 
 def excel_table(grid: Grid, sheet: Any) -> None:
-    """The headings are the first row, and nothing else is on the sheet, so that it reads back."""
+    """Write only the headings and the rows, so that a program can read the sheet back."""
     styles = require("openpyxl.styles", "excel")
     aligned = {
         numeric: styles.Alignment("right" if numeric else "left", "top", wrap_text=not numeric)

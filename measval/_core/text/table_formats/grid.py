@@ -1,4 +1,4 @@
-"""A table's contents as the formats take them, and ways to fit them to a page."""
+"""The contents of a table as the formats take them, and ways to fit them on a page."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -32,11 +32,9 @@ class Grid(NamedTuple):
         return [list(map(pad, row, widths, self.numeric)) for row in rows], widths
 
     def least_widths(self, measure: Callable[[str], float], longest_word: float) -> list[float]:
-        """How narrow each column can be. Text and headings wrap, and figures never do."""
-        widths = []
-        for (heading, *cells), numeric in zip(
-            zip(self.headings, *self.texts, strict=True), self.numeric, strict=True
-        ):
+        """The least width of each column. Text and headings can wrap, but numbers cannot."""
+        widths, columns = [], zip(self.headings, *self.texts, strict=True)
+        for (heading, *cells), numeric in zip(columns, self.numeric, strict=True):
             texts = [heading] if numeric else [heading, *cells]
             words = {word for text in texts for word in text.split()}
             wrapped = min(max(map(measure, words), default=0.0), longest_word)
@@ -44,9 +42,9 @@ class Grid(NamedTuple):
         return widths
 
     def column_groups(self, widths: Sequence[float], room: float) -> list[list[int]]:
-        """The numbers of the columns in each part of a wide table, which are about equally wide.
+        """Split a wide table into parts of similar width. Returns each part's column numbers.
 
-        Each part starts with the column that names the rows, or the two that do.
+        Each part starts with the one or two columns that name the rows.
         """
         firsts = [row[0] for row in self.texts]
         keys = 2 if len(widths) > 2 and not self.numeric[1] and len({*firsts}) < len(firsts) else 1

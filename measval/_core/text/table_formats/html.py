@@ -16,7 +16,7 @@ def as_html(text: str) -> str:
 
 
 def _width(text: str) -> float:
-    """In the width of a digit. Letters are allowed more, since headings are bold."""
+    """The width of the text, in digits. Letters get more, since headings are bold."""
     wide = sum(
         0.7 if char in "MWmw%" else 0.3 * char.isupper() + 0.1 * char.isalpha() for char in text
     )
@@ -24,11 +24,11 @@ def _width(text: str) -> float:
 
 
 def html_table(grid: Grid, room: float = math.inf) -> str:
-    """A table wider than `room` characters continues beneath itself."""
+    """The table as HTML. One wider than `room` characters continues in a table below."""
     headings, *rows = grid.escaped(as_html)
     widths = grid.least_widths(_width, _LONGEST_WORD)
     styles = [f"text-align:{'right' if right else 'left'}" for right in grid.numeric]
-    # With this a page can let text break anywhere, and only a very long word will.
+    # These minimum widths let a page break text anywhere, and then only a very long word breaks.
     least = [
         f"min-width:{width:.1f}ch;{style}" for width, style in zip(widths, styles, strict=True)
     ]

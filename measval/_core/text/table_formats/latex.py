@@ -36,7 +36,7 @@ _MOST_FLOATS = 10
 
 
 def _width(text: str) -> float:
-    """A character that may be set as its code point is allowed the room for that."""
+    """The width in ems. A character that may print as its code point gets room for that."""
     return sum(
         _WIDTHS.get(letter) or (5.2 if FALLBACK in as_latex(letter) else 0.92)
         for letter in letters(text)
@@ -44,7 +44,7 @@ def _width(text: str) -> float:
 
 
 def _lines(text: str, room: float) -> list[str]:
-    """Broken at spaces, and inside a word only if that is wider than the room."""
+    """Break text at spaces, and inside a word only if the word is wider than the room."""
     lines = [""]
     for word in text.split():
         joined = f"{lines[-1]} {word}".lstrip()
@@ -59,7 +59,7 @@ def _lines(text: str, room: float) -> list[str]:
 
 
 def _shared_out(least: list[float], most: list[float], room: float) -> list[float]:
-    """Columns widen to one level, as far as they need to, until the room is used."""
+    """Widen the columns equally, each no more than it needs, until the room is used."""
     low, high = 0.0, room
     for _ in range(20):
         level = (low + high) / 2
@@ -86,7 +86,7 @@ def _row(
 
 
 def _tabulars(grid: Grid, group: list[int], widths: list[float], size: int) -> Iterator[list[str]]:
-    """These columns, a page at a time."""
+    """The lines of a `tabular` for each page of these columns."""
     numeric = [grid.numeric[at] for at in group]
     headings, used = _row([grid.headings[at] for at in group], widths, numeric, heading=True)
     around = sum(math.ceil(_width(text) * 10 / _TEXT_WIDTH) for text in (grid.title, *grid.notes))
@@ -133,13 +133,8 @@ def latex_table(grid: Grid) -> str:
     for number, tabular in enumerate(tabulars, 1):
         if points > _TEXT_WIDTH:
             tabular = [r"\makebox[\linewidth]{%", *tabular[:-1], tabular[-1] + "}"]
-        lines = [
-            r"\centering",
-            _caption(grid.title, number == 1),
-            r"\par\smallskip",
-            font,
-            *tabular,
-        ]
+        caption = _caption(grid.title, number == 1)
+        lines = [r"\centering", caption, r"\par\smallskip", font, *tabular]
         if number == len(tabulars):
             notes = (as_latex(" ".join(_lines(note, 25))) for note in grid.notes)
             lines += [rf"\par\smallskip{{\footnotesize {note}\par}}" for note in notes]

@@ -78,7 +78,7 @@ def _character(char: str) -> str:
 
 
 def _accented(letter: str) -> str:
-    """A character with any combining marks that follow it."""
+    """The LaTeX for a character and the combining marks that follow it."""
     base, *marks = list(unicodedata.normalize("NFD", letter))
     if letter in _TEXT or not marks or not set(marks) <= set(_ACCENTS):
         return "".join(map(_character, letter if letter in _TEXT or marks else base))
@@ -98,7 +98,7 @@ def letters(text: str) -> list[str]:
 
 
 def _script(letter: str) -> str | None:
-    """How mathematics lowers or raises it, if it is a subscript or a superscript."""
+    """ "_" for a subscript character, "^" for a superscript, and otherwise None."""
     if letter in _TEXT or len(letter) > 1:
         return None
     return _SCRIPTS.get(unicodedata.decomposition(letter).partition(" ")[0])

@@ -1,4 +1,4 @@
-"""Spellings that are more than one word, or in unusual characters, rewritten as plain ones."""
+"""Rewrite unit spellings that have several words or unusual characters as plain ones."""
 
 import re
 import unicodedata
@@ -79,7 +79,7 @@ def _torque(match: re.Match[str]) -> str:
     return f"{arm}·{force}" if match[1] else f"{force}·{arm}"
 
 
-# In order, and in any case unless the pattern says otherwise.
+# These are applied in order. They ignore case unless the pattern says otherwise.
 _PHRASES: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
     (r"(?-i:Â)(?=[°µ²³·])", ""),  # UTF-8 that was read as Latin-1
     (r"^\(? ?(?:-{1,3}|1) ?\)?$", "1"),
@@ -89,7 +89,7 @@ _PHRASES: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
     (r"\bparts / ([mb])illion\b", r"pp\1"),
     (rf"{PERCENT_UNIT}|\b{_PERCENT_OF}[ -]?%|\bpercent (?:rh|relative humidity)\b", "%"),
     (r"\b[a-z]\.[pfs]\.[ihms](?:\.[agd])?\b", lambda match: match[0].replace(".", "")),
-    # A degree before a scale is no angle.
+    # A degree before a temperature scale is not an angle.
     (
         rf"(?:(Δ|\bdelta_)|\b(?=deg|grad)|(?=°)|(?<![\w°])(?=⁰|(?-i:o[CF])))"
         rf"(?:°|⁰|o|deg(?:ree)?s?|grad)\.?[ _-]?{_SCALE}(?![^\W\d⁰¹²³⁴⁻]|\d{{2}})",
@@ -120,7 +120,7 @@ _PHRASES: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
     (r"\bkgs? ?/ ?(?:cm2(?![\d])|sq\.? ?cm\b)", "kgf/cm2"),
     (rf"\b({_ARM})\.?-?({_LOAD})\b{_NO_POWER}|^({_LOAD})\.?-?({_ARM})\.?$", _torque),
     (r"\b(foot|inch) (pounds?|ounces?)\b|^(pound|ounce) (foot|feet|inch|inches)$", _torque),
-    # What kind of voltage or power it is changes no unit. In "inHg vac" there is no volt.
+    # AC, DC or rms does not change the unit. In "inHg vac", the v is not a volt.
     (r"(?<![\w)][ -])\b([mkµμu]?V|[mkµμu]A)[ _-]?(?:[ad]c|rms|\((?:[ad]c|rms)\))(?!\w)", r"\1"),
     (r"\b((?-i:A)|amps?|volts?)(?:[ _-]?rms|[ _-][ad]c| ?\((?:[ad]c|rms)\))(?!\w)", r"\1"),
     (r"\b(?-i:A(?:[ad]c|AC))\b", "A"),
