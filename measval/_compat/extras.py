@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import Any
 
+from measval._compat.private_names import check_library
 from measval._errors import MeasvalError
 
 
@@ -18,3 +19,9 @@ def require(module: str, extra: str) -> Any:
         raise MissingExtraError(
             f'this needs {library}: run pip install ".[{extra}]" in a clone of measval'
         ) from error
+
+
+def worksheet_xml(sheet: Any) -> bytes:
+    """The XML of a read-only openpyxl worksheet."""
+    check_library("openpyxl")
+    return bytes(sheet._get_source().read())

@@ -1,4 +1,4 @@
-"""A result worked out again with some of its errors made larger or smaller."""
+"""Recalculate a result with some of its errors made larger or smaller."""
 
 import copy
 from collections import Counter
@@ -51,14 +51,14 @@ def averaged_error(reading: Input, error: Error, shrink: float, model: Model) ->
 
 
 class Rescaler:
-    """Holds a scalar's derivatives, which stay as they are whatever the errors' sizes."""
+    """The derivatives of a scalar result, from which it is rebuilt with other sizes of error."""
 
     def __init__(self, result: Any, what: str) -> None:
         value = checked_scalar(result, what)
         self.result, self.partials = wrap(value), partials_of(value)
 
     def summed(self) -> "Rescaler":
-        """One with the same figures at any factor, at a cost that does not grow with the record."""
+        """A rescaler with the same figures, whose cost does not grow with the readings."""
         uses = Counter(error.source.id for each in self.partials for error in each.input.errors)
         short = copy.copy(self)
         short.partials = [_summed(each, uses) for each in self.partials]
@@ -72,7 +72,7 @@ class Rescaler:
         return self._where(lambda _, error: not error.source.shared)
 
     def select(self, of: Any) -> Selection:
-        """From an input, a source, a name in any budget, or a list of these."""
+        """The errors that an input, a source, a name in a budget, or a list of these means."""
         if isinstance(of, list | tuple) and of:
             return set().union(*map(self.select, of))
         if isinstance(of, str):
@@ -121,7 +121,7 @@ class Rescaler:
         raise InputError(f"the result has no error named {name!r}: {hint}")
 
     def changed(self, selection: Selection, change: Change, alone: bool = False) -> Measured:
-        """With `alone`, the errors that are not selected are left out."""
+        """The result with the selected errors changed. `alone` leaves the others out."""
         inputs = {key for key, _ in selection}
         partials = (
             partial._replace(input=_remade(partial.input, selection, change, alone))
@@ -133,7 +133,7 @@ class Rescaler:
         return wrap(Value(self.result.nominal, self.result._unit, _gradient(partials)))
 
     def changed_input(self, selection: Selection, change: Change) -> Measured | None:
-        """The one input that has all these errors, with them alone; None if there are several."""
+        """The input that has the selected errors, with only those. None if several have."""
         ids = {key for key, _ in selection}
         inputs = [partial.input for partial in self.partials if partial.input.id in ids]
         if len({reading.origin for reading in inputs}) > 1:
@@ -142,7 +142,7 @@ class Rescaler:
 
 
 def _summed(partial: Partials, uses: Counter[int]) -> Partials:
-    """A single reading with what each source comes to in the result, where one can stand in."""
+    """Replace an array input by one reading with the total of each source, where that is exact."""
     reading = partial.input
     if not reading.shape:
         return partial
@@ -174,7 +174,7 @@ def _remade(reading: Input, selection: Selection, change: Change, alone: bool) -
 
 
 def _origins(value: Measured) -> set[int]:
-    """That of an input, or those of all the inputs behind a named result."""
+    """The id of an input, or the ids of all the inputs of a named result."""
     if value._measval_value().marker is not None:
         return {each.origin for each in value._measval_value().inputs()}
     reading = value._measval_value().input

@@ -1,4 +1,4 @@
-"""Searching for the size of error, or the number of repeats, that meets a target U."""
+"""Find the size of error, or the number of repeats, that meets a target U."""
 
 import math
 from bisect import bisect_left
@@ -25,7 +25,7 @@ _MOST_REPEATS = 2**53
 
 
 def _target_size(target: Any, result: Measured) -> float:
-    """In the result's units."""
+    """The target U in the units of the result."""
     channel = Channel(result._unit)
     size = as_meant(read_size(target, "target", near=channel.unit), channel, "target")
     if type(size.amount) is not float or size.of in ("full scale", "digits"):
@@ -40,7 +40,7 @@ def _target_size(target: Any, result: Measured) -> float:
 
 
 def _meets(uncertainty: float, target: float) -> bool:
-    """A target that is met exactly is not missed through rounding."""
+    """Whether U is at most the target, apart from rounding."""
     return uncertainty <= target * (1 + 1e-13)
 
 

@@ -32,13 +32,13 @@ def series(thing: Any, argument: str) -> Measured:
 
 
 def name_of(thing: Any) -> str | None:
-    """Of a value, or of a pandas column."""
+    """The name of a value or of a pandas column."""
     name = getattr(thing, "name", None)
     return name if isinstance(name, str) else None
 
 
 def on_axis(value: Measured, axis: Any, name: str | None = None) -> Measured:
-    """In the axis's units. The first series sets them, and the label unless there is one."""
+    """A value in the units of an axis. The first series sets the units, and the label."""
     name, units = value.name if name is None else name, axis.get_units()
     unit = unit_for(as_value(value), units)
     if unit is not value._unit:
@@ -51,14 +51,14 @@ def on_axis(value: Measured, axis: Any, name: str | None = None) -> Measured:
 
 
 def label_density(ax: Any, unit: Unit, peak: float) -> None:
-    """With room for a legend above the peak."""
+    """Label the y axis of a probability density, and leave room for a legend."""
     label = difference_unit(unit).label
     ax.set_ylabel(as_plot_text(with_unit("Probability density", label and f"per {label}")))
     ax.set_ylim(0, 1.3 * peak)
 
 
 def is_numeric(thing: Any) -> bool:
-    """Dates and category names go to matplotlib as they are."""
+    """False for dates and category names, which go to matplotlib as they are."""
     try:
         as_value(thing)
     except UnsupportedError:

@@ -16,7 +16,7 @@ from measval.plot._units import axis_label
 
 
 def _split(ax: Any) -> Any:
-    """Gives the lower part of `ax` to new Axes."""
+    """Make new Axes from the lower part of `ax`."""
     spec = ax.get_subplotspec()
     if spec is None:
         left, bottom, width, height = ax.get_position().bounds
@@ -32,9 +32,9 @@ def _exactly(nominal: Any, like: Measured) -> Measured:
 
 
 def _curve(fit: Any) -> tuple[Measured, str, Measured, Measured]:
-    """What the data are plotted against and its name, then where the curve is drawn, and it."""
+    """The x of the data and its name, then the x and the y of the fitted curve."""
     x, y = fit.x, fit.y
-    if isinstance(x, tuple):  # several predictors have no one axis, so the fitted y stands for them
+    if isinstance(x, tuple):  # several predictors: plot against the fitted y
         curve = fit(tuple(_exactly(each.nominal, each) for each in x)).to(y._unit)
         fitted = _exactly(curve.nominal, y)
         order = np.argsort(fitted.nominal)
@@ -60,13 +60,13 @@ def draw_calibration(fit: Any, ax: Any, model: Model | None) -> Any:
     below, factor = _split(ax), size_factor(y._unit, up._unit)
     residuals = factor * fit.residuals.nominal
     lower, upper = (factor * side for side in curve.to(y._unit).limits(model))
-    reach = 1.4 * np.nanmax(np.abs(residuals))
+    half_height = 1.4 * np.nanmax(np.abs(residuals))
     # The residuals of a curve through every point are only rounding.
-    if reach > 1e-12 * np.nanmax(np.abs(up.nominal)):
-        below.set_ylim(-reach, reach)
+    if half_height > 1e-12 * np.nanmax(np.abs(up.nominal)):
+        below.set_ylim(-half_height, half_height)
     else:
-        reach = np.inf
-    if np.any((lower > -reach) | (upper < reach)):
+        half_height = np.inf
+    if np.any((lower > -half_height) | (upper < half_height)):
         positions = grid.to(across._unit).nominal
         below.fill_between(positions, lower, upper, color="C0", alpha=0.25, linewidth=0)
     else:

@@ -37,7 +37,7 @@ def _between(levels: Value) -> Array:
 
 
 def _heights(f: Callable[..., Any], a: Value, b: Value, model: Model) -> tuple[Value, str]:
-    """What is plotted, on the fine grid, and what to call it."""
+    """The values to plot on the fine grid, and their name."""
     grids = np.meshgrid(_between(a), _between(b), indexing="ij")
     result = f(
         *(
@@ -69,7 +69,7 @@ def _abscissa(a: Array, b: Array, z: Array) -> Array:
 
 
 def _family(ax: Any, x: Array, z: Array, levels: Value, name: str, end: int, colour: str) -> None:
-    """A curve for each level, labelled beyond one end."""
+    """Draw a curve for each level, with a label at one end."""
     for level, across, up in zip(levels.nominal, x[::_STEPS], z[::_STEPS], strict=True):
         ax.plot(across, up, color=colour, linewidth=1.2)
         drawn = np.flatnonzero(np.isfinite(up))
@@ -91,8 +91,8 @@ def _family(ax: Any, x: Array, z: Array, levels: Value, name: str, end: int, col
 def _steeper_end(z: Array) -> int:
     """The end of a family's curves at which they are further apart, so labels do not collide."""
     with np.errstate(all="ignore"):
-        gaps = np.nan_to_num(np.abs(np.diff(z[::_STEPS, [0, -1]], axis=0))).min(axis=0)
-    return 0 if gaps[0] > gaps[1] else -1
+        spacing = np.nan_to_num(np.abs(np.diff(z[::_STEPS, [0, -1]], axis=0))).min(axis=0)
+    return 0 if spacing[0] > spacing[1] else -1
 
 
 def draw_carpet(

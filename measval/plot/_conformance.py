@@ -19,13 +19,13 @@ _COLOURS = {"pass": "#2e7d46", "fail": "#c0392b", "undecided": "#c98a00"}
 def _distribution(result: Conformance, x: Measured, limits: list[Measured], ax: Any) -> None:
     from scipy import stats
 
-    figures = x._read()
-    if not (math.isfinite(x.nominal) and 0 < figures.standard < math.inf):
+    components = x._read()
+    if not (math.isfinite(x.nominal) and 0 < components.standard < math.inf):
         raise InputError(f"{x} has no distribution to plot: it is exact, missing or unbounded")
-    true = stats.t(figures.effective_dof, x.nominal + figures.centre, figures.standard)
-    # Few degrees of freedom have tails that would leave the peak a sliver.
-    reach = min(true.ppf(0.9995) - true.median(), 8 * figures.standard)
-    peak = true.median() + np.linspace(-reach, reach, 401)
+    true = stats.t(components.effective_dof, x.nominal + components.centre, components.standard)
+    # With few dof the tails are so long that the peak would be too narrow to see.
+    half_width = min(true.ppf(0.9995) - true.median(), 8 * components.standard)
+    peak = true.median() + np.linspace(-half_width, half_width, 401)
     marks = [limit.nominal for limit in limits if math.isfinite(limit.nominal)]
     low, high = min([peak[0], *marks]), max([peak[-1], *marks])
     spare = 0.05 * (high - low)

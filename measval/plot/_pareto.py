@@ -12,7 +12,7 @@ _BIAS_COLOUR, _PRECISION_COLOUR = "#2b6a9e", "#f0a23c"
 
 
 def pareto_height(budget: Budget) -> float:
-    """In inches."""
+    """The height of the chart in inches."""
     return 1.4 + 0.32 * max(len(budget.rows), 3)
 
 

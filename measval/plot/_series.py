@@ -22,14 +22,14 @@ _FOR_BARS = (
 
 
 class _Drawn(NamedTuple):
-    """A series that has been drawn one way, and whose colour the other way would take."""
+    """A series drawn as points or as a band. Drawn the other way too, it keeps its colour."""
 
     banded: bool
     label: str | None
     name: str | None
     x: Array
     y: Array
-    reach: Array  # U
+    uncertainty: Array
 
     def lies_on(self, band: "_Drawn") -> bool:
         """Whether most of these points are as near the band as those of a fit would be."""
@@ -37,12 +37,12 @@ class _Drawn(NamedTuple):
         if not known.any() or not np.isfinite(self.y).any():
             return False
         order = np.flatnonzero(known)[np.argsort(band.x[known])]
-        line, reach = (np.interp(self.x, band.x[order], z[order]) for z in (band.y, band.reach))
-        near = np.abs(self.y - line) <= self.reach + reach + 0.05 * np.ptp(band.y[known])
+        line, U = (np.interp(self.x, band.x[order], z[order]) for z in (band.y, band.uncertainty))
+        near = np.abs(self.y - line) <= self.uncertainty + U + 0.05 * np.ptp(band.y[known])
         return bool(near.sum() > np.isfinite(self.y).sum() / 2)
 
     def likeness(self, other: "_Drawn") -> tuple[bool, ...]:
-        """Signs that the two are one series, the surest first."""
+        """Signs that two drawings are of one series, with the most certain first."""
         points, band = (other, self) if self.banded else (self, other)
         return (
             self.label is not None and self.label == other.label,
@@ -83,14 +83,14 @@ def _nominal(points: Any) -> Any:
 
 
 def _normalised(style: dict[str, Any]) -> dict[str, Any]:
-    """With long names for the short ones, and without what is None."""
+    """The style with matplotlib's long names, and without the entries that are None."""
     line = require("matplotlib.lines", "plot").Line2D
     style = require("matplotlib.cbook", "plot").normalize_kwargs(style, line)
     return {key: given for key, given in style.items() if given is not None}
 
 
 def _line(ax: Any, x: Any, y: Any, fmt: str, drawn: _Drawn, style: dict[str, Any]) -> Any:
-    """In the colour that the series has on these Axes, unless the caller gives one."""
+    """Draw a line in the colour that the series has on these Axes, unless the style gives one."""
     others = [each for each in ax.lines if each in _unpaired]
     likeness = {
         each: drawn.likeness(_unpaired[each])

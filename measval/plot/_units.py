@@ -39,15 +39,15 @@ def unit_for(value: Value, units: Any) -> Unit:
 
 
 def _as_value(data: Any) -> Value:
-    """matplotlib marks a gap in an object array with a mask, or with a float NaN."""
+    """Data as a value. In an object array, a mask or a float NaN marks a missing value."""
     if not (isinstance(data, np.ndarray) and data.dtype == object):
         return as_value(data)
     items = np.ma.filled(data, np.nan)
     unit = next((item._unit for item in items.flat if isinstance(item, Measured)), NUMBER)
-    gap = wrap(exact(np.nan, unit))
+    missing = wrap(exact(np.nan, unit))
     filled = np.empty(items.size, dtype=object)
     for at, item in enumerate(items.flat):
-        filled[at] = gap if isinstance(item, float) and item != item else item
+        filled[at] = missing if isinstance(item, float) and item != item else item
     return as_value(filled.reshape(items.shape))
 
 
@@ -63,7 +63,7 @@ def _holds_values(data: Any) -> bool:
 
 
 def register() -> None:
-    """Does nothing where matplotlib is not installed."""
+    """Register the converter, if matplotlib is installed."""
     try:
         from matplotlib import units as interface
         from pint.matplotlib import PintConverter

@@ -12,12 +12,12 @@ from measval._core.text.table import Cell, Table, from_rows
 from measval._core.units.conversion import difference_unit
 from measval.report._contents import Result
 
-# Beyond so many points, only the one with the largest U has its budget given.
+# With more points than this, only the budget of the largest U is given.
 _MOST_COLUMNS, _MOST_IN_A_SHEET = 8, 100
 
 
 class Budgets:
-    """Those of one result."""
+    """The budgets of one result."""
 
     def __init__(self, result: Result, model: Model, labels: InputLabels) -> None:
         self.result, self._model, self._labels = result, model, labels
@@ -44,7 +44,7 @@ class Budgets:
 
     @cached_property
     def _by_point(self) -> list[Budget] | None:
-        """If they can stand side by side."""
+        """The budget at each point, if they fit side by side in one table."""
         if not 1 < self.result.value.size <= _MOST_COLUMNS:
             return None
         budgets = [self.at(at, shared_apart=self._cancels) for at in range(self.result.value.size)]
@@ -61,7 +61,7 @@ class Budgets:
         return [f"By category{where}: {', '.join(shares)}."]
 
     def main(self) -> Table:
-        """By input, with the small rows pooled."""
+        """The budget by input, with the small rows pooled."""
         if self._by_point:
             table = self._side_by_side(self._by_point, pooled=True)
         else:
@@ -100,7 +100,7 @@ class Budgets:
         return Table(f"Budget of {self.result.symbol}: shares (%) at each point", table, notes)
 
     def rows(self, by: str) -> list[tuple[dict[str, Cell], Row]]:
-        """Unpooled, each with the result and the point that it belongs to."""
+        """All rows of the budgets, each with the result and the point that it belongs to."""
         result = self.result
         every = result.value.size <= _MOST_IN_A_SHEET
         common: dict[str, Cell] = {"Result": result.symbol, "Model": self._model}

@@ -1,4 +1,4 @@
-"""What goes into a report, sorted out once for both the page and the workbook."""
+"""Sort and check what goes into a report, for both the page and the workbook."""
 
 from collections.abc import Iterable, Mapping
 from datetime import date
@@ -21,7 +21,7 @@ from measval.report._results import MOST_ELEMENTS, check_size, described
 
 
 class Result(NamedTuple):
-    """`points` label an array's elements. One from a DataFrame is stated in that table."""
+    """A result of a report. `points` label its elements. `in_frame`: a DataFrame shows it."""
 
     symbol: str
     description: str
@@ -44,7 +44,7 @@ class Verdict(NamedTuple):
 
 
 def _numbered(shape: tuple[int, ...]) -> list[str]:
-    """From 1, as a reader counts. A scalar has one point, with no label."""
+    """Labels for the points, counted from 1. A scalar has one point with an empty label."""
     return [", ".join(str(at + 1) for at in place) for place in np.ndindex(shape)]
 
 
@@ -101,7 +101,7 @@ def _checked_signatures(signatures: Any) -> list[tuple[str, str]]:
 
 
 class Contents:
-    """`material` is the user's paragraphs, tables and figures, in their order."""
+    """All that a report shows. `material` has the user's paragraphs, tables and figures."""
 
     def __init__(
         self, results: Any, title: Any, descriptions: Any, extras: Any, about: Any, signatures: Any
@@ -148,7 +148,7 @@ class Contents:
         return self.results[-1]
 
     def _add(self, key: str | None, thing: Any, among_results: bool) -> bool:
-        """Whether it is of a kind that both `results` and `extras` take."""
+        """Add an item that `results` and `extras` both take. False if it is of another kind."""
         if isinstance(thing, Conformance):
             self._add_verdict(key, thing, among_results)
         elif isinstance(thing, Reconciliation):
@@ -184,7 +184,7 @@ class Contents:
         self.verdicts.append(Verdict(name or key or "Value", judged, points))
 
     def _element_name(self, value: Measured) -> str | None:
-        """If it is one point of a result."""
+        """The name of a value that is one point of a result, or None."""
         for result in self.results if not value.shape else ():
             for number in np.flatnonzero(np.ravel(result.value.nominal) == value.nominal):
                 if _same(result.at(int(number)), value):

@@ -44,7 +44,7 @@ def _parameter(partials: list[Partials]) -> _Parameter:
 
 
 def _channels(partials: list[Partials]) -> list[_Parameter]:
-    """One for all the readings of a name."""
+    """One parameter for all the readings that have the same name."""
     groups: dict[InputKey, list[Partials]] = {}
     for partial in partials:
         if len(partial.positions):
@@ -77,14 +77,14 @@ def _alike(numbers: Array) -> bool:
 
 
 def _nominal(number: float, standard: float) -> Number:
-    """As it was entered, unless that has more digits than its uncertainty can use."""
+    """The nominal as it was entered, or rounded to match its uncertainty if it is longer."""
     if float(short := f"{number:.7g}") == number:
         return Number(number, short)
     return Number(number, to_match(number, standard, table_digits()))
 
 
 def _cells(partial: Partials, labels: InputLabels) -> _Row:
-    """Of many readings, only what they all have in common is shown."""
+    """The cells of one input. For many readings, only the figures that they share are shown."""
     reading, positions, derivatives = partial
     symbol, first = labels.short(input_key(reading)), int(positions[0])
     if len(positions) > 1:
@@ -158,7 +158,7 @@ def _rows(value: Measured, channels: InputLabels | None) -> list[_Row]:
 
 
 def details_table(results: Any, channels: InputLabels | None = None) -> Table:
-    """With the labels of a report's `channels`, each of them is one row."""
+    """The table of all results. With `channels`, all readings of a channel are one row."""
     listed = elements(results)
     rows = [
         {"Result": symbol, **row} for symbol, _, value in listed for row in _rows(value, channels)

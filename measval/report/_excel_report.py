@@ -24,7 +24,7 @@ _LINE_HEIGHT, _ROW_PIXELS = 15, 20  # of a row of one line, in points and in pix
 
 
 def _new_sheet(book: Any, title: str) -> Any:
-    """Under a name that Excel allows: at most 31 characters, without some, and not yet used."""
+    """Add a sheet. Excel needs a new name of at most 31 characters, without some symbols."""
     stem = re.sub(r"[\[\]:*?/\\]", " ", one_line(title))[:31].strip(" '") or "Table"
     taken, name, number = {"history", *map(str.lower, book.sheetnames)}, stem, 1
     while name.lower() in taken:
@@ -37,7 +37,7 @@ def _new_sheet(book: Any, title: str) -> Any:
 
 
 class _Cover:
-    """Lines of a heading and a text."""
+    """The first sheet, in which each line has a heading and a text."""
 
     def __init__(self, book: Any, title: str) -> None:
         self._styles, self._sheet = require("openpyxl.styles", "excel"), _new_sheet(book, "Report")
@@ -49,7 +49,7 @@ class _Cover:
         self._row = 2
 
     def add(self, lines: list[tuple[str, Any]], to_sign: bool = False) -> None:
-        """A blank line follows them."""
+        """Add lines, and a blank line after them."""
         styles = self._styles
         for heading, content in lines:
             self._row += 1
@@ -68,7 +68,7 @@ class _Cover:
 
 
 def _bars(sheet: Any) -> None:
-    """Each share gets a bar in its cell, which stands for the page's charts."""
+    """Draw a bar in the cell of each share, in place of the charts of the HTML page."""
     rule = require("openpyxl.formatting.rule", "excel").DataBarRule("num", 0, "num", 100, "7FB2DC")
     for heading in sheet[1]:
         if heading.value == "Share (%)" and sheet.max_row > 1:

@@ -40,7 +40,7 @@ def row_labels(index: Any) -> list[str]:
 
 
 def plain_cell(thing: Any) -> Cell:
-    """Numbers, dates and times stay what they are for a spreadsheet."""
+    """A table cell. Numbers, dates and times keep their type for a spreadsheet."""
     if isinstance(thing, Measured | QUANTITY_TYPE):
         return document_text(as_value(thing))
     if thing is None or type(thing).__name__ in ("NAType", "NaTType"):
@@ -60,7 +60,7 @@ def plain_cell(thing: Any) -> Cell:
 
 
 def _float_text(number: float) -> str:
-    """As it was entered, or to six digits if it was calculated."""
+    """A number as it was entered, or to six digits if it was calculated."""
     entered = f"{number:.10g}"
     if float(entered) == number:
         return entered
@@ -68,22 +68,22 @@ def _float_text(number: float) -> str:
 
 
 def _as_measured(column: Any) -> Measured | None:
-    """A column of values or Quantities, unless its rows differ in units."""
+    """A column of values or Quantities as one array. None if its rows differ in units."""
     array = column.array
     if hasattr(array, "_measval_value") or hasattr(array, "quantity"):
         return wrap(as_value(column))
     if column.dtype != object:
         return None
     items = [item for item in column if isinstance(item, Measured) and not item.shape]
-    gaps = sum(not isinstance(item, Measured) and plain_cell(item) is None for item in column)
-    if len(items) + gaps < len(column) or len({item._unit for item in items}) != 1:
+    blanks = sum(not isinstance(item, Measured) and plain_cell(item) is None for item in column)
+    if len(items) + blanks < len(column) or len({item._unit for item in items}) != 1:
         return None
-    gap = Measured(math.nan, items[0]._unit)
-    return wrap(as_value([item if isinstance(item, Measured) else gap for item in column]))
+    missing = Measured(math.nan, items[0]._unit)
+    return wrap(as_value([item if isinstance(item, Measured) else missing for item in column]))
 
 
 class Frame:
-    """The index comes first, unless it only counts the rows."""
+    """A DataFrame in a report. Its index is the first column, unless it only counts the rows."""
 
     def __init__(self, frame: Any, title: str | None) -> None:
         frame = frame if hasattr(frame, "columns") else frame.to_frame(frame.name or "Value")
@@ -108,7 +108,7 @@ class Frame:
                 yield from (item for item in column if isinstance(item, Measured))
 
     def calculated(self) -> Iterator[tuple[str, Measured]]:
-        """The columns that rest on several channels, and so have a budget to show."""
+        """The columns that depend on several channels, and so have a budget to show."""
         for name, value in self._measured.items() if self._rows <= MOST_ELEMENTS else ():
             inputs = (each for each in as_value(value).inputs() if each.errors)
             if len({each.name or each.origin for each in inputs}) > 1:
@@ -156,7 +156,7 @@ class Coefficients:
 
 
 def _row_by_row(name: str, items: list[Any], model: Model) -> list[tuple[str, list[Cell]]]:
-    """An object column, whose values may each have their own units, as numbers."""
+    """Columns of numbers for an object column, whose values may each have their own units."""
     cells = list(map(plain_cell, items))
     places = [at for at, item in enumerate(items) if isinstance(item, Measured) and not item.shape]
     if not places:

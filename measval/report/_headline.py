@@ -1,4 +1,4 @@
-"""A report's results: as its first page states them, and with the parts of each U."""
+"""The results of a report: the tables of the first page, and the table of the parts of each U."""
 
 from typing import Any
 
@@ -49,7 +49,7 @@ def headline_tables(results: list[Result], model: Model) -> list[Table]:
 
 
 def _parts(results: list[Result], model: Model) -> dict[str, list[Cell]]:
-    """What the model makes U from, for each point of each result."""
+    """The columns from which the model calculates U, for each point of each result."""
     values = [each.at(number) for each in results for number in range(each.value.size)]
     if model in ("ptc", "gum"):
         names = {"b": "systematic", "s": "precision", "u": "standard"}
@@ -65,7 +65,7 @@ def _parts(results: list[Result], model: Model) -> dict[str, list[Cell]]:
 
 
 def parts_table(results: list[Result], model: Model, as_sheet: bool = False) -> Table:
-    """A row for each point of each result. As a sheet it says all, since it may be read alone."""
+    """A row for each point of each result. A sheet has more columns, as it may be read alone."""
     nominals, limits = split_columns([each.value for each in results], model)
     listed = [(each, point) for each in results for point in each.points]
     columns: dict[str, Any] = {"Result": [each.symbol for each, _ in listed]}

@@ -82,7 +82,7 @@ def _figure(image: Image) -> str:
 
 
 def _abreast(parts: list[str], kind: str = "") -> list[str]:
-    """Two to a row, where they fit."""
+    """Lay out parts two to a row, where they fit."""
     rows = ("".join(parts[at : at + 2]) for at in range(0, len(parts), 2))
     return [f'<div class="{f"abreast {kind}".strip()}">{row}</div>' for row in rows]
 
@@ -103,7 +103,7 @@ def _title_block(contents: Contents) -> list[str]:
 
 
 def _verdicts(table: Table) -> str:
-    """With the last column in the colours of its verdicts."""
+    """The table of verdicts, with its last column in colour."""
     last = r"<td[^>]*>(PASS|FAIL|UNDECIDED)</td></tr>"
     return re.sub(last, lambda m: f'<td class="{m[1].lower()}">{m[1]}</td></tr>', _table(table))
 
@@ -143,7 +143,7 @@ def _budgets(budgets: list[Budgets], plots: bool) -> list[str]:
 
 
 def _full_tables(budgets: list[Budgets], contents: Contents) -> list[str]:
-    """Folded away, and printed only if the reader opens them."""
+    """The full tables, which are folded, and are printed only if the reader opens them."""
     parts = ['<p class="screen">The full tables, which print when they are open:</p>']
     for each in budgets:
         result = each.result

@@ -1,4 +1,4 @@
-"""Figures as PNG images, so that nothing inside one is markup of a report."""
+"""Render figures as PNG images, so that no text in a figure can become markup in a report."""
 
 import io
 from typing import Any, NamedTuple
@@ -9,7 +9,7 @@ from measval._core.text.escaping import as_plot_text
 
 
 class Image(NamedTuple):
-    """`width` and `height` are in CSS pixels, each of two dots."""
+    """A PNG image. `width` and `height` are in CSS pixels, each of two dots."""
 
     png: bytes
     width: int

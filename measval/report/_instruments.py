@@ -1,4 +1,4 @@
-"""The channels behind a report's results, with their errors as they were written."""
+"""The table of the channels that a report depends on, with their errors as they were written."""
 
 import math
 from typing import NamedTuple
@@ -46,7 +46,7 @@ class _Channel(NamedTuple):
 
 
 def _entry(reading: Input, errors: list[Error], factor: float) -> _Entry | None:
-    """From the errors of one estimate, such as the gain and the offset of a datasheet's limit."""
+    """One entry for the errors of one estimate, such as a datasheet's gain and offset."""
     present = np.flatnonzero(~np.isnan(np.ravel(reading.nominal)))
     halves, centres = np.zeros(len(present)), np.zeros(len(present))
     for error in errors:
@@ -61,7 +61,7 @@ def _entry(reading: Input, errors: list[Error], factor: float) -> _Entry | None:
 
 
 def _channels(inputs: list[Input], labels: InputLabels) -> list[_Channel]:
-    """The readings of one name go together, as in a budget, unless their quantities differ."""
+    """Group the readings by name, as a budget does, and by their dimensions."""
     groups: dict[tuple[InputKey, str], list[Input]] = {}
     for each in inputs:
         if each.errors:
@@ -103,7 +103,7 @@ def _others(entry: _Entry, channel: _Channel, users: dict[int, list[str]]) -> li
 
 
 def _size(number: float) -> str:
-    """As it was entered, unless it was calculated."""
+    """A size as it was entered, or rounded if it was calculated."""
     short = f"{number:.6g}"
     entered = math.isclose(float(short), number, rel_tol=1e-12)
     return short if entered else significant(number, table_digits())

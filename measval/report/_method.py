@@ -1,4 +1,4 @@
-"""How the figures were worked out, in words."""
+"""The text of a report's section on the method."""
 
 from measval._core.choices import Model
 from measval._version import __version__

@@ -36,7 +36,7 @@ KEYS = {"additive": _OF_LIMITS, "rss": _OF_LIMITS, "ptc": _OF_STANDARD, "gum": _
 
 
 def named_results(results: Any) -> dict[str, Measured]:
-    """From one value, a list of them, or a mapping of symbols to values."""
+    """The results by symbol, from one value, a list of them, or a mapping."""
     if isinstance(results, Mapping):
         pairs = [(str(symbol), value) for symbol, value in results.items()]
     else:
@@ -108,7 +108,7 @@ def _nominals(values: list[Measured], model: Model, confidence: float = 0.95) ->
 def _limits(
     values: list[Measured], model: Model, confidence: float = 0.95
 ) -> dict[str, list[Cell]]:
-    """The headings name the model, since CSV has no notes."""
+    """The columns of U. Their headings name the model, since CSV has no notes."""
     columns = limit_columns("U", [value.limits(model, confidence) for value in values])
     level = "" if confidence == 0.95 else f", {100 * confidence:g} %"
     return {f"{symbol} ({model}{level})": cells for symbol, cells in columns.items()}

@@ -22,13 +22,13 @@ MOST_POINTS = 6
 _Row = dict[str, Cell]
 
 
-def _spread(verdict: Verdict, value: Measured) -> Measured:
-    """With an element for each point, though one value was judged against several limits."""
+def _at_each_point(verdict: Verdict, value: Measured) -> Measured:
+    """The value broadcast to the points, as one value may be judged against several limits."""
     return cast(Measured, np.broadcast_to(value, np.shape(verdict.judged.probability)))
 
 
 def _matched(numbers: Any, value: Measured, model: Model) -> list[Number | None]:
-    """Rounded as the value is. A side with no limit is blank."""
+    """Numbers rounded as the value is. A side with no limit is blank."""
     pairs = zip(
         np.ravel(numbers).tolist(), np.ravel(value.uncertainty(model)).tolist(), strict=True
     )
@@ -38,7 +38,7 @@ def _matched(numbers: Any, value: Measured, model: Model) -> list[Number | None]
 
 def _rows(verdict: Verdict, model: Model) -> list[_Row]:
     judged = verdict.judged
-    value, shape = _spread(verdict, judged.value), np.shape(judged.probability)
+    value, shape = _at_each_point(verdict, judged.value), np.shape(judged.probability)
     unit = difference_unit(value._unit).label
     rows: list[_Row] = []
     for point, place, stated, probability, margin, outcome in zip(
@@ -92,7 +92,7 @@ def verdicts_sheet(verdicts: list[Verdict], model: Model) -> Table:
     rows: list[_Row] = []
     for verdict in verdicts:
         judged = verdict.judged
-        value = _spread(verdict, judged.value)
+        value = _at_each_point(verdict, judged.value)
         nominals, limits = split_columns([value], model)
         chances = (100 * np.ravel(judged.probability)).tolist()
         columns: dict[str, Any] = {
@@ -107,7 +107,7 @@ def verdicts_sheet(verdicts: list[Verdict], model: Model) -> Table:
             ("Lower", "Upper"), judged.limits, judged.acceptance_limits, strict=True
         ):
             if limit is not None:
-                spread = _spread(verdict, limit)
+                spread = _at_each_point(verdict, limit)
                 columns[f"{side} limit"] = [
                     Number(x, "") for x in np.ravel(spread.nominal).tolist()
                 ]

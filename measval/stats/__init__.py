@@ -1,14 +1,13 @@
 """From raw readings to error terms: pooling, variance components, outliers and the F test.
 
 Precision indices come back as `Precision` objects, ready for `Measured` and `Instrument`.
-Each has a file of its own name; start at `_pooling.py`.
+Start at `_pooling.py`.
 """
 
 from measval._analysis.fits.fitted_curve import ExtrapolationWarning, Fit
 from measval.stats._f_test import f_test
 from measval.stats._outliers import outliers
-from measval.stats._pooling import paired, pooled
-from measval.stats._type_b import resolution, uniform
+from measval.stats._pooling import paired, pooled, resolution, uniform
 from measval.stats._variance_components import nested
 
 __all__ = [

@@ -1,4 +1,4 @@
-"""Precision indices from groups of readings, and from pairs of instruments."""
+"""Precision indices from groups of readings, from pairs of instruments and from known limits."""
 
 import math
 from typing import Any
@@ -14,7 +14,7 @@ from measval._analysis.samples.spread import (
 from measval._core.arrays import Numeric
 from measval._core.ops.coercion import in_common_unit
 from measval._core.sources.labels import check_same_rows
-from measval._core.sources.sizes import Size
+from measval._core.sources.sizes import Size, read_size
 from measval._core.sources.sources import Precision
 from measval._core.units.conversion import difference_unit, size_factor
 from measval._core.units.unit import NUMBER, Unit
@@ -28,7 +28,7 @@ def size_in(amount: Numeric, unit: Unit) -> Size:
 def precision_of(
     size: Size, dof: float, name: str | None, category: str | None, shared: bool = False
 ) -> Precision:
-    """From a Size, which can be in percent where a Quantity would be ambiguous."""
+    """Make a Precision from a Size, which can be in percent where a Quantity is ambiguous."""
     source = Precision.__new__(Precision)
     source._define("precision", (size,), dof, shared, name, category)
     return source
@@ -46,7 +46,7 @@ def estimate_of(thing: Any, argument: str, units: Any = None) -> tuple[Size, flo
 
 
 def in_like_terms(sizes: list[Size], argument: str) -> list[Numeric]:
-    """The amounts, in the terms of the first."""
+    """The amounts of several sizes, in the unit or percentage of the first."""
     first = sizes[0]
     if any(
         (size.of, size.sums) != (first.of, first.sums)
@@ -111,3 +111,37 @@ def paired(
         raise InputError(f"too few readings: at least 2 whole pairs are needed, not {sample.size}")
     index = sample.standard_deviation / (2 if average else math.sqrt(2))
     return precision_of(size_in(index, a.unit), float(sample.size) - 1, name, category)
+
+
+def uniform(
+    lower: Any, upper: Any, *, name: str | None = None, category: str | None = None
+) -> Precision:
+    """The precision index of an error spread evenly between two limits: (upper - lower)/√12.
+
+    Limits are sizes, as for `Bias`. An interval that is off centre also has a bias, which is
+    not part of this.
+
+    >>> from measval import stats
+    >>> round(stats.uniform(-1, 1).index, 3)
+    0.577
+    """
+    ends = [read_size(lower, "lower", signed=True), read_size(upper, "upper", signed=True)]
+    for end in (0, 1):
+        if not np.any(ends[end].amount):  # a zero suits any unit
+            ends[end] = ends[1 - end]._replace(amount=0.0)
+    low, high = in_like_terms(ends, "lower and upper")
+    if np.any(low > high):
+        raise InputError("lower is above upper: give the limits in that order")
+    size = ends[0]._replace(amount=(high / 2 - low / 2) / math.sqrt(3))
+    return precision_of(size, math.inf, name, category)
+
+
+def resolution(step: Any, *, name: str | None = None, category: str | None = None) -> Precision:
+    """The precision index of rounding to the nearest `step`, such as one count: step/√12.
+
+    >>> from measval import Measured, stats
+    >>> round(Measured(2.5, "V", sources=[stats.resolution("10 mV")]).precision, 5)
+    0.00289
+    """
+    size = read_size(step, "step")
+    return precision_of(size._replace(amount=size.amount / math.sqrt(12)), math.inf, name, category)

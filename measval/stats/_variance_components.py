@@ -51,7 +51,7 @@ class Components:
 
 
 def _another(source: Precision) -> Precision:
-    """An independent error whose size rests on the same estimate."""
+    """A new, independent error with the same size and the same estimate of dof."""
     return Precision.__new__(Precision)._become(replace(source._source, id=new_id()), source._sizes)
 
 
@@ -132,7 +132,7 @@ def _table(
 
 
 def _analysis(readings: Array, places: Array) -> tuple[Array, Array, Array]:
-    """Mean squares, their dof, and what they expect of each variance (AEDC-TR-73-5, Table C-4)."""
+    """The mean squares, their dof and their expected values (AEDC-TR-73-5, Table C-4)."""
     count, levels = len(readings), places.shape[1] + 1
     # From the finest grouping to the coarsest: each reading, runs, calibrations, everything.
     groups = [np.arange(count)]
@@ -153,7 +153,7 @@ def _analysis(readings: Array, places: Array) -> tuple[Array, Array, Array]:
 
 
 def _net(terms: Array) -> float:
-    """The sum, or zero if that is only what rounding left."""
+    """The sum of the terms, or zero if it is only rounding error."""
     total = float(terms.sum())
     return total if abs(total) > 1e-12 * np.abs(terms).sum() else 0.0
 
@@ -196,7 +196,7 @@ def nested(
         scale /= 2 if average else math.sqrt(2)
 
     def source(terms: Array, fallback: int, name: str, shared: bool) -> Precision:
-        """From a sum of multiples of the mean squares, with Satterthwaite's dof."""
+        """A Precision from a sum of multiples of the mean squares, with Satterthwaite's dof."""
         variance = max(_net(terms), 0.0)
         dof = 1 / ((terms / variance) ** 2 / dofs).sum() if variance else fallback
         index = size_in(scale * math.sqrt(variance), value.unit)

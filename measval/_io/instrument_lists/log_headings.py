@@ -52,7 +52,7 @@ def tags_of(names: list[str], instruments: Mapping[str, Instrument]) -> list[str
 
 
 def check_units(heading: str, instrument: Instrument) -> None:
-    """A part of a heading is often its units, but may be any remark, such as "Min"."""
+    """Refuse a heading with other units than the list's. A remark such as "Min" passes."""
     if _are_units_of(heading, instrument._unit) is False:
         raise UnitError(
             f"the log is in {heading}, and the list has {instrument._unit}: make them agree"
@@ -70,7 +70,7 @@ def _tag_and_units(name: str, tags: list[str]) -> tuple[str | None, str]:
 
 
 def _are_units_of(heading: str, listed: Unit) -> bool | None:
-    """None if the text is no unit that this channel could have been logged in."""
+    """Whether a heading gives the listed unit. None if it gives no unit for this channel."""
     text = heading.strip()
     text = text[1:-1].strip() if text[:1] + text[-1:] in ("[]", "()") else text
     if text in ("C", "F", "R") and listed.dimensions.keys() == {"[temperature]"}:

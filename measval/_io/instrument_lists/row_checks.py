@@ -1,4 +1,4 @@
-"""Whether a row's source fits its channel, and is the same error as its standard's first row."""
+"""Check that a row's source suits its channel, and agrees with the first row of its standard."""
 
 import math
 from typing import Any, NamedTuple
@@ -47,7 +47,7 @@ def check_fits(source: Bias | Precision, blank: Instrument) -> None:
 def check_same(
     standard: str | None, first: Standard, source: Bias | Precision, blank: Instrument
 ) -> None:
-    """Whether a standard's first row and this one would do the same to this channel."""
+    """Refuse a row that gives a standard another size than its first row gave it."""
     where = f"standard {standard!r} is {first.cell.text!r} in row {first.cell.row}"
     bare = any(
         term.of == "units" and not term.unit and term.amount for term in _terms(first.source)

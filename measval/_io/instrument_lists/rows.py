@@ -1,4 +1,4 @@
-"""From the rows of a list to instruments. A row is one elemental source of one channel."""
+"""Make instruments from the rows of a list. A row is one elemental source of one channel."""
 
 import math
 import re
@@ -58,13 +58,13 @@ class ListReader:
         return InputError(f"{self._layout.place(row, column)}: {message}")
 
     def _is_heading(self, row: Row) -> bool:
-        """As at the top of each printed page."""
+        """Whether a row repeats the headings, as at the top of a printed page."""
         columns = self._layout.of("tag", "units")
         texts = (row.cells[c.number].text if c.number in row.cells else "" for c in columns)
         return list(texts) == [column.title for column in columns]
 
     def _own_cells(self, row: Row) -> Row:
-        """A cell that is merged across columns counts in the first."""
+        """The row with each merged cell in its first column only."""
         if self._layout.table.separator == "," and row.width > self._layout.heading.width:
             for left, right in pairwise(row.cells.values()):
                 halves = f"{left.text},{right.text}" if right.column == left.column + 1 else ""
@@ -114,7 +114,7 @@ class ListReader:
         return channels
 
     def _agreed(self, channel: _Channel, role: str, read: Callable[[Row, Cell], T]) -> T | None:
-        """What a channel has one of, on whichever of its rows it is written."""
+        """A property of a channel, such as its range. All rows that give it must agree."""
         given = [(cell, read(row, cell)) for row in channel.rows if (cell := self._cell(row, role))]
         for cell, meaning in given[1:]:
             if meaning != given[0][1]:
@@ -244,7 +244,7 @@ class ListReader:
         return self._read(cell, checked)
 
     def _finished(self, channel: _Channel, blank: Instrument, sources: list[Any]) -> Instrument:
-        """With the standards that its rows name and leave to other rows to size."""
+        """The instrument, with the standards that it names and that other rows give sizes to."""
         for row in channel.rows:
             if any(self._cell(row, column) for column in self._sizes):
                 continue

@@ -1,4 +1,4 @@
-"""A table as rows of text cells that know their place, and those of a CSV file or a DataFrame."""
+"""A table as rows of text cells, and the readers of CSV files and DataFrames."""
 
 import codecs
 import csv
@@ -24,7 +24,7 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\xad\x1a"))
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _PLAINER = _INVISIBLE | _FULL_WIDTH
 _END = "\n\x1a"  # an invisible last line, which only an unclosed quote takes into a cell
-_AS_TEXT = re.compile(r"'(?=[-+=±\d])(.*)|=\"(.*)\"")  # how spreadsheets are kept from calculating
+_AS_TEXT = re.compile(r"'(?=[-+=±\d])(.*)|=\"(.*)\"")  # text that a spreadsheet must not calculate
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -36,12 +36,12 @@ _SYMBOLS = re.compile(r"(?<![^\W\d])(?:[°º] ?[CFKR]\b|℃|± ?[(.\d]|[µμ][A-
 
 
 class Cell(NamedTuple):
-    """The copies of a merged cell all have its first row and column."""
+    """The text of a cell and its place. All parts of a merged cell have the place of the first."""
 
     text: str
     row: Any
     column: int
-    is_number: bool = False  # stored as one, so that its point is a decimal point
+    is_number: bool = False  # stored as a number, so its point is a decimal point
     fault: str = ""  # why it cannot be used, should it be needed
 
 
@@ -52,7 +52,7 @@ class Row(NamedTuple):
 
 
 class Table(NamedTuple):
-    """`rows` gives those that are not blank, and reads no further than it is asked to."""
+    """A sheet or file. `rows` yields the rows that are not blank, and reads them on demand."""
 
     name: str
     rows: Callable[[], Iterator[Row]]
@@ -61,7 +61,7 @@ class Table(NamedTuple):
 
 @contextmanager
 def located(place: str) -> Iterator[None]:
-    """Errors and warnings from inside begin with the place."""
+    """Put the place in the file at the start of the errors and warnings of a block."""
     token = subject.set(f"{place}: ")
     try:
         yield
@@ -113,8 +113,10 @@ def frame_table(frame: Any) -> Table:
         headings = (" ".join(map(str, h)) if isinstance(h, tuple) else h for h in frame.columns)
         yield row_of("of headings", (cell_of(h, "of headings", n) for n, h in enumerate(headings)))
         lines = zip(labels, frame.itertuples(index=False), frame.isna().to_numpy(), strict=True)
-        for label, values, gaps in lines:
-            row = row_of(label, (cell_of(v, label, n) for n, v in enumerate(values) if not gaps[n]))
+        for label, values, missing in lines:
+            row = row_of(
+                label, (cell_of(v, label, n) for n, v in enumerate(values) if not missing[n])
+            )
             if row.cells:
                 yield row
 
@@ -122,7 +124,7 @@ def frame_table(frame: Any) -> Table:
 
 
 def text_tables(name: str, content: str | bytes) -> list[Table]:
-    """One for each separator that the file may have."""
+    """The file as a table, once for each separator that it may have."""
     text = content if isinstance(content, str) else _decoded(name, content)
     if re.search(r"[\x00-\x08\x0e-\x19]", text) or text.startswith("%PDF"):
         raise InputError(f"{name} is no table: give a CSV file or an .xlsx workbook")
@@ -178,6 +180,6 @@ def _text_rows(name: str, text: str, separator: str) -> Iterator[Row]:
 
 
 def _holds_rows(field: str, separator: str) -> bool:
-    """Prose puts a space after its commas."""
+    """Whether a quoted cell holds other rows. In prose, a space follows each separator."""
     lines = field.splitlines()[1:]
     return any(len(re.findall(rf"{re.escape(separator)}(?! )", line)) >= 2 for line in lines)

@@ -1,4 +1,4 @@
-"""The sheets of an .xlsx workbook as tables, with each cell meaning what it shows."""
+"""Read the sheets of an .xlsx workbook as tables. A cell means what Excel shows in it."""
 
 import io
 import re
@@ -10,14 +10,14 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
-from measval._compat.extras import require
+from measval._compat.extras import require, worksheet_xml
 from measval._errors import InputError, MeasvalError, TooLargeError
 from measval._io.instrument_lists.tables import Cell, Row, Table, cell_of, check_size, row_of, tidy
 
 MAX_UNPACKED_BYTES = 64_000_000
 
 _EXCEL_ROWS = 2**20
-_A_GLANCE = 200  # rows that any sheet may be read for, though it be a long log beside the list
+_UNCHECKED_ROWS = 200  # the size of a sheet is checked only after this many rows
 _FORMAT_PARTS = re.compile(
     r'"([^"]*)"|\\(.)|[_*].|\[[^]]*]|(General|[0#?][0#?.,]*(?:[eE][-+]0+)?)|(.)'
 )
@@ -29,7 +29,7 @@ _UNCALCULATED = "is a formula with no saved result: open the workbook in Excel a
 
 @contextmanager
 def _opening(name: str) -> Iterator[None]:
-    """openpyxl lets out whatever its parsers raise, and warns of what it would not save."""
+    """Turn any exception of openpyxl into an InputError, and hide its warnings about saving."""
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")
@@ -94,7 +94,7 @@ def _rows(name: str, content: bytes, sheet: Any) -> Iterator[Row]:
 
     with _opening(name):
         # A sheet that is read row by row tells neither its merged cells nor its formulas.
-        markup = sheet._get_source().read()
+        markup = worksheet_xml(sheet)
         merged: dict[int, list[Any]] = {}
         for span in _MERGED.findall(markup):
             left, top, right, bottom = range_boundaries(span.decode())
@@ -124,12 +124,12 @@ def _rows(name: str, content: bytes, sheet: Any) -> Iterator[Row]:
         if row.cells:
             yield row
             count += 1
-            if count == _A_GLANCE:
+            if count == _UNCHECKED_ROWS:
                 check_size(name, len(_FILLED_ROW.findall(markup)))
 
 
 def _shown(source: Any, row: int, column: int) -> Cell:
-    """With all its digits, and with the % or the unit that its number format adds."""
+    """A cell with all its digits, and with the % or the unit that its number format adds."""
     cell = cell_of(source.value, row, column)
     if not cell.is_number:
         return cell

@@ -1,4 +1,4 @@
-"""Replacing the errors of many readings by a few that act alike on a small result."""
+"""`condense`: replace the errors of many readings by a few with the same effect on a result."""
 
 import hashlib
 import math
@@ -35,7 +35,7 @@ _Same = TypeVar("_Same", bound=Measured | Sequence[object])
 
 
 class _Condensed(NamedTuple):
-    """Which of an input's readings have been condensed, and into what."""
+    """The readings of an input that have been condensed, and the results."""
 
     used: Array
     results: dict[bytes, Jacobian]
@@ -110,7 +110,7 @@ def _is_bulk(reading: Input) -> bool:
 def _condensed(values: list[Value], named: set[int] | None) -> list[Value]:
     if not values:
         return values
-    # A missing element has no figures, whatever its slopes are.
+    # A missing element has no figures, whatever its derivatives are.
     whole = concatenated([value.jacobian.masked(~np.isnan(value.array)) for value in values])
     chosen = [r for r in _inputs(whole) if (_is_bulk(r) if named is None else r.origin in named)]
     if not chosen:
@@ -124,7 +124,9 @@ def _condensed(values: list[Value], named: set[int] | None) -> list[Value]:
         if len(group) == 1 == group[0].size:
             continue
         try:
-            parts.append(_replacement(group, _over(group, space, columns), unit, named is None))
+            parts.append(
+                _replacement(group, _columns_of(group, space, columns), unit, named is None)
+            )
         except NotCondensableError as reason:
             if named is not None:
                 raise InputError(
@@ -149,7 +151,7 @@ def _condensed(values: list[Value], named: set[int] | None) -> list[Value]:
 
 
 def _alike(inputs: Sequence[Input]) -> list[list[Input]]:
-    """Groups with one name and the same sources, which one new input can stand for."""
+    """Group the inputs that have the same name and sources. One new input replaces a group."""
     groups: dict[Any, list[Input]] = {}
     for reading in inputs:
         key = reading.name, tuple(error.source.id for error in reading.errors)
@@ -161,8 +163,8 @@ def _called(reading: Input) -> str:
     return f"input {reading.name!r}" if reading.name else f"an input of shape {reading.shape}"
 
 
-def _over(inputs: Sequence[Input], space: Space, columns: Sparse) -> Sparse:
-    """The columns of these inputs, end to end."""
+def _columns_of(inputs: Sequence[Input], space: Space, columns: Sparse) -> Sparse:
+    """The columns of the Jacobian that belong to these inputs."""
     sizes = np.array([reading.size for reading in inputs])
     starts = np.array([space.start_of[reading.id] for reading in inputs])
     return columns[:, np.repeat(starts, sizes) + ragged_range(sizes)]
@@ -178,12 +180,12 @@ def _kept(space: Space, columns: Sparse, replaced: set[int]) -> Jacobian:
     )
     if not kept.inputs:
         return Jacobian(shape)
-    derivatives = _over(kept.inputs, space, columns).tocsr()
+    derivatives = _columns_of(kept.inputs, space, columns).tocsr()
     return Jacobian(shape, mapped_terms([(derivatives, Basis(kept, (), (kept.size,)))], shape))
 
 
 def _replacement(group: list[Input], derivatives: Sparse, unit: Unit, guarded: bool) -> Jacobian:
-    """The derivatives with respect to one new input, which stands for the whole group."""
+    """The Jacobian with respect to one new input, which replaces the whole group."""
     if not derivatives.nnz:
         return Jacobian((derivatives.shape[0],))
     digest = hashlib.sha256(repr((derivatives.shape, [reading.id for reading in group])).encode())
@@ -203,7 +205,7 @@ def _replacement(group: list[Input], derivatives: Sparse, unit: Unit, guarded: b
 
 
 def _replaced(group: list[Input], touched: list[Array]) -> Replaced:
-    """Kept short, as it leaves with the result: a few inputs, and many spans as one."""
+    """A record of the replaced readings. It is saved with the result, so it is only a sample."""
     spans = {}
     step = math.ceil(len(group) / _MOST_SPANS)
     for reading, mask in zip(group[::step], touched[::step], strict=True):
@@ -215,7 +217,7 @@ def _replaced(group: list[Input], touched: list[Array]) -> Replaced:
 def _once(
     group: list[Input], touched: list[Array], digest: bytes, jacobian: Jacobian, guarded: bool
 ) -> Jacobian:
-    """Readings that were condensed twice would count as two independent sets."""
+    """Refuse to condense readings twice, as they would count as two independent sets."""
     histories = [_histories.setdefault(r, _Condensed(np.zeros(r.size, bool), {})) for r in group]
     if digest in histories[0].results:
         return histories[0].results[digest]

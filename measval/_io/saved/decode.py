@@ -1,4 +1,4 @@
-"""Values, sources, instruments and fits from their records, checked for what the core assumes."""
+"""Rebuild values, sources, instruments and fits from their records, and check every field."""
 
 import math
 from collections.abc import Callable, Sequence

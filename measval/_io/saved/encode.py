@@ -49,7 +49,7 @@ def unit_means(unit: Unit, dimensions: dict[str, float], factor: float) -> bool:
 
 @lru_cache(maxsize=512)
 def _readable_text(unit: Unit) -> str:
-    """Finds out now, and not on the day of loading, that a unit cannot be read back."""
+    """The text of a unit. A unit that could not be loaded again is refused now."""
     try:
         same = unit_means(stored_unit(unit.text, unit), unit.dimensions, unit_factor(unit))
     except MeasvalError:

@@ -1,8 +1,8 @@
-"""A few new readings whose errors act on a result exactly as those of many old ones do.
+"""Find a few new readings whose errors give a result the same figures as many old readings.
 
-A shared source is summed. An unshared one is root-sum-squared over the readings that reach one
-element alone, and QR-factored over those that reach several, which keeps their covariance.
-Readings are merged only within a *cell*: those that rest on the same estimates.
+A shared source is summed. An unshared source is root-sum-squared over the readings that affect one
+element only. Over readings that affect several it is QR-factored, which keeps their covariance.
+Readings are merged only within a *cell*: the readings whose sizes have the same estimates of dof.
 """
 
 import math
@@ -24,7 +24,7 @@ _BLOCK = 4_000_000
 
 
 class NotCondensableError(Exception):
-    """Says why no fewer errors can stand for these."""
+    """The readings cannot be replaced by fewer. The message says why."""
 
 
 class _Sizes(NamedTuple):
@@ -47,12 +47,12 @@ class _Factor(NamedTuple):
 def equivalent(
     group: Sequence[Input], derivatives: Sparse
 ) -> tuple[tuple[Error, ...], Shape, Sparse]:
-    """The errors and shape of the new input, and the result's slopes with respect to it.
+    """The errors and shape of the new input, and the result's derivatives with respect to it.
 
     The inputs have the same sources. `derivatives` is a CSC matrix over their readings.
     """
     if not np.isfinite(derivatives.data).all():
-        raise NotCondensableError("a slope is infinite or undefined")
+        raise NotCondensableError("a derivative is infinite or undefined")
     sizes = [_sizes(group, number) for number in range(len(group[0].errors))]
     own = [each for each in sizes if not each.source.shared]
     if any(each.centres.any() for each in own):
@@ -64,13 +64,13 @@ def equivalent(
     cells = np.concatenate([flat(numbers, reading.shape) for reading in group])
 
     # A key is an element and a cell. Each key that is in use gets one new reading.
-    entries, reach = derivatives.tocoo(), np.diff(derivatives.indptr)
+    entries, affected = derivatives.tocoo(), np.diff(derivatives.indptr)
     keys = entries.row.astype(np.int64) * cell_count + cells[entries.col]
     distinct, places = np.unique(keys, return_inverse=True)
     elements, new_cells = np.divmod(distinct, cell_count)
     shape = (len(distinct), derivatives.shape[1])
     by_key = chain.from_entries(entries.data, places, entries.col, shape)
-    factors = list(_factors(by_key, reach > 1, elements, new_cells, own)) if own else []
+    factors = list(_factors(by_key, affected > 1, elements, new_cells, own)) if own else []
 
     all_cells = np.concatenate([new_cells, *(np.full(len(f.derivatives), f.cell) for f in factors)])
     positions, depth = _positions(all_cells, cell_count)
@@ -84,7 +84,7 @@ def equivalent(
             if source.shared:
                 profiles[source.id][:, merged] = by_key @ halves, by_key @ centres
             else:
-                profiles[source.id][0, merged] = norm(rows, np.abs(halves) * (reach == 1))
+                profiles[source.id][0, merged] = norm(rows, np.abs(halves) * (affected == 1))
     table = [(np.ones(len(merged)), elements, merged)]
     for factor in factors:
         columns, rest = np.split(rest, [len(factor.derivatives)])

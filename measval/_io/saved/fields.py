@@ -1,4 +1,4 @@
-"""Checked access to the fields of a saved record, which may hold anything."""
+"""Read the fields of a saved record, and refuse any that is damaged."""
 
 import math
 import re
@@ -38,7 +38,7 @@ def broadcasts(shape: Shape, target: Shape) -> bool:
 
 
 class Fields:
-    """One record. Every field is required and no other allowed, so that a slip is noticed."""
+    """One record. Every field is required and no other is allowed, so damage is noticed."""
 
     def __init__(self, raw: Any, names: str, place: str, resolve: Resolver) -> None:
         self.raw, self.place, self._resolve = raw, place, resolve

@@ -1,4 +1,4 @@
-"""One id, one record: what this process has saved or loaded, for as long as it is in use."""
+"""Keep one object for each id among all that this process has saved or loaded and still uses."""
 
 from collections.abc import Hashable
 from typing import Any
@@ -22,7 +22,7 @@ def identity(thing: Any) -> tuple[str, int] | None:
     if getattr(getattr(thing, "_source", thing), "key", None) and isinstance(
         thing, Source | ErrorSource
     ):
-        return None  # its key holds it to one definition, and leaves its name free
+        return None  # its key fixes its definition, and its name may differ
     if isinstance(thing, Source):
         return "source", thing.id
     if isinstance(thing, ErrorSource):
@@ -69,10 +69,8 @@ def _same(first: Any, second: Any) -> bool:
         alike = isinstance(second, list) and len(first) == len(second)
         return alike and all(map(_same, first, second))
     if isinstance(first, Unit):
-        alike = isinstance(second, Unit) and (first.kind, first.count) == (
-            second.kind,
-            second.count,
-        )
+        alike = isinstance(second, Unit) and first.kind == second.kind
+        alike = alike and first.count == second.count
         return alike and unit_means(first, second.dimensions, unit_factor(second))
     if isinstance(first, Space):
         return bool(first.key == second.key)

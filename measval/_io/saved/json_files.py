@@ -11,7 +11,11 @@ from typing import IO, Any
 
 import numpy as np
 
+from measval._analysis.fits.fitted_curve import Fit
 from measval._core.autodiff.inputs import Source
+from measval._core.number.instrument import Instrument
+from measval._core.number.measured import Measured
+from measval._core.sources.sources import Bias, Precision
 from measval._errors import InputError, TooLargeError, UnsupportedError
 from measval._io.saved.decode import KINDS, rebuild
 from measval._io.saved.encode import describe, kind_of
@@ -29,6 +33,8 @@ _TAGS = ("measured", "fit", "definition", "instrument", "number", "dict", "tuple
 _CHUNK = 1 << 24
 
 File = str | os.PathLike[str] | IO[Any]
+_Saved = Measured | Bias | Precision | Instrument | Fit | str | float | None
+Loaded = _Saved | dict[str, Any] | list[Any] | tuple[Any, ...]
 
 
 def dumps(data: Any) -> str:
@@ -53,7 +59,7 @@ def dumps(data: Any) -> str:
     return text
 
 
-def loads(text: str | bytes, *, model: Any = None) -> Any:
+def loads(text: str | bytes, *, model: Any = None) -> Loaded:
     """What `dumps` wrote. No code in it is run, and anything else is refused with its cause.
 
     A saved `fit` needs its function again as `model`. For several, give a list of the functions,
@@ -87,7 +93,7 @@ def dump(data: Any, file: File) -> None:
         )
 
 
-def load(file: File, *, model: Any = None) -> Any:
+def load(file: File, *, model: Any = None) -> Loaded:
     """What `dump` wrote, from a path or an open file. `model` is as in `loads`."""
     if isinstance(file, str) and file.lstrip().startswith("{") and '"format"' in file:
         raise UnsupportedError("load takes a path or an open file: loads takes JSON text")
@@ -126,23 +132,23 @@ def _replace(path: Path, content: bytes) -> None:
         path.write_bytes(content)
         return
     target = Path(os.path.realpath(path))
-    buffer = target.with_name(f".measval-{os.urandom(8).hex()}.tmp")
+    temporary = target.with_name(f".measval-{os.urandom(8).hex()}.tmp")
     try:
         if target.exists():
             target.open("ab").close()  # renaming would get round a write protection
-        with buffer.open("xb") as file:
+        with temporary.open("xb") as file:
             if target.exists():
-                shutil.copymode(target, buffer)
+                shutil.copymode(target, temporary)
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        os.replace(buffer, target)
+        os.replace(temporary, target)
     except OSError as error:
         error.filename = os.fspath(path)
         raise
     finally:
-        if buffer.exists():
-            buffer.unlink()
+        if temporary.exists():
+            temporary.unlink()
 
 
 def _json(plain: Any) -> str:
@@ -150,7 +156,7 @@ def _json(plain: Any) -> str:
 
 
 def _plain(field: Any) -> Any:
-    """A record in JSON's terms, which have no arrays and no NaN."""
+    """A record in the types of JSON, which has no arrays and no NaN."""
     if isinstance(field, dict):
         return {name: _plain(part) for name, part in field.items()}
     if isinstance(field, list):
@@ -289,7 +295,7 @@ class _Reader:
         self._identified: dict[Hashable, Any] = {}
         self._estimates: dict[int, Source] = {}
 
-    def read(self, document: dict[str, Any]) -> Any:
+    def read(self, document: dict[str, Any]) -> Loaded:
         names = " ".join(["format version data", *_TABLES])
         top = Fields(document, names, "its top level", self._resolve)
         _check_limits(0, len(top.mapping("unit")))
@@ -299,8 +305,8 @@ class _Reader:
                 top.require(self._resolve(label, tuple(_TABLES)) is None, "a label is used twice")
                 self._check_identity(thing, label, top)
                 self._records[kind][label] = known(thing)
-        data = self._data(document["data"], "data", 0)
-        # Only now, so that a refused file leaves nothing behind to contradict a sound one.
+        data: Loaded = self._data(document["data"], "data", 0)
+        # Only now, so that the records of a refused file cannot conflict with a good file later.
         for thing in self._identified.values():
             remember(thing)
         return data

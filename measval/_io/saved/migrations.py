@@ -1,4 +1,4 @@
-"""Records of earlier format versions, brought to the present one before they are checked."""
+"""Convert records of earlier format versions to the present one, before they are checked."""
 
 from typing import Any
 
@@ -20,7 +20,7 @@ def _from_version_1(kind: str, raw: dict[str, Any]) -> dict[str, Any]:
             s | {"sums": [], "text": ""} if type(s) is dict else s for s in raw["sizes"]
         ]
     if kind == "input" and type(number := raw.get("id")) is str and number[-1:] in set("2367abef"):
-        # A stand-in's id was its reading's, a multiple of four, plus two or three.
+        # A substitute's id was its reading's, a multiple of four, plus two or three.
         raw["origin"] = f"{number[:-1]}{int(number[-1], 16) & 12:x}"
     return raw
 
@@ -31,7 +31,7 @@ VERSION = len(_STEPS) + 1
 
 
 def migrated(version: int, kind: str, raw: Any) -> Any:
-    """A damaged record is passed on as it is, for the usual checks to refuse."""
+    """The record in the present version. A damaged one is passed on for the checks to refuse."""
     for step in _STEPS[version - 1 :] if type(raw) is dict else ():
         raw = step(kind, raw)
     return raw

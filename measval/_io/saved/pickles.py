@@ -22,8 +22,8 @@ def check_version(version: Any) -> None:
         )
 
 
-class _StandIn:
-    """Pickles as the record of a core object, whose own class is no part of the format."""
+class _Proxy:
+    """Pickles as the record of a core object, so that the object's class is not in the pickle."""
 
     __slots__ = ("__weakref__", "thing")
 
@@ -34,18 +34,18 @@ class _StandIn:
         return copyreg.dispatch_table[Identity](self.thing)
 
 
-# A pickler's memo keeps each stand-in alive, so it meets the same one again and writes it once.
-_stand_ins: WeakValueDictionary[int, _StandIn] = WeakValueDictionary()
+# A pickler keeps each proxy alive, so it meets the same one again and writes it once.
+_proxies: WeakValueDictionary[int, _Proxy] = WeakValueDictionary()
 
 
-def _stand_in(thing: Any) -> _StandIn:
-    return _stand_ins.setdefault(id(thing), _StandIn(thing))
+def _proxy(thing: Any) -> _Proxy:
+    return _proxies.setdefault(id(thing), _Proxy(thing))
 
 
 def state_of(thing: Any) -> tuple[int, str | None, Any]:
     """The version, kind and record that a pickle holds."""
     remember(known(thing))
-    return VERSION, kind_of(thing), describe(thing, _stand_in)
+    return VERSION, kind_of(thing), describe(thing, _proxy)
 
 
 def _resolve(restored: Any, kinds: tuple[str, ...]) -> Any:
