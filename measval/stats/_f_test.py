@@ -4,10 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from measval._analysis.samples.spread import (
-    checked_significance,
-    finite_readings,
-)
+from measval._analysis.samples.spread import checked_significance, finite_readings
 from measval._core.sources.sizes import Size
 from measval._core.sources.sources import Precision
 from measval._errors import InputError, UnsupportedError

@@ -5,12 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from measval._analysis.samples.spread import (
-    length,
-    listed,
-    series,
-    spread,
-)
+from measval._analysis.samples.spread import length, listed, series, spread
 from measval._core.arrays import Numeric
 from measval._core.ops.coercion import in_common_unit
 from measval._core.sources.labels import check_same_rows

@@ -9,12 +9,7 @@ import numpy as np
 
 from measval._analysis.fits.curves import Curve, Model, Polynomial, mixed
 from measval._analysis.fits.diagnostics import check_chi_squared, check_scatter
-from measval._analysis.fits.fitted_curve import (
-    Fit,
-    Scatter,
-    predictors_of,
-    weighted_problem,
-)
+from measval._analysis.fits.fitted_curve import Fit, Scatter, predictors_of, weighted_problem
 from measval._analysis.fits.least_squares import Problem, Solution, parameter_errors, solved
 from measval._analysis.fits.starts import lowest
 from measval._analysis.samples.scatter import replaced_in

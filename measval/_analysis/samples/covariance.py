@@ -6,10 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from measval._analysis.samples.spread import (
-    finite_readings,
-    listed,
-)
+from measval._analysis.samples.spread import finite_readings, listed
 from measval._compat.pint_internals import UNIT_TYPE
 from measval._core.arrays import Array
 from measval._core.autodiff.inputs import DIVISORS, Error, History, Input, Replaced, Source, new_id

@@ -15,12 +15,7 @@ from measval._analysis.samples.inherited_errors import averaged, inherited_error
 from measval._analysis.samples.long_run import long_run
 from measval._analysis.samples.means import too_few
 from measval._analysis.samples.scatter import readings_of, replaced_in, without_scatter
-from measval._analysis.samples.spread import (
-    Spread,
-    listed,
-    series,
-    spread,
-)
+from measval._analysis.samples.spread import Spread, listed, series, spread
 from measval._core.arrays import Array
 from measval._core.autodiff.inputs import Input
 from measval._core.autodiff.jacobian import Jacobian

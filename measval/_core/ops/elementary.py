@@ -10,12 +10,7 @@ import numpy as np
 
 from measval._core.arrays import anywhere
 from measval._core.ops import arithmetic
-from measval._core.ops.arithmetic import (
-    calculate,
-    chosen,
-    compare,
-    rescaled,
-)
+from measval._core.ops.arithmetic import calculate, chosen, compare, rescaled
 from measval._core.ops.chain_rule import Derivative, Rule
 from measval._core.ops.coercion import in_common_unit
 from measval._core.ops.unit_plans import (
