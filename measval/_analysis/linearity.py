@@ -15,8 +15,8 @@ from measval._callables.captured.varied import Varied
 from measval._core.arrays import Array, Numeric
 from measval._core.autodiff.basis import Space
 from measval._core.autodiff.flat_jacobian import Rows
+from measval._core.uncertainty.models import handbook_t
 from measval._core.uncertainty.routes import components_of_array
-from measval._core.uncertainty.student import handbook_t
 from measval._core.value import Value
 from measval._errors import InputError, UnsupportedError
 

@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from measval._analysis.held_weights import HeldWeights, NoWeightsError
-from measval._callables.arguments import Nest, Path
+from measval._analysis.weighted_mean import HeldWeights, NoWeightsError
+from measval._callables.arguments import Nest, Path, flat_nominals
 from measval._callables.captured.varied import Varied
-from measval._callables.flat_vector import flat_nominals
 from measval._core.arrays import Array
 from measval._core.autodiff.flat_jacobian import written_out
 from measval._core.autodiff.inputs import Input, Source

@@ -1,21 +1,27 @@
-"""Replace the values in a user's nested arguments, and interpret the failures of trial calls."""
+"""Find, flatten and replace the values in nested arguments, and interpret failed trial calls."""
 
 import copy
 import dataclasses
 import inspect
+import math
 import warnings
 from collections import namedtuple
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from itertools import groupby
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from measval._compat.pint_internals import QUANTITY_TYPE
+from measval._core.arrays import Array
+from measval._core.autodiff.joining import concatenated, packed
 from measval._core.number.measured import Measured, wrap
 from measval._core.ops.coercion import as_value, defers
+from measval._core.units.unit import NUMBER
+from measval._core.value import Value, build
 from measval._errors import MeasvalError, UnitError, UnsupportedError
 from measval._warnings import muting
 
@@ -216,3 +222,36 @@ def argument_name(path: Path, names: Sequence[str]) -> str:
     if not by_keyword:
         key = names[key] if key < len(names) else f"argument {key + 1}"
     return str(key) + "".join(f"[{step!r}]" for step in inner if step is not None)
+
+
+def end_to_end(values: Sequence[Value]) -> Value:
+    """The values as one unitless row. Each keeps the numbers that it has in its own units."""
+    nominals, jacobians = [np.zeros(0)], []
+    for scalars, group in groupby(values, lambda value: value.is_scalar):
+        run = list(group)
+        if scalars:
+            nominals.append(np.array([value.nominal for value in run]))
+            jacobians.append(packed([(value.scale, value.derivatives) for value in run]))
+        else:
+            nominals += [value.nominal.reshape(-1) for value in run]
+            jacobians += [value.jacobian for value in run]
+    return Value(np.concatenate(nominals), NUMBER, concatenated(jacobians))
+
+
+def shaped_like(values: Sequence[Value], row: Value) -> list[Value]:
+    """The row cut into pieces with the shapes and units of `values`."""
+    pieces, start = [], 0
+    for value in values:
+        size = math.prod(value.shape)
+        if value.is_scalar:
+            gradient = row.jacobian.element((start,))
+            pieces.append(Value(float(row.nominal[start]), value.unit, gradient))
+        else:
+            places = start + np.arange(size).reshape(value.shape)
+            pieces.append(build(row.nominal[places], value.unit, row.jacobian.taken(places)))
+        start += size
+    return pieces
+
+
+def flat_nominals(values: Iterable[Value]) -> Array:
+    return np.concatenate([np.zeros(0), *(value.array.reshape(-1) for value in values)])

@@ -10,11 +10,12 @@ from measval._callables.arguments import (
     Nest,
     checked_function,
     everything,
+    flat_nominals,
     is_measured,
     is_outside_domain,
     quietly,
+    shaped_like,
 )
-from measval._callables.flat_vector import flat_nominals, shaped_like
 from measval._callables.propagate.black_box import unclear_derivatives
 from measval._callables.propagate.propagating import propagate
 from measval._callables.root_finding import Equations, find_root

@@ -15,9 +15,7 @@ from measval._core.budget.budget import Budget as _Budget
 from measval._core.budget.budget import make_budget as _make_budget
 from measval._core.choices import Model as _Model
 from measval._core.number.measured import Measured as _Measured
-from measval.plot import _calibration, _conformance, _histogram, _pareto, _series, _units
-from measval.plot._axes import axes_or_new as _axes_or_new
-from measval.plot._carpet import draw_carpet as _draw_carpet
+from measval.plot import _axes, _calibration, _carpet, _conformance, _histogram, _pareto, _series
 
 if _TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,7 +26,7 @@ if _TYPE_CHECKING:
 
 __all__ = ["band", "calibration", "carpet", "conformance", "errorbar", "histogram", "pareto"]
 
-_units.register()
+_axes.register()
 
 
 def pareto(budget: _Measured | _Budget, *, ax: "Axes | None" = None) -> "Axes":
@@ -41,7 +39,7 @@ def pareto(budget: _Measured | _Budget, *, ax: "Axes | None" = None) -> "Axes":
         budget = _make_budget(budget)
     _pareto.check_shares(budget)
     budget = budget._pooled()
-    axes: Axes = _axes_or_new(ax, _pareto.pareto_height(budget))
+    axes: Axes = _axes.axes_or_new(ax, _pareto.pareto_height(budget))
     _pareto.pareto(budget, axes)
     return axes
 
@@ -81,7 +79,7 @@ def carpet(
     shape. If it returns a value with errors, U is plotted; numbers, such as a sensitivity, are
     plotted as they are. `names` are those of a, b and, optionally, what is plotted.
     """
-    return _cast("Axes", _draw_carpet(f, a, b, names, ax, model))
+    return _cast("Axes", _carpet.draw_carpet(f, a, b, names, ax, model))
 
 
 def histogram(run: "Simulation", *, ax: "Axes | None" = None, bins: int = 100) -> "Axes":

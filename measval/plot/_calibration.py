@@ -10,9 +10,8 @@ from measval._core.uncertainty.options import chosen_model
 from measval._core.units.conversion import difference_unit, size_factor
 from measval._core.value import exact
 from measval._errors import UnsupportedError
-from measval.plot._axes import axes_or_new, on_axis
+from measval.plot._axes import axes_or_new, axis_label, on_axis
 from measval.plot._series import draw_band
-from measval.plot._units import axis_label
 
 
 def _split(ax: Any) -> Any:

@@ -20,8 +20,7 @@ from measval._core.text.table import Cell, Number, Table, with_unit
 from measval._core.units.conversion import difference_unit
 from measval._errors import InputError
 from measval.report._method import U_NOTE, uncertainty_in_words
-from measval.report._results import MOST_ELEMENTS
-from measval.report._stated import split_columns, stated_cells
+from measval.report._results import MOST_ELEMENTS, split_columns, stated_cells
 
 _EXCEL_ROWS = 1_048_575
 

@@ -18,8 +18,14 @@ from measval._core.text.table import (
 )
 from measval._core.uncertainty.options import options
 from measval.report._contents import Result
-from measval.report._results import DEFINITIONS, KEYS, t_cell
-from measval.report._stated import relative_cells, split_columns, stated_cells
+from measval.report._results import (
+    DEFINITIONS,
+    KEYS,
+    relative_cells,
+    split_columns,
+    stated_cells,
+    t_cell,
+)
 
 
 def headline_tables(results: list[Result], model: Model) -> list[Table]:

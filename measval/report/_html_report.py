@@ -6,7 +6,7 @@ from typing import Any
 
 from measval._core.choices import Model
 from measval._core.text.table import Number, Table
-from measval._core.text.table_formats.html import as_html, html_table
+from measval._core.text.table_formats.simple import as_html, html_table
 from measval.report._budgets import Budgets
 from measval.report._contents import Contents
 from measval.report._details import details_table

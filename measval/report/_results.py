@@ -1,7 +1,10 @@
-"""The tables that state results: PTC 19.1's summary and the handbook's statement."""
+"""State results: as cells, in PTC 19.1's summary, and in the handbook's statement.
+
+A report rounds every value and its U as `print` does, so each value has one U.
+"""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, get_args
 
 import numpy as np
@@ -11,7 +14,8 @@ from measval._core.budget.grouping import distinct
 from measval._core.choices import Model, ModelOfLimits, ModelOfStandard
 from measval._core.number.measured import Measured
 from measval._core.sources.sources import checked_text
-from measval._core.text.rounding import to_match
+from measval._core.text.formatting import Style, scalar_text
+from measval._core.text.rounding import significant, to_match
 from measval._core.text.table import (
     Cell,
     Number,
@@ -21,6 +25,7 @@ from measval._core.text.table import (
     limit_columns,
     table_digits,
 )
+from measval._core.uncertainty.options import current_options
 from measval._errors import InputError, UnsupportedError
 
 MOST_ELEMENTS = 1000
@@ -175,3 +180,41 @@ def statement_table(results: Any, model: Model) -> Table:
     }
     notes = [KEYS[model], *_notes(values, model, 0.95, columns)]
     return Table("Statement of uncertainty", columns, notes)
+
+
+def triples(value: Measured, model: Model) -> list[tuple[float, float, float]]:
+    """The nominal, U⁻ and U⁺ of each element."""
+    arrays = np.broadcast_arrays(value.nominal, *value.limits(model))
+    return list(zip(*(np.ravel(each).tolist() for each in arrays), strict=True))
+
+
+def stated_cells(value: Measured, model: Model, label: str = "") -> list[Cell]:
+    """Each element as "52.39 ± 0.29", followed by `label`."""
+    style = Style(current_options().digits)
+    return [
+        Number(x, "missing" if math.isnan(x) else scalar_text(x, lower, upper, label, style))
+        for x, lower, upper in triples(value, model)
+    ]
+
+
+def split_columns(
+    values: Iterable[Measured], model: Model
+) -> tuple[list[Cell], dict[str, list[Cell]]]:
+    """The nominal of each element of each value, and its U, or U⁻ and U⁺."""
+    digits, rows = current_options().digits, [row for x in values for row in triples(x, model)]
+    nominals: list[Cell] = [
+        Number(x, to_match(x, max(abs(lower), abs(upper)), digits)) for x, lower, upper in rows
+    ]
+    return nominals, limit_columns("U", [(lower, upper) for _, lower, upper in rows], digits)
+
+
+def relative_cells(value: Measured, model: Model) -> list[Cell]:
+    """U as a percentage of each element, where that means something."""
+    # Of a temperature in °C it means nothing, and of a percentage it misleads.
+    if not value._unit.adds or "percent" in value._unit.powers:
+        return [None] * value.size
+    shares = [
+        100 * max(-low, high) / abs(x) if x else math.nan for x, low, high in triples(value, model)
+    ]
+    digits = current_options().digits
+    return [Number(s, significant(s, digits)) if 0 < s < math.inf else None for s in shares]

@@ -15,7 +15,7 @@ from measval._core.uncertainty.options import current_options
 from measval._core.units.conversion import difference_unit
 from measval.report._contents import Verdict
 from measval.report._method import uncertainty_in_words
-from measval.report._stated import split_columns, stated_cells
+from measval.report._results import split_columns, stated_cells
 
 # A verdict on more points than this is one row of the first page, and is listed later.
 MOST_POINTS = 6

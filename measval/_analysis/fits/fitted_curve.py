@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from measval._analysis.fits.curves import Curve
-from measval._analysis.fits.inversion import Inverse
+from measval._analysis.fits.curves import Curve, Inverse
 from measval._analysis.fits.least_squares import Problem, linearised, parameter_errors
 from measval._analysis.fits.point_errors import OwnErrors, own_errors
 from measval._analysis.samples.scatter import without_scatter

@@ -10,9 +10,8 @@ import numpy as np
 from measval._analysis.measurement_model import Dependence, Model
 from measval._analysis.monte_carlo.sampler import Sampler
 from measval._analysis.monte_carlo.simulation import Simulation, batch_size
-from measval._callables.arguments import is_outside_domain, quietly
+from measval._callables.arguments import flat_nominals, is_outside_domain, quietly
 from measval._callables.captured.varied import Varied
-from measval._callables.flat_vector import flat_nominals
 from measval._callables.progress import Progress
 from measval._core.arrays import Array, check_size
 from measval._core.number.measured import Measured

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from measval._analysis.reconciliation.balances import Balances
-from measval._analysis.reconciliation.closure import Closure
+from measval._analysis.reconciliation.balances import Balances, Closure
 from measval._callables.arguments import quietly
 from measval._callables.captured.varied import Varied
 from measval._core.arrays import Array

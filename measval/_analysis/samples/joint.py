@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from measval._analysis.samples.autocorrelation import (
+    long_run,
     plainly_autocorrelated,
     warn_of_autocorrelation,
 )
 from measval._analysis.samples.covariance import labels_and_names, one_each, with_covariance
-from measval._analysis.samples.inherited_errors import averaged, inherited_errors
-from measval._analysis.samples.long_run import long_run
-from measval._analysis.samples.means import too_few
+from measval._analysis.samples.means import averaged, inherited_errors, too_few
 from measval._analysis.samples.scatter import readings_of, replaced_in, without_scatter
 from measval._analysis.samples.spread import Spread, listed, series, spread
 from measval._core.arrays import Array
@@ -22,7 +21,7 @@ from measval._core.autodiff.jacobian import Jacobian
 from measval._core.number.measured import Measured, wrap
 from measval._core.numpy.shapes import indexed
 from measval._core.ops.coercion import NotNumericError
-from measval._core.ops.naming import named
+from measval._core.ops.sensitivity import named
 from measval._core.sources.labels import check_same_rows
 from measval._core.value import Value, build, exact
 from measval._errors import InputError

@@ -1,6 +1,7 @@
-"""The mean of repeated readings of one channel, on plain `Value`s."""
+"""The mean of repeated readings of one channel, and the errors that it inherits from them."""
 
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,12 +10,23 @@ from measval._analysis.samples.autocorrelation import (
     plainly_autocorrelated,
     warn_of_autocorrelation,
 )
-from measval._analysis.samples.inherited_errors import averaged, inherited_errors
-from measval._analysis.samples.scatter import replaced_in, without_scatter
-from measval._analysis.samples.spread import along_axis, finite_readings, spread
+from measval._analysis.samples.scatter import readings_of, replaced_in, without_scatter
+from measval._analysis.samples.spread import (
+    Spread,
+    along_axis,
+    finite_readings,
+    is_far_below,
+    length,
+    spread,
+)
+from measval._core.arrays import Array, Numeric
+from measval._core.autodiff.inputs import Error, History, Input, Replaced
+from measval._core.autodiff.jacobian import Jacobian
 from measval._core.sources.readings import all_sources, new_input
-from measval._core.value import Value, build, exact
+from measval._core.uncertainty.routes import components_of_array
+from measval._core.value import Value, build, exact, of_input
 from measval._errors import InputError
+from measval._warnings import StatisticsWarning, warn
 
 
 def from_samples(
@@ -74,3 +86,103 @@ def too_few(count: int) -> InputError:
     return InputError(
         f"too few readings: a standard deviation needs at least 2 that are not missing, not {count}"
     )
+
+
+def inherited_errors(value: Value, without: Value, samples: Spread) -> Jacobian:
+    """The Jacobian of the mean, given the readings with and `without` their scatter.
+
+    Readings that are all equal show no scatter, so their stated precision is kept.
+    """
+    shape = samples.mean.shape
+    if value.is_exact:
+        return Jacobian(shape)
+    present = ~np.isnan(value.nominal)
+    if without is not value and readings_of(without) is not None and (direct := readings_of(value)):
+        _compare_scatter(_own_precision(value, direct, _used(value, direct), samples), samples)
+    elif without is not value:
+        own = components_of_array(value.nominal, value.jacobian - without.jacobian).precision
+        _compare_scatter(length(np.where(present, own, 0.0)), samples)
+    varies = samples.deviations.any(-1, keepdims=True)
+    jacobian = without.jacobian.masked(present & varies) + value.jacobian.masked(present & ~varies)
+    return jacobian.summed((value.ndim - 1,)).reshaped(shape).times(1 / np.maximum(samples.size, 1))
+
+
+def _used(value: Value, readings: Input) -> Array:
+    """A mask of the input's readings that are in `value` and are not missing."""
+    row_indices, present = value.jacobian.terms[0].row_indices, ~np.isnan(value.nominal)
+    if row_indices is None:
+        return np.asarray(present)
+    used = np.zeros(readings.size, bool)
+    used[row_indices] = present
+    return used
+
+
+def _own_precision(value: Value, readings: Input, used: Array, samples: Spread) -> float:
+    """The root-sum-square of those readings' unshared precision indices."""
+    own = (e for e in readings.errors if e.source.kind == "precision" and not e.source.shared)
+    halves = [error.at(used)[0] for error in own]
+    sizes = [length(half) if np.ndim(half) else half * samples.size**0.5 for half in halves]
+    return float(abs(value.jacobian.terms[0].scale) * math.hypot(*sizes))
+
+
+def _compare_scatter(stated: Numeric, samples: Spread) -> None:
+    """Warn if the scatter is far below `stated`, the rss of the readings' precisions."""
+    with np.errstate(all="ignore"):
+        stated = stated / np.sqrt(samples.size)
+        ratio, dof = np.asarray(samples.standard_deviation / stated), samples.size - 1
+        low = (ratio > 0) & is_far_below(ratio, dof, 1e-6 / ratio.size)
+    if low.any():
+        warn(
+            f"the readings scatter by only {ratio[low].min():.2g} times their stated precision, "
+            "and the mean's precision comes from their scatter. If they share that error, give "
+            "it as Precision(..., shared=True); to keep it as stated, use .mean()",
+            StatisticsWarning,
+        )
+
+
+class Averaged(NamedTuple):
+    """The mean of one input's readings, when it inherits only shared sources."""
+
+    readings: Input
+    errors: tuple[Error, ...]
+    # The readings whose stated precision is replaced by the scatter.
+    replaced: list[tuple[Input, Array]]
+
+    def with_scatter(self, scatter: Input, replaced: Replaced | None) -> Value:
+        """The mean as one input, so that it is one row in budgets and plans."""
+        errors = {error.source.id: error for error in scatter.errors}
+        for error in self.errors:
+            before = errors.get(error.source.id, Error(error.source, 0.0))
+            errors[error.source.id] = Error(
+                error.source, before.half + error.half, before.centre + error.centre
+            )
+        name = scatter.name or self.readings.name
+        description = scatter.description or self.readings.description
+        one = Input(scatter.nominal, scatter.unit, tuple(errors.values()), name, description)
+        by_magnitude = self.readings.history.by_magnitude
+        one.history = History(self.readings.origin, replaced, by_magnitude=by_magnitude)
+        return of_input(one)
+
+
+def averaged(value: Value, samples: Spread) -> Averaged | None:
+    """The mean as an `Averaged`; None if it cannot be one input."""
+    readings = readings_of(value)
+    if readings is None:
+        return None
+    own = [error for error in readings.errors if not error.source.shared]
+    if own and (any(e.source.kind == "bias" for e in own) or not samples.deviations.any()):
+        return None
+    used, scale = _used(value, readings), value.jacobian.terms[0].scale
+    if own:
+        _compare_scatter(_own_precision(value, readings, used, samples), samples)
+    where = slice(None) if used.all() else used
+
+    def mean(size: float, profile: Array | None) -> float:
+        return scale * size * (1.0 if profile is None else float(profile[where].mean()))
+
+    errors = tuple(
+        Error(source, mean(half, halves), mean(centre, centres))
+        for source, half, centre, halves, centres in readings.errors
+        if source.shared
+    )
+    return Averaged(readings, errors, [(readings, used)] if own else [])

@@ -1,4 +1,4 @@
 """Find the uncertain values that a function uses without being passed them, and vary them.
 
-Start at `varied.py`. `search.py` finds the values, and the copiers copy the objects that hold them.
+Start at `varied.py`. `search.py` finds the values, and `copiers.py` copies their holders.
 """

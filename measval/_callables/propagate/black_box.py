@@ -17,12 +17,6 @@ from measval._callables.arguments import (
     quietly,
 )
 from measval._callables.progress import Progress
-from measval._callables.propagate.array_refusals import (
-    ignores_records,
-    is_about_shapes,
-    swallows_refusal,
-    wants_scalars,
-)
 from measval._callables.propagate.declared_units import Declared
 from measval._callables.propagate.evaluation import (
     Evaluation,
@@ -30,8 +24,12 @@ from measval._callables.propagate.evaluation import (
     NoRowsError,
     RowByRow,
     WholeArrays,
+    ignores_records,
+    is_about_shapes,
     is_label,
     is_object,
+    swallows_refusal,
+    wants_scalars,
 )
 from measval._callables.propagate.float_call import (
     Binder,

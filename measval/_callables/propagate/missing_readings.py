@@ -11,8 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from measval._callables.arguments import exploring
-from measval._callables.flat_vector import flat_nominals
+from measval._callables.arguments import exploring, flat_nominals
 from measval._callables.propagate.evaluation import Evaluation
 from measval._callables.propagate.float_call import Argument
 from measval._callables.propagate.numerical_jacobian import MixingError, placed

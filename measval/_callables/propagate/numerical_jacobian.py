@@ -8,8 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from measval._callables.arguments import exploring
-from measval._callables.flat_vector import flat_nominals
+from measval._callables.arguments import exploring, flat_nominals
 from measval._callables.progress import Progress
 from measval._callables.propagate.evaluation import Evaluation
 from measval._core.arrays import Array, Shape, check_size, flat

@@ -11,9 +11,9 @@ from measval._core.autodiff.flat_jacobian import Partials, partials
 from measval._core.autodiff.inputs import Input, Source
 from measval._core.choices import Model
 from measval._core.ops.coercion import as_value
+from measval._core.uncertainty.models import handbook_t, student_t
 from measval._core.uncertainty.parts import split_limits
 from measval._core.uncertainty.routes import Components
-from measval._core.uncertainty.student import handbook_t, student_t
 from measval._core.value import Value
 from measval._errors import InputError, UnsupportedError
 

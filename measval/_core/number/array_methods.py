@@ -9,8 +9,7 @@ from typing import Any, cast
 import numpy as np
 
 from measval._core.number.fast_functions import by_ufunc
-from measval._core.number.flat import Flat
-from measval._core.number.indexing import Indexing, Result
+from measval._core.number.indexing import Flat, Indexing, Result
 from measval._core.numpy.shapes import moved
 from measval._core.ops.coercion import as_value
 from measval._core.ops.elementary import UFUNCS

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable, Iterator
 from typing import Any, Generic, TypeVar
 
@@ -12,7 +13,7 @@ from measval._core.autodiff.lazy.nominals import as_array
 from measval._core.autodiff.write_buffer import WriteBuffer
 from measval._core.checks import views
 from measval._core.number.kernel import Kernel, made
-from measval._core.numpy.shapes import indexed
+from measval._core.numpy.shapes import indexed, moved, raveled
 from measval._core.ops.coercion import as_value, in_unit
 from measval._core.value import Value, build
 from measval._errors import InputError, UnsupportedError
@@ -161,3 +162,35 @@ class Indexing(Kernel, Generic[Result]):
             self._derivatives.put(key, value.jacobian)
         if self._tracker is not None:
             self._tracker.note_write(key)
+
+
+class Flat:
+    """The elements of an array in C order. Assignment changes the array itself."""
+
+    def __init__(self, array: Any) -> None:
+        self._array = array if array.shape else array.reshape(1)
+        self._target = array
+
+    def _measval_value(self) -> Value:
+        return raveled(as_value(self._array))
+
+    def __len__(self) -> int:
+        return int(self._array.size)
+
+    def __iter__(self) -> Iterator[Any]:
+        return map(self._array.__getitem__, np.ndindex(self._array.shape))
+
+    def _index(self, key: Any) -> Any:
+        if isinstance(key, int | np.integer):
+            return np.unravel_index(range(len(self))[operator.index(key)], self._array.shape)
+        return np.unravel_index(np.arange(len(self))[key], self._array.shape)
+
+    def __getitem__(self, key: Any) -> Any:
+        return self._array[self._index(key)]
+
+    def __setitem__(self, key: Any, new: Any) -> None:
+        index = self._index(key)
+        value = as_value(new, "the assigned value")
+        if value.shape:  # numpy repeats or cuts the values to fit
+            value = moved(value, lambda array: np.resize(array, np.shape(index[0])))
+        self._target[index] = value

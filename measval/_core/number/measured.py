@@ -26,7 +26,7 @@ from measval._core.number.kernel import made, untrack
 from measval._core.ops import arithmetic, unit_plans
 from measval._core.ops.coercion import NotNumericError, as_value, defers
 from measval._core.ops.elementary import UFUNCS, rounded_to
-from measval._core.ops.naming import named
+from measval._core.ops.sensitivity import named
 from measval._core.sources.readings import all_sources, new_input
 from measval._core.sources.sources import ErrorSource, as_reading
 from measval._core.uncertainty import models

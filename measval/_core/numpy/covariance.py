@@ -7,7 +7,7 @@ import numpy as np
 
 from measval._core.arrays import Array
 from measval._core.numpy.linalg import matmul, transposed
-from measval._core.numpy.object_arrays import unit_product, with_units
+from measval._core.numpy.new_arrays import unit_product, with_units
 from measval._core.numpy.shapes import indexed, joined, moved
 from measval._core.ops.coercion import as_value
 from measval._core.units.conversion import difference_unit

@@ -1,4 +1,4 @@
-"""New arrays that are made like a value: the `np.*_like` functions and `np.linspace`."""
+"""New arrays: the `np.*_like` functions, `np.linspace`, and object arrays for mixed units."""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,13 +7,34 @@ from typing import Any
 import numpy as np
 
 from measval._core.checks.bare_numbers import ratio_scale
-from measval._core.numpy.shapes import moved
+from measval._core.numpy.shapes import indexed, moved
 from measval._core.ops.arithmetic import divide, subtract
 from measval._core.ops.coercion import as_value, in_common_unit, plain_array
-from measval._core.units.conversion import is_in_radians
-from measval._core.units.unit import NUMBER, Unit
+from measval._core.units.conversion import in_one_registry, is_in_radians
+from measval._core.units.unit import NUMBER, Unit, combined, interned
 from measval._core.value import Value, build, exact
 from measval._warnings import UnitWarning, warn
+
+
+def unit_product(*factors: tuple[Unit, int]) -> Unit:
+    """The product of units to their powers. It is not reduced, so it needs no factor."""
+    result = NUMBER
+    for unit, power in factors:
+        result, unit = in_one_registry(result, unit)
+        result = interned(result.registry, combined(result.powers, unit.powers, power))
+    return result
+
+
+def with_units(value: Value, unit_at: Callable[..., Unit]) -> Any:
+    """One array if every position has the same unit; otherwise an object array of scalars."""
+    units = {position: unit_at(*position) for position in np.ndindex(value.shape)}
+    first = next(iter(units.values()), NUMBER)
+    if all(unit.powers == first.powers for unit in units.values()):
+        return value.labelled(first)
+    entries = np.empty(value.shape, dtype=object)
+    for position, unit in units.items():
+        entries[position] = indexed(value, position).labelled(unit)
+    return entries
 
 
 def _like(

@@ -1,4 +1,7 @@
-"""The derivative of a result with respect to one of its inputs, or to a named result."""
+"""The derivative of a result with respect to one of its inputs, or to a named result.
+
+A name is an extra input with no errors, so derivatives with respect to it are kept too.
+"""
 
 from itertools import zip_longest
 
@@ -9,13 +12,14 @@ from measval._core.autodiff.basis import Space
 from measval._core.autodiff.elementwise import joint_shape
 from measval._core.autodiff.flat_jacobian import Rows
 from measval._core.autodiff.gradient import flatten
+from measval._core.autodiff.inputs import History, Input
+from measval._core.autodiff.jacobian import Jacobian
 from measval._core.autodiff.sparse import chain
 from measval._core.autodiff.sparse.chain import Chain
 from measval._core.autodiff.sparse.inner_products import NotFactorableError, inner
-from measval._core.ops.naming import check_named_in_time
 from measval._core.units import rules
 from measval._core.value import Value, of_input
-from measval._errors import InputError
+from measval._errors import InputError, UnsupportedError
 
 _NOT_AN_INPUT = (
     "sensitivity needs an input (a value made with errors or a name), its elements, or its "
@@ -104,3 +108,32 @@ def _entries(factors: Chain, rows: Array, columns: Array) -> Array:
     except NotFactorableError:
         picked = chain.selection(np.ones(len(rows)), rows, factors[0].shape[0])
         return inner((chain.multiply_out(picked, factors),), np.arange(len(rows)), (), columns)
+
+
+def named(value: Value, name: str, description: str | None = None) -> Value:
+    if not isinstance(name, str) or not isinstance(description, str | None):
+        raise UnsupportedError('a name and a description must be text, as in x.named("W")')
+    if not name.strip():
+        raise InputError('the name is empty: give one, as in x.named("W")')
+    # A scalar input with `errors=None` stays on the fast routes.
+    marker = Input(value.nominal, value.unit, () if value.shape else None, name, description)
+    if value.is_scalar:
+        entries = flatten(value.derivatives).items()
+        gradient = {key: derivative and value.scale * derivative for key, derivative in entries}
+        result = Value(value.nominal, value.unit, gradient | {marker: 1.0})
+    else:
+        terms = value.derivatives.terms + of_input(marker).derivatives.terms
+        result = value._replace(derivatives=Jacobian(value.shape, terms))
+    marker.history = History(marks=result.gross_derivative())
+    return result
+
+
+def check_named_in_time(result: Value, x: Value, marker: Input) -> None:
+    """Refuse a result that was calculated from x before x was named."""
+    used = {each.origin for each in result.inputs()}
+    behind = {each.origin for each in x.inputs()} - {marker.origin}
+    if behind and marker.origin not in used and behind <= used:
+        raise InputError(
+            f"this result was not calculated from the value named {marker.name!r}, though it has "
+            f"the same inputs: write x = x.named({marker.name!r}) first, and then calculate with x"
+        )

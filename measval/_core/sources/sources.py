@@ -1,19 +1,21 @@
 """`Bias` and `Precision`: elemental error sources, as users define them."""
 
 import copyreg
+import gc
 import hashlib
 import math
+import threading
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, Self
+from weakref import WeakValueDictionary
 
 import numpy as np
 
 from measval._core.arrays import Numeric, anywhere, read_only
-from measval._core.autodiff.inputs import DIVISORS, Source, new_id
+from measval._core.autodiff.inputs import DIVISORS, Key, Source, new_id
 from measval._core.choices import Distribution, ErrorKind
 from measval._core.ops.coercion import as_value, plain_array
-from measval._core.sources.keys import claimed, id_of
 from measval._core.sources.labels import aligned, axes_of
 from measval._core.sources.sizes import Channel, Size, as_meant, check_order, factor_for, read_size
 from measval._core.units.conversion import difference_unit, root_factor
@@ -21,6 +23,9 @@ from measval._core.units.unit import NUMBER, Tell, Unit, as_quantity, as_unit
 from measval._core.value import Value
 from measval._errors import InputError, UnsupportedError
 from measval._warnings import warn_of_units
+
+_in_use: WeakValueDictionary[str, Key] = WeakValueDictionary()
+_lock = threading.Lock()
 
 
 class Identity:
@@ -401,3 +406,24 @@ def as_reading(nominal: Any, units: Any, argument: str = "nominal") -> Value:
         hasattr(nominal, "_measval_value") or not value.is_exact
     )
     return value.labelled(unit) if value.unit is NUMBER and not fraction else value.to(unit)
+
+
+def id_of(text: str) -> int:
+    """The id for a key. Saved files depend on this function, so it must never change."""
+    digest = hashlib.sha256(text.encode("utf-8", "surrogatepass")).digest()
+    return int.from_bytes(digest[:15]) * 4
+
+
+def claimed(text: str, definition: str) -> Key:
+    """The one `Key` for this text. Raises if a source in use defines the text differently."""
+    with _lock:
+        if getattr(_in_use.get(text), "definition", definition) != definition:
+            gc.collect()  # a key that only garbage holds is not in use
+        key = _in_use.setdefault(text, Key(text, definition))
+    if key.definition != definition:
+        raise InputError(
+            f"the key {text[:80]!r} already stands for another error ({key.definition[:200]}), "
+            f"and this one differs ({definition[:200]}): define it alike everywhere, or give a "
+            "new calibration a new key"
+        )
+    return key

@@ -10,7 +10,7 @@ from measval._core.numpy.shapes import indexed
 from measval._core.text.formatting import Style, document_text, scalar_text
 from measval._core.text.rounding import significant
 from measval._core.text.table import Cell, Number, Table, dof_cell, figure, limit_columns, with_unit
-from measval._core.text.table_formats.html import CLASSES, as_html
+from measval._core.text.table_formats.simple import CLASSES, as_html
 from measval._core.uncertainty import models
 from measval._core.uncertainty.options import current_options
 from measval._core.units.conversion import difference_unit

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from measval._core.text.escaping import console_shows
 from measval._core.text.rounding import dof_text, significant
 from measval._core.text.table_formats.grid import Grid
-from measval._core.text.table_formats.html import html_table
 from measval._core.text.table_formats.latex import latex_table
 from measval._core.text.table_formats.simple import (
     csv_table,
     dataframe_table,
+    html_table,
     markdown_table,
     plain_table,
 )

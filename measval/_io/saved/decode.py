@@ -21,9 +21,8 @@ from measval._core.autodiff.sparse.chain import Running
 from measval._core.number.instrument import Instrument
 from measval._core.number.measured import Measured, wrap
 from measval._core.ops.coercion import as_value
-from measval._core.sources.keys import claimed, id_of
 from measval._core.sources.sizes import KINDS_OF_SIZE, Size, is_gain
-from measval._core.sources.sources import Bias, ErrorSource, Precision
+from measval._core.sources.sources import Bias, ErrorSource, Precision, claimed, id_of
 from measval._core.units.rules import total_of
 from measval._core.units.unit import NUMBER, Unit, stored_unit
 from measval._core.value import Value, exact

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from measval import Measured
-from measval._core.autodiff.lazy import threads
+from measval._core.autodiff.lazy import blocks
 
 COUNT = 200_003
 
@@ -17,7 +17,7 @@ COUNT = 200_003
 @pytest.fixture
 def started(monkeypatch):
     """Four cores and a low threshold; gives the mock that counts the threads."""
-    monkeypatch.setattr(threads, "_WORTH_A_THREAD", 30_000)
+    monkeypatch.setattr(blocks, "_WORTH_A_THREAD", 30_000)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(4), raising=False)
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     with mock.patch.object(threading, "Thread", wraps=threading.Thread) as made:

@@ -11,7 +11,7 @@ from measval import Bias, Measured, Precision
 from measval._core.autodiff import flat_jacobian, jacobian, joining, tape
 from measval._core.autodiff.lazy import blocks, expression
 from measval._core.autodiff.sparse import chain
-from measval._core.uncertainty import array_routes, contributions
+from measval._core.uncertainty import contributions, routes
 from tests.dense import Lab, every_kind, figures_of
 
 SHAPE = (3, 4)
@@ -136,8 +136,8 @@ def route(request):
         mock.patch.object(chain, "SMALL", 0 if request.param == "large" else -(10**9)),
         mock.patch.object(flat_jacobian, "_GROWTH", 0),
         mock.patch.object(flat_jacobian, "_BLOCK", 40),
-        mock.patch.object(array_routes, "_SHORT_ROW", 2),
-        mock.patch.object(array_routes, "_SINGLE_READS", 1),
+        mock.patch.object(routes, "_SHORT_ROW", 2),
+        mock.patch.object(routes, "_SINGLE_READS", 1),
         mock.patch.object(contributions, "_MANY", 2),
         mock.patch.object(joining, "_FEW_TERMS", 2),
         mock.patch.object(joining, "_FEW_KEYS", 3),

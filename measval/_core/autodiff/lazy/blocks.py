@@ -1,8 +1,12 @@
 """Evaluate expressions one block at a time, so that intermediate results stay in the cache."""
 
 import math
+import os
+import threading
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cache, partial
+from itertools import chain
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,12 +14,18 @@ import numpy as np
 from measval._core.arrays import Array, Numeric, Shape
 from measval._core.autodiff.lazy import loops
 from measval._core.autodiff.lazy.expression import Expression
-from measval._core.autodiff.lazy.threads import shared_out, thread_count
 
 # The number of elements in one call of `loops.py`. A broadcast operand is copied for that many.
 _PIECE = 65_536
 
 Key = tuple[Any, ...]
+# With fewer elements than this, a thread saves less time than it takes to start.
+_WORTH_A_THREAD = 250_000
+# More threads would mostly wait for memory.
+_MOST_THREADS = 4
+
+
+Task = TypeVar("Task")
 Found = TypeVar("Found")
 
 
@@ -132,3 +142,45 @@ def written(values: Sequence[Numeric]) -> list[Numeric]:
     for shape, expressions in by_shape.items():
         Program(expressions, shape, [arrays[each.serial] for each in expressions]).run()
     return [arrays[each.serial] if type(each) is Expression else each for each in values]
+
+
+def thread_count(size: int) -> int:
+    """The threads for an array of this size. joblib and Dask cap it by OMP_NUM_THREADS."""
+    if size < 2 * _WORTH_A_THREAD:
+        return 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    asked = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    allowed = int(asked) if asked.isdecimal() else _MOST_THREADS
+    return max(1, min(size // _WORTH_A_THREAD, cores or 1, allowed, _MOST_THREADS))
+
+
+def shared_out(work: Callable[[Task], Found], tasks: Sequence[Task], count: int) -> list[Found]:
+    """Run `work` on each task in `count` threads. The results are in any order."""
+    if count == 1:
+        return list(map(work, tasks))
+    # Each thread takes runs of neighbouring tasks, so that threads use different memory pages.
+    length = math.ceil(len(tasks) / (4 * count))
+    runs = iter([tasks[start : start + length] for start in range(0, len(tasks), length)])
+    found: list[Found] = []
+    errors: list[BaseException] = []
+
+    def run() -> None:
+        try:
+            for task in chain.from_iterable(runs):
+                found.append(work(task))
+        except BaseException as error:
+            errors.append(error)
+            list(runs)  # take the remaining tasks, so that the other threads stop
+
+    started = []
+    with suppress(RuntimeError):  # at exit, or where the system has no thread to give
+        for _ in range(count - 1):
+            thread = threading.Thread(target=run, name="measval")
+            thread.start()
+            started.append(thread)
+    run()
+    for thread in started:
+        thread.join()
+    if errors:
+        raise errors[0]
+    return found

@@ -1,5 +1,5 @@
 """Parse unit text as people type it. Start at `unit_text.py`.
 
 It rewrites phrases (`phrases.py`), splits the text into words (`grammar.py`), and finds each word's
-meaning (`lookup.py`). `ambiguous.py` finds the spellings that need a warning.
+meaning (`lookup.py`), which also finds the spellings that need a warning.
 """

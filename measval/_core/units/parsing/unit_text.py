@@ -7,12 +7,12 @@ from typing import Any
 
 from measval._compat.pint_internals import is_offset_scale
 from measval._core.units import vocabulary
-from measval._core.units.parsing.ambiguous import ambiguities_in_context
 from measval._core.units.parsing.grammar import WORD, Term, product_of
 from measval._core.units.parsing.lookup import (
     PREFIX_NAME,
     Meaning,
     Powers,
+    ambiguities_in_context,
     dimensions_of,
     is_everyday,
     is_sure,
