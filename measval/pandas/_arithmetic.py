@@ -9,12 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from measval._compat.private_names import (
-    PANDAS_IN_PLACE,
-    PANDAS_NEW_COLUMN,
-    PANDAS_OPERATOR,
-    variables_of,
-)
+from measval._compat import private_names
 from measval._core.number.measured import Measured
 from measval._core.numpy.dispatch import UFUNCS
 from measval._core.numpy.shapes import indexed
@@ -30,7 +25,7 @@ def unwrapped(x: Measured) -> Any:
     """A column for pandas if x is one-dimensional or is to fill a column; otherwise x."""
     if x.ndim == 1:
         return MeasuredArray(x)
-    making = variables_of(PANDAS_NEW_COLUMN)
+    making = private_names.variables_of(private_names.PANDAS_NEW_COLUMN)
     if x.ndim or making.get("data") is not x or making["index"] is None:
         return x
     return MeasuredArray(repeated(x._measval_value(), len(making["index"])))
@@ -53,9 +48,9 @@ def _falls_to_us(data: Any) -> bool:
 def priority() -> int | None:
     """The `__pandas_priority__` that makes the running operator defer to the `Measured`."""
     # An in-place operator would take the NotImplemented for its result.
-    if variables_of(PANDAS_IN_PLACE):
+    if private_names.variables_of(private_names.PANDAS_IN_PLACE):
         return None
-    data = variables_of(PANDAS_OPERATOR).get("self")
+    data = private_names.variables_of(private_names.PANDAS_OPERATOR).get("self")
     return pd.DataFrame.__pandas_priority__ + 1 if _falls_to_us(data) else None
 
 

@@ -8,12 +8,7 @@ from typing import Any
 import numpy as np
 from pandas.api.extensions import ExtensionDtype
 
-from measval._compat.private_names import (
-    PANDAS_DTYPE_LOOKUP,
-    PANDAS_REDUCTION,
-    PANDAS_ROUND,
-    variables_of,
-)
+from measval._compat import private_names
 from measval._core.number.measured import Measured
 from measval._core.units import rules
 from measval._core.units.unit import NUMBER, Kind, Unit, as_unit, stored_unit
@@ -60,7 +55,7 @@ class MeasuredDtype(ExtensionDtype):  # type: ignore[misc]
     @property
     def kind(self) -> str:
         """ "O", except inside `frame.round({name: digits})`, which skips non-numeric kinds."""
-        return "f" if variables_of(PANDAS_ROUND) else "O"
+        return "f" if private_names.variables_of(private_names.PANDAS_ROUND) else "O"
 
     def __repr__(self) -> str:
         return self.name
@@ -113,7 +108,9 @@ class MeasuredDtype(ExtensionDtype):  # type: ignore[misc]
 
 def _unit_in(text: str) -> Unit:
     """The unit in a dtype's name. A pickle has measval's own label; other text is the user's."""
-    if not (variables_of(*PANDAS_DTYPE_LOOKUP) or re.search("[ *-]", text)):
+    if not (
+        private_names.variables_of(*private_names.PANDAS_DTYPE_LOOKUP) or re.search("[ *-]", text)
+    ):
         with suppress(InputError):
             return stored_unit(text)
     return as_unit(text)
@@ -124,7 +121,7 @@ def _joins_in(others: list[Any], unit: Unit) -> bool:
 
     They do in a statistic across columns. In a row or in `concat`, a plain number stays plain.
     """
-    statistic = variables_of(PANDAS_REDUCTION)
+    statistic = private_names.variables_of(private_names.PANDAS_REDUCTION)
     if statistic.get("axis", 0) == 0 or not all(dtype.kind in "biuf" for dtype in others):
         return False
     return unit.plain or statistic["name"] in _NOT_ON_OBJECTS

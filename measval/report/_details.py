@@ -7,15 +7,8 @@ import numpy as np
 
 from measval._core.arrays import Array
 from measval._core.autodiff.flat_jacobian import Partials
+from measval._core.budget import effects
 from measval._core.budget.budget import CORRELATION, KEPT_ROWS, MOST_ROWS
-from measval._core.budget.effects import (
-    Effect,
-    Path,
-    effect_of,
-    partials_of,
-    paths_through,
-    together,
-)
 from measval._core.budget.grouping import InputKey, InputLabels, distinct, input_key, share_a_source
 from measval._core.number.measured import Measured
 from measval._core.text.rounding import difference, significant, squared, to_match
@@ -34,13 +27,13 @@ _Row = dict[str, Cell]
 
 class _Parameter(NamedTuple):
     partials: list[Partials]  # several only for a channel
-    paths: list[Path]
-    effect: Effect
+    paths: list[effects.Path]
+    effect: effects.Effect
 
 
 def _parameter(partials: list[Partials]) -> _Parameter:
-    paths = [path for partial in partials for path in paths_through(partial)]
-    return _Parameter(partials, paths, effect_of(paths))
+    paths = [path for partial in partials for path in effects.paths_through(partial)]
+    return _Parameter(partials, paths, effects.effect_of(paths))
 
 
 def _channels(partials: list[Partials]) -> list[_Parameter]:
@@ -68,7 +61,7 @@ def _parameters(partials: list[Partials]) -> list[_Parameter]:
     return parameters
 
 
-def _contributions(effect: Effect) -> _Row:
+def _contributions(effect: effects.Effect) -> _Row:
     return {"(θb)²": figure(squared(effect.systematic)), "(θs)²": figure(squared(effect.precision))}
 
 
@@ -131,7 +124,7 @@ def _row(parameter: _Parameter, labels: InputLabels, by_channel: bool) -> _Row:
 def _rows(value: Measured, channels: InputLabels | None) -> list[_Row]:
     if math.isnan(value.nominal):
         return [{"Symbol": "", "Description": "The value is missing"}]
-    partials = partials_of(value._measval_value())
+    partials = effects.partials_of(value._measval_value())
     labels = channels or InputLabels(each.input for each in partials)
     parameters = _channels(partials) if channels else _parameters(partials)
     kept, rest = parameters, []
@@ -142,12 +135,12 @@ def _rows(value: Measured, channels: InputLabels | None) -> list[_Row]:
         rest = [parameters[number].effect for number in order[KEPT_ROWS:]]
     rows = [_row(parameter, labels, bool(channels)) for parameter in kept]
     if rest:
-        rows.append({"Symbol": f"{len(rest):,} others", **_contributions(together(rest))})
+        rows.append({"Symbol": f"{len(rest):,} others", **_contributions(effects.together(rest))})
     for row, symbol in zip(rows, distinct(str(row["Symbol"]) for row in rows), strict=True):
         row["Symbol"] = symbol
     if share_a_source(each.paths for each in parameters):
-        whole = effect_of(path for each in parameters for path in each.paths)
-        apart = together([each.effect for each in parameters])
+        whole = effects.effect_of(path for each in parameters for path in each.paths)
+        apart = effects.together([each.effect for each in parameters])
         row = {"Symbol": CORRELATION, "Description": "Errors that parameters share"}
         for heading, name in (("(θb)²", "systematic"), ("(θs)²", "precision")):
             joint, alone = getattr(whole, name), getattr(apart, name)

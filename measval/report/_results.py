@@ -14,17 +14,9 @@ from measval._core.budget.grouping import distinct
 from measval._core.choices import Model, ModelOfLimits, ModelOfStandard
 from measval._core.number.measured import Measured
 from measval._core.sources.sources import checked_text
+from measval._core.text import table
 from measval._core.text.formatting import Style, scalar_text
 from measval._core.text.rounding import significant, to_match
-from measval._core.text.table import (
-    Cell,
-    Number,
-    Table,
-    dof_cell,
-    figure,
-    limit_columns,
-    table_digits,
-)
 from measval._core.uncertainty.options import current_options
 from measval._errors import InputError, UnsupportedError
 
@@ -99,22 +91,24 @@ def elements(results: Any, descriptions: Any = None) -> list[tuple[str, str, Mea
     return rows
 
 
-def _figures(values: list[Measured], name: str) -> list[Cell]:
-    return [figure(getattr(value, name)) for value in values]
+def _figures(values: list[Measured], name: str) -> list[table.Cell]:
+    return [table.figure(getattr(value, name)) for value in values]
 
 
-def _nominals(values: list[Measured], model: Model, confidence: float = 0.95) -> list[Cell]:
+def _nominals(values: list[Measured], model: Model, confidence: float = 0.95) -> list[table.Cell]:
     return [
-        Number(x.nominal, to_match(x.nominal, x.uncertainty(model, confidence), table_digits()))
+        table.Number(
+            x.nominal, to_match(x.nominal, x.uncertainty(model, confidence), table.table_digits())
+        )
         for x in values
     ]
 
 
 def _limits(
     values: list[Measured], model: Model, confidence: float = 0.95
-) -> dict[str, list[Cell]]:
+) -> dict[str, list[table.Cell]]:
     """The columns of U. Their headings name the model, since CSV has no notes."""
-    columns = limit_columns("U", [value.limits(model, confidence) for value in values])
+    columns = table.limit_columns("U", [value.limits(model, confidence) for value in values])
     level = "" if confidence == 0.95 else f", {100 * confidence:g} %"
     return {f"{symbol} ({model}{level})": cells for symbol, cells in columns.items()}
 
@@ -130,7 +124,7 @@ def _notes(values: list[Measured], model: Model, confidence: float, columns: Any
     return notes
 
 
-def summary_table(results: Any, descriptions: Any, model: Model, confidence: float) -> Table:
+def summary_table(results: Any, descriptions: Any, model: Model, confidence: float) -> table.Table:
     if model not in get_args(ModelOfStandard):
         raise InputError(
             f"the summary is of standard uncertainties, so model is 'ptc' or 'gum', not {model!r}: "
@@ -146,21 +140,21 @@ def summary_table(results: Any, descriptions: Any, model: Model, confidence: flo
         "b": _figures(values, "systematic"),
         "s": _figures(values, "precision"),
         "u": _figures(values, "standard"),
-        "dof": [dof_cell(value.effective_dof) for value in values],
+        "dof": [table.dof_cell(value.effective_dof) for value in values],
         "t": [t_cell(value, model, confidence) for value in values],
         **_limits(values, model, confidence),
     }
     notes = [KEYS[model], *_notes(values, model, confidence, columns)]
-    return Table("Summary of results", columns, notes)
+    return table.Table("Summary of results", columns, notes)
 
 
-def t_cell(value: Measured, model: Model, confidence: float = 0.95) -> Number:
-    return figure(
+def t_cell(value: Measured, model: Model, confidence: float = 0.95) -> table.Number:
+    return table.figure(
         math.nan if math.isnan(value.nominal) else coverage_factor(value._read(), model, confidence)
     )
 
 
-def statement_table(results: Any, model: Model) -> Table:
+def statement_table(results: Any, model: Model) -> table.Table:
     if model not in get_args(ModelOfLimits):
         raise InputError(
             f"the statement is of B and S, so model is 'additive' or 'rss', not {model!r}: "
@@ -173,13 +167,13 @@ def statement_table(results: Any, model: Model) -> Table:
         "Units": [value._unit.label for value in values],
         "Result": _nominals(values, model),
         "S": _figures(values, "precision"),
-        "dof": [dof_cell(value.dof) for value in values],
-        **limit_columns("B", [value.bias_limits for value in values]),
+        "dof": [table.dof_cell(value.dof) for value in values],
+        **table.limit_columns("B", [value.bias_limits for value in values]),
         "t": [t_cell(value, model) for value in values],
         **_limits(values, model),
     }
     notes = [KEYS[model], *_notes(values, model, 0.95, columns)]
-    return Table("Statement of uncertainty", columns, notes)
+    return table.Table("Statement of uncertainty", columns, notes)
 
 
 def triples(value: Measured, model: Model) -> list[tuple[float, float, float]]:
@@ -188,27 +182,28 @@ def triples(value: Measured, model: Model) -> list[tuple[float, float, float]]:
     return list(zip(*(np.ravel(each).tolist() for each in arrays), strict=True))
 
 
-def stated_cells(value: Measured, model: Model, label: str = "") -> list[Cell]:
+def stated_cells(value: Measured, model: Model, label: str = "") -> list[table.Cell]:
     """Each element as "52.39 ± 0.29", followed by `label`."""
     style = Style(current_options().digits)
     return [
-        Number(x, "missing" if math.isnan(x) else scalar_text(x, lower, upper, label, style))
+        table.Number(x, "missing" if math.isnan(x) else scalar_text(x, lower, upper, label, style))
         for x, lower, upper in triples(value, model)
     ]
 
 
 def split_columns(
     values: Iterable[Measured], model: Model
-) -> tuple[list[Cell], dict[str, list[Cell]]]:
+) -> tuple[list[table.Cell], dict[str, list[table.Cell]]]:
     """The nominal of each element of each value, and its U, or U⁻ and U⁺."""
     digits, rows = current_options().digits, [row for x in values for row in triples(x, model)]
-    nominals: list[Cell] = [
-        Number(x, to_match(x, max(abs(lower), abs(upper)), digits)) for x, lower, upper in rows
+    nominals: list[table.Cell] = [
+        table.Number(x, to_match(x, max(abs(lower), abs(upper)), digits))
+        for x, lower, upper in rows
     ]
-    return nominals, limit_columns("U", [(lower, upper) for _, lower, upper in rows], digits)
+    return nominals, table.limit_columns("U", [(lower, upper) for _, lower, upper in rows], digits)
 
 
-def relative_cells(value: Measured, model: Model) -> list[Cell]:
+def relative_cells(value: Measured, model: Model) -> list[table.Cell]:
     """U as a percentage of each element, where that means something."""
     # Of a temperature in °C it means nothing, and of a percentage it misleads.
     if not value._unit.adds or "percent" in value._unit.powers:
@@ -217,4 +212,4 @@ def relative_cells(value: Measured, model: Model) -> list[Cell]:
         100 * max(-low, high) / abs(x) if x else math.nan for x, low, high in triples(value, model)
     ]
     digits = current_options().digits
-    return [Number(s, significant(s, digits)) if 0 < s < math.inf else None for s in shares]
+    return [table.Number(s, significant(s, digits)) if 0 < s < math.inf else None for s in shares]

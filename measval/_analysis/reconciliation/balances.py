@@ -12,13 +12,7 @@ from measval._analysis.error_factor import (
     own_and_shared,
     row_sizes,
 )
-from measval._callables.arguments import (
-    Nest,
-    end_to_end,
-    everything,
-    is_outside_domain,
-    shaped_like,
-)
+from measval._callables import arguments
 from measval._callables.captured.varied import Varied
 from measval._callables.root_finding import ConvergenceError
 from measval._core.arrays import Array, check_size
@@ -72,7 +66,7 @@ class Balances:
                 "the balances touch only exact values, so there is nothing to correct: pass the "
                 "Measured readings after the function, with their bias or precision"
             )
-        whole = end_to_end(self.values)
+        whole = arguments.end_to_end(self.values)
         self.missing = np.isnan(whole.nominal)
         self.readings = whole._replace(derivatives=whole.jacobian.masked(~self.missing))
         self._errors = _compact(error_factor(self.readings.jacobian))
@@ -98,7 +92,7 @@ class Balances:
             return False
 
         def in_one_unit(numbers: Array) -> Array:
-            parts = zip(changes, shaped_like(self.values, exact(numbers)), strict=True)
+            parts = zip(changes, arguments.shaped_like(self.values, exact(numbers)), strict=True)
             return np.concatenate([change(part.nominal) for change, part in parts], axis=None)
 
         common, sizes = in_one_unit(corrected), [value.array.size for value in self.values]
@@ -114,12 +108,14 @@ class Balances:
 
     def filled(self, readings: Value) -> Any:
         """The arguments with these readings."""
-        return self._function.arguments(shaped_like(self.values, readings))
+        return self._function.arguments(arguments.shaped_like(self.values, readings))
 
-    def _called(self, point: Array) -> tuple[Nest, list[Value]]:
+    def _called(self, point: Array) -> tuple[arguments.Nest, list[Value]]:
         readings = of_input(self._trial)._replace(nominal=point)
         with noting_comparisons(None):
-            form = Nest(self._function(shaped_like(self.values, readings)), everything)
+            form = arguments.Nest(
+                self._function(arguments.shaped_like(self.values, readings)), arguments.everything
+            )
         for each in form.leaves:
             if each is None or isinstance(each, bool) or getattr(each, "dtype", None) == np.bool_:
                 raise UnsupportedError(
@@ -140,7 +136,7 @@ class Balances:
     def _tangent(self, point: Array, residuals: list[Value]) -> Tangent:
         if not len(self._kept):
             raise InputError("balances returned nothing: return a residual for each balance")
-        whole, count = end_to_end(residuals), len(self._kept)
+        whole, count = arguments.end_to_end(residuals), len(self._kept)
         space, matrix = written_out(whole.jacobian.taken(self._kept))
         start = space.start_of.get(self._trial.id)
         own = np.arange(0) if start is None else start + np.arange(len(point))
@@ -310,7 +306,7 @@ class Closure:
             try:
                 found = self._balances.at(self.tangent.point + step / 2**halvings)
             except Exception as error:
-                if not is_outside_domain(error):
+                if not arguments.is_outside_domain(error):
                     raise
                 continue
             if found.finite.all():

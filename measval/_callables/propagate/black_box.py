@@ -17,6 +17,7 @@ from measval._callables.arguments import (
     quietly,
 )
 from measval._callables.progress import Progress
+from measval._callables.propagate import float_call
 from measval._callables.propagate.declared_units import Declared
 from measval._callables.propagate.evaluation import (
     Evaluation,
@@ -30,12 +31,6 @@ from measval._callables.propagate.evaluation import (
     is_object,
     swallows_refusal,
     wants_scalars,
-)
-from measval._callables.propagate.float_call import (
-    Binder,
-    FloatCall,
-    carries_errors,
-    checked_for_change,
 )
 from measval._callables.propagate.missing_readings import MissingReadings
 from measval._callables.propagate.numerical_jacobian import MixingError, NumericalJacobian
@@ -51,7 +46,7 @@ from measval._warnings import LinearizationWarning, muted, warn
 unclear_derivatives: ContextVar[list[bool] | None] = ContextVar("measval_unclear", default=None)
 
 # Makes the proxy for an object among the results, from the call that returns it.
-ObjectMaker = Callable[[FloatCall, Declared, Made], Any]
+ObjectMaker = Callable[[float_call.FloatCall, Declared, Made], Any]
 
 
 class BlackBox:
@@ -70,12 +65,12 @@ class BlackBox:
         self._f, self._declared, self._make_object = f, declared, make_object
         self._name = name or getattr(f, "__name__", type(f).__name__)
         self.names = positional_names(f) if names is None else names
-        self._binder = Binder(f, self._name, self.names, declared)
+        self._binder = float_call.Binder(f, self._name, self.names, declared)
         self._returns = returns
 
     @noting_comparisons(None)
     def call(self, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
-        if not (any(map(carries_errors, args)) or _holds_errors((args, kwargs))):
+        if not (any(map(float_call.carries_errors, args)) or _holds_errors((args, kwargs))):
             return self._with_output_units(self._f(*args, **kwargs))
         call = self._binder.bound(args, kwargs)
         if not call.arguments:
@@ -84,8 +79,10 @@ class BlackBox:
         arrays = [each for each in records if not isinstance(each, list)]
         floats = [each for each in arrays if np.asarray(each).dtype.kind == "f"]
 
-        def bound(chosen: list[Any]) -> FloatCall:
-            return checked_for_change(self._binder.bound(args, kwargs, chosen) if chosen else call)
+        def bound(chosen: list[Any]) -> float_call.FloatCall:
+            return float_call.checked_for_change(
+                self._binder.bound(args, kwargs, chosen) if chosen else call
+            )
 
         def hides_failure() -> bool:
             return bool(floats or _rows(call)) and swallows_refusal(bound(floats))
@@ -113,7 +110,7 @@ class BlackBox:
         return nest.filled([wrap(self._declared.result(*pair, self._name)) for pair in pairs])
 
     def _on_whole_arrays(
-        self, call: FloatCall, progress: Progress, hides_failure: Callable[[], bool]
+        self, call: float_call.FloatCall, progress: Progress, hides_failure: Callable[[], bool]
     ) -> Any:
         missing = MissingReadings(call.arguments)
         evaluation: Evaluation | None = None
@@ -137,7 +134,7 @@ class BlackBox:
             raise hidden
         return self._with_errors(evaluation, found)
 
-    def _started(self, call: FloatCall, fillers: dict[int, Any]) -> Evaluation:
+    def _started(self, call: float_call.FloatCall, fillers: dict[int, Any]) -> Evaluation:
         try:
             return WholeArrays(call, self._declared, fillers)
         except Exception as error:
@@ -145,9 +142,9 @@ class BlackBox:
 
     def _by_rows(
         self,
-        calls: Iterator[FloatCall],
+        calls: Iterator[float_call.FloatCall],
         failure: Exception | None,
-        whole: FloatCall,
+        whole: float_call.FloatCall,
         progress: Progress,
     ) -> Any:
         """Call f row by row. `failure` is the error of the call on whole arrays, if any."""
@@ -172,7 +169,7 @@ class BlackBox:
         unfilled = WholeArrays(whole, self._declared)
         return self._with_errors(unfilled, self._differentiated(unfilled, progress))
 
-    def _missing(self, call: FloatCall) -> Any:
+    def _missing(self, call: float_call.FloatCall) -> Any:
         """A missing result, in the form that `output` declares, where f cannot be run at all."""
         output = self._declared.output
         if call.constructs:
@@ -228,7 +225,7 @@ class BlackBox:
 
         return self._make_object(call._replace(run=run), self._declared.of_part(path), made)
 
-    def _warn_if_unreliable(self, found: NumericalJacobian, call: FloatCall) -> None:
+    def _warn_if_unreliable(self, found: NumericalJacobian, call: float_call.FloatCall) -> None:
         listener = unclear_derivatives.get()
         if listener is not None:
             listener.append(found.unclear)
@@ -255,7 +252,7 @@ class _NoReadingError(Exception):
 
 
 def _holds_errors(things: Any) -> bool:
-    return bool(Nest(things, carries_errors, closed=carries_errors).leaves)
+    return bool(Nest(things, float_call.carries_errors, closed=float_call.carries_errors).leaves)
 
 
 def _is_record(thing: Any) -> bool:
@@ -269,18 +266,18 @@ def _is_record(thing: Any) -> bool:
     return (array or is_column(thing)) and not Nest(thing, is_measured).leaves
 
 
-def _rows(call: FloatCall, *others: Shape) -> Shape | None:
+def _rows(call: float_call.FloatCall, *others: Shape) -> Shape | None:
     try:
         return np.broadcast_shapes(*(each.value.shape for each in call.arguments), *others)
     except ValueError:
         return None
 
 
-def _fits(record: Any, call: FloatCall) -> bool:
+def _fits(record: Any, call: float_call.FloatCall) -> bool:
     return _rows(call, (len(record),) if isinstance(record, list) else record.shape) is not None
 
 
-def _labelled(outcome: Any, call: FloatCall) -> Any:
+def _labelled(outcome: Any, call: float_call.FloatCall) -> Any:
     """The result as a Series, if it has a row for each label of a Series argument."""
     index = next((each.index for each in call.arguments if each.index is not None), None)
     if index is None or getattr(outcome, "shape", None) != (len(index),):

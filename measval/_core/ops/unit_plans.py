@@ -12,14 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from measval._core.arrays import highest, lowest
-from measval._core.checks import angles
-from measval._core.checks.bare_numbers import (
-    check_bare,
-    check_factor,
-    fits_any_unit,
-    ratio_in,
-    ratio_scale,
-)
+from measval._core.checks import angles, bare_numbers
 from measval._core.units import rules
 from measval._core.units.conversion import SAME, Conversion, conversion, is_in_radians, size_factor
 from measval._core.units.unit import NUMBER, Kind, Unit, as_unit, interned
@@ -92,7 +85,7 @@ def _beside_bare(
 ) -> UnitPlan:
     """For a bare number beside a value in `unit`. Most units accept only a few such numbers."""
     is_radians = unit.is_angle and is_in_radians(unit)
-    is_count = not (unit.dimensions or unit.angle) and ratio_scale(unit) == 1
+    is_count = not (unit.dimensions or unit.angle) and bare_numbers.ratio_scale(unit) == 1
     if is_radians or is_count or angles.is_by_hand(unit):
         return plan()._replace(watch=Watch(bare, plan_for, _ZERO_OR_NOT_FINITE))
     return UnitPlan(unit, watch=Watch(bare, plan_for))
@@ -127,17 +120,19 @@ def _sum(sign: int, left: Unit, right: Unit) -> UnitPlan:
 def _sum_with_bare(
     sign: int, bare: int, unit: Unit, plan: Callable[[], UnitPlan], number: Value
 ) -> UnitPlan:
-    if fits_any_unit(number, NUMBER):  # `sum()` starts from a bare zero
+    if bare_numbers.fits_any_unit(number, NUMBER):  # `sum()` starts from a bare zero
         fix = rules.fix_for_offset(unit) if bare == 1 and sign < 0 else None
         return _refusal(2, "negate", fix) if fix else UnitPlan(unit)
     # In `1 + strain` and `1 - efficiency`, the 1 clearly means the whole.
     is_whole = (bare == 1 or sign > 0) and bool(np.all(number.nominal == 1))
 
     def check(a: Value, b: Value) -> None:
-        check_bare(number, unit, (b if bare == 1 else a).nominal, added=True, matters=not is_whole)
+        bare_numbers.check_bare(
+            number, unit, (b if bare == 1 else a).nominal, added=True, matters=not is_whole
+        )
 
     # A sum keeps its check, and so the general route: it may be one of matplotlib's error bars.
-    is_clear = ratio_scale(unit) == 1 or (is_whole and sign < 0)
+    is_clear = bare_numbers.ratio_scale(unit) == 1 or (is_whole and sign < 0)
     return plan() if is_clear else plan()._replace(check=check)
 
 
@@ -175,13 +170,13 @@ def product(power: int, left: Unit, right: Unit) -> UnitPlan:
     operand, unit = (2, left) if right.plain else (1, right)
     if not (right.plain or (left.plain and power > 0)):
         return _product(power, left, right)
-    ratio, is_tracked = ratio_in(unit), type(unit) is angles.Tracked
+    ratio, is_tracked = bare_numbers.ratio_in(unit), type(unit) is angles.Tracked
     if unit.adds and not (unit.angle or ratio):
         return _product(power, left, right)
     plan_for = partial(_scaled, power, left, right, operand)
     if not unit.adds or is_tracked or (ratio and unit.angle):
         return UnitPlan(unit, watch=Watch(operand, plan_for))
-    ends = [ratio_scale(ratio) ** power] * 2 if ratio else angles.EDGES
+    ends = [bare_numbers.ratio_scale(ratio) ** power] * 2 if ratio else angles.EDGES
     edges = [end * _MARGIN if at % 2 else end / _MARGIN for at, end in enumerate(ends)]
     watch = Watch(operand, plan_for, (*(-edge for edge in reversed(edges)), *edges))
     return _product(power, left, right)._replace(watch=watch)
@@ -208,12 +203,14 @@ def _scaled(power: int, left: Unit, right: Unit, operand: int, number: Value) ->
     plan = _product(power, left, right)
     if plan.check or not (is_constant and number.unit is NUMBER and number.nominal):
         return plan
-    factor, ratio = number.nominal if power > 0 else 1 / number.nominal, ratio_in(unit)
+    factor, ratio = number.nominal if power > 0 else 1 / number.nominal, bare_numbers.ratio_in(unit)
     if unit.angle and plan.unit.powers == unit.powers:
         scaled, warnings = angles.scaled_unit(unit, factor)
         plan = plan._replace(unit=scaled, warnings=warnings)
-    if ratio and math.isclose(factor, ratio_scale(ratio)):
-        return plan._replace(check=lambda a, b: check_factor(a if operand == 2 else b, factor))
+    if ratio and math.isclose(factor, bare_numbers.ratio_scale(ratio)):
+        return plan._replace(
+            check=lambda a, b: bare_numbers.check_factor(a if operand == 2 else b, factor)
+        )
     return plan
 
 
@@ -279,12 +276,12 @@ def alike(left: Unit, right: Unit, unit: Unit | None = None, test: Any = None) -
             converted = test(first(a.nominal), second(b.nominal))
             matters = bool(np.any(converted != test(a.nominal, b.nominal)))
         number, ratio = (a, b) if left is NUMBER else (b, a)
-        check_bare(number, target, ratio.nominal, matters=matters)
+        bare_numbers.check_bare(number, target, ratio.nominal, matters=matters)
 
     def plan_for(number: Value) -> UnitPlan:
-        if fits_any_unit(number, target):
+        if bare_numbers.fits_any_unit(number, target):
             return UnitPlan(target)
-        return plan() if ratio_scale(target) == 1 else plan()._replace(check=check)
+        return plan() if bare_numbers.ratio_scale(target) == 1 else plan()._replace(check=check)
 
     return _beside_bare(1 if left is NUMBER else 2, target, plan, plan_for)
 

@@ -6,15 +6,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from measval._core.text.escaping import console_shows
 from measval._core.text.rounding import dof_text, significant
+from measval._core.text.table_formats import simple
 from measval._core.text.table_formats.grid import Grid
 from measval._core.text.table_formats.latex import latex_table
-from measval._core.text.table_formats.simple import (
-    csv_table,
-    dataframe_table,
-    html_table,
-    markdown_table,
-    plain_table,
-)
 from measval._core.uncertainty.options import current_options
 
 if TYPE_CHECKING:
@@ -88,15 +82,15 @@ class Table:
 
     def to_text(self, ascii: bool = False) -> str:
         """Aligned columns; with `ascii`, in ASCII characters alone."""
-        return plain_table(self._grid(), ascii)
+        return simple.plain_table(self._grid(), ascii)
 
     def to_markdown(self) -> str:
         """A pipe table."""
-        return markdown_table(self._grid())
+        return simple.markdown_table(self._grid())
 
     def to_html(self) -> str:
         """A fragment of HTML, to put in a page."""
-        return html_table(self._grid())
+        return simple.html_table(self._grid())
 
     def to_latex(self) -> str:
         """A `table` that needs no package, continued in further ones if it overfills a page."""
@@ -104,11 +98,11 @@ class Table:
 
     def to_csv(self) -> str:
         """CSV text. Text that a spreadsheet would run as a formula gets an apostrophe before it."""
-        return csv_table(self._grid())
+        return simple.csv_table(self._grid())
 
     def to_dataframe(self) -> "DataFrame":
         """A pandas DataFrame, with NaN where a figure does not apply."""
-        return dataframe_table(self._grid())
+        return simple.dataframe_table(self._grid())
 
     def __repr__(self) -> str:
         text = self.to_text()

@@ -9,14 +9,7 @@ from functools import lru_cache
 from typing import Any
 from weakref import WeakValueDictionary
 
-from measval._compat.pint_internals import (
-    QUANTITY_TYPE,
-    UNIT_TYPE,
-    application_registry,
-    defined_words,
-    registry_and_powers,
-    unit_definitions,
-)
+from measval._compat import pint_internals
 from measval._core.units.labels import joined, label_of
 from measval._core.units.parsing.lookup import PREFIX_NAME, Powers
 from measval._core.units.parsing.unit_text import read_typed, read_written
@@ -66,7 +59,9 @@ class Unit:
         self.powers = powers
         self.count = count
         # pint's definitions have more than one layer while a context redefines units.
-        self.layers: list[Any] = [] if registry is None else unit_definitions(registry).maps
+        self.layers: list[Any] = (
+            [] if registry is None else pint_internals.unit_definitions(registry).maps
+        )
         self.plain = not powers
         self.kind = Kind.OFFSET_SUM if count > 1 else _kind(registry, powers)
         self.dimensions: Powers = {}
@@ -85,7 +80,7 @@ class Unit:
 
     @property
     def home(self) -> Any:
-        return application_registry() if self.registry is None else self.registry
+        return pint_internals.application_registry() if self.registry is None else self.registry
 
     @property
     def pint(self) -> Any:
@@ -166,7 +161,7 @@ def _base(registry: Any, name: str) -> tuple[Powers, float]:
     container = registry.UnitsContainer({name: 1})
     root = registry.get_root_units(container)[1]
     dimensions = {key: float(p) for key, p in registry.get_dimensionality(container).items()}
-    return dimensions, float(registry_and_powers(root)[1].get("radian", 0))
+    return dimensions, float(pint_internals.registry_and_powers(root)[1].get("radian", 0))
 
 
 def _kind(registry: Any, powers: Powers) -> Kind:
@@ -174,7 +169,7 @@ def _kind(registry: Any, powers: Powers) -> Kind:
         # inside a product pint renames dB to delta_decibel, which is undefined
         if name not in registry:
             name = name.removeprefix("delta_")
-        definition = unit_definitions(registry)[registry.get_name(name)]
+        definition = pint_internals.unit_definitions(registry)[registry.get_name(name)]
         if definition.is_logarithmic:
             raise InputError(
                 f"units: {name} is logarithmic, and errors do not convert by a factor there: "
@@ -225,11 +220,11 @@ def _from_text(text: str, registry: Any, word_count: int) -> tuple[Unit, str | N
 
 
 def _typed(text: str, registry: Any, tell: Tell) -> Unit:
-    words = defined_words(registry)
+    words = pint_internals.defined_words(registry)
     unit, ambiguity = _from_text(text, registry, len(words))
     if ambiguity:
         tell(f"units {text!r}: {ambiguity}")
-    elif registry is application_registry():
+    elif registry is pint_internals.application_registry():
         remember(_parsed, text, (unit, words, len(words)))
     return unit
 
@@ -244,13 +239,13 @@ def stored_unit(text: str, near: Unit | None = None) -> Unit:
     if near is not None and near.registry is not None:
         with suppress(InputError):
             return _stored(text, near.registry)
-    return _stored(text, application_registry())
+    return _stored(text, pint_internals.application_registry())
 
 
 def as_unit(units: Any, near: Unit | None = None, tell: Tell = warn_of_units) -> Unit:
     """The unit for text, a pint Unit or None. Text is read in the registry of `near` first."""
     if isinstance(units, str):
-        application = application_registry()
+        application = pint_internals.application_registry()
         if near is not None and near.registry is not None and near.registry is not application:
             with suppress(InputError):
                 return _typed(units, near.registry, tell)
@@ -262,11 +257,11 @@ def as_unit(units: Any, near: Unit | None = None, tell: Tell = warn_of_units) ->
         return _typed(units, application, tell)
     if units is None:
         return NUMBER
-    if isinstance(units, UNIT_TYPE):
+    if isinstance(units, pint_internals.UNIT_TYPE):
         return unit_of(units)
     if isinstance(units, Unit):
         return units
-    hint = ": pass its .units" if isinstance(units, QUANTITY_TYPE) else ""
+    hint = ": pass its .units" if isinstance(units, pint_internals.QUANTITY_TYPE) else ""
     if isinstance(units, int | float):
         hint = ": an error is given by name, as bias= or precision="
     raise UnsupportedError(
@@ -275,7 +270,7 @@ def as_unit(units: Any, near: Unit | None = None, tell: Tell = warn_of_units) ->
 
 
 def unit_of(quantity: Any) -> Unit:
-    return _from_pint(*registry_and_powers(quantity))
+    return _from_pint(*pint_internals.registry_and_powers(quantity))
 
 
 def as_quantity(magnitude: Any, unit: Unit) -> Any:

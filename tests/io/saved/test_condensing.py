@@ -179,7 +179,7 @@ def infinite_slope(x):
     ("source", "function", "reason"),
     [
         (Bias((-1, 3), shared=False), np.mean, "signed limits that are not shared"),
-        (Precision(0.1), infinite_slope, "a slope is infinite"),
+        (Precision(0.1), infinite_slope, "a derivative is infinite"),
         (Precision(0.1), np.diff, "more than 500 elements"),
         (Precision(0.1), lambda x: np.diff(x.reshape(-1, 4)), "more errors than it has readings"),
     ],

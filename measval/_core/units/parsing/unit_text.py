@@ -7,20 +7,8 @@ from typing import Any
 
 from measval._compat.pint_internals import is_offset_scale
 from measval._core.units import vocabulary
+from measval._core.units.parsing import lookup
 from measval._core.units.parsing.grammar import WORD, Term, product_of
-from measval._core.units.parsing.lookup import (
-    PREFIX_NAME,
-    Meaning,
-    Powers,
-    ambiguities_in_context,
-    dimensions_of,
-    is_everyday,
-    is_sure,
-    known_meaning,
-    literal,
-    meaning_of,
-    powers_of,
-)
 from measval._core.units.registry import is_users_word, stock_words
 from measval._errors import InputError
 
@@ -35,7 +23,7 @@ NO_PHRASE = re.compile(
 )
 
 
-def read_typed(text: str, registry: Any) -> Meaning:
+def read_typed(text: str, registry: Any) -> lookup.Meaning:
     """The meaning of text that a person typed."""
     try:
         return _read_typed(_of_limited_length(text), registry)
@@ -43,10 +31,10 @@ def read_typed(text: str, registry: Any) -> Meaning:
         raise InputError(f"units: cannot read {text[:60]!r}: {error}") from None
 
 
-def read_written(text: str, registry: Any) -> Powers:
+def read_written(text: str, registry: Any) -> lookup.Powers:
     """The meaning of text that any release of measval wrote. There, "C" is a coulomb."""
     try:
-        return _finished(literal(_of_limited_length(text), registry), registry)
+        return _finished(lookup.literal(_of_limited_length(text), registry), registry)
     except InputError as error:
         raise InputError(f"units: cannot read {text[:60]!r}: {error}") from None
 
@@ -57,36 +45,37 @@ def _of_limited_length(text: str) -> str:
     return text
 
 
-def _finished(powers: Powers, registry: Any) -> Powers:
+def _finished(powers: lookup.Powers, registry: Any) -> lookup.Powers:
     """Check the exponents. Inside a product, a scale such as °C becomes its difference."""
     powers = {name: power for name, power in powers.items() if power}
     if any(abs(power) > MAX_EXPONENT for power in powers.values()):
         raise InputError(f"an exponent is above the limit of {MAX_EXPONENT}")
     if list(powers.values()) == [1]:
         return powers
-    finished: Powers = defaultdict(int)
+    finished: lookup.Powers = defaultdict(int)
     for name, power in powers.items():
         finished[f"delta_{name}" if is_offset_scale(name, registry) else name] += power
     return dict(finished)
 
 
-def _read_typed(text: str, registry: Any) -> Meaning:
+def _read_typed(text: str, registry: Any) -> lookup.Meaning:
     plain = _without_phrases(text, registry)
     plain = WORD.sub(lambda m: _separated(m[0], m.string[m.end() :], registry), plain)
     terms, back_on_top = product_of(plain)
     terms = _with_names_joined(terms, registry)
     terms = _with_letters_settled(terms, text, registry)
     terms = _with_pressures_qualified(terms, registry)
-    meanings = [known_meaning(term.word, registry) for term in terms]
+    meanings = [lookup.known_meaning(term.word, registry) for term in terms]
     ambiguities = [meaning.ambiguity for meaning in meanings if meaning.ambiguity]
     if back_on_top and not _is_density_times_pressure(terms, registry):
         ambiguities.append(
             "what follows the denominator is read as on top. Move it before the / if you mean "
             'that; if not, use brackets, as in "J/(kg*K)"'
         )
-    ambiguities += ambiguities_in_context(terms, registry)
-    return Meaning(
-        _finished(powers_of(terms, registry), registry), ambiguities[0] if ambiguities else None
+    ambiguities += lookup.ambiguities_in_context(terms, registry)
+    return lookup.Meaning(
+        _finished(lookup.powers_of(terms, registry), registry),
+        ambiguities[0] if ambiguities else None,
     )
 
 
@@ -100,7 +89,7 @@ def _without_phrases(text: str, registry: Any) -> str:
 
     def set_aside(match: re.Match[str]) -> str:
         word = match[0]
-        if is_users_word(word, registry) or ("_" in word and is_everyday(word)):
+        if is_users_word(word, registry) or ("_" in word and lookup.is_everyday(word)):
             kept[alias := f"kept_{'x' * len(kept)}"] = word
             return alias
         return word
@@ -112,7 +101,7 @@ def _without_phrases(text: str, registry: Any) -> str:
 
 def _separated(word: str, after: str, registry: Any) -> str:
     """Separate units that were run together: "m2K" is "m^2 K", and "kNm" is "kN·m"."""
-    if is_everyday(word) or is_users_word(word, registry):
+    if lookup.is_everyday(word) or is_users_word(word, registry):
         return word
     splits = [(word[:at], word[at:]) for at in range(1, len(word))]
     for head, tail in splits:
@@ -126,11 +115,15 @@ def _separated(word: str, after: str, registry: Any) -> str:
         if digit in powers and word not in stock_words():
             return f"{base}^{digit} {_separated(rest, after, registry) if rest else ''}"
     stem, _, qualifier = word.rpartition("_")
-    if stem and qualifier.lower() in vocabulary.PRESSURE_QUALIFIERS and is_sure(stem, registry):
+    if (
+        stem
+        and qualifier.lower() in vocabulary.PRESSURE_QUALIFIERS
+        and lookup.is_sure(stem, registry)
+    ):
         return f"{stem} {qualifier}" if _is_pressure([Term(stem)], registry) else word
-    if after.lstrip().startswith(("^-", "**-", "⁻")) and meaning_of(word, registry) is None:
+    if after.lstrip().startswith(("^-", "**-", "⁻")) and lookup.meaning_of(word, registry) is None:
         # In the style of "Wm-2", any two symbols may be run together.
-        products = ["·".join(split) for split in splits if all(map(is_everyday, split))]
+        products = ["·".join(split) for split in splits if all(map(lookup.is_everyday, split))]
         return products[0] if len(products) == 1 else word
     return word
 
@@ -143,11 +136,11 @@ def _with_names_joined(terms: list[Term], registry: Any) -> list[Term]:
             if any(term.join not in (" ", "-", ".") for term in parts[1:]):
                 continue
             words = [term.word for term in parts]
-            prefixed = PREFIX_NAME.fullmatch(first.word.lower())
+            prefixed = lookup.PREFIX_NAME.fullmatch(first.word.lower())
             names = ["".join(words).lower(), "".join(words)] if prefixed else ["_".join(words)]
             names.append("_".join([words[0].removesuffix("s"), *words[1:]]))
-            name = next((n for n in names if len(n) > 4 and is_sure(n, registry)), None)
-            if name and not all(is_sure(word, registry) for word in words):
+            name = next((n for n in names if len(n) > 4 and lookup.is_sure(n, registry)), None)
+            if name and not all(lookup.is_sure(word, registry) for word in words):
                 power = math.prod(abs(term.power) for term in parts)
                 joined = first._replace(word=name, power=math.copysign(power, parts[-1].power))
                 return _with_names_joined([*terms[:at], joined, *terms[end:]], registry)
@@ -155,7 +148,7 @@ def _with_names_joined(terms: list[Term], registry: Any) -> list[Term]:
 
 
 def _is_symbol(word: str) -> bool:
-    return word not in vocabulary.SYNONYMS and (is_everyday(word) or word in stock_words())
+    return word not in vocabulary.SYNONYMS and (lookup.is_everyday(word) or word in stock_words())
 
 
 def _with_letters_settled(terms: list[Term], text: str, registry: Any) -> list[Term]:
@@ -178,12 +171,12 @@ def _with_letters_settled(terms: list[Term], text: str, registry: Any) -> list[T
 
 
 def _is_pressure(terms: list[Term], registry: Any) -> bool:
-    return bool(dimensions_of(terms, registry) == registry.get_dimensionality("[pressure]"))
+    return bool(lookup.dimensions_of(terms, registry) == registry.get_dimensionality("[pressure]"))
 
 
 def _is_density_times_pressure(terms: list[Term], registry: Any) -> bool:
     """Whether it is like "kg/m**3*Pa", which flow equations mean as Python does."""
-    is_density = dimensions_of(terms[:-1], registry) == {"[mass]": 1, "[length]": -3}
+    is_density = lookup.dimensions_of(terms[:-1], registry) == {"[mass]": 1, "[length]": -3}
     return is_density and _is_pressure(terms[-1:], registry)
 
 
@@ -208,10 +201,10 @@ def _with_pressures_qualified(terms: list[Term], registry: Any) -> list[Term]:
 def _pressure_stem(terms: list[Term], registry: Any) -> str:
     def size(terms: list[Term]) -> float:
         return float(
-            registry.get_root_units(registry.UnitsContainer(powers_of(terms, registry)))[0]
+            registry.get_root_units(registry.UnitsContainer(lookup.powers_of(terms, registry)))[0]
         )
 
-    if all(is_sure(term.word, registry) and abs(term.power) < 4 for term in terms):
+    if all(lookup.is_sure(term.word, registry) and abs(term.power) < 4 for term in terms):
         # hPa and mbar are of one size.
         for stem in sorted(vocabulary.PRESSURES, key=lambda stem: stem != terms[0].word):
             if math.isclose(size([Term(stem)]), size(terms), rel_tol=1e-12):
