@@ -12,7 +12,7 @@ from measval._core.number.instrument import Instrument
 from measval._core.number.measured import Measured
 from measval._core.number.relations import agree, correlation, covariance, identical
 from measval._core.sources.sources import Bias, Precision
-from measval._core.uncertainty.options import options
+from measval._core.uncertainty.models import options
 from measval._errors import MeasvalError
 from measval._interop import old_paths as _old_paths  # noqa: F401
 from measval._interop import pandas_hooks as _pandas_hooks  # noqa: F401

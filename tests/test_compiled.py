@@ -101,7 +101,7 @@ def test_random_calculations_on_arrays_give_the_same_figures_both_ways():
 
 @needs_binary
 @pytest.mark.parametrize(
-    "spoiled", ["_core/kernel.py", "_core/autodiff/gradient_storage.pyx", "the binary"]
+    "spoiled", ["_core/number/kernel.py", "_core/autodiff/gradient_storage.pyx", "the binary"]
 )
 def test_a_stale_or_damaged_binary_gives_way_to_plain_python(spoiled, tmp_path):
     copy = shutil.copytree(PACKAGE, tmp_path / "measval")

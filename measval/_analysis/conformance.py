@@ -15,8 +15,7 @@ from measval._core.ops.arithmetic import subtract
 from measval._core.ops.coercion import as_value, in_unit
 from measval._core.sources.labels import aligned, check_same_rows
 from measval._core.text.escaping import for_console
-from measval._core.text.formatting import document_text
-from measval._core.text.notebook import line_html
+from measval._core.text.formatting import document_text, line_html
 from measval._core.uncertainty.models import check_confidence
 from measval._core.units.unit import NUMBER
 from measval._core.value import Value

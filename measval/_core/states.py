@@ -17,8 +17,8 @@ from typing import TypeAlias
 from measval._core.arrays import Array
 from measval._core.autodiff.gradient import Gradient
 from measval._core.autodiff.jacobian import Jacobian
+from measval._core.autodiff.joining import WriteBuffer
 from measval._core.autodiff.lazy.expression import Expression
-from measval._core.autodiff.write_buffer import WriteBuffer
 
 Nominal: TypeAlias = float | Array
 Derivatives: TypeAlias = Gradient | Jacobian

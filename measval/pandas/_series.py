@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from measval._core.checks.row_labels import note_numbered
 from measval._core.choices import Model
 from measval._core.number.measured import Measured, wrap
 from measval._errors import InputError, MeasvalError, UnsupportedError
 from measval.pandas._array import MeasuredArray
 from measval.pandas._cells import nominal_of, read_cells, repeated
 from measval.pandas._dtype import MeasuredDtype
-from measval.pandas._numbering import note_numbered
 from measval.pandas._plotting import Plot
 
 _HEADINGS = ("nominal", "B", "S", "dof", "U", "units")

@@ -9,7 +9,7 @@ from typing import Any as _Any
 
 from measval._core.choices import Model as _Model
 from measval._core.number.measured import Measured as _Measured
-from measval._core.uncertainty.options import chosen_model as _chosen_model
+from measval._core.uncertainty.models import chosen_model as _chosen_model
 from measval.planning import _targets
 from measval.planning._targets import Allowance, Repeats
 

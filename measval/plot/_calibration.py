@@ -6,7 +6,7 @@ import numpy as np
 
 from measval._core.choices import Model
 from measval._core.number.measured import Measured, wrap
-from measval._core.uncertainty.options import chosen_model
+from measval._core.uncertainty.models import chosen_model
 from measval._core.units.conversion import difference_unit, size_factor
 from measval._core.value import exact
 from measval._errors import UnsupportedError

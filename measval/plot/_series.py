@@ -9,7 +9,7 @@ from measval._compat.extras import require
 from measval._core.arrays import Array
 from measval._core.choices import Model
 from measval._core.number.measured import Measured
-from measval._core.uncertainty.options import chosen_model
+from measval._core.uncertainty.models import chosen_model
 from measval._errors import InputError
 from measval.plot._axes import axes_or_new, is_numeric, name_of, on_axis, series
 

@@ -16,8 +16,8 @@ from measval._core.choices import Model as _Model
 from measval._core.choices import ModelOfLimits as _ModelOfLimits
 from measval._core.choices import ModelOfStandard as _ModelOfStandard
 from measval._core.text.table import Table
-from measval._core.uncertainty.options import chosen_model as _chosen_model
-from measval._core.uncertainty.options import options as _options
+from measval._core.uncertainty.models import chosen_model as _chosen_model
+from measval._core.uncertainty.models import options as _options
 from measval.report._contents import Contents as _Contents
 from measval.report._details import details_table as _details_table
 from measval.report._excel_report import excel_report as _excel_report

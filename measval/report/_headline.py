@@ -6,7 +6,7 @@ import numpy as np
 
 from measval._core.choices import Model
 from measval._core.text import table
-from measval._core.uncertainty.options import options
+from measval._core.uncertainty.models import options
 from measval.report import _results
 from measval.report._contents import Result
 

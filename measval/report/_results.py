@@ -17,7 +17,7 @@ from measval._core.sources.sources import checked_text
 from measval._core.text import table
 from measval._core.text.formatting import Style, scalar_text
 from measval._core.text.rounding import significant, to_match
-from measval._core.uncertainty.options import current_options
+from measval._core.uncertainty.models import current_options
 from measval._errors import InputError, UnsupportedError
 
 MOST_ELEMENTS = 1000

@@ -15,7 +15,7 @@ from measval._core.autodiff.sparse import chain
 from measval._core.number.measured import wrap
 from measval._core.text.rounding import to_match
 from measval._core.text.table import Cell, Number, Table, figure, table_digits
-from measval._core.uncertainty.options import chosen_model
+from measval._core.uncertainty.models import chosen_model
 from measval._core.units.unit import NUMBER
 from measval._core.value import Value, build
 

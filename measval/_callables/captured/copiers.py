@@ -1,16 +1,17 @@
 """For each kind of object that can hold a value, its parts and how to copy it with other parts.
 
-Copying runs none of the object's own code.
+Copying runs none of the object's own code. Only the user's objects are searched, not a library's.
 """
 
 import copy
 import dataclasses
 import functools
 import operator
+import sys
 import types
 from abc import ABCMeta
 from collections import OrderedDict, defaultdict, deque
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from enum import Enum
 from typing import Any, NamedTuple
@@ -18,9 +19,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from measval._callables.arguments import positional_names
-from measval._callables.captured.libraries import Libraries, is_ours
 from measval._callables.propagate.objects import MeasuredObject
 from measval._compat.bytecode import is_dispatcher
+from measval._compat.frames import PACKAGE_FOLDER, is_library_file
 from measval._core.number.measured import Measured, wrap
 from measval._core.ops.coercion import as_value, defers
 
@@ -28,6 +29,49 @@ _CACHED = type(functools.cache(len))
 _STORAGE = types.MemberDescriptorType, types.GetSetDescriptorType  # each class makes its own
 # These types hold no other objects, and are most of what containers hold.
 ATOMS = frozenset({float, int, bool, str, bytes, complex, type(None), np.float64, np.int64})
+_HEAP_TYPE = 1 << 9  # in the flags of a class that was made at run time
+
+
+class Libraries:
+    """Recognises Python itself, measval, and installed packages that do not use measval."""
+
+    def __init__(self) -> None:
+        self._by_package: dict[str, bool] = {}
+
+    def have_class(self, kind: type) -> bool:
+        module = sys.modules.get(kind.__module__)
+        if kind.__module__ in ("builtins", "types", "abc"):  # classes with no module land here too
+            return not kind.__flags__ & _HEAP_TYPE or getattr(module, kind.__name__, None) is kind
+        return module is not None and self.have_module(vars(module))
+
+    def have_module(self, names: dict[str, Any]) -> bool:
+        """Whether the module with these globals belongs to a library."""
+        path = str(names.get("__file__") or "")
+        if not path:
+            return getattr(names.get("__spec__"), "origin", None) in ("built-in", "frozen")
+        if not is_library_file(path):
+            return False
+        package = str(names.get("__name__")).partition(".")[0]
+        if package not in self._by_package:
+            known = package in sys.stdlib_module_names or path.startswith(PACKAGE_FOLDER)
+            self._by_package[package] = known or not any(map(is_ours, _globals_of(package)))
+        return self._by_package[package]
+
+
+def is_ours(thing: Any) -> bool:
+    """Whether it is one of this package's modules, functions, classes or objects."""
+    kind = type(thing)
+    if kind is types.ModuleType:
+        name = thing.__name__
+    else:
+        name = getattr(thing if kind in (type, types.FunctionType) else kind, "__module__", None)
+    return type(name) is str and name.partition(".")[0] == "measval"
+
+
+def _globals_of(package: str) -> Iterator[Any]:
+    for name, module in sys.modules.copy().items():
+        if name.partition(".")[0] == package and type(module) is types.ModuleType:
+            yield from vars(module).copy().values()
 
 
 class Part(NamedTuple):

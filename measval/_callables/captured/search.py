@@ -13,8 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from measval._callables.arguments import is_measured, positional_names
-from measval._callables.captured.copiers import ATOMS, Copier, Part, copier_of
-from measval._callables.captured.libraries import Libraries
+from measval._callables.captured.copiers import ATOMS, Copier, Libraries, Part, copier_of
 from measval._compat.bytecode import Names, is_dispatcher, names_in, variable_names, with_same_code
 from measval._compat.pint_internals import QUANTITY_TYPE
 from measval._core.number.measured import Measured

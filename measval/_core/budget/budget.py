@@ -27,8 +27,7 @@ from measval._core.budget.grouping import (
 from measval._core.choices import Model
 from measval._core.text.formatting import document_text
 from measval._core.text.table import Cell, Number, Table, figure, limit_columns, with_unit
-from measval._core.uncertainty.models import larger_side
-from measval._core.uncertainty.options import chosen_model
+from measval._core.uncertainty.models import chosen_model, larger_side
 from measval._core.units.conversion import difference_unit
 from measval._core.value import Value
 from measval._errors import InputError

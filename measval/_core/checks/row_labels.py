@@ -1,6 +1,6 @@
-"""Record which arrays came from a pandas column whose labels are not 0, 1, 2 …
+"""Warn when rows that `series` numbered 0, 1, 2 … would go to the wrong labels of a frame.
 
-A `Measured` has no labels, so its values would go to the wrong rows if they were numbered again.
+A `Measured` has no labels, so we record which arrays came from a column that had other labels.
 """
 
 from typing import Any
@@ -8,10 +8,13 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
+from measval._compat.private_names import PANDAS_ALIGNMENT, variables_of
 from measval._core.arrays import Array
 from measval._core.value import Value
+from measval._warnings import MeasvalWarning, warn
 
 _labelled: WeakValueDictionary[int, Array] = WeakValueDictionary()
+_numbered: WeakValueDictionary[int, Any] = WeakValueDictionary()
 
 
 def noting_labels(value: Value, column: Any) -> Value:
@@ -31,3 +34,28 @@ def had_labels(value: Value) -> bool:
         if row_indices is None and not basis.chain and basis.shape == value.shape:
             arrays += [reading.nominal for reading in basis.space.inputs]
     return any(id(array) in _labelled for array in arrays)
+
+
+def _tell() -> None:
+    warn(
+        "series() numbers its rows 0, 1, 2 …, but the frame has other labels, and pandas matches "
+        "by label: the values would go to the wrong rows. Write series(x, frame.index), or "
+        "frame[name] = x",
+        MeasvalWarning,
+    )
+
+
+def note_numbered(column: Any, value: Value) -> None:
+    """Record a Series that was made with no index."""
+    if had_labels(value):
+        _tell()
+    else:
+        _numbered[id(column)] = column
+
+
+def check_alignment() -> None:
+    """Warn if pandas is aligning a recorded Series to a frame."""
+    for function in PANDAS_ALIGNMENT:
+        column = variables_of(function).get(function.variables[0])
+        if id(column) in _numbered:
+            _tell()

@@ -8,9 +8,9 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from measval._core.autodiff.joining import WriteBuffer
 from measval._core.autodiff.lazy.expression import Expression
 from measval._core.autodiff.lazy.nominals import as_array
-from measval._core.autodiff.write_buffer import WriteBuffer
 from measval._core.checks import views
 from measval._core.number.kernel import Kernel, made
 from measval._core.numpy.shapes import indexed, moved, raveled

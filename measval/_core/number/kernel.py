@@ -21,9 +21,9 @@ from measval._compiled import compiled
 from measval._core.autodiff import elementwise, gradient, gradient_storage
 from measval._core.autodiff.gradient import EXACT
 from measval._core.autodiff.jacobian import Jacobian
+from measval._core.autodiff.joining import WriteBuffer
 from measval._core.autodiff.lazy.expression import Expression
 from measval._core.autodiff.lazy.nominals import as_array, copied, is_worth_keeping
-from measval._core.autodiff.write_buffer import WriteBuffer
 from measval._core.checks import ties
 from measval._core.checks.views import ViewTracker
 from measval._core.ops import plan_cache

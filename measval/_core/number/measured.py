@@ -16,7 +16,7 @@ from measval._compat.frames import caller, calling_function, library_calls
 from measval._compat.pint_internals import defer_to
 from measval._compat.private_names import NUMPY_INTERPOLATION, variables_of
 from measval._core.arrays import FloatOrArray, read_only
-from measval._core.autodiff.write_buffer import WriteBuffer
+from measval._core.autodiff.joining import WriteBuffer
 from measval._core.checks import advice, angles, ties, views
 from measval._core.choices import BudgetBy, Model
 from measval._core.number.array_methods import ArrayMethods
@@ -30,7 +30,7 @@ from measval._core.ops.sensitivity import named
 from measval._core.sources.readings import all_sources, new_input
 from measval._core.sources.sources import ErrorSource, as_reading
 from measval._core.uncertainty import models
-from measval._core.uncertainty.options import chosen_model
+from measval._core.uncertainty.models import chosen_model
 from measval._core.uncertainty.routes import Components, components_of_scalar
 from measval._core.units.conversion import difference_unit
 from measval._core.units.unit import NUMBER, as_quantity, as_unit
@@ -334,7 +334,7 @@ class Measured(ArrayMethods["Measured"]):
         return _formatting().repr_value(self._measval_value())
 
     def _repr_html_(self) -> str:
-        from measval._core.text.notebook import value_html
+        from measval._core.text.formatting import value_html
 
         return value_html(self._measval_value())
 

@@ -10,7 +10,7 @@ from measval._core.choices import Model
 from measval._core.ops.arithmetic import subtract
 from measval._core.ops.coercion import as_value, in_common_unit
 from measval._core.uncertainty import models
-from measval._core.uncertainty.options import chosen_model
+from measval._core.uncertainty.models import chosen_model
 from measval._core.uncertainty.routes import components_of_array
 from measval._core.value import Value
 from measval._warnings import muting

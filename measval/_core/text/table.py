@@ -9,7 +9,7 @@ from measval._core.text.rounding import dof_text, significant
 from measval._core.text.table_formats import simple
 from measval._core.text.table_formats.grid import Grid
 from measval._core.text.table_formats.latex import latex_table
-from measval._core.uncertainty.options import current_options
+from measval._core.uncertainty.models import current_options
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -1,10 +1,13 @@
-"""The four models that combine uncertainty components into U, and Student's t for them."""
+"""The four models that combine components into U, Student's t for them, and the user's defaults."""
 
 import math
 import operator
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache, lru_cache
-from numbers import Real
-from typing import Any, get_args
+from numbers import Integral, Real
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
@@ -23,6 +26,46 @@ _LARGE_SAMPLE = 30 - 1e-9
 # scipy is slow for many quantiles, so a series replaces it above `_MANY`.
 _FEW, _MANY = 30, 2000
 _DEGREE, _TOLERANCE = 24, 1e-12
+
+
+class Options(NamedTuple):
+    model: Model = "rss"
+    digits: int = 2
+
+
+_DEFAULTS = Options()
+_current = ContextVar("measval_options", default=_DEFAULTS)
+
+
+def current_options() -> Options:
+    return _current.get()
+
+
+def chosen_model(model: Model | None) -> Model:
+    return _current.get().model if model is None else checked_model(model)
+
+
+@contextmanager
+def options(*, model: Model | None = None, digits: int | None = None) -> Iterator[None]:
+    """Set the default model, and the significant digits of a printed U, inside a `with` block.
+
+    The setting belongs to the current thread or asyncio task.
+
+    >>> from measval import Measured, options
+    >>> x = Measured(10.0, "m", bias=0.3, precision=0.2)
+    >>> with options(model="additive", digits=1):
+    ...     print(x)
+    10.0 ± 0.7 m
+    """
+    if digits is None:
+        digits = _current.get().digits
+    elif not isinstance(digits, Integral) or not 1 <= digits <= 15:
+        raise InputError(f"digits must be a whole number from 1 to 15, not {digits!r}")
+    token = _current.set(Options(chosen_model(model), int(digits)))
+    try:
+        yield
+    finally:
+        _current.reset(token)
 
 
 def checked_model(model: object) -> Model:

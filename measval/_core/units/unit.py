@@ -1,4 +1,4 @@
-"""The class `Unit`. Equal units are one object, so results for a unit can be cached."""
+"""The class `Unit`, and how it is printed. Equal units are one object, which allows caching."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -10,17 +10,18 @@ from typing import Any
 from weakref import WeakValueDictionary
 
 from measval._compat import pint_internals
-from measval._core.units.labels import joined, label_of
 from measval._core.units.parsing.lookup import PREFIX_NAME, Powers
 from measval._core.units.parsing.unit_text import read_typed, read_written
-from measval._core.units.registry import PINTS, own_names
-from measval._core.units.vocabulary import DEFINED, GAUGE_DIMENSION
+from measval._core.units.registry import OURS, PINTS, own_names
+from measval._core.units.vocabulary import DEFINED, GAUGE_DIMENSION, LABELS
 from measval._errors import InputError, UnitError, UnsupportedError
 from measval._warnings import warn_of_units
 
 _CACHE_SIZE = 512
 # Takes the text of a UnitWarning. A caller that caches its result collects the texts instead.
 Tell = Callable[[str], None]
+_RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+_ASCII_SYMBOLS = {"°": "deg", "Δ": "delta_", "µ": "u", "μ": "u", "Ω": "ohm"}
 
 
 class Kind(Enum):
@@ -275,3 +276,47 @@ def unit_of(quantity: Any) -> Unit:
 
 def as_quantity(magnitude: Any, unit: Unit) -> Any:
     return unit.home.Quantity(magnitude, unit.pint)
+
+
+@lru_cache(maxsize=512)
+def label_of(registry: Any, powers: tuple[tuple[str, float], ...], ascii: bool) -> str:
+    """The shortest spelling that is parsed back to these powers without a warning."""
+
+    def spelled(brief: bool) -> str:
+        return joined({_word(registry, name, ascii, brief): p for name, p in powers}, ascii)
+
+    labels = map(spelled, (True, False))
+    return next((each for each in labels if _reads_as(each, dict(powers), registry)), spelled(True))
+
+
+@lru_cache(maxsize=512)
+def _word(registry: Any, name: str, ascii: bool, brief: bool) -> str:
+    """The symbol, or the name if the symbol misleads: pint's symbol for milliinch is "min"."""
+    own = {own: word for word, own in own_names(registry).items()}
+    symbol: str = own.get(name) or LABELS.get(name) or registry.get_symbol(name)
+    if ascii:
+        symbol = symbol.translate(str.maketrans(_ASCII_SYMBOLS))
+    words = [symbol, name] if brief and (symbol.isascii() or not ascii) else [name]
+    fallback = OURS + own[name] if name in own else PINTS + name
+    return next((word for word in words if _reads_as(word, {name: 1}, registry)), fallback)
+
+
+def _reads_as(text: str, powers: Powers, registry: Any) -> bool:
+    try:
+        meaning = read_typed(text, registry)
+    except InputError:
+        return False
+    return meaning.ambiguity is None and meaning.powers == powers
+
+
+def joined(powers: Powers, ascii: bool) -> str:
+    def raised(name: str, power: float) -> str:
+        if power == 1:
+            return name
+        if ascii:
+            return f"{name}**{power!r}"
+        return name + (str(power).translate(_RAISED) if type(power) is int else f"^{power!r}")
+
+    above = ("*" if ascii else "·").join(raised(n, p) for n, p in powers.items() if p > 0)
+    below = [raised(name, -power) for name, power in powers.items() if power < 0]
+    return "/".join([above or "1", *below]) if below else above
