@@ -41,9 +41,8 @@ class _Side:
     def score(self, shift: Numeric) -> Numeric:
         """The clearance in standard uncertainties, if x's nominal were larger by `shift`."""
         clearance = self.centre + self.inward * shift
-        return np.where(
-            (clearance == 0) & (self.standard == 0), math.inf, clearance / self.standard
-        )
+        on_limit = (clearance == 0) & (self.standard == 0)
+        return np.where(on_limit, math.inf, clearance / self.standard)
 
     def beyond(self, shift: Numeric = 0.0) -> Numeric:
         from scipy.special import stdtr
@@ -110,9 +109,8 @@ class Conformance:
         """How far the nominal may move down and up, and still pass."""
         risk = 1 - self._confidence
         with np.errstate(all="ignore"):
-            low, high, _ = np.broadcast_arrays(
-                *(side.shift_for(risk) for side in self._sides), self._probability
-            )
+            shifts = [side.shift_for(risk) for side in self._sides]
+            low, high, _ = np.broadcast_arrays(*shifts, self._probability)
             both = np.isfinite(low) & np.isfinite(high)
             if not both.any():
                 return low, high
@@ -124,10 +122,8 @@ class Conformance:
                 for _ in range(_HALVINGS):
                     middle = outside / 2 + inside / 2
                     passes = self._risk(middle) <= risk
-                    outside, inside = (
-                        np.where(passes, outside, middle),
-                        np.where(passes, middle, inside),
-                    )
+                    outside = np.where(passes, outside, middle)
+                    inside = np.where(passes, middle, inside)
                 ends.append(np.where(both, np.where(possible, inside, np.nan), end))
         return ends[0], ends[1]
 
@@ -136,10 +132,8 @@ class Conformance:
         for _ in range(_HALVINGS // 2):
             first, second = low + (high - low) * 0.45, low + (high - low) * 0.55
             risks = self._risk(first), self._risk(second)
-            low, high = (
-                np.where(risks[0] >= risks[1], first, low),
-                np.where(risks[0] <= risks[1], second, high),
-            )
+            low = np.where(risks[0] >= risks[1], first, low)
+            high = np.where(risks[0] <= risks[1], second, high)
         return low / 2 + high / 2
 
     @property
@@ -212,9 +206,8 @@ class Conformance:
 
 def element_of(point: tuple[int, ...], shape: tuple[int, ...]) -> tuple[int, ...]:
     """The element of an array of this shape that broadcasting puts at the point."""
-    return tuple(
-        min(at, n - 1) for at, n in zip(point[len(point) - len(shape) :], shape, strict=True)
-    )
+    last_axes = point[len(point) - len(shape) :]
+    return tuple(min(at, n - 1) for at, n in zip(last_axes, shape, strict=True))
 
 
 def probability_text(probability: float, confidence: float) -> str:

@@ -115,16 +115,14 @@ def _checked(model: Model, tolerance: float) -> Linearity:
         found = []
         for move in moves:
             try:
-                results = model.linearised_at(
-                    model.split(dependence.nominal + dependence.derivatives @ move)
-                )
+                moved = dependence.nominal + dependence.derivatives @ move
+                results = model.linearised_at(model.split(moved))
             except Exception as error:
                 if not is_outside_domain(error):
                     raise
                 return np.full(len(departures), math.inf)
-            found.append(
-                [each(move, there) for each, there in zip(departures, results, strict=True)]
-            )
+            pairs = zip(departures, results, strict=True)
+            found.append([departure(move, there) for departure, there in pairs])
         return np.asarray(np.max(found, axis=0))
 
     names, causes = _names(model), _causes(dependence)
@@ -218,9 +216,8 @@ def _joint_moves(causes: list[_Cause], width: int, rng: np.random.Generator) -> 
         centre, half_width = np.zeros(width), np.zeros(width)
         for cause in causes:
             centre[cause.columns] += cause.centre
-            half_width[cause.columns] += (
-                _signs(cause, rng) * cause.half_width / math.sqrt(len(causes))
-            )
+            signed = _signs(cause, rng) * cause.half_width
+            half_width[cause.columns] += signed / math.sqrt(len(causes))
         yield centre - half_width
         yield centre + half_width
 

@@ -168,9 +168,8 @@ def _is_readings(value: Value) -> bool:
     if value.input is not None:
         return True
     space, derivatives = written_out(value.jacobian)
-    real = np.repeat(
-        [each.history.marks is None for each in space.inputs], np.diff([*space.starts, space.size])
-    )
+    is_real = [each.history.marks is None for each in space.inputs]
+    real = np.repeat(is_real, np.diff([*space.starts, space.size]))
     derivatives = derivatives[:, real]  # a name is an input too
     if (np.diff(derivatives.indptr) != 1).any() or (derivatives.data != 1).any():
         return False

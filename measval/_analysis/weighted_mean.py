@@ -137,13 +137,10 @@ def _check_agreement(value: Value, misfits: list[tuple[Array, float, int]]) -> N
     components = value.components()
     for rows, chi_squared, dof in suspects:
         # The dof of the errors' estimates, taken together as in Welch's analysis of variance.
-        standard, own_dof = (
-            np.take(components.standard, rows),
-            np.take(components.effective_dof, rows),
-        )
-        shares = (
-            np.divide(standard.min(), standard, out=np.ones(len(rows)), where=standard > 0) ** 2
-        )
+        standard = np.take(components.standard, rows)
+        own_dof = np.take(components.effective_dof, rows)
+        ratios = np.divide(standard.min(), standard, out=np.ones(len(rows)), where=standard > 0)
+        shares = ratios**2
         inverse_dof = 3 * np.sum((1 - shares / shares.sum()) ** 2 / own_dof) / (len(rows) ** 2 - 1)
         if is_far_above(chi_squared, dof, 1 / max(inverse_dof, 1e-9), level):
             warn(

@@ -55,9 +55,8 @@ def is_outside_domain(error: Exception) -> bool:
     # A table runs off its end, a range is asserted, or the code has an exception of its own.
     built_in = next(kind for kind in type(error).__mro__ if kind.__module__ == "builtins")
     usual = ValueError | ArithmeticError | RuntimeError | IndexError | AssertionError
-    return isinstance(error, usual) or (
-        built_in is Exception and not isinstance(error, MeasvalError)
-    )
+    is_users_own = built_in is Exception and not isinstance(error, MeasvalError)
+    return isinstance(error, usual) or is_users_own
 
 
 @contextmanager

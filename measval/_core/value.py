@@ -62,9 +62,8 @@ class Value(NamedTuple):
             return None, 0.0
         basis, row_indices, derivative, product = terms[-1]
         whole = row_indices is None and product is None and not basis.chain
-        return (
-            basis.space.inputs[0] if whole and len(basis.space.inputs) == 1 else None
-        ), derivative
+        is_one_input = whole and len(basis.space.inputs) == 1
+        return basis.space.inputs[0] if is_one_input else None, derivative
 
     def _reads_as(self, reading: Input, derivative: float) -> bool:
         """Whether this value equals the input converted, with the conversion's derivative."""
@@ -98,9 +97,8 @@ class Value(NamedTuple):
         if found is None or found.history.marks is None or not self._reads_as(found, derivative):
             return None
         # Adding a correction of zero keeps the nominal, but makes a different result.
-        same = math.isclose(
-            self.gross_derivative(), abs(derivative) * found.history.marks, rel_tol=1e-12
-        )
+        expected = abs(derivative) * found.history.marks
+        same = math.isclose(self.gross_derivative(), expected, rel_tol=1e-12)
         return found if same else None
 
     def gross_derivative(self) -> float:
@@ -147,9 +145,8 @@ class Value(NamedTuple):
         x, factor = self.nominal, change.factor
         if type(x) is float:
             return Value(change(x), unit, self.derivatives, self.scale * factor)
-        x, jacobian = elementwise.scale(
-            elementwise.changed(x, *change.terms), self.derivatives, factor
-        )
+        converted = elementwise.changed(x, *change.terms)
+        x, jacobian = elementwise.scale(converted, self.derivatives, factor)
         return Value(as_array(x), unit, jacobian)
 
     def to(self, unit: Unit) -> "Value":

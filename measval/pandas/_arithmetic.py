@@ -67,10 +67,8 @@ def operate(rule: Callable[..., Any], x: Measured, data: Any, reflected: bool) -
 
     def with_column(part: Value, column: Any) -> Any:
         result = rule(as_value(column), part) if reflected else rule(part, as_value(column))
-        cells = [
-            MeasuredArray(each) if isinstance(each, Value) else each
-            for each in (result if type(result) is tuple else [result])
-        ]
+        results = result if type(result) is tuple else [result]
+        cells = [MeasuredArray(each) if isinstance(each, Value) else each for each in results]
         return [pd.Series(each, column.index, name=column.name) for each in cells]
 
     if data.ndim == 1:

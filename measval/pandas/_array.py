@@ -282,9 +282,8 @@ class MeasuredArray(ColumnArithmetic):
 
     def searchsorted(self, value: Any, side: Any = "left", sorter: Any = None) -> Any:
         """As `np.searchsorted`, by nominal value."""
-        return self._data.nominal.searchsorted(
-            self._in_own_unit(value, "value").nominal, side, sorter
-        )
+        wanted = self._in_own_unit(value, "value").nominal
+        return self._data.nominal.searchsorted(wanted, side, sorter)
 
     def equals(self, other: object) -> bool:
         """Whether the units, the nominal values and the errors are all the same."""

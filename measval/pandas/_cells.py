@@ -137,11 +137,8 @@ def interpolated(value: Value, method: str, index: Any, **options: Any) -> Value
 def measured_columns(data: Any) -> dict[int, Value]:
     """The measured columns by position, as names may repeat. A Series is one column."""
     dtypes = [data.dtype] if data.ndim == 1 else data.dtypes
-    return {
-        at: read_column(data if data.ndim == 1 else data.iloc[:, at])
-        for at, dtype in enumerate(dtypes)
-        if isinstance(dtype, MeasuredDtype)
-    }
+    places = [at for at, dtype in enumerate(dtypes) if isinstance(dtype, MeasuredDtype)]
+    return {at: read_column(data if data.ndim == 1 else data.iloc[:, at]) for at in places}
 
 
 def nominal_of(data: Any) -> Any:

@@ -108,9 +108,8 @@ class MeasuredDtype(ExtensionDtype):  # type: ignore[misc]
 
 def _unit_in(text: str) -> Unit:
     """The unit in a dtype's name. A pickle has measval's own label; other text is the user's."""
-    if not (
-        private_names.variables_of(*private_names.PANDAS_DTYPE_LOOKUP) or re.search("[ *-]", text)
-    ):
+    is_lookup = private_names.variables_of(*private_names.PANDAS_DTYPE_LOOKUP)
+    if not (is_lookup or re.search("[ *-]", text)):
         with suppress(InputError):
             return stored_unit(text)
     return as_unit(text)

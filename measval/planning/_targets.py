@@ -159,11 +159,8 @@ def find_allowance(result: Any, target: Any, of: Any, model: Model) -> Allowance
     short = rescaler.summed()
     alone = short.changed(selection, scaling(1.0), alone=True)
     # What is left when a shared error cancels is rounding, and must not be scaled up.
-    reaches = any(
-        effect_of(
-            path for each in partials_of(alone._measval_value()) for path in paths_through(each)
-        )
-    )
+    partials = partials_of(alone._measval_value())
+    reaches = any(effect_of(path for each in partials for path in paths_through(each)))
     factor, floor = _largest_factor(
         lambda factor: short.changed(selection, scaling(factor)).uncertainty(model),
         target,

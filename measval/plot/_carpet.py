@@ -39,12 +39,8 @@ def _between(levels: Value) -> Array:
 def _heights(f: Callable[..., Any], a: Value, b: Value, model: Model) -> tuple[Value, str]:
     """The values to plot on the fine grid, and their name."""
     grids = np.meshgrid(_between(a), _between(b), indexing="ij")
-    result = f(
-        *(
-            grid if levels.unit is NUMBER else as_quantity(grid, levels.unit)
-            for grid, levels in zip(grids, (a, b), strict=True)
-        )
-    )
+    pairs = zip(grids, (a.unit, b.unit), strict=True)
+    result = f(*(grid if unit is NUMBER else as_quantity(grid, unit) for grid, unit in pairs))
     value, name = as_value(result, "the result of f"), ""
     if value.shape != grids[0].shape:
         raise InputError(

@@ -57,9 +57,8 @@ def _distribution(result: Conformance, x: Measured, limits: list[Measured], ax: 
 def _points(result: Conformance, x: Measured, limits: list[Measured], ax: Any) -> None:
     verdicts = np.asarray(result.verdict)
     places = np.arange(1, len(verdicts) + 1)
-    nominal, lower, upper = (
-        np.broadcast_to(each, places.shape) for each in (x.nominal, *interval_of(x, None))
-    )
+    sides = x.nominal, *interval_of(x, None)
+    nominal, lower, upper = (np.broadcast_to(each, places.shape) for each in sides)
     for verdict, colour in _COLOURS.items():
         if (at := verdicts == verdict).any():
             ax.vlines(places[at], lower[at], upper[at], color=colour, linewidth=1)

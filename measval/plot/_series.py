@@ -92,11 +92,8 @@ def _normalised(style: dict[str, Any]) -> dict[str, Any]:
 def _line(ax: Any, x: Any, y: Any, fmt: str, drawn: _Drawn, style: dict[str, Any]) -> Any:
     """Draw a line in the colour that the series has on these Axes, unless the style gives one."""
     others = [each for each in ax.lines if each in _unpaired]
-    likeness = {
-        each: drawn.likeness(_unpaired[each])
-        for each in others
-        if _unpaired[each].banded != drawn.banded
-    }
+    candidates = [each for each in others if _unpaired[each].banded != drawn.banded]
+    likeness = {each: drawn.likeness(_unpaired[each]) for each in candidates}
     partner = max(likeness, key=likeness.__getitem__, default=None)
     if partner is not None and any(likeness[partner]):
         del _unpaired[partner]

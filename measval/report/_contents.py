@@ -88,10 +88,8 @@ def _checked_about(about: Any) -> dict[str, Any]:
 
 def _checked_signatures(signatures: Any) -> list[tuple[str, str]]:
     """Each role, with the name of who is to sign if that is given."""
-    pairs = [
-        (each, "") if role is None else (role, each or "")
-        for role, each in _pairs(() if signatures is None else signatures)
-    ]
+    given = _pairs(() if signatures is None else signatures)
+    pairs = [(each, "") if role is None else (role, each or "") for role, each in given]
     if not all(isinstance(text, str) for pair in pairs for text in pair):
         raise UnsupportedError(
             'signatures must be roles, such as ["Prepared by", "Approved by"], or a dict of '

@@ -53,10 +53,8 @@ def _parameters(partials: list[Partials]) -> list[_Parameter]:
         if not reading.shape and not pieces:  # written out with a zero θ
             pieces = [Partials(reading, np.zeros(1, np.intp), np.zeros(1))]
         elif 1 < len(positions) <= _MOST_READINGS:
-            pieces = [
-                Partials(reading, *pair)
-                for pair in zip(positions[:, None], derivatives[:, None], strict=True)
-            ]
+            singly = zip(positions[:, None], derivatives[:, None], strict=True)
+            pieces = [Partials(reading, *pair) for pair in singly]
         parameters += [_parameter([piece]) for piece in pieces]
     return parameters
 
@@ -91,9 +89,8 @@ def _cells(partial: Partials, labels: InputLabels) -> _Row:
         if len(positions) == 1 or _alike(nominals):
             row["Nominal value"] = _nominal(float(nominals[0]), own.standard)
         if len(positions) == 1 or _alike(derivatives):
-            row["θ"] = Number(
-                float(derivatives[0]), significant(derivatives[0], table_digits() + 1)
-            )
+            theta = derivatives[0]
+            row["θ"] = Number(float(theta), significant(theta, table_digits() + 1))
     uneven = {
         error.source.kind
         for error in reading.errors

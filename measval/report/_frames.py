@@ -128,9 +128,8 @@ class Frame:
             elif value is None:
                 columns.append((name, list(map(plain_cell, column))))
             elif as_value(value).is_exact:
-                columns.append(
-                    (with_unit(name, value._unit.label), [*map(plain_cell, value.nominal)])
-                )
+                cells = list(map(plain_cell, value.nominal))
+                columns.append((with_unit(name, value._unit.label), cells))
             elif as_numbers:
                 nominals, limits = split_columns([value], model)
                 unit = difference_unit(value._unit).label

@@ -65,9 +65,8 @@ def parts_table(results: list[Result], model: Model, as_sheet: bool = False) -> 
     if as_sheet:
         columns["Description"] = [each.description for each, _ in listed]
         columns |= {"Value": nominals, **limits, "Units": units}
-        columns["U (% of value)"] = [
-            c for x in results for c in _results.relative_cells(x.value, model)
-        ]
+        relative = [cell for each in results for cell in _results.relative_cells(each.value, model)]
+        columns["U (% of value)"] = relative
         columns |= _parts(results, model) | {"Model": [model] * len(listed)}
         columns["Confidence (%)"] = [table.Number(95, "95")] * len(listed)
     else:

@@ -84,10 +84,9 @@ def elements(results: Any, descriptions: Any = None) -> list[tuple[str, str, Mea
     texts, rows = described(named, descriptions), []
     for symbol, value in named.items():
         check_size(symbol, value.size)
-        rows += [
-            (element_name(symbol, index), texts[symbol], value[index] if index else value)
-            for index in np.ndindex(value.shape)
-        ]
+        for index in np.ndindex(value.shape):
+            element = value[index] if index else value
+            rows.append((element_name(symbol, index), texts[symbol], element))
     return rows
 
 

@@ -29,9 +29,8 @@ def _at_each_point(verdict: Verdict, value: Measured) -> Measured:
 
 def _matched(numbers: Any, value: Measured, model: Model) -> list[Number | None]:
     """Numbers rounded as the value is. A side with no limit is blank."""
-    pairs = zip(
-        np.ravel(numbers).tolist(), np.ravel(value.uncertainty(model)).tolist(), strict=True
-    )
+    sizes = np.ravel(value.uncertainty(model)).tolist()
+    pairs = zip(np.ravel(numbers).tolist(), sizes, strict=True)
     digits = current_options().digits
     return [Number(x, to_match(x, U, digits)) if math.isfinite(x) else None for x, U in pairs]
 
@@ -103,14 +102,12 @@ def verdicts_sheet(verdicts: list[Verdict], model: Model) -> Table:
             "Probability (%)": [Number(chance, f"{chance:.2f}") for chance in chances],
             "Margin": _matched(judged.margin, value, model),
         }
-        for side, limit, accepted in zip(
-            ("Lower", "Upper"), judged.limits, judged.acceptance_limits, strict=True
-        ):
+        sides = zip(("Lower", "Upper"), judged.limits, judged.acceptance_limits, strict=True)
+        for side, limit, accepted in sides:
             if limit is not None:
                 spread = _at_each_point(verdict, limit)
-                columns[f"{side} limit"] = [
-                    Number(x, "") for x in np.ravel(spread.nominal).tolist()
-                ]
+                nominal = np.ravel(spread.nominal).tolist()
+                columns[f"{side} limit"] = [Number(x, "") for x in nominal]
                 columns[f"{side} acceptance limit"] = _matched(accepted, value, model)
                 if np.any(spread.uncertainty(model) > 0):
                     sizes = _matched(spread.uncertainty(model), spread, model)
@@ -118,10 +115,8 @@ def verdicts_sheet(verdicts: list[Verdict], model: Model) -> Table:
         level = 100 * judged.confidence
         common: _Row = {"Result": verdict.name, "Units": value._unit.label, "Model": model}
         common["Confidence (%)"] = Number(level, f"{level:g}")
-        rows += [
-            common | dict(zip(columns, cells, strict=True))
-            for cells in zip(*columns.values(), strict=True)
-        ]
+        for cells in zip(*columns.values(), strict=True):
+            rows.append(common | dict(zip(columns, cells, strict=True)))
     order = (
         *("Result", "Point", "Verdict", "Value", "U", "U⁻", "U⁺", "Units"),
         *("Lower limit", "U of lower limit", "Upper limit", "U of upper limit"),

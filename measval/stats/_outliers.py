@@ -62,9 +62,8 @@ def outliers(
         sample = spread(samples)
         limits = critical_deviation(method, np.maximum(sample.size, 3), level)
         distances = np.abs(sample.deviations)
-        wild = (distances > (limits * sample.standard_deviation)[:, None]) & (
-            sample.size[:, None] >= 3
-        )
+        wild = distances > (limits * sample.standard_deviation)[:, None]
+        wild &= sample.size[:, None] >= 3
         if method == "aedc":
             flags[places[wild]] = True
             break

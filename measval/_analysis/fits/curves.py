@@ -84,9 +84,8 @@ class Polynomial:
         x_unit, y_unit = self._units
         run, rise = in_one_registry(difference_unit(x_unit), difference_unit(y_unit))
         # mV per V stays in mV/V, so that the numbers are those that plain floats would give.
-        units = [
-            interned(rise.registry, combined(rise.powers, run.powers, -k)) for k in range(count)
-        ]
+        powers = [combined(rise.powers, run.powers, -k) for k in range(count)]
+        units = [interned(rise.registry, each) for each in powers]
         units[0], matrix = y_unit, np.zeros((count, count))
         for row, column in zip(*np.triu_indices(count), strict=True):
             matrix[row, column] = math.comb(column, row) * shift ** (column - row)
@@ -181,10 +180,8 @@ class Inverse:
         values = self.table[1]
         self.rounding = 64 * _EPS * np.abs(y).max()
         margin = _MARGIN * scatter
-        self.range = (
-            min(y.min(), np.nanmin(values) - margin),
-            max(y.max(), np.nanmax(values) + margin),
-        )
+        bottom, top = np.nanmin(values) - margin, np.nanmax(values) + margin
+        self.range = min(y.min(), bottom), max(y.max(), top)
         self.margin = np.linspace(0, (high - low) / 4, _NODES // 4)
 
     def _table(self, nodes: Array) -> tuple[Array, Array]:

@@ -73,9 +73,8 @@ class Fit:
         self.coefficients = tuple(map(wrap, curve.coefficients(parameters)))
         self._fitted = curve.values([each.nominal for each in self._x], parameters.nominal)
         self.dof = y.shape[0] - parameters.shape[0]
-        self.standard_error = float(
-            length(y.nominal - self._fitted) / math.sqrt(self.dof or math.nan)
-        )
+        misfit = length(y.nominal - self._fitted)
+        self.standard_error = float(misfit / math.sqrt(self.dof or math.nan))
 
     def __reduce__(self) -> Any:
         return copyreg.dispatch_table[Measured](self)  # registered in measval._pickle
@@ -169,14 +168,9 @@ class Fit:
                 "as in solve(lambda F: curve((F, T)) - reading, guess)"
             )
         scatter = self._scatter.indices.max() if self._weighting == "stated" else 0.0
-        return Inverse(
-            self._curve,
-            self._parameters.nominal,
-            self._x[0].nominal,
-            self._y.nominal,
-            float(np.fmax(self.standard_error, scatter)),
-            self._y.unit.label,
-        )
+        margin = float(np.fmax(self.standard_error, scatter))
+        x, y, label = self._x[0].nominal, self._y.nominal, self._y.unit.label
+        return Inverse(self._curve, self._parameters.nominal, x, y, margin, label)
 
     def inverse(self, y: Any, *, new_reading: bool = False) -> Measured:
         """The x at which the curve gives the reading y, with the errors of both.

@@ -226,9 +226,8 @@ def fit(
     curve = Model(model, x, y, start)
     result = _fitted(curve, x, y, weighting, name)
     for end in (0, -1):
-        alone = curve.values(
-            [each.nominal[[end]] for each in result._x], result._parameters.nominal
-        )[0]
+        at_end = [each.nominal[[end]] for each in result._x]
+        alone = curve.values(at_end, result._parameters.nominal)[0]
         if not abs(alone - result._fitted[end]) <= 1e-6 * np.abs(y.nominal).max():
             raise InputError(
                 "the model must give each y from its own x, or it cannot predict: "
@@ -279,10 +278,8 @@ def _flattening(problem: Problem, solution: Solution, own: OwnErrors, covariance
             step = np.zeros(problem.x.shape)
             step[row] = 1e-3 * sizes
             with np.errstate(all="ignore"):
-                up, down = (
-                    problem.curve.design(x, solution.parameters)
-                    for x in (problem.x + step, problem.x - step)
-                )
+                up = problem.curve.design(problem.x + step, solution.parameters)
+                down = problem.curve.design(problem.x - step, solution.parameters)
                 pulls = np.nan_to_num(covariances[row] / (2 * step[row]))
             push += pulls @ np.nan_to_num(up - down)
     return float(length(push @ solution.basis) / solution.scatter)

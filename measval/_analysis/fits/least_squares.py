@@ -78,11 +78,9 @@ class Problem(NamedTuple):
 
     def derivatives(self, solution: Solution, errors: OwnErrors) -> list[Array]:
         """The curve's derivative in each x; zeros if no x has an error."""
-        return (
-            self.curve.derivatives(solution.x, solution.parameters)
-            if errors.in_x
-            else list(0 * self.x)
-        )
+        if not errors.in_x:
+            return list(0 * self.x)
+        return self.curve.derivatives(solution.x, solution.parameters)
 
 
 def linearised(problem: Problem, parameters: Array) -> Solution:

@@ -59,10 +59,8 @@ def own_errors(given: Sequence[Value], rest: Sequence[Value]) -> OwnErrors:
     correlations = np.eye(len(given))[..., None] * np.ones(shape)
     for j, k in related:
         first, second = (own[n].times(1 / np.where(sizes[n] > 0, sizes[n], np.inf)) for n in (j, k))
-        plus, minus = (
-            components_of_array(sizes[j], each).standard
-            for each in (first + second, first - second)
-        )
+        plus = components_of_array(sizes[j], first + second).standard
+        minus = components_of_array(sizes[j], first - second).standard
         correlations[j, k] = correlations[k, j] = (plus - minus) * (plus + minus) / 4
     return OwnErrors(sizes, correlations, dof)
 

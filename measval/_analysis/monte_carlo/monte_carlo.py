@@ -159,9 +159,8 @@ class _Runner:
                 self.fill(results[: count // 2], draws[:, : count // 2], meter)
                 self.fill(results[count // 2 :], draws[:, count // 2 :], meter)
                 return
-            rows = sorted(
-                {i for part in _by_result(self._model, results) for i in _test_rows(part)}
-            )
+            parts = _by_result(self._model, results)
+            rows = sorted({row for part in parts for row in _test_rows(part)})
             if self._agree(results[rows], np.array([self._single(draws[:, i]) for i in rows])):
                 meter.add(count)
                 return

@@ -57,9 +57,8 @@ class _Estimates(NamedTuple):
     def of(variables: _Variables, which: Array) -> "_Estimates":
         rows = np.flatnonzero(which)
         # Estimates are numbered in the order of their first variables.
-        _, firsts, numbers = np.unique(
-            variables.estimate[rows], return_index=True, return_inverse=True
-        )
+        estimates = variables.estimate[rows]
+        _, firsts, numbers = np.unique(estimates, return_index=True, return_inverse=True)
         order = np.argsort(np.argsort(firsts))
         return _Estimates(rows, order[numbers], variables.dof[rows][np.sort(firsts), None])
 
@@ -104,9 +103,8 @@ class Sampler:
         if len(dof):
             # JCGM 101 §6.4.3: the limits are themselves known only to within a rectangle.
             relative_error = 1 / np.sqrt(2 * dof)
-            widths = rng.uniform(
-                np.maximum(1 - relative_error, 0), 1 + relative_error, (len(dof), count)
-            )
+            least, most = np.maximum(1 - relative_error, 0), 1 + relative_error
+            widths = rng.uniform(least, most, (len(dof), count))
             errors[rows] *= widths[estimate]
         values: Array = self._effects @ errors
         values += self._centre[:, None]

@@ -133,9 +133,8 @@ class Simulation:
         if not failed.any():
             return "The first-order result is valid."
         with np.errstate(all="ignore"):
-            excess = np.where(
-                failed, np.nan_to_num(self._difference / self._tolerance, nan=np.inf), -1
-            )
+            ratios = np.nan_to_num(self._difference / self._tolerance, nan=np.inf)
+            excess = np.where(failed, ratios, -1)
         worst = tuple(map(int, np.unravel_index(excess.argmax(), failed.shape)))
         where = f" at {failed.sum():,} of {failed.size:,} elements; at {list(worst)}"
         cause = self._cause(worst)
@@ -150,16 +149,14 @@ class Simulation:
             return "the function has no finite slope at the nominal values"
         sampler, rng = Sampler(Dependence([linear._measval_value()])), np.random.default_rng(1)
         batch = batch_size(sampler.width)
-        straight = np.concatenate(
-            [sampler.draw(rng, batch)[0] for _ in range(0, self._draws, batch)]
-        )
+        batches = [sampler.draw(rng, batch)[0] for _ in range(0, self._draws, batch)]
+        straight = np.concatenate(batches)
         ends, noise = _ends_and_noise(self._samples_at(position))
         linear_ends, linear_noise = _ends_and_noise(straight)
         least = self._tolerance[position] / 2
         causes = []
-        if np.any(
-            np.abs(ends - linear_ends) > np.maximum(3 * np.hypot(noise, linear_noise), least)
-        ):
+        allowed = np.maximum(3 * np.hypot(noise, linear_noise), least)
+        if np.any(np.abs(ends - linear_ends) > allowed):
             causes.append("the function is not linear over the range of its errors")
         apart = np.abs(linear_ends - linear.interval("gum")) > np.maximum(3 * linear_noise, least)
         shapes = ["Student's t"] * (sampler.least_dof < math.inf)

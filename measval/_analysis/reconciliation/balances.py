@@ -113,9 +113,8 @@ class Balances:
     def _called(self, point: Array) -> tuple[arguments.Nest, list[Value]]:
         readings = of_input(self._trial)._replace(nominal=point)
         with noting_comparisons(None):
-            form = arguments.Nest(
-                self._function(arguments.shaped_like(self.values, readings)), arguments.everything
-            )
+            returned = self._function(arguments.shaped_like(self.values, readings))
+            form = arguments.Nest(returned, arguments.everything)
         for each in form.leaves:
             if each is None or isinstance(each, bool) or getattr(each, "dtype", None) == np.bool_:
                 raise UnsupportedError(
@@ -164,8 +163,7 @@ class Balances:
             raise InputError(
                 f"there is no finite value and slope at the readings for "
                 f"{self.listed(~self.start.finite)}: check the function's domain"
-                + hint
-                * bool(self.missing.any())
+                f"{hint if self.missing.any() else ''}"
             )
         return int(lost.sum())
 
@@ -218,9 +216,8 @@ class Projection:
         self.standard[self.standard <= _CANCELLED * self.gross] = 0.0
         scales = np.divide(1, self.standard, out=np.zeros(len(self.gross)), where=self.standard > 0)
         rows = chain.entry_rows(self.factor)
-        whitener, self.axes = _whitened(
-            chain.with_values(self.factor, self.factor.data * scales[rows])
-        )
+        normalised = chain.with_values(self.factor, self.factor.data * scales[rows])
+        whitener, self.axes = _whitened(normalised)
         self.whitener: Array = whitener * scales
 
     def holds_for(self, other: Tangent) -> bool:

@@ -78,9 +78,8 @@ class Reconciliation:
         # The readings that have errors, most suspect first. Of equal scores, that is the one
         # whose own error comes nearest to explaining the imbalance.
         rows = np.flatnonzero(balances.standard)
-        moved = (
-            np.abs(corrected.nominal - balances.readings.nominal)[rows] / balances.standard[rows]
-        )
+        corrections = np.abs(corrected.nominal - balances.readings.nominal)
+        moved = corrections[rows] / balances.standard[rows]
         self._order = rows[np.lexsort(-np.array([moved, scores[rows]], np.float32))]
 
     @cached_property

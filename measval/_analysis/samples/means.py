@@ -153,9 +153,8 @@ class Averaged(NamedTuple):
         errors = {error.source.id: error for error in scatter.errors}
         for error in self.errors:
             before = errors.get(error.source.id, Error(error.source, 0.0))
-            errors[error.source.id] = Error(
-                error.source, before.half + error.half, before.centre + error.centre
-            )
+            half, centre = before.half + error.half, before.centre + error.centre
+            errors[error.source.id] = Error(error.source, half, centre)
         name = scatter.name or self.readings.name
         description = scatter.description or self.readings.description
         one = Input(scatter.nominal, scatter.unit, tuple(errors.values()), name, description)

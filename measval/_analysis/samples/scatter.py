@@ -50,9 +50,8 @@ def without_scatter(values: Sequence[Value], bias_too: bool = False) -> list[Val
     }
     for number, part in parts.items():
         if any(substitutes[reading.id] for reading in part.space.inputs):
-            results[number] = values[number]._replace(
-                derivatives=part.rerouted(substitutes, extent)
-            )
+            rerouted = part.rerouted(substitutes, extent)
+            results[number] = values[number]._replace(derivatives=rerouted)
     return results
 
 

@@ -111,11 +111,8 @@ def class_copier(kind: type) -> Copier | None:
     """Copies a class as a sibling. In a subclass, `super()` would find the original's methods."""
     if type(kind) not in (type, ABCMeta, _ClassCopy) or issubclass(kind, BaseException):
         return None
-    members = {
-        key: each
-        for key, each in vars(kind).items()
-        if key != "_abc_impl" and type(each) not in _STORAGE
-    }
+    members = {key: each for key, each in vars(kind).items() if type(each) not in _STORAGE}
+    members.pop("_abc_impl", None)
 
     def make(new: dict[int, type]) -> type:
         # A base class that registers its subclasses must not register this one.
@@ -203,9 +200,8 @@ def _blank(thing: Any, kind: Any, new: dict[Any, Any]) -> Any:
         return tuple.__new__(kind, [new.get(number, each) for number, each in enumerate(thing)])
     with suppress(TypeError):
         return object.__new__(kind)
-    if kind.__new__ in (dict.__new__, list.__new__) and not isinstance(
-        thing, OrderedDict | defaultdict
-    ):
+    is_special = isinstance(thing, OrderedDict | defaultdict)
+    if kind.__new__ in (dict.__new__, list.__new__) and not is_special:
         base: Any = dict if isinstance(thing, dict) else list
         made = base.__new__(kind)
         base.__init__(made, thing)

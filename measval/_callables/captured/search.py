@@ -61,10 +61,8 @@ class CapturedValues:
         names += [f"argument {number + 1}" for number in range(len(names), len(args))]
         pairs = [*zip(names, args, strict=False), *kwargs.items()]
         given = [self._walk(thing, name, True) for name, thing in pairs]
-        self._args, self._kwargs = (
-            given[: len(args)],
-            dict(zip(kwargs, given[len(args) :], strict=True)),
-        )
+        self._args = given[: len(args)]
+        self._kwargs = dict(zip(kwargs, given[len(args) :], strict=True))
         self._f = self._walk(f, "self" if not hasattr(f, "__name__") else f.__name__, False)
         self._copied = self._leading_to_values()
         for node in self._copied:
@@ -98,9 +96,8 @@ class CapturedValues:
         if kind is types.FunctionType and not is_dispatcher(thing):
             copier = self._function(node)
         elif kind is _Namespace:
-            parts = [
-                Part(k, x, str(k), setattr, False, True) for k, x in thing.names.copy().items()
-            ]
+            variables = thing.names.copy().items()
+            parts = [Part(key, each, str(key), setattr, False, True) for key, each in variables]
             copier = Copier(thing.make, parts)
         elif issubclass(kind, types.ModuleType):
             copier = None if self._libraries.have_module(vars(thing)) else self._module(thing)

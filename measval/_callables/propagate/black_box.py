@@ -80,9 +80,8 @@ class BlackBox:
         floats = [each for each in arrays if np.asarray(each).dtype.kind == "f"]
 
         def bound(chosen: list[Any]) -> float_call.FloatCall:
-            return float_call.checked_for_change(
-                self._binder.bound(args, kwargs, chosen) if chosen else call
-            )
+            rebound = self._binder.bound(args, kwargs, chosen) if chosen else call
+            return float_call.checked_for_change(rebound)
 
         def hides_failure() -> bool:
             return bool(floats or _rows(call)) and swallows_refusal(bound(floats))

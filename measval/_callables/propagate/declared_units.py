@@ -32,10 +32,8 @@ class Declared(NamedTuple):
     @staticmethod
     def checked(inputs: Any, output: Any) -> "Declared":
         units = Nest(inputs, lambda each: not _is_word(each, "SI")).leaves
-        for each in [
-            *([] if _is_word(inputs, "pint") else units),
-            *Nest(output, everything).leaves,
-        ]:
+        of_inputs = [] if _is_word(inputs, "pint") else units
+        for each in [*of_inputs, *Nest(output, everything).leaves]:
             as_unit(each)
         return Declared(inputs, output, output if isinstance(output, Mapping) else {})
 

@@ -118,9 +118,8 @@ class Evaluation:
                     found.append(np.full(result.shape[skipped:], np.nan))
                     continue
                 value = self._result(leaves[at], at)
-                found.append(
-                    (value if value.unit is result.unit else value.to(result.unit)).nominal
-                )
+                converted = value if value.unit is result.unit else value.to(result.unit)
+                found.append(converted.nominal)
                 if np.shape(found[-1]) != result.shape[skipped:]:
                     return None
             return found

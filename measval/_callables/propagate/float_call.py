@@ -141,9 +141,8 @@ def aligned(arguments: list[Argument]) -> list[Argument]:
                     f"the columns {first.name} and {each.name} have different row labels: "
                     "take them from one table, or align them first"
                 )
-            value = build(
-                each.value.nominal[places], each.value.unit, each.value.jacobian.taken(places)
-            )
+            whole = each.value
+            value = build(whole.nominal[places], whole.unit, whole.jacobian.taken(places))
             each = each._replace(value=value, index=first.index)
         made.append(each)
     return made

@@ -84,9 +84,8 @@ class NumericalJacobian:
         for number in numbers:
             near, far = (partial(self._by_halves, number, owner, n) for n in (None, _FAR_SPLITS))
             differences = Differences(near, self._x[number], self._y, owner, far)
-            found[number], unsure[number] = differences.derivatives(
-                self._u[number], both_ways=single
-            )
+            u = self._u[number]
+            found[number], unsure[number] = differences.derivatives(u, both_ways=single)
         if places.size > 1 and not self._by_row and not self._are_separate(found, owner):
             return False
         for number, estimate in found.items():
@@ -105,9 +104,8 @@ class NumericalJacobian:
         self.unclear |= bool(unreliable.any())
         rows = owner[unreliable & (self._u[number] > 0)[owner]]
         if len(rows):
-            self.unreliable.setdefault(
-                number, int(rows.min()) if len(self._u[number]) > 1 else None
-            )
+            first_row = int(rows.min()) if len(self._u[number]) > 1 else None
+            self.unreliable.setdefault(number, first_row)
 
     def _by_halves(self, number: int, owner: Array, splits: int | None, changes: Array) -> Array:
         """Evaluate f. If it raises, bisect to find the readings that left its domain.

@@ -118,10 +118,8 @@ class _Dataclass(MeasuredObject):
 
     def _measval_filled(self) -> Any:
         filled = copy.copy(self._measval_sample)
-        for name in {
-            *getattr(filled, "__dict__", ()),
-            *(f.name for f in dataclasses.fields(filled)),
-        }:
+        fields = [field.name for field in dataclasses.fields(filled)]
+        for name in {*getattr(filled, "__dict__", ()), *fields}:
             object.__setattr__(filled, name, getattr(self, name))
         return filled
 

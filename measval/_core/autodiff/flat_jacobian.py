@@ -45,9 +45,8 @@ class Rows:
         flattened = []
         for term in terms:
             factors, row_indices = term.basis.within(space, term.rows)
-            flattened.append(
-                FlatTerm(flat(term.coefficient, shape), flat(row_indices, shape), factors)
-            )
+            coefficients = flat(term.coefficient, shape)
+            flattened.append(FlatTerm(coefficients, flat(row_indices, shape), factors))
         rows = Rows(flattened, int(np.prod(shape)), space.size)
         if rows.count > 1 or len(terms) < 2:
             return rows

@@ -138,7 +138,6 @@ def standard_of(gradient: Any) -> float:
     """The standard uncertainty u, if `Variance` can find it; otherwise NaN."""
     variance = Variance.__new__(Variance)
     variance.own, variance.shared, variance.latest = 0.0, None, None
-    gradient_storage.add_to_variance(
-        variance, flatten(gradient) if type(gradient) is Deferred else gradient
-    )
+    merged = flatten(gradient) if type(gradient) is Deferred else gradient
+    gradient_storage.add_to_variance(variance, merged)
     return variance.standard()

@@ -206,9 +206,8 @@ class Input:
             (bias, precision, dof), (first, second) = self.shorthand, self._stated
             own = []
             if bias or first:
-                own.append(
-                    Error(Source(self.id + 1, "bias", True, self.id + 1, stated=first), bias)
-                )
+                source = Source(self.id + 1, "bias", True, self.id + 1, stated=first)
+                own.append(Error(source, bias))
             if precision or second:
                 source = Source(self.id + 2, "precision", False, self.id + 2, dof, stated=second)
                 own.append(Error(source, precision))

@@ -232,9 +232,8 @@ class Jacobian:
                 derivatives = flat(term.coefficient, self.shape)[matrix.indices]
                 rows = flat(term.rows, self.shape)[matrix.indices]
                 with np.errstate(all="ignore"):
-                    left = chain.csr(
-                        matrix.data * derivatives, rows, matrix.indptr, term.basis.size
-                    )
+                    weighted = matrix.data * derivatives
+                    left = chain.csr(weighted, rows, matrix.indptr, term.basis.size)
                 maps.append((left, term.basis))
         return merged(shape, terms + mapped_terms(maps, shape))
 
@@ -322,9 +321,8 @@ def _gathered(terms: list[Term], shape: Shape) -> list[Term]:
     for group in classes.values():
         if len(group) > _MAX_TERMS:
             whole, rows = stack([term.basis for term in group], [term.rows for term in group])
-            moved = [
-                t._replace(basis=whole, row_indices=p) for t, p in zip(group, rows, strict=True)
-            ]
+            pairs = zip(group, rows, strict=True)
+            moved = [term._replace(basis=whole, row_indices=own) for term, own in pairs]
             group = mapped_terms([(_selection(term, shape), whole) for term in moved], shape)
         kept += group
     return kept

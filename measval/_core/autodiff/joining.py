@@ -63,9 +63,8 @@ def packed(scalars: Sequence[tuple[float, Gradient]]) -> Jacobian:
                 readings.append((position, key, scale * derivative))
     if readings:
         space = Space.of(key for _, key, _ in readings)
-        rows[Basis(space, (), (space.size,))] = [
-            (position, space.start_of[key.id], derivative) for position, key, derivative in readings
-        ]
+        listed = [(at, space.start_of[key.id], derivative) for at, key, derivative in readings]
+        rows[Basis(space, (), (space.size,))] = listed
     terms = []
     for derived in (False, True):
         group = {b: np.array(found) for b, found in rows.items() if bool(b.chain) == derived}
@@ -110,11 +109,8 @@ def concatenated(pieces: Sequence[Jacobian]) -> Jacobian:
             row_indices[span], values[span] = flat(moved, shape), flat(term.coefficient, shape)
         if values.any():
             constant = row_indices.min() == row_indices.max()
-            terms.append(
-                Term(
-                    basis, np.asarray(row_indices[0]) if constant else row_indices, *scaled(values)
-                )
-            )
+            indices = np.asarray(row_indices[0]) if constant else row_indices
+            terms.append(Term(basis, indices, *scaled(values)))
     return Jacobian((total,), terms)
 
 

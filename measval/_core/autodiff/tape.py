@@ -141,13 +141,8 @@ def only_where(jacobian: Jacobian, keep: Array) -> Link:
         if all(math.isfinite(term.scale) for term in terms):
             keep = keep.copy() if keep.size >= expression.LONG else keep.astype(float)
             masked = [
-                Term(
-                    basis,
-                    row_indices,
-                    scale,
-                    lazily(keep) * 1.0 if own is None else sized(own, keep),
-                )
-                for basis, row_indices, scale, own in terms
+                Term(basis, rows, scale, lazily(keep) * 1.0 if own is None else sized(own, keep))
+                for basis, rows, scale, own in terms
             ]
             shape = jacobian.shape
             shape = shape if shape == keep.shape else np.broadcast_shapes(shape, keep.shape)
@@ -230,9 +225,8 @@ def _sweep(root: Taped, settling: bool) -> tuple[Term, ...]:
         for term in adjoint.operand.terms if scale else ():
             own, inner = product, term.product
             if inner is not None and (own := products.get(id(inner))) is None:
-                own = products[id(inner)] = (
-                    lazily(inner) if product is None else product * lazily(inner)
-                )
+                own = lazily(inner) if product is None else product * lazily(inner)
+                products[id(inner)] = own
             terms.append(_new_tuple(Term, (term.basis, term.row_indices, scale * term.scale, own)))
     return merged(root.shape, terms).terms
 

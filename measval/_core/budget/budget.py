@@ -200,9 +200,8 @@ def make_budget(
     whole = effect_of(paths) if correlated else apart
     allocation = Allocation(whole, model, coverage_factor(value.components(), model))
     if allocation.uncertainty == 0:
-        return Budget(
-            value, symbol, by, model, [], ["No error reaches the value, or all of them cancel."]
-        )
+        note = "No error reaches the value, or all of them cancel."
+        return Budget(value, symbol, by, model, [], [note])
 
     def size(key: Any) -> float:
         share = sum(allocation.shares(effects[key], apart))

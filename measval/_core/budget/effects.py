@@ -36,9 +36,8 @@ def checked_scalar(thing: Any, what: str) -> Value:
 def partials_of(value: Value) -> list[Partials]:
     """The derivatives by input, oldest input first, without the markers of named results."""
     found = partials(value.scale, value.derivatives)
-    return sorted(
-        (each for each in found if each.input.history.marks is None), key=lambda each: each.input.id
-    )
+    of_readings = (each for each in found if each.input.history.marks is None)
+    return sorted(of_readings, key=lambda each: each.input.id)
 
 
 class Path(NamedTuple):
@@ -61,14 +60,8 @@ def paths_through(partial: Partials) -> list[Path]:
         for error in reading.errors if derivative else ():
             half, centre = map(float, error.at(position))
             if half or centre:
-                paths.append(
-                    Path(
-                        reading,
-                        error.source,
-                        half and half * derivative,
-                        centre and centre * derivative,
-                    )
-                )
+                half, centre = half and half * derivative, centre and centre * derivative
+                paths.append(Path(reading, error.source, half, centre))
         return paths
     for error in reading.errors:
         with np.errstate(all="ignore"):
@@ -194,8 +187,6 @@ class Allocation:
         if not 0 < whole < math.inf:
             return math.nan, math.nan
         shift, *terms = self._terms(effect)
-        bias, precision = (
-            (term / root) * (term / whole) if root else 0.0
-            for term, root in zip(terms, roots, strict=True)
-        )
+        pairs = zip(terms, roots, strict=True)
+        bias, precision = ((term / root) * (term / whole) if root else 0.0 for term, root in pairs)
         return shift / whole + bias, precision

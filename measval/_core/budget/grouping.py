@@ -94,11 +94,8 @@ def by_source(paths: list[Path], labels: InputLabels) -> Grouping:
         if source.name:
             key = source.name, "", inputs, 0
         else:
-            alike = {
-                other.estimate: None
-                for other, *_ in reading.errors
-                if other.kind == source.kind and not other.name
-            }
+            unnamed = (other for other, *_ in reading.errors if not other.name)
+            alike = {other.estimate: None for other in unnamed if other.kind == source.kind}
             number = list(alike).index(source.estimate) + 1 if len(alike) > 1 else 0
             key = "", source.kind, inputs, number
         groups.setdefault(key, []).extend(same)
@@ -205,9 +202,8 @@ def _taken_from(rest: dict[int, Partials], marker: Input, value: Value) -> list[
     if marker.id not in rest:
         return []
     derivatives = _dense(rest[marker.id]).reshape(value.shape)
-    weighted = (
-        value.jacobian.masked(derivatives != 0).times(derivatives).summed(tuple(range(value.ndim)))
-    )
+    scaled = value.jacobian.masked(derivatives != 0).times(derivatives)
+    weighted = scaled.summed(tuple(range(value.ndim)))
     through = build(0.0, value.unit, weighted)
     # If a fit or a mean came after the name, the result has the readings without their scatter.
     substitutes = {each.input.origin: each.input for each in rest.values()}

@@ -99,9 +99,8 @@ def for_dtype() -> str:
 
 def refusal(what: str) -> UnsupportedError:
     """The error for a conversion to `what`, which would drop the uncertainty."""
-    return UnsupportedError(
-        _library_advice() or f"{what} would drop the uncertainty and units: {WAY_OUT}"
-    )
+    usual = f"{what} would drop the uncertainty and units: {WAY_OUT}"
+    return UnsupportedError(_library_advice() or usual)
 
 
 def check_library() -> None:

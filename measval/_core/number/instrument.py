@@ -69,9 +69,8 @@ class Instrument(Identity):
     def _step(self, given: Any, argument: str) -> float:
         """A span in the instrument's units, from a size or from the two ends of a range."""
         is_range = argument == "full_scale" and isinstance(given, tuple | list) and len(given) == 2
-        ends = [
-            read_size(end, argument, True, self._unit) for end in (given if is_range else [given])
-        ]
+        listed = given if is_range else [given]
+        ends = [read_size(end, argument, True, self._unit) for end in listed]
         low, high, span = ends[0], ends[-1], 0.0
         if all(end.of == "units" and type(end.amount) is float for end in ends):
             start = low.amount if is_range else 0.0

@@ -475,9 +475,8 @@ def is_clear_of_steps(value: Any) -> bool:
     if type(value._nominal) is not float:
         return False
     z, components = value._nominal, value._read()
-    widest = (
-        components.bias + 13 * components.precision + 1e-9 * abs(z)
-    )  # t is under 13 from 1 dof on
+    # t is under 13 from 1 dof on.
+    widest = components.bias + 13 * components.precision + 1e-9 * abs(z)
     return components.dof >= 1 and widest < z % 1 < 1 - widest
 
 

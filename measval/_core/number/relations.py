@@ -21,15 +21,10 @@ def _correlation(a: Value, b: Value) -> tuple[Numeric, Numeric, Numeric]:
     shape = joint_shape(a.shape, b.shape)
     ua, ub = np.asarray(a.components().standard), np.asarray(b.components().standard)
     with np.errstate(all="ignore"):
-        first, second = (
-            value.jacobian.times(np.where(u == 0, 0.0, 1 / u)) for value, u in ((a, ua), (b, ub))
-        )
-        plus, minus = (
-            components_of_array(
-                np.zeros(shape), (first + second.times(sign)).broadcast(shape)
-            ).standard
-            for sign in (1.0, -1.0)
-        )
+        first = a.jacobian.times(np.where(ua == 0, 0.0, 1 / ua))
+        second = b.jacobian.times(np.where(ub == 0, 0.0, 1 / ub))
+        sums = ((first + second.times(sign)).broadcast(shape) for sign in (1.0, -1.0))
+        plus, minus = (components_of_array(np.zeros(shape), each).standard for each in sums)
         r = np.clip((plus - minus) * (plus + minus) / 4, -1.0, 1.0)
     # A smaller r is the rounding error of the subtraction.
     return np.where(np.isnan(ua + ub), np.nan, np.where(np.abs(r) < 1e-15, 0.0, r)), ua, ub

@@ -68,9 +68,8 @@ def _cov(
 ) -> Any:
     rows, units = _variables(m, y, rowvar)
     matrix = _matrix(rows, int(not bias) if ddof is None else ddof, fweights, aweights)
-    return with_units(
-        moved(matrix, np.squeeze), lambda i=0, j=0: unit_product((units[i], 1), (units[j], 1))
-    )
+    squeezed = moved(matrix, np.squeeze)
+    return with_units(squeezed, lambda i=0, j=0: unit_product((units[i], 1), (units[j], 1)))
 
 
 def _corrcoef(x: Any, *, y: Any = None, rowvar: bool = True) -> Value:

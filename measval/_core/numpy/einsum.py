@@ -79,9 +79,8 @@ def _numbered(
     subscripts: list[list[Any]], result: list[Any] | None, shapes: list[Shape]
 ) -> tuple[list[Labels], Labels]:
     """Integer labels with each ellipsis expanded, and the output's labels, given or implied."""
-    spare = [
-        len(shape) - len(own) + (... in own) for own, shape in zip(subscripts, shapes, strict=True)
-    ]
+    pairs = zip(subscripts, shapes, strict=True)
+    spare = [len(shape) - len(own) + (... in own) for own, shape in pairs]
     named = [mark for own in subscripts for mark in own if mark is not ...]
     if result is None:
         result = [..., *sorted(mark for mark in named if named.count(mark) == 1)]
@@ -89,11 +88,8 @@ def _numbered(
 
     def spelt(marks: list[Any], count: int) -> Labels:
         ellipsis = range(widest - count, widest)
-        return [
-            label
-            for mark in marks
-            for label in (ellipsis if mark is ... else [widest + numbers.index(mark)])
-        ]
+        parts = (ellipsis if mark is ... else [widest + numbers.index(mark)] for mark in marks)
+        return [label for part in parts for label in part]
 
     return list(map(spelt, subscripts, spare)), spelt(result, widest)
 

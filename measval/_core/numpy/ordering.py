@@ -79,9 +79,8 @@ def _between_ranks(value: Value, axis: Any, nominal: Any, fractions: Array, meth
         along(value, np.take_along_axis(order, rank, -1), -1).jacobian.times(w).masked(w != 0)
         for rank, w in ((lower, 1 - share), (lower + (share > 0), share))
     ]
-    jacobian = (sides[0] + sides[1]).rearranged(
-        lambda array: np.moveaxis(array, -1, 0).reshape(np.shape(nominal)), np.shape(nominal)
-    )
+    both, shape = sides[0] + sides[1], np.shape(nominal)
+    jacobian = both.rearranged(lambda array: np.moveaxis(array, -1, 0).reshape(shape), shape)
     return build(nominal, value.unit, jacobian)
 
 

@@ -36,9 +36,8 @@ def by_differences(ufunc: np.ufunc, *operands: Any) -> Any:
     pairs: list[list[tuple[Value, Array]]] = [[] for _ in results]
     for at, value in enumerate(values):
         if not value.is_exact and 0 not in shape:
-            for own, derivative in zip(
-                pairs, _derivatives(ufunc, arguments, at, value, results), strict=True
-            ):
+            derivatives = _derivatives(ufunc, arguments, at, value, results)
+            for own, derivative in zip(pairs, derivatives, strict=True):
                 own.append((value, derivative))
     made = [
         build(result, NUMBER, checked_chain(name, result, own))
@@ -81,15 +80,12 @@ def _derivatives(
     x, u = flat(value.nominal, shape), flat(value.components().standard, shape)
     y = np.concatenate([result.reshape(-1) for result in results], dtype=float)
     owner = np.tile(np.arange(len(x)), len(results))
-    real, numeric = (
-        np.repeat([result.dtype.kind in kinds for result in results], len(x))
-        for kinds in ("f", "fiu")
-    )
+    real = np.repeat([result.dtype.kind == "f" for result in results], len(x))
+    numeric = np.repeat([result.dtype.kind in "fiu" for result in results], len(x))
     evaluate = partial(_moved, ufunc, arguments, at, shape)
     with np.errstate(all="ignore"):
-        found, unreliable = Differences(evaluate, x, np.where(real, y, np.nan), owner).derivatives(
-            u
-        )
+        differences = Differences(evaluate, x, np.where(real, y, np.nan), owner)
+        found, unreliable = differences.derivatives(u)
         derivatives = np.where(real & np.isfinite(x)[owner], found.derivative, 0.0)
         unreliable |= numeric & _jumps_or_diverges(evaluate, y, u, derivatives)
         unreliable &= np.isfinite(derivatives)  # the chain rule warns of the others
@@ -113,10 +109,8 @@ def _jumps_or_diverges(
     found = np.zeros(len(y), bool)
     near = {side: chord(side * 1e-3) for side in (-1, 1)}
     for side in near:
-        level, edge = (
-            (derivatives == 0) & (near[side] == 0),
-            ~np.isfinite(near[-side]) & np.isfinite(y),
-        )
+        level = (derivatives == 0) & (near[side] == 0)
+        edge = ~np.isfinite(near[-side]) & np.isfinite(y)
         if level.any() or edge.any():
             far = np.abs(chord(side * 2))
             drift = np.abs(chord(side * 1e-6) - near[side]) - 1e-9 * np.abs(y)

@@ -185,9 +185,8 @@ def _polyfit(
             raise InputError("cov=True needs more distinct points than there are coefficients")
         variance = divide(squares, exact(len(at.array) - deg - 1))
         matrix = multiply(matrix, variance)
-    return fitted, with_units(
-        matrix, lambda i, j, *_: unit_product(top, (at.unit, i + j - 2 * deg))
-    )
+    covariance = with_units(matrix, lambda i, j, *_: unit_product(top, (at.unit, i + j - 2 * deg)))
+    return fitted, covariance
 
 
 def _solved_to_scale(design: Value, right: Value, rcond: Any) -> tuple[Value, Value, Any, Any]:

@@ -119,9 +119,8 @@ def stepped(name: str, step: Callable[[Any], Any], a: Value, result: Numeric, un
     if not a.is_exact:
         lower, upper = models.limits(a.components(), "rss")
         with np.errstate(all="ignore"):
-            crosses = step(a.nominal + np.minimum(lower, 0)) < step(
-                a.nominal + np.maximum(upper, 0)
-            )
+            lowest, highest = a.nominal + np.minimum(lower, 0), a.nominal + np.maximum(upper, 0)
+            crosses = step(lowest) < step(highest)
         if np.any(crosses):
             warn(
                 f"{name} steps within this value's uncertainty, which its exact result does "

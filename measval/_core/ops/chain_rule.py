@@ -125,10 +125,7 @@ def _by_own_derivatives(
     wanted = [n for n, operand in enumerate(operands) if not is_constant(operand.derivatives)]
     with np.errstate(all="ignore"):
         derivatives = written([rule.derivatives[number](np, *arrays) for number in wanted])
-    pairs = [
-        (operands[number], derivative)
-        for number, derivative in zip(wanted, derivatives, strict=True)
-    ]
+    pairs = [(operands[at], each) for at, each in zip(wanted, derivatives, strict=True)]
     return checked_chain(rule.name, result, pairs)
 
 
@@ -149,10 +146,8 @@ def scalar_chain(
 
 def checked_chain(name: str, result: Numeric, pairs: Sequence[tuple[Value, Numeric]]) -> Jacobian:
     """The chain rule for (operand, derivative) pairs. Warns if a derivative is not finite."""
-    result, derivatives = (
-        np.asarray(result),
-        [np.asarray(derivative, float) for _, derivative in pairs],
-    )
+    result = np.asarray(result)
+    derivatives = [np.asarray(derivative, float) for _, derivative in pairs]
     if any(derivative.shape not in (result.shape, ()) for derivative in derivatives):
         result = np.broadcast_arrays(result, *derivatives)[0]
     shape = result.shape
@@ -202,9 +197,8 @@ def _power(operand: int, x: Any, p: Any, y: Any) -> Factors | None:
     # The derivative is calculated from the result, which must not have underflowed. NaN**0 is 1.
     if not exceeds(x, 1e-50):
         return None
-    if not (by_base and 0 < abs(p) <= 4) and not (
-        is_finite(x) and is_finite(p) and exceeds(y, 1e-200)
-    ):
+    is_mild = by_base and 0 < abs(p) <= 4
+    if not (is_mild or (is_finite(x) and is_finite(p) and exceeds(y, 1e-200))):
         return None
     if operand and type(x) is float:
         return math.log(x), y, None

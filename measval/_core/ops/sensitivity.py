@@ -56,9 +56,7 @@ def _between_scalars(result: Value, x: Value) -> float | None:
     ((reading, unit_derivative),) = own.items()
     if not unit_derivative * x.scale:
         raise InputError(_NOT_AN_INPUT)
-    derivative = sum(
-        derivative for key, derivative in derivatives.items() if key.origin == reading.origin
-    )
+    derivative = sum(each for key, each in derivatives.items() if key.origin == reading.origin)
     return derivative and result.scale * derivative / (unit_derivative * x.scale)
 
 

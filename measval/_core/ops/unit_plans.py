@@ -127,9 +127,8 @@ def _sum_with_bare(
     is_whole = (bare == 1 or sign > 0) and bool(np.all(number.nominal == 1))
 
     def check(a: Value, b: Value) -> None:
-        bare_numbers.check_bare(
-            number, unit, (b if bare == 1 else a).nominal, added=True, matters=not is_whole
-        )
+        other = (b if bare == 1 else a).nominal
+        bare_numbers.check_bare(number, unit, other, added=True, matters=not is_whole)
 
     # A sum keeps its check, and so the general route: it may be one of matplotlib's error bars.
     is_clear = bare_numbers.ratio_scale(unit) == 1 or (is_whole and sign < 0)
@@ -138,10 +137,8 @@ def _sum_with_bare(
 
 def _gauge_plus_barometer(left: Unit, right: Unit) -> UnitPlan:
     """A plain pressure beside a gauge pressure is the barometer, if its value can be one."""
-    plan, (operand, unit) = (
-        _sum(1, left, right),
-        (1, left) if right.kind is Kind.GAUGE else (2, right),
-    )
+    plan = _sum(1, left, right)
+    operand, unit = (1, left) if right.kind is Kind.GAUGE else (2, right)
     kilopascals = size_factor(unit, as_unit("kPa", unit))
     is_derived = len(unit.powers) > 2  # as from rho * g * h
 
@@ -259,10 +256,8 @@ def alike(left: Unit, right: Unit, unit: Unit | None = None, test: Any = None) -
     target = unit or common_unit((left, right))
 
     def plan() -> UnitPlan:
-        first, second = (
-            SAME if angles.mix_as_floats(each, target) else rules.comparable(each, target)
-            for each in (left, right)
-        )
+        first = SAME if angles.mix_as_floats(left, target) else rules.comparable(left, target)
+        second = SAME if angles.mix_as_floats(right, target) else rules.comparable(right, target)
         converts = not first.factor == second.factor == 1
         warnings = angles.if_converted(left, right) if converts else ()
         return UnitPlan(target, first, second, 1.0, warnings)

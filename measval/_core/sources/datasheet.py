@@ -199,9 +199,8 @@ def _checked_sum(terms: list[Term]) -> list[Term]:
     parts = [term for term in terms if term.word.lower() in _PARTS]
     if len(parts) > 1 or (len(shares) > 1 and any(term.word != "of" for term in shares)):
         raise InputError('say what each share is of, as in "0.002% rdg + 0.0005% of range"')
-    if len(terms) > 1 and any(
-        _is_bare(term) and term.amount % 1 == 0 < term.amount for term in terms
-    ):
+    whole_numbers = (_is_bare(term) and term.amount % 1 == 0 < term.amount for term in terms)
+    if len(terms) > 1 and any(whole_numbers):
         raise InputError(
             'a bare whole number may be digits or units: say which, as in "0.05% + 2 digits" or '
             '"0.05% + 2 mV"'

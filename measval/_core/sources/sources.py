@@ -219,11 +219,9 @@ def _as_given(size: Size) -> Any:
 
 
 def _size_text(size: Size) -> str:
-    return repr(
-        _as_given(size)
-        if size.unit is None or size.of != "units"
-        else f"{size.amount} {size.unit.label}"
-    )
+    if size.unit is None or size.of != "units":
+        return repr(_as_given(size))
+    return repr(f"{size.amount} {size.unit.label}")
 
 
 def _read_limits(
@@ -402,9 +400,8 @@ def as_reading(nominal: Any, units: Any, argument: str = "nominal") -> Value:
         return value
     unit: Unit = as_unit(units, value.unit)
     # A calculated 0.75 is 75 %, whether or not its operands had units.
-    fraction = not (unit.dimensions or unit.is_angle) and (
-        hasattr(nominal, "_measval_value") or not value.is_exact
-    )
+    is_value = hasattr(nominal, "_measval_value") or not value.is_exact
+    fraction = is_value and not (unit.dimensions or unit.is_angle)
     return value.labelled(unit) if value.unit is NUMBER and not fraction else value.to(unit)
 
 

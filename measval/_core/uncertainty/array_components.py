@@ -43,9 +43,8 @@ class _component:
             if components.missing is not None:
                 result = np.where(components.missing, np.nan, result)
             whole = type(result) is np.ndarray and result.shape == components.shape
-            known[self.name] = (
-                read_only(result) if whole else np.broadcast_to(result, components.shape)
-            )
+            kept = read_only(result) if whole else np.broadcast_to(result, components.shape)
+            known[self.name] = kept
         return known[self.name]
 
 
@@ -80,9 +79,8 @@ class ArrayComponents:
         old, new = self._parts, Parts()
         lists = old.limits, old.systematic, old.precision
         arrays = iter(written([part[1] for parts in lists for part in parts]))
-        new.limits, new.systematic, new.precision = (
-            [(part[0], next(arrays), *part[2:]) for part in parts] for parts in lists
-        )
+        renewed = [[(part[0], next(arrays), *part[2:]) for part in parts] for parts in lists]
+        new.limits, new.systematic, new.precision = renewed
         new.sides, self._parts = old.sides, new
         return new
 

@@ -88,9 +88,8 @@ class _Expansion:
         for reading in space.inputs:
             for error in reading.errors:
                 by_estimate.setdefault(error.source.estimate, []).append((reading, error))
-        many = sum(len(reading.errors) > 0 for reading in space.inputs) > 1 and (
-            sum(len({e.source.id for _, e in uses}) for uses in by_estimate.values()) > _MANY
-        )
+        counts = (len({error.source.id for _, error in uses}) for uses in by_estimate.values())
+        many = sum(len(reading.errors) > 0 for reading in space.inputs) > 1 and sum(counts) > _MANY
         pools: dict[str, Uses] = {}
         by_source: dict[int, Uses] = {}
         for estimate, uses in by_estimate.items():

@@ -48,9 +48,8 @@ def factored_norm(
         at, columns = chain.entry_rows(local), local.indices
         before = np.zeros(local.nnz)
         for term in wide:
-            before += times(
-                term.coefficient[at], inner(term.chain, term.row_indices[at], (), columns)
-            )
+            products = inner(term.chain, term.row_indices[at], (), columns)
+            before += times(term.coefficient[at], products)
 
         def raised(derivatives: Array) -> Array:
             weights = np.where(derivatives < 0, below[columns], above[columns])
@@ -135,9 +134,8 @@ def _signed_sum(terms: list[FlatTerm], above: Array, below: Array) -> Array:
     negative = _entrywise(factors, lambda derivatives: np.minimum(derivatives, 0.0) ** 2)
     kept = chain.apply(positive, above) + chain.apply(negative, below)
     swapped = chain.apply(positive, below) + chain.apply(negative, above)
-    return np.asarray(
-        times(coefficient**2, np.where(coefficient < 0, swapped[row_indices], kept[row_indices]))
-    )
+    sums = np.where(coefficient < 0, swapped[row_indices], kept[row_indices])
+    return np.asarray(times(coefficient**2, sums))
 
 
 def _expanded_sum(terms: list[FlatTerm], weights: Array, power: int) -> tuple[Array, Array]:

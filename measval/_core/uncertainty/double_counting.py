@@ -54,9 +54,8 @@ def checked(
     if not marked:
         return components
     present = {each.id for each in singles}.union(*(space.key for space in spaces))
-    suspect = any(each.history.by_magnitude for each in marked.values()) or any(
-        not present.isdisjoint(record.spans) for _, record in _holders(marked.values())
-    )
+    overlaps = (not present.isdisjoint(record.spans) for _, record in _holders(marked.values()))
+    suspect = any(each.history.by_magnitude for each in marked.values()) or any(overlaps)
     if not (suspect or any(_overlapping(marked.values()))) or not (found := terms()):
         return components
     space = Space.union(term.basis.space for term in found)
@@ -107,11 +106,8 @@ def _scatter(rows: Rows, space: Space) -> Caveat | None:
 
     by_id = {each.id: each for each in space.inputs}
     for holder, record in _holders(space.with_history):
-        met = [
-            (by_id[origin], within_spans(spans, by_id[origin].size))
-            for origin, spans in record.spans.items()
-            if origin in by_id
-        ]
+        present = [(by_id[key], spans) for key, spans in record.spans.items() if key in by_id]
+        met = [(reading, within_spans(spans, reading.size)) for reading, spans in present]
         if met and meet(holder, through(met)):
             return _twice("both on readings and on a fit, from_samples or condense of them", holder)
     for one, other in dict.fromkeys(_overlapping(space.with_history)):
@@ -137,9 +133,8 @@ def _gains(rows: Rows, space: Space) -> Caveat | None:
             for error in reading.errors:
                 if error.source.id == number:
                     sizes[start : start + reading.size] = error.at(slice(None))[0]
-                    signs[start : start + reading.size] = np.sign(
-                        np.nan_to_num(reading.nominal)
-                    ).flat
+                    nominal = np.nan_to_num(reading.nominal)
+                    signs[start : start + reading.size] = np.sign(nominal).flat
         as_saved, as_gain = np.abs(rows @ sizes), np.abs(rows @ (sizes * signs))
         if (np.abs(as_saved - as_gain) > 1e-9 * norm(rows, np.abs(sizes))).any():
             return Caveat(

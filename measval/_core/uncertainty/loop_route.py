@@ -31,10 +31,8 @@ class _Summary:
     def __init__(self, reading: Input, positions: Array, derivatives: Array) -> None:
         self.reading, self.positions, self.derivatives = reading, positions, derivatives
         self._products: dict[tuple[int, int], list[float]] = {}
-        self.sums = [
-            [float(np.sum(derivatives * size)) for size in error.at(positions)]
-            for error in reading.errors
-        ]
+        sizes = (error.at(positions) for error in reading.errors)
+        self.sums = [[float(np.sum(derivatives * size)) for size in pair] for pair in sizes]
 
     def derivative(self, position: int) -> float:
         at = bisect_left(self.positions.data, position)
@@ -47,9 +45,8 @@ class _Summary:
         if found is None:
             both, mine, theirs = np.intersect1d(self.positions, other.positions, True, True)
             sizes = (error.at(both)[0] for error in self.reading.errors)
-            found = [
-                float((self.derivatives[mine] * s) @ (other.derivatives[theirs] * s)) for s in sizes
-            ]
+            first, second = self.derivatives[mine], other.derivatives[theirs]
+            found = [float((first * size) @ (second * size)) for size in sizes]
             if len(self._products) < _KEPT:
                 self._products[key] = found
         return found
@@ -86,9 +83,7 @@ def summarised_components(derivatives: ByReading, rows: list[Row]) -> ScalarComp
             taken = []
             for key, (_, position, derivative) in list(derivatives.items()):
                 if key[0] == reading.id:
-                    share = sum(
-                        weight * summary.derivative(position) for summary, _, weight in parts
-                    )
+                    share = sum(weight * each.derivative(position) for each, _, weight in parts)
                     derivatives[key] = reading, position, derivative + share
                     taken.append((position, share))
             for number, error in enumerate(reading.errors):

@@ -117,10 +117,8 @@ def _limits(
     if model in ("ptc", "gum"):
         dof = components.effective_dof
         t = handbook_t(dof) if model == "ptc" else student_t(dof, confidence)
-        return (
-            components.centre - t * components.standard,
-            components.centre + t * components.standard,
-        )
+        half_width = t * components.standard
+        return components.centre - half_width, components.centre + half_width
     scatter = handbook_t(components.dof) * components.precision
     join = hypot if model == "rss" else operator.add
     below, above = join(components.below, scatter), join(components.above, scatter)

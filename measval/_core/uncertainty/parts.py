@@ -91,10 +91,8 @@ class Parts:
             source, size, shift = error.source, error.half, error.centre
             half, centre = _NOTHING, None
             if size:
-                half = (
-                    scale * size,
-                    _sized(product, error.half_profile, reading, row_indices, products),
-                )
+                sizes = _sized(product, error.half_profile, reading, row_indices, products)
+                half = scale * size, sizes
             if shift:
                 own = _sized(product, error.centre_profile, reading, row_indices, products)
                 centre = scale * shift, own

@@ -64,11 +64,8 @@ def _by_reading(scale: float, gradient: Gradient, flat: dict[Any, float]) -> Sca
 
     def add(reading: Input, position: int, derivative: float) -> None:
         earlier = derivatives.get((reading.id, position))
-        derivatives[reading.id, position] = (
-            reading,
-            position,
-            derivative + (earlier[2] if earlier else 0.0),
-        )
+        total = derivative + (earlier[2] if earlier else 0.0)
+        derivatives[reading.id, position] = reading, position, total
 
     for key, derivative in flat.items():
         if type(key) is not tuple:
@@ -121,6 +118,5 @@ def _of_reduction(gradient: Gradient, derivatives: ByReading, rows: list[Row]) -
 
 
 def _picked(components: ArrayComponents, position: Any) -> ScalarComponents:
-    return ScalarComponents(
-        *[getattr(components, name).item(position) for name in ScalarComponents._fields]
-    )
+    arrays = (getattr(components, name) for name in ScalarComponents._fields)
+    return ScalarComponents(*[array.item(position) for array in arrays])

@@ -98,9 +98,8 @@ def scalar_components(
             source, half, centre, halves, centres = error
             if halves is not None or centres is not None:
                 half, centre = map(float, error.at(position))
-            term = _added(
-                terms, shared, source, half and derivative * half, centre and derivative * centre
-            )
+            half, centre = half and derivative * half, centre and derivative * centre
+            term = _added(terms, shared, source, half, centre)
             if source.estimate_shape:
                 number = _estimate_number(position, reading.shape, source.estimate_shape)
                 term.estimate = source.estimate, number
@@ -125,13 +124,10 @@ def scalar_components(
     b = hypot(*[term.standard for term in systematic])
     s = hypot(*[term.standard for term in precision])
     u = hypot(b, s)
-    dof, effective_dof = (
-        welch_satterthwaite(precision, s),
-        welch_satterthwaite(systematic + precision, u),
-    )
-    return ScalarComponents(
-        float(offset), float(middle), hypot(*below), hypot(*above), b, s, dof, u, effective_dof
-    )
+    dof = welch_satterthwaite(precision, s)
+    effective_dof = welch_satterthwaite(systematic + precision, u)
+    lower, upper = hypot(*below), hypot(*above)
+    return ScalarComponents(float(offset), float(middle), lower, upper, b, s, dof, u, effective_dof)
 
 
 def independent_components(derivatives: dict[Any, float], scale: float) -> ScalarComponents | None:

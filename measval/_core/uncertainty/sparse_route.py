@@ -70,9 +70,8 @@ def welch_satterthwaite_by_row(
         for block, matrix in rows.blocks():
             parts = _amplitudes(matrix, sizes[matrix.indices])
             parts /= np.repeat(total[block], chain.row_lengths(matrix))
-            grouped = chain.csr(
-                parts**2, estimates[matrix.indices], matrix.indptr, len(estimate_dofs)
-            )
+            columns = estimates[matrix.indices]
+            grouped = chain.csr(parts**2, columns, matrix.indptr, len(estimate_dofs))
             squares = grouped.data**2 / estimate_dofs[grouped.indices]
             shares[block] = chain.reduce_rows(np.add, squares, grouped)
     return np.where(total == 0, np.inf, 1 / shares)

@@ -52,15 +52,13 @@ def supply_strain(registry: Any) -> None:
     with _defining:
         if not any(_is_defined(word, registry) for word in STRAIN):
             registry.define(_STRAIN_LINE)
-            unit_definitions(registry).maps[-1].update(
-                {word: unit_definitions(registry)[word] for word in STRAIN}
-            )
+            definitions = unit_definitions(registry)
+            definitions.maps[-1].update({word: definitions[word] for word in STRAIN})
 
 
 def _is_defined(word: str, registry: Any) -> bool:
-    return word in defined_words(registry).get(word.lower(), ()) and word in unit_definitions(
-        registry
-    )
+    spellings = defined_words(registry).get(word.lower(), ())
+    return word in spellings and word in unit_definitions(registry)
 
 
 @cache

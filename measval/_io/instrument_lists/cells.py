@@ -111,9 +111,8 @@ def size_of(text: str, column: Column) -> float | str:
 def _ends(match: re.Match[str], column: Column) -> tuple[float | str, float | str]:
     """The two ends of a range or of signed limits. A unit after one of them belongs to both."""
     first, second = f"{match[1]} {match[2] or match[4]}", f"{match[3]} {match[4] or match[2]}"
-    low, high = (
-        size_of(re.sub(r"^([-+]) ", r"\1", end).strip(), column) for end in (first, second)
-    )
+    texts = (re.sub(r"^([-+]) ", r"\1", end).strip() for end in (first, second))
+    low, high = (size_of(each, column) for each in texts)
     return low, high
 
 
@@ -171,6 +170,5 @@ def looks_like_a_size(cell: Cell, title: str, unit: Unit | None) -> bool:
         return True
     if size.unit is None:
         return bool(size.amount % 1)
-    return not size.unit.dimensions or (
-        unit is not None and size.unit.dimensions == unit.dimensions
-    )
+    dimensions = size.unit.dimensions
+    return not dimensions or (unit is not None and dimensions == unit.dimensions)

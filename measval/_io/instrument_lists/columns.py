@@ -145,9 +145,8 @@ def _best_layout(table: Table, chosen: dict[str, str | None]) -> list[Layout]:
     rows = list(islice(table.rows(), _TITLE_ROWS))
     for start, (row, below) in enumerate(zip_longest(rows, rows[1:]), 1):
         titles = {number: cell.text for number, cell in row.cells.items()}
-        columns = _columns(
-            {n: text for n, text in titles.items() if row.cells[n].column == n}, chosen
-        )
+        own = {n: text for n, text in titles.items() if row.cells[n].column == n}
+        columns = _columns(own, chosen)
         tags = [row.cells[number] for number in columns if columns[number].role == "tag"]
         # If the tag's heading is merged downwards, other headings have two rows: "Range" over
         # "low".

@@ -124,9 +124,8 @@ def _readings(column: Any, instrument: Instrument) -> Any:
     except NotNumericError:
         raise InputError(f"it holds {column.dtype}, not readings") from None
     own = {source._source.id for source in instrument.sources}
-    if any(error.source.id in own for each in value.inputs() for error in each.errors) or any(
-        each.name == instrument.name for each in value.inputs()
-    ):
+    has_sources = any(error.source.id in own for each in value.inputs() for error in each.errors)
+    if has_sources or any(each.name == instrument.name for each in value.inputs()):
         raise InputError("it has been read already, and would have its errors twice")
     return value
 

@@ -60,13 +60,10 @@ def check_same(
 ) -> None:
     """Refuse a row that gives a standard another size than its first row gave it."""
     where = f"standard {standard!r} is {first.cell.text!r} in row {first.cell.row}"
-    bare = any(
-        term.of == "units" and not term.unit and term.amount for term in _terms(first.source)
-    )
-    if bare and not (
-        first.unit.dimensions == blank._unit.dimensions
-        and math.isclose(size_factor(first.unit, blank._unit), 1)
-    ):
+    terms = _terms(first.source)
+    bare = any(term.of == "units" and not term.unit and term.amount for term in terms)
+    comparable = first.unit.dimensions == blank._unit.dimensions
+    if bare and not (comparable and math.isclose(size_factor(first.unit, blank._unit), 1)):
         raise InputError(f"{where}, which is in other units: write its size with a unit there")
     check_fits(first.source, blank)
     pair = first.source, source
@@ -96,9 +93,8 @@ class ListReader:
         self._sizes = layout.of(*SIZES)
         self._rows = [self._own_cells(row) for row in layout.body() if not self._is_heading(row)]
         figures = [column.number for column in layout.of(*_FIGURES)]
-        self._marks = cells.decimal_marks(
-            row.cells[number] for row in self._rows for number in figures if number in row.cells
-        )
+        numeric = (row.cells[n] for row in self._rows for n in figures if n in row.cells)
+        self._marks = cells.decimal_marks(numeric)
         self._standards: dict[str, dict[Column, Standard]] = {}
         self._keys: Counter[str] = Counter()
         self._categories: dict[str, str] = {}
@@ -180,12 +176,11 @@ class ListReader:
         for cell, meaning in given[1:]:
             if meaning != given[0][1]:
                 first = given[0][0]
-                raise self._fault(
-                    cell.row,
-                    cell.column,
+                message = (
                     f"{channel.tag.text} has {cell.text!r} here, and {first.text!r} in row "
-                    f"{first.row}: make them alike, or give another channel a tag of its own",
+                    f"{first.row}: make them alike, or give another channel a tag of its own"
                 )
+                raise self._fault(cell.row, cell.column, message)
         return given[0][1] if given else None
 
     def _without_sources(self, channel: _Channel) -> Instrument:
@@ -222,10 +217,8 @@ class ListReader:
 
             return self._read(cell, step)
 
-        spans = (
-            self._agreed(channel, "range", span_of),
-            self._agreed(channel, "range high", span_to),
-        )
+        by_range = self._agreed(channel, "range", span_of)
+        spans = by_range, self._agreed(channel, "range high", span_to)
         if spans[0] and spans[1] and not math.isclose(spans[0], spans[1]):
             message = f"the span is {spans[0]:g}, but the ends of the range are {spans[1]:g} apart"
             raise self._fault(tag.row, self._by_role["range"].number, message)
@@ -334,9 +327,8 @@ class ListReader:
             for cell in (cell for row in channel.rows for cell in row.cells.values()):
                 column = self._layout.columns.get(cell.column)
                 title = column.title if column else ""
-                if cell.column in settled or not cells.looks_like_a_size(
-                    cell, title, made[tag]._unit
-                ):
+                unit = made[tag]._unit
+                if cell.column in settled or not cells.looks_like_a_size(cell, title, unit):
                     continue
                 settled.add(cell.column)
                 fix = f'pass columns={{{title!r}: "bias"}} to count it, or None to leave it out'

@@ -114,9 +114,8 @@ def frame_table(frame: Any) -> Table:
         yield row_of("of headings", (cell_of(h, "of headings", n) for n, h in enumerate(headings)))
         lines = zip(labels, frame.itertuples(index=False), frame.isna().to_numpy(), strict=True)
         for label, values, missing in lines:
-            row = row_of(
-                label, (cell_of(v, label, n) for n, v in enumerate(values) if not missing[n])
-            )
+            present = (cell_of(v, label, n) for n, v in enumerate(values) if not missing[n])
+            row = row_of(label, present)
             if row.cells:
                 yield row
 

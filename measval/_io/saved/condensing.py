@@ -124,9 +124,8 @@ def _condensed(values: list[Value], named: set[int] | None) -> list[Value]:
         if len(group) == 1 == group[0].size:
             continue
         try:
-            parts.append(
-                _replacement(group, _columns_of(group, space, columns), unit, named is None)
-            )
+            derivatives = _columns_of(group, space, columns)
+            parts.append(_replacement(group, derivatives, unit, named is None))
         except NotCondensableError as reason:
             if named is not None:
                 raise InputError(

@@ -104,10 +104,8 @@ def _input(record: Fields) -> Input:
     nominal = record.figure("nominal")
     shape = () if type(nominal) is float else nominal.shape
     profiles = [record.array(raw, "profiles") for raw in record.items("profiles")]
-    record.require(
-        all(shape and profile.shape == (nominal.size,) for profile in profiles),
-        "a profile must have one number for each element of an array",
-    )
+    fitting = all(shape and profile.shape == (nominal.size,) for profile in profiles)
+    record.require(fitting, "a profile must have one number for each element of an array")
 
     def profile(part: Fields, name: str) -> Array | None:
         return None if part.is_null(name) else profiles[part.whole(name, len(profiles))]
@@ -116,10 +114,8 @@ def _input(record: Fields) -> Input:
     for part in record.parts("errors", "source half half_profile centre centre_profile"):
         source, centre = part.link("source", "source"), part.number("centre")
         part.require(source.kind == "bias" or not centre, "a precision error has no centre")
-        part.require(
-            broadcasts(source.estimate_shape or (), shape),
-            "the source's 'estimate_shape' does not fit the input",
-        )
+        fitting = broadcasts(source.estimate_shape or (), shape)
+        part.require(fitting, "the source's 'estimate_shape' does not fit the input")
         sizes = profile(part, "half_profile"), profile(part, "centre_profile")
         errors.append(Error(source, part.number("half"), centre, *sizes))
     record.require(len({e.source.id for e in errors}) == len(errors), "it lists a source twice")
@@ -188,9 +184,8 @@ def _map(record: Fields) -> Basis:
     heights = [*(factor.shape[0] for factor in factors), space.size]
     widths = [math.prod(shape), *(factor.shape[1] for factor in factors)]
     record.require(heights == widths, "its shape, factors and layout do not fit one another")
-    record.require(
-        not (factors and isinstance(factors[-1], Running)), "its last factor must be a matrix"
-    )
+    ends_in_sums = factors and isinstance(factors[-1], Running)
+    record.require(not ends_in_sums, "its last factor must be a matrix")
     return Basis(space, tuple(factors), shape, record.id("id"))
 
 
@@ -206,9 +201,8 @@ def _term(part: Fields, shape: tuple[int, ...]) -> Term:
     basis = _whole(origin) if isinstance(origin, Input) else origin
     rows = None if part.is_null("rows") else part.positions("rows", basis.size)
     fits = broadcasts(basis.shape if rows is None else rows.shape, shape)
-    part.require(
-        fits and broadcasts(np.shape(derivative), shape), "it does not fit the value's shape"
-    )
+    fits = fits and broadcasts(np.shape(derivative), shape)
+    part.require(fits, "it does not fit the value's shape")
     return Term(basis, rows, *scaled(derivative))
 
 
@@ -252,9 +246,8 @@ def _definition(record: Fields) -> ErrorSource:
     lower, upper = sizes[0], sizes[-1]
     record.require(not (signed and (lower.sums or upper.sums)), "signed limits cannot be sums")
     if lower[1:3] == upper[1:3] and np.shape(lower.amount) == np.shape(upper.amount):
-        record.require(
-            not np.any(lower.amount > upper.amount), "its lower limit is above its upper"
-        )
+        in_order = not np.any(lower.amount > upper.amount)
+        record.require(in_order, "its lower limit is above its upper")
     definition: ErrorSource = object.__new__(Bias if source.kind == "bias" else Precision)
     unsigned = not record.flag("signed_gain") and source.shared and is_gain(sizes)
     return definition._become(source, sizes, unsigned)
@@ -262,9 +255,8 @@ def _definition(record: Fields) -> ErrorSource:
 
 def _instrument(record: Fields) -> Instrument:
     arguments = record.text("name"), _linked_unit(record), record.links("definitions", "definition")
-    steps: dict[str, Any] = {
-        n: None if record.is_null(n) else record.number(n) for n in ("full_scale", "resolution")
-    }
+    names = "full_scale", "resolution"
+    steps: dict[str, Any] = {n: None if record.is_null(n) else record.number(n) for n in names}
     description = record.text("description")
     try:
         return Instrument(*arguments, **steps, description=description)
@@ -274,13 +266,11 @@ def _instrument(record: Fields) -> Instrument:
 
 def _fit(record: Fields) -> Fit:
     x = [as_value(_measured(part)) for part in record.parts("x", _MEASURED)]
-    y, parameters = (
-        as_value(_measured(record.part(name, _MEASURED))) for name in ("y", "parameters")
-    )
+    y = as_value(_measured(record.part("y", _MEASURED)))
+    parameters = as_value(_measured(record.part("parameters", _MEASURED)))
     part = record.part("scatter", "indices dof estimate")
-    scatter = Scatter(
-        part.array(part.raw["indices"], "indices"), part.number("dof"), part.id("estimate")
-    )
+    indices = part.array(part.raw["indices"], "indices")
+    scatter = Scatter(indices, part.number("dof"), part.id("estimate"))
     rows = [each.array for each in (*x, y)] + [scatter.indices]
     record.require(
         y.ndim == parameters.ndim == 1
@@ -302,9 +292,8 @@ def _fit(record: Fields) -> Fit:
     model = record.part("model", "function units fitted constants")
     units = [_linked_unit(each) for each in model.parts("units", "unit")]
     fitted = model.array(model.raw["fitted"], "fitted")
-    model.require(
-        (len(units), fitted.shape) == (*parameters.shape, y.shape), "it does not fit its points"
-    )
+    fitting = (len(units), fitted.shape) == (*parameters.shape, y.shape)
+    model.require(fitting, "it does not fit its points")
     model.require(callable(model.raw["function"]), "'function' must name the model")
     guess = list(map(exact, parameters.nominal, units))
     fit = Fit(Model(model.raw["function"], given, y, guess), given, y, *state, name)

@@ -195,10 +195,7 @@ def _measured(measured: Measured, link: Link) -> Record:
     value = measured._measval_value()
     if value.is_scalar:
         derivatives = flatten(value.derivatives).items()
-        terms = [
-            _scalar_term(key, derivative and derivative * value.scale, link)
-            for key, derivative in derivatives
-        ]
+        terms = [_scalar_term(key, each and each * value.scale, link) for key, each in derivatives]
     else:
         terms = [_array_term(term, link) for term in value.derivatives.terms]
     return {"nominal": value.nominal, "unit": _unit_link(value.unit, link), "terms": terms}

@@ -184,12 +184,10 @@ class Differences:
         turn = np.abs(above.derivative - below.derivative)
         kink = wanted & below.converged & above.converged
         kink &= turn > 4 * (below.error + above.error + 8 * (below.rounding + above.rounding))
-        kink &= (
-            np.abs((above.derivative + below.derivative) / 2 - best.derivative) <= 4 * best.error
-        )
-        steeper = above.updated(
-            np.abs(below.derivative) > (1 + 1e-6) * np.abs(above.derivative), below
-        )
+        midway = (above.derivative + below.derivative) / 2
+        kink &= np.abs(midway - best.derivative) <= 4 * best.error
+        below_is_steeper = np.abs(below.derivative) > (1 + 1e-6) * np.abs(above.derivative)
+        steeper = above.updated(below_is_steeper, below)
         smooth = np.where(below.converged, below.derivative, above.derivative)
         on_jump = wanted & (below.converged != above.converged)
         return best.updated(kink, steeper), np.where(on_jump, smooth, np.nan)

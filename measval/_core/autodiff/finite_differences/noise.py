@@ -37,9 +37,8 @@ class Trend(NamedTuple):
 
     @property
     def usable(self) -> Array:
-        return np.asarray(
-            np.isfinite(self.error) & (self.error <= _USABLE * np.abs(self.derivative))
-        )
+        is_small = self.error <= _USABLE * np.abs(self.derivative)
+        return np.asarray(np.isfinite(self.error) & is_small)
 
 
 def level_sides(around: SamplePoints, wanted: Array, moving: Array) -> tuple[Array, Array]:
@@ -51,9 +50,8 @@ def level_sides(around: SamplePoints, wanted: Array, moving: Array) -> tuple[Arr
     if not wanted.any():
         return wanted, wanted
     alone = around.most(np.ones(len(moving)), moving) == 0
-    distance = np.where(
-        alone, np.maximum(WIDE * around.size, _LEAST_DISTANCE), _USUAL * around.size
-    )
+    far = np.maximum(WIDE * around.size, _LEAST_DISTANCE)
+    distance = np.where(alone, far, _USUAL * around.size)
     changes = np.array([around.change(sign * distance, wanted) for sign in (1, -1)])
     same = around.is_faint(changes)
     one = wanted & same.any(axis=0)
@@ -84,9 +82,8 @@ def past_quantisation(
     # A result that is held at a limit stays level, however it is rounded beyond that.
     quantised = (jump > 0) & ~(plateau & (np.abs(departure.miss) > 20 * jump))
     steepest = np.abs(tangent.derivative) + np.abs(departure.miss / departure.offset)
-    trend = find_trend(
-        around, jump, np.minimum(8 * jump / steepest, np.abs(departure.offset)), quantised
-    )
+    start = np.minimum(8 * jump / steepest, np.abs(departure.offset))
+    trend = find_trend(around, jump, start, quantised)
     apart = np.abs(trend.derivative - tangent.derivative)
     size = np.abs(trend.derivative)
     wrong = quantised & ~((apart <= 0.04 * size) & (apart + trend.error <= 0.12 * size))
@@ -97,9 +94,8 @@ def past_quantisation(
     # It is not noise either if f changes regime on one side, or wraps around as an angle does.
     wrong &= ~(unsure & ~level & (jump > np.where(one_sided, _SMALL_JUMP, 1) * np.abs(around.y)))
     # With a warning, a rough trend is better than a derivative that is known to be wrong.
-    rough = np.where(
-        level, ~steps & np.isfinite(trend.error), refuted & ~one_sided & (size > trend.error)
-    )
+    if_sloping = refuted & ~one_sided & (size > trend.error)
+    rough = np.where(level, ~steps & np.isfinite(trend.error), if_sloping)
     taken = wrong & (trend.usable | rough)
     return np.where(taken, trend.derivative, tangent.derivative), wrong & unsure
 
@@ -118,9 +114,8 @@ def find_departure(
     distance = np.fmin(straight, np.maximum(usual, 4 * tangent.step))
     wanted = wanted & (distance > tangent.step)
     # Rounding to a power of two lets the attributes of an object share their calls.
-    distance = (
-        _USUAL * around.size * np.exp2(np.round(np.log2(around.most(distance / usual, wanted))))
-    )
+    power_of_two = np.exp2(np.round(np.log2(around.most(distance / usual, wanted))))
+    distance = _USUAL * around.size * power_of_two
     for shrink in (1, 8, 64):
         excess = np.zeros(len(wanted))
         for sign in (1, -1):
@@ -276,9 +271,8 @@ def is_rounded(around: SamplePoints, wanted: Array) -> Array:
     small = least <= np.where(count > 1, 0.1, 1e-3) * y
     decimal = (places > 0.5) & (np.abs(places - np.round(places)) < 1e-6)
     # Many heights may also come from a slope that begins after one constant stretch.
-    beside = [
-        around.change(1.00002 * WIDE * PLACES[k] * around.size, wanted)[wanted] for k in (2, -4)
-    ]
+    offsets = [1.00002 * WIDE * PLACES[k] * around.size for k in (2, -4)]
+    beside = [around.change(offset, wanted)[wanted] for offset in offsets]
     treads = (np.abs(np.transpose(beside) - changes[:, [2, -4]]) <= FAINT * y).any(axis=1)
     found = np.zeros(len(wanted), bool)
     found[wanted] = treads & (count[:, 0] >= 8) | (even & (small | decimal))[:, 0]

@@ -124,9 +124,8 @@ def _suits_blocks(made: Expression, operands: tuple[Numeric, ...]) -> bool:
     """
     last = operands[-1]
     whole = type(last) is float or (last.shape == made.shape and all(getattr(last, "strides", ())))
-    return (whole or made.function is not np.power) and all(
-        type(x) is not np.ndarray or x.ndim == 1 or x.flags.c_contiguous for x in operands
-    )
+    in_order = (type(x) is not np.ndarray or x.ndim == 1 or x.flags.c_contiguous for x in operands)
+    return (whole or made.function is not np.power) and all(in_order)
 
 
 def calculated(function: Callable[..., Any], *operands: Numeric) -> Numeric:

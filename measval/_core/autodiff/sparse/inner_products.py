@@ -85,9 +85,7 @@ def _entries(factors: list[Sparse], rows: Array, columns: Array, budget: int) ->
     height = np.int64(right.shape[0])
     pairs, back = np.unique(rows * height + columns, return_inverse=True)
     sides = [(left, pairs // height), (right, pairs % height)]
-    costs = [
-        chain.row_lengths(matrix)[row_indices].sum(dtype=np.int64) for matrix, row_indices in sides
-    ]
+    costs = [chain.row_lengths(matrix)[picked].sum(dtype=np.int64) for matrix, picked in sides]
     if min(costs) > budget:
         raise NotFactorableError
     (short, row_indices), (long, partners) = sides if costs[0] <= costs[1] else sides[::-1]

@@ -39,14 +39,11 @@ def _as_markdown(text: str) -> str:
 
 def markdown_table(grid: Grid) -> str:
     (headings, *rows), widths = grid.padded(_as_markdown)
-    rule = [
-        "-" * (width - 1) + (":" if right else "-")
-        for width, right in zip(widths, grid.numeric, strict=True)
-    ]
+    columns = zip(widths, grid.numeric, strict=True)
+    rule = ["-" * (width - 1) + (":" if right else "-") for width, right in columns]
     body = "\n".join(f"| {' | '.join(row)} |" for row in (headings, rule, *rows))
-    return "\n\n".join(
-        [f"**{_as_markdown(grid.title).strip()}**", body, *map(_as_markdown, grid.notes)]
-    )
+    title = f"**{_as_markdown(grid.title).strip()}**"
+    return "\n\n".join([title, body, *map(_as_markdown, grid.notes)])
 
 
 def _csv_cell(value: Any) -> Any:

@@ -265,10 +265,8 @@ def _is_torque_in_pounds(first: Term, second: Term) -> bool:
 def _is_no_product(first: Term, second: Term, leads: bool, registry: Any) -> bool:
     """Whether two words side by side are more likely one unit, or a unit and a remark."""
     one, other = (dimensions_of([Term(term.word)], registry) for term in (first, second))
-    names = {
-        *known_meaning(first.word, registry).powers,
-        *known_meaning(second.word, registry).powers,
-    }
+    meanings = (known_meaning(term.word, registry) for term in (first, second))
+    names = {name for meaning in meanings for name in meaning.powers}
     if "degree" in names and "[temperature]" in (*one, *other):
         return True
     if second.join == "(" and first.power * second.power > 0:  # "mm (in)", "V (peak)"

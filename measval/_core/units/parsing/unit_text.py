@@ -73,10 +73,8 @@ def _read_typed(text: str, registry: Any) -> lookup.Meaning:
             'that; if not, use brackets, as in "J/(kg*K)"'
         )
     ambiguities += lookup.ambiguities_in_context(terms, registry)
-    return lookup.Meaning(
-        _finished(lookup.powers_of(terms, registry), registry),
-        ambiguities[0] if ambiguities else None,
-    )
+    powers = _finished(lookup.powers_of(terms, registry), registry)
+    return lookup.Meaning(powers, ambiguities[0] if ambiguities else None)
 
 
 def _without_phrases(text: str, registry: Any) -> str:
@@ -115,11 +113,8 @@ def _separated(word: str, after: str, registry: Any) -> str:
         if digit in powers and word not in stock_words():
             return f"{base}^{digit} {_separated(rest, after, registry) if rest else ''}"
     stem, _, qualifier = word.rpartition("_")
-    if (
-        stem
-        and qualifier.lower() in vocabulary.PRESSURE_QUALIFIERS
-        and lookup.is_sure(stem, registry)
-    ):
+    is_qualified = stem and qualifier.lower() in vocabulary.PRESSURE_QUALIFIERS
+    if is_qualified and lookup.is_sure(stem, registry):
         return f"{stem} {qualifier}" if _is_pressure([Term(stem)], registry) else word
     if after.lstrip().startswith(("^-", "**-", "⁻")) and lookup.meaning_of(word, registry) is None:
         # In the style of "Wm-2", any two symbols may be run together.
@@ -200,9 +195,8 @@ def _with_pressures_qualified(terms: list[Term], registry: Any) -> list[Term]:
 
 def _pressure_stem(terms: list[Term], registry: Any) -> str:
     def size(terms: list[Term]) -> float:
-        return float(
-            registry.get_root_units(registry.UnitsContainer(lookup.powers_of(terms, registry)))[0]
-        )
+        container = registry.UnitsContainer(lookup.powers_of(terms, registry))
+        return float(registry.get_root_units(container)[0])
 
     if all(lookup.is_sure(term.word, registry) and abs(term.power) < 4 for term in terms):
         # hPa and mbar are of one size.
