@@ -14,7 +14,7 @@ from measval._core.autodiff.jacobian import Jacobian, of_reading
 from measval._core.autodiff.joining import lifted
 from measval._core.autodiff.lazy.nominals import as_array
 from measval._core.uncertainty.routes import Components, components_of_array, components_of_scalar
-from measval._core.units.conversion import Conversion, conversion
+from measval._core.units.conversions import Conversion, conversion
 from measval._core.units.unit import NUMBER, Unit
 
 

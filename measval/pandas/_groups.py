@@ -20,7 +20,7 @@ from measval._core.numpy.shapes import indexed
 from measval._core.ops.arithmetic import as_number, with_factor
 from measval._core.ops.chain_rule import checked_chain
 from measval._core.units import rules
-from measval._core.units.conversion import difference_unit
+from measval._core.units.conversions import difference_unit
 from measval._core.units.unit import NUMBER, Unit
 from measval._core.value import Value
 from measval._errors import UnitError, UnsupportedError

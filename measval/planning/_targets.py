@@ -15,7 +15,7 @@ from measval._core.sources.sizes import Channel, Readings, as_meant, read_size, 
 from measval._core.text.escaping import for_console
 from measval._core.text.rounding import significant
 from measval._core.text.table import table_digits
-from measval._core.units.conversion import difference_unit
+from measval._core.units.conversions import difference_unit
 from measval._core.units.unit import Unit
 from measval._errors import InputError, UnsupportedError
 from measval.planning._rescaling import Rescaler, averaged_error, scaled_error, scaling

@@ -14,7 +14,7 @@ from measval._core.number.measured import Measured, wrap
 from measval._core.ops.coercion import as_value
 from measval._core.text.escaping import as_plot_text
 from measval._core.text.table import with_unit
-from measval._core.units.conversion import conversion, difference_unit
+from measval._core.units.conversions import conversion, difference_unit
 from measval._core.units.unit import NUMBER, Unit, as_unit
 from measval._core.value import Value, exact
 from measval._errors import InputError, UnsupportedError

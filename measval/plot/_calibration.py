@@ -7,7 +7,7 @@ import numpy as np
 from measval._core.choices import Model
 from measval._core.number.measured import Measured, wrap
 from measval._core.uncertainty.models import chosen_model
-from measval._core.units.conversion import difference_unit, size_factor
+from measval._core.units.conversions import difference_unit, size_factor
 from measval._core.value import exact
 from measval._errors import UnsupportedError
 from measval.plot._axes import axes_or_new, axis_label, on_axis

@@ -11,7 +11,7 @@ from measval._core.number.measured import Measured, wrap
 from measval._core.ops.coercion import as_value
 from measval._core.text.escaping import as_plot_text
 from measval._core.uncertainty.models import chosen_model
-from measval._core.units.conversion import difference_unit
+from measval._core.units.conversions import difference_unit
 from measval._core.units.unit import NUMBER, as_quantity
 from measval._core.value import Value, exact
 from measval._errors import InputError

@@ -8,7 +8,7 @@ import numpy as np
 from measval._analysis.conformance import Conformance
 from measval._core.number.measured import Measured
 from measval._core.text.escaping import as_plot_text
-from measval._core.units.conversion import conversion
+from measval._core.units.conversions import conversion
 from measval._errors import InputError, UnsupportedError
 from measval.plot._axes import axes_or_new, label_density, on_axis
 from measval.plot._series import interval_of

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from measval._core.units.conversion import conversion
+from measval._core.units.conversions import conversion
 from measval._errors import InputError, UnsupportedError
 from measval.plot._axes import axes_or_new, label_density, on_axis
 

@@ -9,7 +9,7 @@ from measval._core.budget.budget import Budget, Row, make_budget, percent, size_
 from measval._core.budget.grouping import InputLabels
 from measval._core.choices import Model
 from measval._core.text.table import Cell, Table, from_rows
-from measval._core.units.conversion import difference_unit
+from measval._core.units.conversions import difference_unit
 from measval.report._contents import Result
 
 # With more points than this, only the budget of the largest U is given.

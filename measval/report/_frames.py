@@ -17,7 +17,7 @@ from measval._core.number.measured import Measured, wrap
 from measval._core.ops.coercion import as_value, defers
 from measval._core.text.formatting import document_text
 from measval._core.text.table import Cell, Number, Table, with_unit
-from measval._core.units.conversion import difference_unit
+from measval._core.units.conversions import difference_unit
 from measval._errors import InputError
 from measval.report._method import U_NOTE, uncertainty_in_words
 from measval.report._results import MOST_ELEMENTS, split_columns, stated_cells

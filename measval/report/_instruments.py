@@ -10,7 +10,7 @@ from measval._core.budget.budget import MOST_ROWS
 from measval._core.budget.grouping import InputKey, InputLabels, input_key
 from measval._core.text.rounding import significant
 from measval._core.text.table import Cell, Table, dof_cell, figure, from_rows, table_digits
-from measval._core.units.conversion import difference_unit, size_factor
+from measval._core.units.conversions import difference_unit, size_factor
 from measval._core.units.unit import Unit
 
 

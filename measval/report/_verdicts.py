@@ -12,7 +12,7 @@ from measval._core.number.measured import Measured
 from measval._core.text.rounding import to_match
 from measval._core.text.table import Cell, Number, Table, from_rows
 from measval._core.uncertainty.models import current_options
-from measval._core.units.conversion import difference_unit
+from measval._core.units.conversions import difference_unit
 from measval.report._contents import Verdict
 from measval.report._method import uncertainty_in_words
 from measval.report._results import split_columns, stated_cells

@@ -11,7 +11,7 @@ from measval._core.ops.coercion import in_common_unit
 from measval._core.sources.labels import check_same_rows
 from measval._core.sources.sizes import Size, read_size
 from measval._core.sources.sources import Precision
-from measval._core.units.conversion import difference_unit, size_factor
+from measval._core.units.conversions import difference_unit, size_factor
 from measval._core.units.unit import NUMBER, Unit
 from measval._errors import InputError, UnitError
 

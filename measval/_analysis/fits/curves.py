@@ -21,7 +21,7 @@ from measval._core.number.measured import wrap
 from measval._core.numpy.shapes import indexed
 from measval._core.ops.coercion import as_value, in_unit
 from measval._core.ops.sensitivity import sensitivity
-from measval._core.units.conversion import difference_unit, in_one_registry
+from measval._core.units.conversions import difference_unit, in_one_registry
 from measval._core.units.unit import Unit, combined, interned
 from measval._core.value import Value, build, exact, of_input
 from measval._errors import InputError, RangeError, UnitError

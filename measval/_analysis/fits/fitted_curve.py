@@ -25,7 +25,7 @@ from measval._core.sources.labels import check_same_rows
 from measval._core.sources.sizes import profiled
 from measval._core.text.formatting import document_text
 from measval._core.text.table import Cell, Table
-from measval._core.units.conversion import difference_unit
+from measval._core.units.conversions import difference_unit
 from measval._core.units.unit import NUMBER, Unit
 from measval._core.value import Value, build, exact, of_input
 from measval._errors import UnitError, UnsupportedError

@@ -7,7 +7,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from measval._analysis.error_factor import error_factor
+from measval._analysis.covariance_factor import error_factor
 from measval._analysis.fits.curves import Curve, Model, Polynomial, mixed
 from measval._analysis.fits.fitted_curve import Fit, Scatter, predictors_of, weighted_problem
 from measval._analysis.fits.least_squares import Problem, Solution, lowest, parameter_errors, solved
@@ -23,7 +23,7 @@ from measval._core.numpy.shapes import indexed
 from measval._core.ops.coercion import as_value
 from measval._core.sources.labels import check_same_rows, labels_of, places_of
 from measval._core.sources.sources import checked_text
-from measval._core.units.conversion import difference_unit
+from measval._core.units.conversions import difference_unit
 from measval._core.units.unit import NUMBER, Unit
 from measval._core.value import Value, build, exact, of_input
 from measval._errors import InputError, UnitError, UnsupportedError

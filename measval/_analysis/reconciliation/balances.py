@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from measval._analysis.error_factor import (
+from measval._analysis.covariance_factor import (
     DENSE,
     at_common_value,
     datasheet_sources,

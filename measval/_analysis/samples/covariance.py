@@ -16,7 +16,7 @@ from measval._core.ops.coercion import as_value
 from measval._core.sources.labels import labels_of, places_of
 from measval._core.sources.sources import checked_dof, checked_text
 from measval._core.units import rules
-from measval._core.units.conversion import conversion, difference_unit
+from measval._core.units.conversions import conversion, difference_unit
 from measval._core.units.unit import NUMBER
 from measval._core.value import Value, build, exact, of_input
 from measval._errors import InputError, UnitError, UnsupportedError

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from measval._callables.arguments import Nest, Path, everything
 from measval._core.ops.coercion import as_value
 from measval._core.sources.sources import as_reading
-from measval._core.units.conversion import is_in_radians
+from measval._core.units.conversions import is_in_radians
 from measval._core.units.unit import Unit, as_unit, interned
 from measval._core.value import Value
 from measval._errors import InputError, UnitError

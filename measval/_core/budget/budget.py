@@ -28,7 +28,7 @@ from measval._core.choices import Model
 from measval._core.text.formatting import document_text
 from measval._core.text.table import Cell, Number, Table, figure, limit_columns, with_unit
 from measval._core.uncertainty.models import chosen_model, larger_side
-from measval._core.units.conversion import difference_unit
+from measval._core.units.conversions import difference_unit
 from measval._core.value import Value
 from measval._errors import InputError
 

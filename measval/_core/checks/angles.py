@@ -13,7 +13,7 @@ import math
 from bisect import bisect
 from functools import lru_cache
 
-from measval._core.units.conversion import is_in_radians
+from measval._core.units.conversions import is_in_radians
 from measval._core.units.unit import Unit, combined, interned
 from measval._warnings import warn_of_units
 

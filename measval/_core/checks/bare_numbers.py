@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from measval._core.units.conversion import root_factor
+from measval._core.units.conversions import root_factor
 from measval._core.units.unit import NUMBER, Kind, Unit, interned
 from measval._core.value import Value
 from measval._errors import UnitError

@@ -16,7 +16,7 @@ from measval._core.sources.sources import (
     checked_sources,
     checked_text,
 )
-from measval._core.units.conversion import conversion
+from measval._core.units.conversions import conversion
 from measval._core.units.unit import as_unit
 from measval._errors import InputError
 

@@ -32,7 +32,7 @@ from measval._core.sources.sources import ErrorSource, as_reading
 from measval._core.uncertainty import models
 from measval._core.uncertainty.models import chosen_model
 from measval._core.uncertainty.routes import Components, components_of_scalar
-from measval._core.units.conversion import difference_unit
+from measval._core.units.conversions import difference_unit
 from measval._core.units.unit import NUMBER, as_quantity, as_unit
 from measval._core.value import Value
 from measval._errors import TooLargeError

@@ -11,7 +11,7 @@ from measval._core.ops.arithmetic import add, chosen, divide, multiply, subtract
 from measval._core.ops.chain_rule import checked_chain, scalar_chain
 from measval._core.ops.coercion import as_value, in_common_unit, in_unit
 from measval._core.units import rules
-from measval._core.units.conversion import difference_unit
+from measval._core.units.conversions import difference_unit
 from measval._core.units.unit import Unit
 from measval._core.value import Value, build, exact
 from measval._errors import InputError

@@ -10,7 +10,7 @@ from measval._core.numpy.linalg import matmul, transposed
 from measval._core.numpy.new_arrays import unit_product, with_units
 from measval._core.numpy.shapes import indexed, joined, moved
 from measval._core.ops.coercion import as_value
-from measval._core.units.conversion import difference_unit
+from measval._core.units.conversions import difference_unit
 from measval._core.units.unit import NUMBER, Unit
 from measval._core.value import Value, build, exact
 from measval._errors import InputError

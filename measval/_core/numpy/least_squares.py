@@ -13,7 +13,7 @@ from measval._core.numpy.shapes import moved
 from measval._core.ops.arithmetic import subtract, with_factor
 from measval._core.ops.coercion import as_value
 from measval._core.units import rules
-from measval._core.units.conversion import difference_unit
+from measval._core.units.conversions import difference_unit
 from measval._core.value import Value, build, exact
 from measval._warnings import LinearizationWarning, warn
 

@@ -10,7 +10,7 @@ from measval._core.checks.bare_numbers import ratio_scale
 from measval._core.numpy.shapes import indexed, moved
 from measval._core.ops.arithmetic import divide, subtract
 from measval._core.ops.coercion import as_value, in_common_unit, plain_array
-from measval._core.units.conversion import in_one_registry, is_in_radians
+from measval._core.units.conversions import in_one_registry, is_in_radians
 from measval._core.units.unit import NUMBER, Unit, combined, interned
 from measval._core.value import Value, build, exact
 from measval._warnings import UnitWarning, warn

@@ -16,7 +16,7 @@ from measval._core.numpy.shapes import indexed, joined, moved
 from measval._core.ops.arithmetic import add, as_number, divide, multiply
 from measval._core.ops.coercion import as_value
 from measval._core.units import rules
-from measval._core.units.conversion import Conversion, difference_unit, size_factor
+from measval._core.units.conversions import Conversion, difference_unit, size_factor
 from measval._core.units.unit import NUMBER, Kind, Unit
 from measval._core.value import Value, build, exact
 from measval._errors import InputError, UnitError, UnsupportedError

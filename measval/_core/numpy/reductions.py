@@ -14,7 +14,7 @@ from measval._core.ops.arithmetic import as_number, divide, multiply, subtract, 
 from measval._core.ops.chain_rule import checked_chain
 from measval._core.ops.coercion import as_value, in_unit
 from measval._core.units import rules
-from measval._core.units.conversion import difference_unit
+from measval._core.units.conversions import difference_unit
 from measval._core.units.unit import Unit
 from measval._core.value import Value, build, exact
 from measval._errors import DivisionError, InputError, UnitError

@@ -18,7 +18,7 @@ from measval._core.ops.chain_rule import Rule
 from measval._core.ops.coercion import as_value, in_unit, tolerance_in
 from measval._core.ops.unit_plans import number_to_number
 from measval._core.units import rules
-from measval._core.units.conversion import difference_unit
+from measval._core.units.conversions import difference_unit
 from measval._core.units.unit import NUMBER, Kind, Unit, as_unit
 from measval._core.value import Value, build, exact
 from measval._errors import InputError, UnitError

@@ -20,7 +20,7 @@ from measval._core.ops.chain_rule import Rule, apply, as_floats_do, scalar_chain
 from measval._core.ops.coercion import in_common_unit
 from measval._core.ops.unit_plans import UnitRule, follow
 from measval._core.uncertainty import models
-from measval._core.units.conversion import Conversion
+from measval._core.units.conversions import Conversion
 from measval._core.units.unit import NUMBER, Unit
 from measval._core.value import Value, exact
 from measval._warnings import LinearizationWarning, warn

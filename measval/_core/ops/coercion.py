@@ -16,7 +16,7 @@ from measval._core.autodiff.joining import concatenated, packed
 from measval._core.autodiff.lazy.nominals import copied
 from measval._core.checks.row_labels import noting_labels
 from measval._core.ops.unit_plans import alike, common_unit, follow
-from measval._core.units.conversion import size_factor
+from measval._core.units.conversions import size_factor
 from measval._core.units.unit import NUMBER, Unit, as_unit
 from measval._core.value import Value, exact
 from measval._errors import InputError, UnitError, UnsupportedError

@@ -6,7 +6,7 @@ from typing import Any
 
 from measval._compat.pint_internals import Definitions
 from measval._core.ops.unit_plans import UnitPlan, UnitRule
-from measval._core.units.conversion import SAME
+from measval._core.units.conversions import SAME
 from measval._core.units.unit import NUMBER, Unit, remember
 from measval._core.value import exact
 from measval._errors import UnitError

@@ -14,7 +14,7 @@ import numpy as np
 from measval._core.arrays import highest, lowest
 from measval._core.checks import angles, bare_numbers
 from measval._core.units import rules
-from measval._core.units.conversion import SAME, Conversion, conversion, is_in_radians, size_factor
+from measval._core.units.conversions import SAME, Conversion, conversion, is_in_radians, size_factor
 from measval._core.units.unit import NUMBER, Kind, Unit, as_unit, interned
 from measval._core.value import Value, exact
 from measval._errors import UnitError

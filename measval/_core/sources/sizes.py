@@ -12,7 +12,7 @@ from measval._core.autodiff.lazy.blocks import written
 from measval._core.autodiff.lazy.expression import lazily
 from measval._core.autodiff.lazy.nominals import is_finite
 from measval._core.ops.coercion import as_value
-from measval._core.units.conversion import (
+from measval._core.units.conversions import (
     SAME,
     Conversion,
     conversion,

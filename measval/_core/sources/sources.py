@@ -18,7 +18,7 @@ from measval._core.choices import Distribution, ErrorKind
 from measval._core.ops.coercion import as_value, plain_array
 from measval._core.sources.labels import aligned, axes_of
 from measval._core.sources.sizes import Channel, Size, as_meant, check_order, factor_for, read_size
-from measval._core.units.conversion import difference_unit, root_factor
+from measval._core.units.conversions import difference_unit, root_factor
 from measval._core.units.unit import NUMBER, Tell, Unit, as_quantity, as_unit
 from measval._core.value import Value
 from measval._errors import InputError, UnsupportedError

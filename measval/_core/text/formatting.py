@@ -47,7 +47,7 @@ from measval._core.text.table_formats.simple import CLASSES, as_html
 from measval._core.uncertainty import models
 from measval._core.uncertainty.models import current_options, options
 from measval._core.uncertainty.routes import Components
-from measval._core.units.conversion import difference_unit
+from measval._core.units.conversions import difference_unit
 from measval._core.units.unit import Unit
 from measval._core.value import Value
 from measval._errors import InputError, TooLargeError

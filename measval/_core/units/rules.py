@@ -3,7 +3,7 @@
 from functools import lru_cache
 from typing import NamedTuple
 
-from measval._core.units.conversion import (
+from measval._core.units.conversions import (
     SAME,
     Conversion,
     conversion,

@@ -11,7 +11,7 @@ from measval._compat.extras import require
 from measval._core.number.instrument import Instrument
 from measval._core.ops.coercion import NotNumericError, as_value
 from measval._core.sources.sources import checked_text
-from measval._core.units.conversion import conversion, difference_unit, size_factor
+from measval._core.units.conversions import conversion, difference_unit, size_factor
 from measval._core.units.unit import Kind, Unit, as_unit
 from measval._errors import InputError, MeasvalError, TooLargeError, UnitError, UnsupportedError
 from measval._io.instrument_lists.columns import checked_columns, find_layout, folded

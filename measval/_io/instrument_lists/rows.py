@@ -13,7 +13,7 @@ import numpy as np
 from measval._core.number.instrument import Instrument
 from measval._core.sources.sizes import Channel
 from measval._core.sources.sources import Bias, Precision
-from measval._core.units.conversion import size_factor
+from measval._core.units.conversions import size_factor
 from measval._core.units.unit import Unit, as_unit
 from measval._errors import InputError
 from measval._io.instrument_lists import cells as cells

@@ -19,7 +19,7 @@ from measval._core.autodiff.sparse import chain
 from measval._core.autodiff.sparse.chain import Sparse
 from measval._core.number.measured import Measured, wrap
 from measval._core.ops.coercion import as_value
-from measval._core.units.conversion import difference_unit
+from measval._core.units.conversions import difference_unit
 from measval._core.units.unit import NUMBER, Unit
 from measval._core.value import Value, build, of_input
 from measval._errors import InputError, UnsupportedError

@@ -21,7 +21,7 @@ from measval._core.number.instrument import Instrument
 from measval._core.number.measured import Measured, wrap
 from measval._core.sources.sizes import Size
 from measval._core.sources.sources import ErrorSource
-from measval._core.units.conversion import root_factor
+from measval._core.units.conversions import root_factor
 from measval._core.units.unit import NUMBER, Unit, stored_unit
 from measval._errors import InputError, MeasvalError
 from measval._io.saved.fields import id_text
