@@ -62,7 +62,7 @@ def _always(message: str, category: type[Warning], module: str) -> bool:
     return False
 
 
-def warn(message: str, category: type[MeasvalWarning]) -> None:
+def warn(message: str, category: type[MeasvalWarning] = MeasvalWarning) -> None:
     """Warn once for each line of the user's code, unless their filters say "always".
 
     Python's own record is not enough. It treats messages with different numbers as different, and

@@ -5,6 +5,7 @@ from functools import cached_property, partial
 from typing import Any, cast
 
 import numpy as np
+from scipy import special
 
 from measval._core.arrays import Array, FloatOrArray, Numeric, plain
 from measval._core.autodiff.elementwise import joint_shape
@@ -45,15 +46,11 @@ class _Side:
         return np.where(on_limit, math.inf, clearance / self.standard)
 
     def beyond(self, shift: Numeric = 0.0) -> Numeric:
-        from scipy.special import stdtr
-
-        return stdtr(self.dof, -self.score(shift))
+        return special.stdtr(self.dof, -self.score(shift))
 
     def shift_for(self, risk: float) -> Numeric:
         """The shift at which the true value is beyond this limit with probability `risk`."""
-        from scipy.special import stdtrit
-
-        return self.inward * (-stdtrit(self.dof, risk) * self.standard - self.centre)
+        return self.inward * (-special.stdtrit(self.dof, risk) * self.standard - self.centre)
 
 
 class Conformance:

@@ -8,6 +8,7 @@ from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from measval._analysis.covariance_factor import (
     DENSE,
@@ -128,10 +129,8 @@ def _chi_squared(own: Array, shared: Array, apart: Array, rounding: float) -> tu
 
 def _check_agreement(value: Value, misfits: list[tuple[Array, float, int]]) -> None:
     """Warn if χ² is far too large at any element, allowing for errors that are poorly known."""
-    from scipy.special import chdtrc
-
     level = _RARE / len(misfits)
-    suspects = [m for m in misfits if m[1] > 2 * m[2] > 0 and chdtrc(m[2], m[1]) < level]
+    suspects = [m for m in misfits if m[1] > 2 * m[2] > 0 and special.chdtrc(m[2], m[1]) < level]
     if not suspects:
         return
     components = value.components()

@@ -111,6 +111,16 @@ def positional_names(f: Callable[..., Any]) -> list[str]:
     return [each.name for each in parameters if each.kind <= each.POSITIONAL_OR_KEYWORD]
 
 
+def signature_mismatch(f: Callable[..., Any], *args: Any) -> TypeError | None:
+    """Why f cannot take these arguments; None if it can, or has no signature."""
+    try:
+        with suppress(ValueError):
+            inspect.signature(f).bind(*args)
+    except TypeError as error:
+        return error
+    return None
+
+
 class Nest:
     """The wanted leaves of nested lists, tuples, dicts, dataclasses and pandas tables.
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import optimize
 
 from measval._core.arrays import Array
 from measval._errors import MeasvalError
@@ -60,8 +61,6 @@ def find_root(equations: Equations, guess: Array) -> tuple[Array, Array]:
 
 def _starts(equations: Equations, guess: Array, typical: Array) -> Iterator[Array]:
     """Starting points from scipy's solvers, on equations scaled to be free of units."""
-    from scipy.optimize import root
-
     derivatives = equations.derivatives(guess)
     if derivatives.ndim == 1 and len(guess) > 1:
         yield guess  # separate equations, perhaps a million: a dense solver is of no use
@@ -81,7 +80,7 @@ def _starts(equations: Equations, guess: Array, typical: Array) -> Iterator[Arra
         return np.nan_to_num(matrix * typical / sizes[:, None], posinf=1e6, neginf=-1e6)
 
     for method in ("hybr", "lm"):
-        yield root(residuals, guess / typical, jac=jacobian, method=method).x * typical
+        yield (optimize.root(residuals, guess / typical, jac=jacobian, method=method).x * typical)
     yield guess
 
 

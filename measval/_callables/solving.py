@@ -1,6 +1,5 @@
 """`solve`: the root of an equation, with its errors by the implicit function theorem."""
 
-import inspect
 from collections.abc import Callable
 from typing import Any, overload
 
@@ -15,6 +14,7 @@ from measval._callables.arguments import (
     is_outside_domain,
     quietly,
     shaped_like,
+    signature_mismatch,
 )
 from measval._callables.propagate.black_box import unclear_derivatives
 from measval._callables.propagate.propagating import propagate
@@ -53,7 +53,10 @@ def solve(f: Callable[..., Any], guess: Any, args: Any = ()) -> Any:
     2.000 ± 0.050 m
     """
     checked_function(f)
-    args = _as_tuple(f, args)
+    if not isinstance(args, tuple):
+        # As in scipy, a list is one argument, unless f needs its items.
+        is_several = isinstance(args, list) and signature_mismatch(f, guess, args)
+        args = tuple(args) if is_several else (args,)
     with quietly():
         problem = _Problem(f, guess, args)
         x = problem.guess.copy()
@@ -74,18 +77,6 @@ def solve(f: Callable[..., Any], guess: Any, args: Any = ()) -> Any:
             LinearizationWarning,
         )
     return root
-
-
-def _as_tuple(f: Callable[..., Any], args: Any) -> tuple[Any, ...]:
-    """The extra arguments. As in scipy, a list is one argument, unless f needs its items."""
-    if isinstance(args, list):
-        try:
-            inspect.signature(f).bind(None, args)
-        except TypeError:
-            return tuple(args)
-        except ValueError:
-            pass  # a compiled function does not say
-    return args if isinstance(args, tuple) else (args,)
 
 
 def _packed(guess: Any) -> Any:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from measval._compat.bytecode import defines
 from measval._compat.frames import direct_caller, library_calls
-from measval._warnings import MeasvalWarning, warn
+from measval._warnings import warn
 
 
 class PrivateName(NamedTuple):
@@ -103,8 +103,7 @@ def check_library(package: str) -> None:
         warn(
             f"measval relies on {', '.join(missing)}, which this version of {package} does not "
             f"have. Work that mixes the two may fail or go unchecked: upgrade measval, or install "
-            f"an earlier {package}",
-            MeasvalWarning,
+            f"an earlier {package}"
         )
 
 

@@ -141,6 +141,10 @@ class Value(NamedTuple):
     def bare(self) -> "Value":
         return self.labelled(NUMBER)
 
+    def with_errors(self, jacobian: Jacobian) -> "Value":
+        """The same nominal, with these derivatives added to its own."""
+        return build(self.nominal, self.unit, self.jacobian + jacobian)
+
     def changed(self, change: Conversion, unit: Unit) -> "Value":
         x, factor = self.nominal, change.factor
         if type(x) is float:

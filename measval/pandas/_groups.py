@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from measval._core.arrays import Array
 from measval._core.autodiff.jacobian import Jacobian
@@ -46,15 +47,15 @@ class Groups:
     @cached_property
     def members(self) -> chain.Sparse:
         """A sparse matrix with a 1 for each group and each of its rows that is not missing."""
-        from scipy.sparse import csc_array
-
         length = len(self.ids)
         kind = np.int32 if max(length, self.count) < 2**31 - 1 else np.int64
         pointers = np.zeros(length + 1, kind)
         np.cumsum(self.present, out=pointers[1:])
         ids = self.ids[self.present].astype(kind)
         # Changing the format is a counting sort.
-        return csc_array((np.ones(len(ids)), ids, pointers), shape=(self.count, length)).tocsr()
+        return sparse.csc_array(
+            (np.ones(len(ids)), ids, pointers), shape=(self.count, length)
+        ).tocsr()
 
     @property
     def order(self) -> Array:

@@ -18,7 +18,7 @@ from measval._core.arrays import Array
 from measval._core.autodiff.windows import window_sums
 from measval._core.numpy.shapes import indexed
 from measval._core.value import Value
-from measval._warnings import MeasvalWarning, warn
+from measval._warnings import warn
 from measval.pandas._array import MeasuredArray
 from measval.pandas._cells import measured_columns, nominal_of
 from measval.pandas._dtype import MeasuredDtype
@@ -92,8 +92,7 @@ def _of_plain_columns(theirs: Callable[..., Any], frame: Any, *args: Any, **opti
     if options.get("numeric_only"):
         warn(
             f"{theirs.__name__} has no rule for uncertainty, so the measured columns are left "
-            "out: call it on frame.measval.nominal to include their nominal values",
-            MeasvalWarning,
+            "out: call it on frame.measval.nominal to include their nominal values"
         )
         frame = frame.loc[:, [not isinstance(each, MeasuredDtype) for each in frame.dtypes]]
     return theirs(frame, *args, **options)

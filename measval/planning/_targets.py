@@ -8,6 +8,8 @@ from functools import cache, partial
 from numbers import Real
 from typing import Any
 
+from scipy import optimize
+
 from measval._core.budget.effects import effect_of, partials_of, paths_through
 from measval._core.choices import Model
 from measval._core.number.measured import Measured
@@ -52,8 +54,6 @@ def _largest_factor(
     `alone` is the U of the scaled errors by themselves, at a factor of 1. U is not monotonic, as
     errors can cancel and t moves with the dof, so the whole range is scanned before it is solved.
     """
-    from scipy.optimize import brentq, minimize_scalar
-
     without = uncertainty(0.0)
     if not alone:
         return math.inf if _meets(without, target) else None, without
@@ -75,7 +75,9 @@ def _largest_factor(
         excess(top / 2**octave)
     best = min(found, key=found.__getitem__)
     if found[best] < without * (1 - 1e-12):
-        minimize_scalar(lambda k: excess(best * k), bounds=(0.5, 2.0), options={"xatol": 1e-12})
+        optimize.minimize_scalar(
+            lambda k: excess(best * k), bounds=(0.5, 2.0), options={"xatol": 1e-12}
+        )
     elif without >= target:
         return 0.0 if _meets(without, target) else None, without
 
@@ -86,7 +88,7 @@ def _largest_factor(
     if good is not None and found[good] < target:
         bad = min(factor for factor in found if factor > good)
         # Where t jumps there is no root, so the answer is the last trial that met the target.
-        brentq(excess, good, bad, xtol=1e-15 * bad, disp=False)
+        optimize.brentq(excess, good, bad, xtol=1e-15 * bad, disp=False)
     return largest_good(), min(found.values())
 
 

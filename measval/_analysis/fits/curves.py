@@ -34,11 +34,7 @@ _NONE, _SEVERAL = 0, 2
 
 def mixed(matrix: Array, jacobian: Jacobian) -> Jacobian:
     """The derivatives of `matrix @ values`."""
-    count, width = matrix.shape
-    if not jacobian.terms:
-        return Jacobian((count,))
-    pointers = np.arange(count + 1) * width
-    return jacobian.mapped(chain.csr(matrix, np.tile(np.arange(width), count), pointers, width))
+    return jacobian.mapped(chain.from_dense(matrix)) if jacobian.terms else Jacobian((len(matrix),))
 
 
 class Polynomial:

@@ -145,19 +145,11 @@ class Fit:
                 f"this curve has {len(self._x)} predictors: give a tuple, as in curve((x1, x2))"
             )
         check_same_rows(x if several else [], "the predictors")
-        at = [
-            _within(given, fitted, f"x[{number}]" if several else "x")
-            for number, (given, fitted) in enumerate(
-                zip(x if several else [x], self._x, strict=True)
-            )
-        ]
+        names = [f"x[{number}]" for number in range(len(self._x))] if several else ["x"]
+        at = [_within(*each) for each in zip(x if several else [x], self._x, names, strict=True)]
         y = self._curve.evaluated(at, as_value(self._parameters))
         if new_reading:
-            y = build(
-                y.nominal,
-                y.unit,
-                y.jacobian + self._new_reading([each.array for each in at], y.array),
-            )
+            y = y.with_errors(self._new_reading([each.array for each in at], y.array))
         return wrap(y)
 
     @cached_property

@@ -1,6 +1,5 @@
 """`fit_polynomial` and `fit`: check the points, solve, and give the curve its errors."""
 
-import inspect
 from collections.abc import Callable, Sequence
 from numbers import Integral
 from typing import Any, get_args
@@ -14,7 +13,7 @@ from measval._analysis.fits.least_squares import Problem, Solution, lowest, para
 from measval._analysis.fits.point_errors import OwnErrors
 from measval._analysis.samples.scatter import replaced_in
 from measval._analysis.samples.spread import is_far_above, is_far_below, length, listed, series
-from measval._callables.arguments import positional_names
+from measval._callables.arguments import positional_names, signature_mismatch
 from measval._core.arrays import Array
 from measval._core.autodiff.inputs import Error, History, Input, Source, new_id
 from measval._core.autodiff.jacobian import Jacobian
@@ -69,15 +68,11 @@ def _fitted(curve: Curve, x: Value | tuple[Value, ...], y: Value, weighting: str
 def _frozen_scatter(solution: Solution, scatter: Scatter, unit: Unit, name: str) -> Input:
     """The curve's own errors. They are shared, as every use of the curve has the same ones."""
     count = len(solution.parameters)
-    errors = tuple(
-        Error(
-            Source(new_id(), "precision", True, scatter.estimate, scatter.dof, name),
-            solution.scatter,
-            half_profile=profile,
-        )
-        for profile in np.eye(count)
-    )
-    return Input(np.zeros(count), difference_unit(unit), errors, name)
+    errors = []
+    for profile in np.eye(count):
+        source = Source(new_id(), "precision", True, scatter.estimate, scatter.dof, name)
+        errors.append(Error(source, solution.scatter, half_profile=profile))
+    return Input(np.zeros(count), difference_unit(unit), tuple(errors), name)
 
 
 def _check_weights(stated: Array, weighting: str) -> None:
@@ -176,17 +171,6 @@ def fit_polynomial(
     return _fitted(Polynomial(x, y, int(degree)), x, y, weighting, name)
 
 
-def _check_arguments(model: Callable[..., Any], count: int) -> None:
-    try:
-        inspect.signature(model).bind(*range(count + 1))
-    except ValueError:
-        pass  # some compiled functions have no signature
-    except TypeError as error:
-        raise UnsupportedError(
-            f"the model is called as model(x, *coefficients), and guess has {count}: {error}"
-        ) from None
-
-
 def fit(
     model: Callable[..., Any],
     x: Any,
@@ -220,7 +204,10 @@ def fit(
     start = [as_value(each, "guess") for each in entries]
     if not start or not all(each.is_scalar and np.isfinite(each.nominal) for each in start):
         raise InputError("guess must be one finite number for each coefficient")
-    _check_arguments(model, len(start))
+    if cause := signature_mismatch(model, x, *start):
+        raise UnsupportedError(
+            f"the model is called as model(x, *coefficients), and guess has {len(start)}: {cause}"
+        )
     weighting = _weighting(weighted, scatter)
     x, y = _points(x, y, len(start), weighting)
     curve = Model(model, x, y, start)

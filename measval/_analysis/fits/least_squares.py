@@ -109,7 +109,7 @@ def _searched(problem: Problem, guess: Array) -> Array:
 
     The true x of each point is found separately, so the gradient has the same form as with exact x.
     """
-    from scipy.optimize import least_squares
+    from scipy.optimize import least_squares  # slow to import
 
     curve, size = problem.curve, np.abs(problem.y).max() or 1.0
     if not np.isfinite(curve.values(problem.x, guess)).all():

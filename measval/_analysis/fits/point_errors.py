@@ -65,18 +65,12 @@ def own_errors(given: Sequence[Value], rest: Sequence[Value]) -> OwnErrors:
     return OwnErrors(sizes, correlations, dof)
 
 
-class Projection(NamedTuple):
-    """The likeliest true x, and y less the tangent there, with its standard uncertainty."""
-
-    x: Array
-    misfits: Array
-    sizes: Array
-
-
-def projected(curve: Curve, parameters: Array, x: Array, y: Array, errors: OwnErrors) -> Projection:
-    """Minimise each point's χ² over its true x. The misfit is NaN where that fails."""
+def projected(
+    curve: Curve, parameters: Array, x: Array, y: Array, errors: OwnErrors
+) -> tuple[Array, Array, Array]:
+    """The true x with the least χ², y less the tangent there (NaN if none is found), and its u."""
     if not errors.in_x:
-        return Projection(x, y - curve.values(x, parameters), errors.sizes[-1])
+        return x, y - curve.values(x, parameters), errors.sizes[-1]
     unit = np.where(errors.sizes[:-1] > 0, errors.sizes[:-1], np.inf)
     true, search = x, _Search(x.shape)
     for _ in range(_STEPS):
@@ -85,13 +79,13 @@ def projected(curve: Curve, parameters: Array, x: Array, y: Array, errors: OwnEr
         misfits = y - curve.values(true, parameters) - sum(map(times, x - true, derivatives))
         aim = x - shares * (misfits / sizes)
         if curve.is_straight:
-            return Projection(aim, misfits, sizes)
+            return aim, misfits, sizes
         rounding = 8 * np.finfo(float).eps * (np.abs(x) / unit + np.abs(y) / sizes).max(0)
         move = search.next_move((aim - true) / unit, _SETTLED + rounding)
         if not move.any():
             break
         true = true + errors.sizes[:-1] * move
-    return Projection(true, np.where(search.settled, misfits, np.nan), sizes)
+    return true, np.where(search.settled, misfits, np.nan), sizes
 
 
 class _Search:

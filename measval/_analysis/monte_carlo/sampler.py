@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from measval._analysis.measurement_model import Dependence
 from measval._core.arrays import Array
@@ -148,8 +149,6 @@ def _merged(variables: _Variables) -> _Variables:
 
     So the mean of a million readings is as fast to draw as one reading.
     """
-    from scipy.sparse import hstack
-
     alone = (np.diff(variables.effects.indptr) == 1) & (variables.distribution == 0)
     if not alone.any():
         return variables
@@ -161,7 +160,7 @@ def _merged(variables: _Variables) -> _Variables:
     kept = own.taken(order[starts])
     kept.effects.data = own_sizes
     traits = map(np.concatenate, zip(kept[1:], others[1:], strict=True))
-    return _Variables(hstack([kept.effects, others.effects], format="csc"), *traits)
+    return _Variables(sparse.hstack([kept.effects, others.effects], format="csc"), *traits)
 
 
 def _ordered(variables: _Variables) -> _Variables:

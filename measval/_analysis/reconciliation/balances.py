@@ -3,6 +3,8 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
+from scipy.sparse import csr_array, hstack
 
 from measval._analysis.covariance_factor import (
     DENSE,
@@ -84,8 +86,6 @@ class Balances:
 
     def take_as_one_quantity(self, corrected: Array) -> bool:
         """If the balances only made the readings equal, weight them as `weighted_mean` does."""
-        from scipy.sparse import csr_array
-
         try:
             changes = [comparable(value.unit, self.values[0].unit) for value in self.values]
         except UnitError:
@@ -139,12 +139,12 @@ class Balances:
         space, matrix = written_out(whole.jacobian.taken(self._kept))
         start = space.start_of.get(self._trial.id)
         own = np.arange(0) if start is None else start + np.arange(len(point))
-        derivatives = _zeros(count, len(point)) if start is None else matrix[:, own]
+        derivatives = csr_array((count, len(point))) if start is None else matrix[:, own]
         others = Space(each for each in space.inputs if each.id != self._trial.id)
         rest = matrix[:, np.delete(np.arange(space.size), own)]
         terms = mapped_terms([(rest, Basis(others, (), (others.size,)))], (count,))
         constants = Jacobian((count,), terms)
-        errors = self._errors, _zeros(count, self._errors.shape[1])
+        errors = self._errors, csr_array((count, self._errors.shape[1]))
         if terms:
             both = _compact(error_factor(concatenated([self.readings.jacobian, constants])))
             errors = both[: len(point)], both[len(point) :]
@@ -181,12 +181,6 @@ class Balances:
         return f"balance{'s' * (len(picked) > 1)} {', '.join(picked[:5])}{more}"
 
 
-def _zeros(*shape: int) -> Sparse:
-    from scipy.sparse import csr_array
-
-    return csr_array(shape)
-
-
 def _compact(factor: Sparse) -> Sparse:
     """The same covariance, with one column for all of a row's own errors."""
     own, shared = own_and_shared(factor)
@@ -194,8 +188,6 @@ def _compact(factor: Sparse) -> Sparse:
 
 
 def _joined(own: Array, shared: Sparse) -> Sparse:
-    from scipy.sparse import hstack
-
     return hstack([chain.selection(own, np.arange(len(own)), len(own)), shared], format="csr")
 
 
@@ -233,12 +225,10 @@ class Projection:
 
 
 def _whitened(factor: Sparse) -> tuple[Array, Array]:
-    from scipy.linalg.lapack import dpotrf, dtrtri
-
     check_size(factor.shape[0] * factor.shape[1], "closing these balances", 4 * DENSE)
-    lower, failed = dpotrf((factor @ factor.T).toarray(), lower=True)
+    lower, failed = lapack.dpotrf((factor @ factor.T).toarray(), lower=True)
     if not failed:
-        whitener = dtrtri(lower, lower=True)[0]
+        whitener = lapack.dtrtri(lower, lower=True)[0]
         if np.abs(whitener).max() < 100:  # so squaring the factor cost few digits
             return whitener, factor.T @ whitener.T
     left, sizes, right = np.linalg.svd(factor.toarray(), full_matrices=False)

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from measval._analysis.reconciliation.balances import Balances, Closure
 from measval._callables.arguments import quietly
@@ -48,11 +49,8 @@ def _reconciled(problem: Balances) -> "Reconciliation":
         if one_unknown and problem.take_as_one_quantity(closure.point):
             closure = Closure(problem)
         readings, tangent = problem.readings, closure.tangent
-        gains = closure.projection.gains()
-        count, width = gains.shape
-        columns, pointers = np.tile(np.arange(width), count), np.arange(count + 1) * width
         imbalance = readings.jacobian.mapped(tangent.derivatives) + tangent.constants
-        corrections = imbalance.mapped(chain.csr(-gains, columns, pointers, width))
+        corrections = imbalance.mapped(chain.from_dense(-closure.projection.gains()))
         corrected = build(closure.point, NUMBER, readings.jacobian + corrections)
         return Reconciliation(problem, corrected, closure.misfit, closure.scores())
 
@@ -84,9 +82,7 @@ class Reconciliation:
 
     @cached_property
     def _limit(self) -> float:
-        from scipy.special import chdtri
-
-        return float(chdtri(self.dof, _SIGNIFICANCE)) if self.dof else 0.0
+        return float(special.chdtri(self.dof, _SIGNIFICANCE)) if self.dof else 0.0
 
     @property
     def ok(self) -> bool:

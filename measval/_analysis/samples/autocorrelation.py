@@ -1,5 +1,4 @@
-"""Time series: a test for autocorrelation, the effective number of readings, and long-run
-covariance.
+"""Time series: a test for autocorrelation, the effective N, and the covariance of means.
 
 The variance of a mean is the record's power at zero frequency. Each of the slowest ν cosines of the
 record is an independent sample of that power, if the spectrum is flat that far. Their mean product
@@ -10,9 +9,9 @@ linear, so it cancels wherever the rows cancel.
 import math
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
+from scipy import fft, special
 
 from measval._analysis.samples.spread import Spread, batch_sums, length
 from measval._core.arrays import Array
@@ -37,8 +36,6 @@ def effective_size(samples: Spread, present: Array) -> tuple[Array, Array]:
     Autocorrelations are summed in pairs up to the first pair that is not positive (Geyer's
     initial positive sequence). N_eff is never above N.
     """
-    from scipy import fft
-
     steps = samples.deviations.shape[-1]
     size = np.maximum(samples.size, 2)
     total = length(samples.deviations)[..., None]
@@ -65,14 +62,12 @@ def _allow_for_slow_drift(samples: Spread, present: Array, effective: Array, dof
 
     Noise ends the sum over lags early, and so hides such a drift.
     """
-    from scipy.special import fdtrc
-
     deviations, index = samples.deviations, samples.standard_deviation / np.sqrt(effective)
     stretches = batch_sums(deviations, math.ceil(deviations.shape[-1] / _STRETCHES))
     for lane in map(tuple, np.argwhere(length(stretches) > index * samples.size)):
         factor, (slow_dof,) = long_run([deviations[lane]], [present[lane]], np.array([True]))
         ratio = np.sum((factor / index[lane]) ** 2)
-        if ratio > 1.5 and fdtrc(slow_dof, dof[lane], ratio) < _FALSE_ALARMS:
+        if ratio > 1.5 and special.fdtrc(slow_dof, dof[lane], ratio) < _FALSE_ALARMS:
             effective[lane], dof[lane] = max(effective[lane] / ratio, 1.0), slow_dof
 
 
@@ -87,9 +82,8 @@ def plainly_autocorrelated(series: Sequence[Array]) -> int | None:
     levels = math.floor(math.log(max(steps, 1) / _FEWEST_STEPS, _WIDENING)) + 1
     if levels < 1:
         return None
-    from scipy.special import ndtri
-
-    critical = -ndtri(_FALSE_ALARMS / (levels * sum(each.size for each in series) / steps))
+    tests = levels * sum(each.size for each in series) / steps
+    critical = -special.ndtri(_FALSE_ALARMS / tests)
     for number, deviations in enumerate(series):
         largest = np.abs(deviations).max(-1, keepdims=True)
         sums = deviations / np.where(largest > 0, largest, 1.0)
@@ -112,24 +106,18 @@ def warn_of_autocorrelation(whose: str) -> None:
     )
 
 
-class LongRun(NamedTuple):
-    """`factor @ factor.T` is the covariance of the means."""
+def long_run(
+    deviations: Sequence[Array], present: Sequence[Array], counted: Array
+) -> tuple[Array, Array]:
+    """F such that F @ F.T is the covariance of the means, and the dof of each channel.
 
-    factor: Array
-    # For each channel. It is less than the number of cosines where readings miss long stretches.
-    dof: Array
-
-
-def long_run(deviations: Sequence[Array], present: Sequence[Array], counted: Array) -> LongRun:
-    """The covariance from evenly spaced deviations, which are zero for a missing reading.
-
-    The `counted` channels set the time scale.
+    The deviations are evenly spaced, and zero for a missing reading. The `counted` channels set the
+    time scale. A channel that misses long stretches has fewer dof than there are cosines.
     """
-    from scipy.fft import dct
-
     rows = len(deviations[0])
     batch = math.ceil(rows / _MOST_BATCHES)
-    cosines = dct(np.array([batch_sums(each, batch) for each in deviations]), norm="ortho")[:, 1:]
+    sums = np.array([batch_sums(each, batch) for each in deviations])
+    cosines = fft.dct(sums, norm="ortho")[:, 1:]
     flat, total = _flat_count(cosines[counted]), cosines.shape[1]
     most = max(total // 2, min(total, 9))
     count = int(min(most, max(flat, _FEWEST_COSINES)))
@@ -138,7 +126,7 @@ def long_run(deviations: Sequence[Array], present: Sequence[Array], counted: Arr
     # Subtracting the channel's own mean removes the power of one stretch.
     kept = (1 - 1 / stretches) / (1 - 1 / (count + 1)) * (_FLAT if flat <= most else 1)
     weights = np.sqrt(rows / batch / count / kept) / sizes
-    return LongRun(cosines[:, :count] * weights[:, None], stretches - 1)
+    return cosines[:, :count] * weights[:, None], stretches - 1
 
 
 def _stretches_read(present: Array, count: int) -> float:

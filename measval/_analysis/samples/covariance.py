@@ -18,7 +18,7 @@ from measval._core.sources.sources import checked_dof, checked_text
 from measval._core.units import rules
 from measval._core.units.conversions import conversion, difference_unit
 from measval._core.units.unit import NUMBER
-from measval._core.value import Value, build, exact, of_input
+from measval._core.value import Value, exact, of_input
 from measval._errors import InputError, UnitError, UnsupportedError
 
 # How far rounding may take a correlation matrix from being a possible one.
@@ -65,9 +65,7 @@ def with_covariance(
         made = Input(value.nominal, value.unit, errors, checked_text(name, "a name"))
         made.history = History(replaces=replaced)
         fresh = of_input(made)
-        if not value.is_exact:
-            fresh = build(value.nominal, value.unit, value.jacobian + fresh.jacobian)
-        bound.append(wrap(fresh))
+        bound.append(wrap(fresh if value.is_exact else value.with_errors(fresh.jacobian)))
     return tuple(bound)
 
 

@@ -63,18 +63,12 @@ def joint_samples(
         factor, dof = _factor_of_log(values, samples, titles)
     else:
         factor, dof = _factor_of_rows(samples, titles), most - 1.0
-    ones = [
-        averaged(*pair) if autocorrelated else None for pair in zip(values, samples, strict=True)
-    ]
-    means = [
-        exact(sample.mean if sample.size >= 2 else math.nan, value.unit)
-        for value, sample in zip(values, samples, strict=True)
-    ]
-    rest = {
-        number: value
-        for number, value in enumerate(values)
-        if not (ones[number] or value.is_exact or samples[number].size < 2)
-    }
+    means, ones, rest = [], [], {}
+    for number, (value, sample) in enumerate(zip(values, samples, strict=True)):
+        means.append(exact(sample.mean if sample.size >= 2 else math.nan, value.unit))
+        ones.append(averaged(value, sample) if autocorrelated else None)
+        if not (ones[-1] or value.is_exact or sample.size < 2):
+            rest[number] = value
     without = without_scatter(list(rest.values())) if rest else []
     inherited = {
         number: inherited_errors(value, bare, samples[number])

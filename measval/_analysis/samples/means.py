@@ -70,9 +70,7 @@ def from_samples(
     fresh.history = fresh.history._replace(replaces=replaced)
     if name is None and original is not None and original.name is not None:
         fresh.name = f"{original.name}, scatter"
-    if mean.is_exact:
-        return scatter
-    return build(mean.nominal, mean.unit, mean.jacobian + scatter.jacobian)
+    return scatter if mean.is_exact else mean.with_errors(scatter.jacobian)
 
 
 def _labels_left(readings: Any, axis: Any) -> Any:

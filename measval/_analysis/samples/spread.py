@@ -5,6 +5,7 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from measval._core.arrays import Array, Numeric
 from measval._core.numpy.reductions import axes_of, lanes
@@ -103,13 +104,9 @@ def batch_sums(series: Array, batch: int) -> Array:
 
 def is_far_above(chi_squared: float, dof: int, error_dof: float, level: float = 1e-6) -> bool:
     """Whether χ² is too large for stated errors that have `error_dof`, by an F test at `level`."""
-    from scipy.special import fdtrc
-
-    return bool(fdtrc(dof, min(error_dof, 1e9), chi_squared / dof) < level)
+    return bool(special.fdtrc(dof, min(error_dof, 1e9), chi_squared / dof) < level)
 
 
 def is_far_below(ratio: Any, dof: Any, level: float = 1e-6) -> Any:
     """Whether scatter of `ratio` times the stated precision is under a third, and significant."""
-    from scipy.special import chdtr
-
-    return (ratio < 1 / 3) & (chdtr(dof, dof * ratio**2) < level)
+    return (ratio < 1 / 3) & (special.chdtr(dof, dof * ratio**2) < level)

@@ -1,6 +1,7 @@
 """Call a function with other values for all that it uses, whether passed to it or captured."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from functools import cache
 from typing import Any, TypeVar
 
@@ -147,10 +148,8 @@ class Varied:
     @staticmethod
     def until_settled(work: Callable[[], _T]) -> _T:
         while True:
-            try:
+            with suppress(Widened):
                 return work()
-            except Widened:
-                continue
 
     def arguments(self, values: Sequence[Value]) -> tuple[Any, ...]:
         """The positional arguments with these values in them."""

@@ -221,12 +221,8 @@ class RowByRow(Evaluation):
     @cached_property
     def arguments(self) -> list[Value]:
         """The arguments broadcast to all rows, so that each row can have its own step."""
-        return [
-            build(
-                np.broadcast_to(each.value.array, self.rows), each.value.unit, each.value.jacobian
-            )
-            for each in self.call.arguments
-        ]
+        values = [argument.value for argument in self.call.arguments]
+        return [build(np.broadcast_to(v.array, self.rows), v.unit, v.jacobian) for v in values]
 
     def at(self, changes: dict[int, Array]) -> Array | None:
         ((number, change),) = changes.items()

@@ -3,6 +3,7 @@
 import copy
 import itertools
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,9 +17,10 @@ from measval._callables.arguments import (
     is_measured,
 )
 from measval._callables.propagate.declared_units import Declared
+from measval._core.numpy.shapes import indexed
 from measval._core.ops.coercion import NotNumericError, as_value
 from measval._core.units.unit import NUMBER, as_quantity, interned
-from measval._core.value import Value, build, exact
+from measval._core.value import Value, exact
 from measval._errors import InputError, UnitError, UnsupportedError
 
 # Takes a float or an array for each argument, and whether to bypass cached objects.
@@ -71,14 +73,14 @@ class Binder:
             return id(thing) in whole or issubclass(type(thing), MadeByCall)
 
         given = Nest((args, kwargs), lambda t: is_leaf(t) or is_measured(t), closed=is_leaf)
-        parts = [
-            leaf._measval_call
-            if issubclass(type(leaf), MadeByCall)
-            else self._plain(leaf, path)
-            if id(leaf) in chosen and not Nest(leaf, is_measured).leaves
-            else self._measured(leaf, path, given)
-            for leaf, path in zip(given.leaves, given.paths, strict=True)
-        ]
+
+        def part_for(leaf: Any, path: Path) -> FloatCall:
+            if isinstance(leaf, MadeByCall):
+                return leaf._measval_call
+            is_plain = id(leaf) in chosen and not Nest(leaf, is_measured).leaves
+            return self._plain(leaf, path) if is_plain else self._measured(leaf, path, given)
+
+        parts = list(map(part_for, given.leaves, given.paths))
         ends = itertools.accumulate((len(part.arguments) for part in parts), initial=0)
         runs = [(p.run, slice(*s)) for p, s in zip(parts, itertools.pairwise(ends), strict=True)]
 
@@ -141,9 +143,7 @@ def aligned(arguments: list[Argument]) -> list[Argument]:
                     f"the columns {first.name} and {each.name} have different row labels: "
                     "take them from one table, or align them first"
                 )
-            whole = each.value
-            value = build(whole.nominal[places], whole.unit, whole.jacobian.taken(places))
-            each = each._replace(value=value, index=first.index)
+            each = each._replace(value=indexed(each.value, places), index=first.index)
         made.append(each)
     return made
 
@@ -173,8 +173,6 @@ def checked_for_change(call: FloatCall) -> FloatCall:
 def _numbers(returned: Any) -> list[float]:
     found: list[float] = []
     for leaf in Nest(returned, everything).leaves:
-        try:
+        with suppress(NotNumericError):
             found += as_value(leaf).array.reshape(-1).tolist()
-        except NotNumericError:
-            continue
     return found

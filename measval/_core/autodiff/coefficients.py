@@ -10,7 +10,7 @@ from measval._core.autodiff.lazy.blocks import written
 from measval._core.autodiff.lazy.expression import Expression, deferred
 from measval._core.autodiff.lazy.loops import add, multiply, subtract, zero_wins
 
-Product: TypeAlias = Any  # an array or a `Expression`, or None for 1
+Product: TypeAlias = Any  # an array or an `Expression`, or None for 1
 Scaled: TypeAlias = tuple[float, Product]
 
 

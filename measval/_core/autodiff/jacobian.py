@@ -30,7 +30,7 @@ class Term(NamedTuple):
     basis: Basis
     row_indices: Array | None  # None means all rows of the basis, in order
     scale: float
-    product: Product  # a `Expression` only among `lazy_terms`
+    product: Product  # an `Expression` only among `lazy_terms`
 
     @property
     def rows(self) -> Array:

@@ -74,7 +74,7 @@ def packed(scalars: Sequence[tuple[float, Gradient]]) -> Jacobian:
 
 
 def _packed_terms(group: dict[Basis, Array], count: int) -> list[Term]:
-    """Terms from (position, row, slope) entries for each basis."""
+    """Terms from (position, row, derivative) entries for each basis."""
     basis, rows = stack(list(group), [found[:, 1].astype(np.intp) for found in group.values()])
     positions, _, derivatives = np.concatenate(list(group.values())).T
     shape = (count, basis.size)

@@ -9,7 +9,7 @@ import numpy as np
 from measval._compat.frames import Call, caller, calls_from
 from measval._compat.private_names import SCIPY_DECORATOR
 from measval._errors import WAY_OUT, UnsupportedError
-from measval._warnings import LinearizationWarning, MeasvalWarning, warn
+from measval._warnings import LinearizationWarning, warn
 
 _FIT = "use measval.fit(model, x, y, guess), which gives the parameters their errors"
 _SOLVE = "use measval.solve(f, guess, args), which gives the root its errors"
@@ -140,8 +140,7 @@ def check_labels(array: Any) -> None:
         warn(
             f"the result is a plain Measured array: the dimension names {tuple(array.dims)} and "
             "their coordinates are dropped, and axes are paired by position. Pass the DataArray's "
-            ".values, with its axes in the order you want",
-            MeasvalWarning,
+            ".values, with its axes in the order you want"
         )
 
 

@@ -14,7 +14,7 @@ from measval._core.units.conversions import root_factor
 from measval._core.units.unit import NUMBER, Kind, Unit, interned
 from measval._core.value import Value
 from measval._errors import UnitError
-from measval._warnings import UnitWarning, warn
+from measval._warnings import warn_of_units
 
 _TYPICAL = 10.0  # the size assumed for readings that are unknown or all zero
 _SAMPLE = 256  # the number of readings examined, so that a loop of assignments stays linear
@@ -69,7 +69,7 @@ def check_bare(
     )
     if refused:
         raise UnitError(message)
-    warn(message, UnitWarning)
+    warn_of_units(message)
 
 
 @lru_cache(maxsize=512)
@@ -82,11 +82,10 @@ def ratio_in(unit: Unit) -> Unit | None:
 def check_factor(value: Value, factor: float) -> None:
     """Warn of a factor that turns % or ppm into a fraction, which the unit already does."""
     if not _may_be_sum(value, round(1 / factor)):
-        warn(
+        warn_of_units(
             f"a value in {ratio_in(value.unit)} already counts as a fraction in a product, so the "
             f'factor {factor:g} is applied twice: leave it out, or convert first with .to("") if '
-            "it is meant",
-            UnitWarning,
+            "it is meant"
         )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from measval._compat.private_names import PANDAS_ALIGNMENT, variables_of
 from measval._core.arrays import Array
 from measval._core.value import Value
-from measval._warnings import MeasvalWarning, warn
+from measval._warnings import warn
 
 _labelled: WeakValueDictionary[int, Array] = WeakValueDictionary()
 _numbered: WeakValueDictionary[int, Any] = WeakValueDictionary()
@@ -40,8 +40,7 @@ def _tell() -> None:
     warn(
         "series() numbers its rows 0, 1, 2 …, but the frame has other labels, and pandas matches "
         "by label: the values would go to the wrong rows. Write series(x, frame.index), or "
-        "frame[name] = x",
-        MeasvalWarning,
+        "frame[name] = x"
     )
 
 

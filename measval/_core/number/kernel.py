@@ -34,18 +34,9 @@ from measval._core.states import StoredDerivatives, StoredNominal
 from measval._core.uncertainty.routes import Components
 from measval._core.units.unit import NUMBER, Unit, unit_of
 
-_ADD, _SUBTRACT, _MULTIPLY, _DIVIDE = (
-    plan_cache.ADD,
-    plan_cache.SUBTRACT,
-    plan_cache.MULTIPLY,
-    plan_cache.DIVIDE,
-)
-_POWER, _SCALE, _UNARY, _BINARY = (
-    plan_cache.POWER,
-    plan_cache.SCALE,
-    plan_cache.UNARY,
-    plan_cache.BINARY,
-)
+_ADD, _SUBTRACT = plan_cache.ADD, plan_cache.SUBTRACT
+_MULTIPLY, _DIVIDE, _POWER = plan_cache.MULTIPLY, plan_cache.DIVIDE, plan_cache.POWER
+_UNARY, _BINARY, _SCALE = plan_cache.UNARY, plan_cache.BINARY, plan_cache.SCALE
 _SIGN, _EQUALITY, _TOLERANCE = plan_cache.SIGN, plan_cache.EQUALITY, ties.TOLERANCE
 _OTHER_NUMBERS = {np.float64, np.float32, np.int32, bool}
 _INT64, _NDARRAY = np.int64, np.ndarray

@@ -334,9 +334,7 @@ class Measured(ArrayMethods["Measured"]):
         return _formatting().repr_value(self._measval_value())
 
     def _repr_html_(self) -> str:
-        from measval._core.text.formatting import value_html
-
-        return value_html(self._measval_value())
+        return _formatting().value_html(self._measval_value())
 
     def __reduce__(self) -> Any:
         return copyreg.dispatch_table[Measured](self)  # registered in measval._pickle

@@ -12,7 +12,6 @@ from measval._core.ops.chain_rule import checked_chain, scalar_chain
 from measval._core.ops.coercion import as_value, in_common_unit, in_unit
 from measval._core.units import rules
 from measval._core.units.conversions import difference_unit
-from measval._core.units.unit import Unit
 from measval._core.value import Value, build, exact
 from measval._errors import InputError
 
@@ -23,11 +22,6 @@ def _cut(a: Value, axis: int, start: int | None, stop: int | None) -> Value:
 
 def _concatenated(values: list[Value], axis: int) -> Value:
     return joined(values, lambda parts: np.concatenate(parts, axis))
-
-
-def _with_nominal(nominal: Any, like: Value, unit: Unit, factor: float = 1.0) -> Value:
-    """numpy's own result, with the derivatives of `like`."""
-    return with_factor(build(nominal, unit, like.jacobian), unit, factor)
 
 
 def diff(a: Any, n: int = 1, axis: int = -1, prepend: Any = None, append: Any = None) -> Value:
@@ -86,7 +80,7 @@ def _gradient(f: Any, *spacings: Any, axis: Any = None, edge_order: Any = 1) -> 
     for each, step, nominal in zip(axes, steps, nominals, strict=True):
         unit, factor = rules.product(difference_unit(value.unit), difference_unit(step.unit), -1)
         derivatives = _derivatives(value.bare, step.bare, each, edge_order)
-        results.append(_with_nominal(nominal, derivatives, unit, factor))
+        results.append(with_factor(build(nominal, unit, derivatives.jacobian), unit, factor))
     return tuple(results) if len(results) > 1 else results[0]
 
 

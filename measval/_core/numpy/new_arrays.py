@@ -13,7 +13,7 @@ from measval._core.ops.coercion import as_value, in_common_unit, plain_array
 from measval._core.units.conversions import in_one_registry, is_in_radians
 from measval._core.units.unit import NUMBER, Unit, combined, interned
 from measval._core.value import Value, build, exact
-from measval._warnings import UnitWarning, warn
+from measval._warnings import warn_of_units
 
 
 def unit_product(*factors: tuple[Unit, int]) -> Unit:
@@ -57,10 +57,9 @@ def _like(
 def _unit_of_one(unit: Unit) -> Unit:
     """The unit of `np.ones_like`. A ratio gives plain ones, as 1 % would multiply by 0.01."""
     if unit.is_angle and not is_in_radians(unit):
-        warn(
+        warn_of_units(
             f"np.ones_like gives 1 {unit} here, which is not 1 in a product: write "
-            "np.ones(x.shape) for plain ones, or np.full_like(x, 1) for the angle",
-            UnitWarning,
+            "np.ones(x.shape) for plain ones, or np.full_like(x, 1) for the angle"
         )
     return NUMBER if ratio_scale(unit) != 1 else unit
 
@@ -75,10 +74,9 @@ def _full_like(
         return np.full_like(value.array, numbers, dtype, shape=shape)
     if fill.unit is NUMBER and fill.is_exact:
         if ratio_scale(value.unit) != 1 and np.any((fill.array != 0) & (abs(fill.array) <= 1)):
-            warn(
+            warn_of_units(
                 f"np.full_like takes a plain fill_value to be in {value.unit}, and this one may be "
-                f'a fraction: write Measured(fill, "{value.unit}"), or np.full(x.shape, fill)',
-                UnitWarning,
+                f'a fraction: write Measured(fill, "{value.unit}"), or np.full(x.shape, fill)'
             )
         fill = fill.labelled(value.unit)
     return moved(fill, lambda x: np.broadcast_to(x, value.shape if shape is None else shape))

@@ -20,7 +20,7 @@ from measval._core.units.conversions import Conversion, difference_unit, size_fa
 from measval._core.units.unit import NUMBER, Kind, Unit
 from measval._core.value import Value, build, exact
 from measval._errors import InputError, UnitError, UnsupportedError
-from measval._warnings import LinearizationWarning, UnitWarning, warn
+from measval._warnings import LinearizationWarning, warn, warn_of_units
 
 
 def _polyval(p: Any, x: Any) -> Value:
@@ -34,10 +34,9 @@ def _polyval(p: Any, x: Any) -> Value:
     at = as_value(x, "x")
     bare = len(coefficients) > 1 and all(each.unit is NUMBER for each in coefficients)
     if bare and ratio_scale(at.unit) != 1:
-        warn(
+        warn_of_units(
             f"np.polyval with plain coefficients takes x in {at.unit} as a fraction: pass "
-            f'x / Measured(1, "{at.unit}") if they are for readings in {at.unit}, or x.to("")',
-            UnitWarning,
+            f'x / Measured(1, "{at.unit}") if they are for readings in {at.unit}, or x.to("")'
         )
     if bare and at.unit is NUMBER and at.shape and not fits_any_unit(coefficients[0], NUMBER):
         return _by_horner(coefficients, at)

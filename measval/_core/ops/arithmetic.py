@@ -58,25 +58,23 @@ def with_factor(value: Value, unit: Unit, factor: float) -> Value:
 
 def multiply(a: Value, b: Value) -> Value:
     plan = follow(unit_plans.MULTIPLY, a, b)[2]
-    unit, factor = plan.unit, plan.factor
     if type(a.nominal) is not float or type(b.nominal) is not float:
-        value = _on_arrays(elementwise.multiply, unit, a, b)
+        value = _on_arrays(elementwise.multiply, plan.unit, a, b)
     elif (a.is_exact and not a.nominal) or (b.is_exact and not b.nominal):
-        value = exact(a.nominal * b.nominal, unit)
+        value = exact(a.nominal * b.nominal, plan.unit)
     else:
-        value = scalar_chain(a.nominal * b.nominal, unit, (a, b), (b.nominal, a.nominal))
-    return value if factor == 1 else with_factor(value, unit, factor)
+        value = scalar_chain(a.nominal * b.nominal, plan.unit, (a, b), (b.nominal, a.nominal))
+    return value if plan.factor == 1 else with_factor(value, plan.unit, plan.factor)
 
 
 def divide(a: Value, b: Value) -> Value:
     plan = follow(unit_plans.DIVIDE, a, b)[2]
-    unit, factor = plan.unit, plan.factor
     if type(a.nominal) is not float or type(b.nominal) is not float:
-        value = _on_arrays(elementwise.divide, unit, a, b)
+        value = _on_arrays(elementwise.divide, plan.unit, a, b)
     else:
         result = as_floats_do("divide", operator.truediv, a.nominal, b.nominal)
-        value = scalar_chain(result, unit, (a, b), (1 / b.nominal, -result / b.nominal))
-    return value if factor == 1 else with_factor(value, unit, factor)
+        value = scalar_chain(result, plan.unit, (a, b), (1 / b.nominal, -result / b.nominal))
+    return value if plan.factor == 1 else with_factor(value, plan.unit, plan.factor)
 
 
 def _base_derivative(m: Any, x: Any, p: Any, y: Any) -> Any:

@@ -59,6 +59,10 @@ def _over_radius(m: Any, top: Any, a: Any, b: Any) -> Any:
     return top / radius / radius
 
 
+_ARCTAN2 = lambda m, a, b, y: _over_radius(m, b, a, b), lambda m, a, b, y: _over_radius(m, -a, a, b)
+_LOGADDEXP = lambda m, a, b, y: m.exp(a - y), lambda m, a, b, y: m.exp(b - y)
+
+
 # A row has a rule of `unit_plans.py`, and `_rule(ufunc, function for floats, derivative for each
 # argument)`. In a derivative, m is the module math or numpy, and y is the result.
 RULES: list[tuple[Function, Rule]] = [
@@ -88,24 +92,8 @@ RULES: list[tuple[Function, Rule]] = [
     (same_unit, _rule(np.absolute, abs, _sign_derivative)),
     (same_unit, _rule(np.fabs, math.fabs, _sign_derivative)),
     (like_units, _rule(np.hypot, math.hypot, lambda m, a, b, y: a / y, lambda m, a, b, y: b / y)),
-    (
-        like_units_to_angle,
-        _rule(
-            np.arctan2,
-            math.atan2,
-            lambda m, a, b, y: _over_radius(m, b, a, b),
-            lambda m, a, b, y: _over_radius(m, -a, a, b),
-        ),
-    ),
-    (
-        number_to_number,
-        _rule(
-            np.logaddexp,
-            np.logaddexp,
-            lambda m, a, b, y: m.exp(a - y),
-            lambda m, a, b, y: m.exp(b - y),
-        ),
-    ),
+    (like_units_to_angle, _rule(np.arctan2, math.atan2, *_ARCTAN2)),
+    (number_to_number, _rule(np.logaddexp, np.logaddexp, *_LOGADDEXP)),
 ]
 
 
@@ -126,8 +114,8 @@ def rounded_to(a: Value, nominal: Any, components: Callable[[], Components]) -> 
         with np.errstate(invalid="ignore"):
             moved = np.abs(nominal - a.nominal)
     if not a.is_exact and anywhere(moved > 0):
-        reach = models.larger_side(*models.limits(components(), "rss"))
-        if anywhere((moved > _HARMLESS_ROUNDING * reach) & (reach > 0)):
+        U = models.larger_side(*models.limits(components(), "rss"))
+        if anywhere((moved > _HARMLESS_ROUNDING * U) & (U > 0)):
             warn(
                 "rounding moves this value by over a quarter of its uncertainty, which does not "
                 'grow to show it: keep more digits, round only in printing, as in f"{x:.1f}", or '

@@ -104,8 +104,7 @@ def _entries(factors: Chain, rows: Array, columns: Array) -> Array:
     try:
         return inner(factors, rows, (), columns)
     except NotFactorableError:
-        picked = chain.selection(np.ones(len(rows)), rows, factors[0].shape[0])
-        return inner((chain.multiply_out(picked, factors),), np.arange(len(rows)), (), columns)
+        return inner((chain.rows_of(factors, rows),), np.arange(len(rows)), (), columns)
 
 
 def named(value: Value, name: str, description: str | None = None) -> Value:

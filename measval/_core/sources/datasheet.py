@@ -21,16 +21,8 @@ PER_DEGREE = (
 
 # IEC 60751's classes of platinum thermometer.
 _RTD_CLASSES = {"aa": (0.1, 0.0017), "a": (0.15, 0.002), "b": (0.3, 0.005), "c": (0.6, 0.01)}
-_PARTS = {
-    "%": 1e2,
-    "percent": 1e2,
-    "per cent": 1e2,
-    "pct": 1e2,
-    "pcnt": 1e2,
-    "‰": 1e3,
-    "ppm": 1e6,
-    "ppb": 1e9,
-}
+_PARTS = dict.fromkeys(("%", "percent", "per cent", "pct", "pcnt"), 1e2)
+_PARTS |= {"‰": 1e3, "ppm": 1e6, "ppb": 1e9}
 # The words for what a share is of, without dots, spaces, hyphens, brackets, "of" and "the".
 _BASES = {
     "reading": "reading rdg rd rdng or rate value mv measuredvalue measurement indicatedvalue iv "

@@ -19,7 +19,7 @@ from measval._core.sources.sources import (
     checked_sources,
     checked_text,
 )
-from measval._core.value import Value, build, of_input
+from measval._core.value import Value, of_input
 from measval._errors import InputError
 from measval._warnings import warn_of_units
 
@@ -106,6 +106,4 @@ def new_input(
         if source._by_magnitude:
             made.history = History(by_magnitude=(*made.history.by_magnitude, source._source.id))
     fresh = of_input(made)
-    if value.is_exact:
-        return fresh
-    return build(value.nominal, value.unit, value.jacobian + fresh.jacobian)
+    return fresh if value.is_exact else value.with_errors(fresh.jacobian)

@@ -23,7 +23,7 @@ import math
 import re
 from collections.abc import Callable
 from decimal import Decimal
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -242,7 +242,6 @@ class _Shown:
 
     def __init__(self, value: Value) -> None:
         self.summarised = not value.is_scalar and value.array.size > _print_option("threshold")
-        self._components: Components | None = None
         if self.summarised:
             edge = _print_option("edgeitems")
             # One extra element takes the place of numpy's dots.
@@ -253,11 +252,9 @@ class _Shown:
             value = indexed(value, np.ix_(*kept))
         self.value = value
 
-    @property
+    @cached_property
     def components(self) -> Components:
-        if self._components is None:
-            self._components = self.value.components()
-        return self._components
+        return self.value.components()
 
     def text(self, element: Callable[..., str], components: list[Array], prefix: str = "") -> str:
         if not self.value.shape:

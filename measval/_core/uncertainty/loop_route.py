@@ -55,8 +55,7 @@ class _Summary:
 def _summaries(basis: Basis, row: int) -> list[_Summary]:
     found: list[_Summary] | None = basis.summaries.get(row)
     if found is None:
-        picked = chain.selection(np.ones(1), np.array([row]), basis.size)
-        matrix, space = chain.multiply_out(picked, basis.chain), basis.space
+        matrix, space = chain.rows_of(basis.chain, np.array([row])), basis.space
         found = [_Summary(*each) for each in by_input(space, matrix)]
         if len(basis.summaries) >= max(1, min(_KEPT, 4 * space.size // max(matrix.nnz, 1))):
             basis.summaries.clear()

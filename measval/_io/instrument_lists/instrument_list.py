@@ -18,7 +18,7 @@ from measval._io.instrument_lists.columns import checked_columns, find_layout, f
 from measval._io.instrument_lists.rows import ListReader
 from measval._io.instrument_lists.tables import Table, frame_table, located, text_tables, tidy
 from measval._io.instrument_lists.workbooks import workbook_tables
-from measval._warnings import MeasvalWarning, muting, warn
+from measval._warnings import muting, warn
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -221,8 +221,7 @@ def tags_of(names: list[str], instruments: Mapping[str, Instrument]) -> list[str
         if tag is None and near:
             warn(
                 f"the frame's column {name!r} is not in the list, and is left without units or "
-                f"errors: if it is {near!r}, rename it",
-                MeasvalWarning,
+                f"errors: if it is {near!r}, rename it"
             )
     return tags
 

@@ -19,7 +19,7 @@ from measval._errors import InputError
 from measval._io.instrument_lists import cells as cells
 from measval._io.instrument_lists.columns import SIZES, Column, Layout, folded
 from measval._io.instrument_lists.tables import Cell, Row, located
-from measval._warnings import MeasvalWarning, muting, warn
+from measval._warnings import muting, warn
 
 T = TypeVar("T")
 _FIGURES = (*SIZES, "range", "range low", "range high", "resolution", "dof")
@@ -335,6 +335,5 @@ class ListReader:
                 warn(
                     f"{self._layout.place(cell.row, cell.column)}: {cell.text[:60]!r} looks like "
                     "part of an error's size, but this column is not understood and is left out: "
-                    + (fix if title else "give it a heading"),
-                    MeasvalWarning,
+                    + (fix if title else "give it a heading")
                 )

@@ -14,7 +14,7 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from measval._errors import InputError, MeasvalError, TooLargeError, UnitError
-from measval._warnings import MeasvalWarning, subject, warn
+from measval._warnings import subject, warn
 
 MAX_ROWS = 100_000
 MAX_COLUMNS = 2_000
@@ -149,8 +149,7 @@ def _decoded(name: str, content: bytes) -> str:
     if "\0" not in text and (garbled := re.search(r"[¡-¯À-ÿ]{4,}|\ufffd", text)):
         warn(
             f"{name} is in a code page that it does not name, and {garbled[0][:20]!r} may be "
-            'misread: save it as "CSV UTF-8", or pass open(path, encoding=...)',
-            MeasvalWarning,
+            'misread: save it as "CSV UTF-8", or pass open(path, encoding=...)'
         )
     return text
 

@@ -75,6 +75,11 @@ def from_entries(values: Array, rows: Array, columns: Array, shape: tuple[int, i
     return canonical(csr_array((values, (rows, columns)), shape=shape))
 
 
+def from_dense(matrix: Array) -> Sparse:
+    count, width = matrix.shape
+    return csr(matrix, np.tile(np.arange(width), count), np.arange(count + 1) * width, width)
+
+
 def selection(values: Array, columns: Array, width: int) -> Sparse:
     """A matrix with one entry in each row."""
     return csr(values, columns, np.arange(len(columns) + 1), width)
@@ -178,6 +183,11 @@ def multiply_out(left: Sparse, chain: Chain) -> Sparse:
         check_size(_product_size(left, factor), "writing out this Jacobian")
         left = multiply(left, factor)
     return left
+
+
+def rows_of(chain: Chain, rows: Array) -> Sparse:
+    """These rows of a non-empty chain, multiplied out."""
+    return multiply_out(selection(np.ones(len(rows)), rows, chain[0].shape[0]), chain)
 
 
 def prepended(left: Sparse, chain: Chain) -> Chain:

@@ -14,8 +14,7 @@ class NotFactorableError(Exception):
 
 
 def single_row(factors: Chain, row: int) -> Array:
-    left = chain.selection(np.ones(1), np.array([row]), factors[0].shape[0])
-    return np.asarray(chain.multiply_out(left, factors).toarray()[0])
+    return np.asarray(chain.rows_of(factors, np.array([row])).toarray()[0])
 
 
 def inner(first: Chain, rows: Array, second: Chain, others: Array) -> Array:

@@ -31,19 +31,16 @@ class Term(NamedTuple):
     trailing: bool = False
 
 
-class Product(NamedTuple):
-    terms: list[Term]
-    # A factor follows a denominator and goes on top, as the K of "W/m*K".
-    back_on_top: bool
+def product_of(text: str) -> tuple[list[Term], bool]:
+    """The terms, and whether one follows a denominator and goes on top, as the K of "W/m*K".
 
-
-def product_of(text: str) -> Product:
-    """Parse the text. A denominator runs to the next "/" or "*"."""
+    A denominator runs to the next "/" or "*".
+    """
     parser = _Parser(" ".join(text.split()))
     terms = parser.product(0) if parser.text else []
     if parser.at < len(parser.text):
         raise _unreadable()
-    return Product(terms, parser.back_on_top)
+    return terms, parser.back_on_top
 
 
 def _unreadable() -> InputError:

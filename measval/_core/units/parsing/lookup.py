@@ -45,7 +45,7 @@ class Meaning(NamedTuple):
 def literal(text: str, registry: Any) -> Powers:
     """Read text in which each word is exactly pint's word or one of our defined words."""
     powers: Powers = defaultdict(int)
-    for term in product_of(text).terms:
+    for term in product_of(text)[0]:
         word = term.word.removeprefix(OURS)
         if word in DEFINED:
             powers[own_name(word, registry)] += term.power
