@@ -28,7 +28,7 @@ MOVED = {
     "_fits.reconciliation": "_analysis.reconciliation.reconciliation",
     "_fits.weighted_mean": "_analysis.weighted_mean",
     "_functions.black_box": "_callables.propagate.black_box",
-    "_functions.declared_units": "_callables.propagate.declared_units",
+    "_functions.declared_units": "_callables.propagate.float_call",
     "_functions.float_call": "_callables.propagate.float_call",
     "_functions.objects": "_callables.propagate.objects",
     "_functions.propagating": "_callables.propagate.propagating",

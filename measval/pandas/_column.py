@@ -17,8 +17,7 @@ from measval._core.ops.elementary import rounded
 from measval._core.value import Value
 from measval._errors import InputError, UnsupportedError
 from measval.pandas._cells import interpolated, read_cells, read_column
-from measval.pandas._dask import is_averaging, register_with_dask
-from measval.pandas._dtype import MeasuredDtype
+from measval.pandas._dtype import MeasuredDtype, is_averaging, register_with_dask
 from measval.pandas._groups import Groups
 
 _CONTAINERS = (pd.Series, pd.DataFrame, pd.Index)

@@ -10,8 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from measval._analysis.fits.curves import Curve, Inverse
-from measval._analysis.fits.least_squares import Problem, linearised, parameter_errors
-from measval._analysis.fits.point_errors import OwnErrors, own_errors
+from measval._analysis.fits.least_squares import (
+    OwnErrors,
+    Problem,
+    linearised,
+    own_errors,
+    parameter_errors,
+)
 from measval._analysis.samples.scatter import without_scatter
 from measval._analysis.samples.spread import finite_readings, length
 from measval._callables.arguments import Nest, is_measured, positional_names

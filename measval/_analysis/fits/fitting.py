@@ -9,8 +9,14 @@ import numpy as np
 from measval._analysis.covariance_factor import error_factor
 from measval._analysis.fits.curves import Curve, Model, Polynomial, mixed
 from measval._analysis.fits.fitted_curve import Fit, Scatter, predictors_of, weighted_problem
-from measval._analysis.fits.least_squares import Problem, Solution, lowest, parameter_errors, solved
-from measval._analysis.fits.point_errors import OwnErrors
+from measval._analysis.fits.least_squares import (
+    OwnErrors,
+    Problem,
+    Solution,
+    lowest,
+    parameter_errors,
+    solved,
+)
 from measval._analysis.samples.scatter import replaced_in
 from measval._analysis.samples.spread import is_far_above, is_far_below, length, listed, series
 from measval._callables.arguments import positional_names, signature_mismatch

@@ -18,7 +18,6 @@ from measval._callables.arguments import (
 )
 from measval._callables.progress import Progress
 from measval._callables.propagate import float_call
-from measval._callables.propagate.declared_units import Declared
 from measval._callables.propagate.evaluation import (
     Evaluation,
     Made,
@@ -32,6 +31,7 @@ from measval._callables.propagate.evaluation import (
     swallows_refusal,
     wants_scalars,
 )
+from measval._callables.propagate.float_call import Declared
 from measval._callables.propagate.missing_readings import MissingReadings
 from measval._callables.propagate.numerical_jacobian import MixingError, NumericalJacobian
 from measval._core.arrays import Shape

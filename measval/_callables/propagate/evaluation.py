@@ -20,8 +20,7 @@ from measval._callables.arguments import (
     is_outside_domain,
 )
 from measval._callables.progress import Progress
-from measval._callables.propagate.declared_units import Declared
-from measval._callables.propagate.float_call import FloatCall, MadeByCall, aligned
+from measval._callables.propagate.float_call import Declared, FloatCall, MadeByCall, aligned
 from measval._core.arrays import Array, Shape, flat
 from measval._core.ops.coercion import NotNumericError, as_value
 from measval._core.value import Value, build

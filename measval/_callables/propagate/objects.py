@@ -10,9 +10,14 @@ import numpy as np
 
 from measval._callables.arguments import positional_names
 from measval._callables.propagate.black_box import BlackBox
-from measval._callables.propagate.declared_units import Declared, is_one_unit
 from measval._callables.propagate.evaluation import Made
-from measval._callables.propagate.float_call import FloatCall, MadeByCall, Run
+from measval._callables.propagate.float_call import (
+    Declared,
+    FloatCall,
+    MadeByCall,
+    Run,
+    is_one_unit,
+)
 from measval._errors import InputError, UnsupportedError
 
 # The limit on objects that are cached for later attributes. One made from arrays counts as many.

@@ -9,8 +9,8 @@ from typing import Any, overload
 
 from measval._callables.arguments import checked_function, positional_names
 from measval._callables.propagate.black_box import BlackBox
-from measval._callables.propagate.declared_units import Declared
 from measval._callables.propagate.evaluation import is_object
+from measval._callables.propagate.float_call import Declared
 from measval._callables.propagate.objects import MeasuredObject
 
 

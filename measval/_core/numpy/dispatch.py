@@ -16,7 +16,6 @@ from measval._core.numpy import (
     callbacks,
     covariance,
     einsum,
-    least_squares,
     linalg,
     new_arrays,
     ordering,
@@ -36,7 +35,7 @@ FUNCTIONS: dict[Any, Callable[..., Any]] = {
     function: rule
     for module in (
         *(shapes, new_arrays, reductions, covariance, ordering, calculus, signals, polynomials),
-        *(linalg, einsum, least_squares, callbacks),
+        *(linalg, einsum, callbacks),
     )
     for function, rule in module.FUNCTIONS.items()
 }

@@ -1,4 +1,4 @@
-"""Products of vectors and matrices, and numpy.linalg with the eigenvalues of symmetric matrices."""
+"""Products of vectors and matrices, and the functions of `numpy.linalg`."""
 
 import math
 from collections.abc import Callable
@@ -17,59 +17,13 @@ from measval._core.ops.chain_rule import checked_chain
 from measval._core.ops.coercion import as_value
 from measval._core.ops.elementary import UFUNCS
 from measval._core.units import rules
+from measval._core.units.conversions import difference_unit
 from measval._core.units.unit import NUMBER, Kind
 from measval._core.value import Value, build, exact
 from measval._errors import InputError, MeasvalError, UnsupportedError
 from measval._warnings import LinearizationWarning, warn
 
-
-def _eigvalsh(a: Any, *, UPLO: Any = "L") -> Value:
-    """dλ = vᵀ dA v, for each eigenvector v. A matrix with a missing reading has no eigenvalues."""
-    matrix = mirrored(as_value(a), upper=str(UPLO).upper() == "U")
-    if matrix.unit.kind is not Kind.GAUGE:
-        rules.require_true_zero(matrix.unit, "take the eigenvalues of")
-    whole: Any = np.isfinite(matrix.array).all((-2, -1), keepdims=True)
-    numbers = np.where(whole, matrix.array, 0.0)
-    nominal = np.where(whole[..., 0], numpy_linalg(np.linalg.eigvalsh, numbers, UPLO), np.nan)
-    if matrix.is_exact:
-        return exact(nominal, matrix.unit)
-    vectors = np.linalg.eigh(numbers).eigenvectors.mT
-    usable = build(numbers, NUMBER, matrix.jacobian.masked(whole))
-    turned = matmul(exact(vectors), usable)
-    result = _along(turned, vectors, nominal)
-    if _may_cross(usable, turned, vectors, result):
-        warn(
-            "two eigenvalues are equal, or closer than their errors can tell apart, so first order "
-            "does not give the uncertainty of either: use measval.monte_carlo",
-            LinearizationWarning,
-        )
-    return result.labelled(matrix.unit)
-
-
-def _along(turned: Value, vectors: Array, nominal: Array) -> Value:
-    """Each row of Vᵀ dA times the matching one of `vectors`."""
-    return reduced(nominal, NUMBER, turned.jacobian.times(vectors), (turned.ndim - 1,))
-
-
-def _may_cross(matrix: Value, turned: Value, vectors: Array, eigenvalues: Value) -> bool:
-    """Whether the errors could make two eigenvalues cross, or mix their eigenvectors.
-
-    An error that shifts both equally, as in a pressure times the identity, does no harm.
-    """
-    bound = np.linalg.norm(matrix.components().standard, axis=(-2, -1))[..., None]
-    own = np.asarray(eigenvalues.components().standard)
-    for distance in range(1, matrix.shape[-1]):
-        low, high = np.s_[..., :-distance], np.s_[..., distance:]
-        spacings = subtract(indexed(eigenvalues, high), indexed(eigenvalues, low))
-        if not np.any(spacings.nominal < 2 * bound):
-            break
-        rows = indexed(turned, (*low, slice(None)))
-        mixing = _along(rows, vectors[..., distance:, :], spacings.nominal)
-        spread = np.hypot(spacings.components().standard, 2 * mixing.components().standard)
-        rounding = 1e-6 * own[low] + 1e-13 * bound
-        if np.any(spread > spacings.nominal + rounding):
-            return True
-    return False
+_EPSILON = float(np.finfo(float).eps)
 
 
 class SingularError(MeasvalError, np.linalg.LinAlgError):
@@ -231,6 +185,160 @@ def _det(a: Any) -> Value:
     return with_factor(reduced(nominal, unit, matrix.jacobian.times(cofactors), axes), unit, factor)
 
 
+def _eigvalsh(a: Any, *, UPLO: Any = "L") -> Value:
+    """dλ = vᵀ dA v, for each eigenvector v. A matrix with a missing reading has no eigenvalues."""
+    matrix = mirrored(as_value(a), upper=str(UPLO).upper() == "U")
+    if matrix.unit.kind is not Kind.GAUGE:
+        rules.require_true_zero(matrix.unit, "take the eigenvalues of")
+    whole: Any = np.isfinite(matrix.array).all((-2, -1), keepdims=True)
+    numbers = np.where(whole, matrix.array, 0.0)
+    nominal = np.where(whole[..., 0], numpy_linalg(np.linalg.eigvalsh, numbers, UPLO), np.nan)
+    if matrix.is_exact:
+        return exact(nominal, matrix.unit)
+    vectors = np.linalg.eigh(numbers).eigenvectors.mT
+    usable = build(numbers, NUMBER, matrix.jacobian.masked(whole))
+    turned = matmul(exact(vectors), usable)
+    result = _along(turned, vectors, nominal)
+    if _may_cross(usable, turned, vectors, result):
+        warn(
+            "two eigenvalues are equal, or closer than their errors can tell apart, so first order "
+            "does not give the uncertainty of either: use measval.monte_carlo",
+            LinearizationWarning,
+        )
+    return result.labelled(matrix.unit)
+
+
+def _along(turned: Value, vectors: Array, nominal: Array) -> Value:
+    """Each row of Vᵀ dA times the matching one of `vectors`."""
+    return reduced(nominal, NUMBER, turned.jacobian.times(vectors), (turned.ndim - 1,))
+
+
+def _may_cross(matrix: Value, turned: Value, vectors: Array, eigenvalues: Value) -> bool:
+    """Whether the errors could make two eigenvalues cross, or mix their eigenvectors.
+
+    An error that shifts both equally, as in a pressure times the identity, does no harm.
+    """
+    bound = np.linalg.norm(matrix.components().standard, axis=(-2, -1))[..., None]
+    own = np.asarray(eigenvalues.components().standard)
+    for distance in range(1, matrix.shape[-1]):
+        low, high = np.s_[..., :-distance], np.s_[..., distance:]
+        spacings = subtract(indexed(eigenvalues, high), indexed(eigenvalues, low))
+        if not np.any(spacings.nominal < 2 * bound):
+            break
+        rows = indexed(turned, (*low, slice(None)))
+        mixing = _along(rows, vectors[..., distance:, :], spacings.nominal)
+        spread = np.hypot(spacings.components().standard, 2 * mixing.components().standard)
+        rounding = 1e-6 * own[low] + 1e-13 * bound
+        if np.any(spread > spacings.nominal + rounding):
+            return True
+    return False
+
+
+def require_whole(value: Value, function: str, argument: str) -> None:
+    if not np.isfinite(value.nominal).all():
+        raise SingularError(
+            f"{function} has a missing or infinite reading in {argument}: "
+            "keep only the rows where np.isfinite is true"
+        )
+
+
+def _pinv_changes(a: Value, cutoff: Any) -> Jacobian:
+    """The derivatives of V f(S) Uᵀ, where f is 1/s above the cutoff and zero below it.
+
+    The cutoff is relative to the largest singular value.
+    """
+    if a.shape[-2] < a.shape[-1]:
+        wide = _pinv_changes(transposed(a), cutoff)
+        return wide.rearranged(lambda array: array.mT, a.array.mT.shape)
+    if a.is_exact:
+        return Jacobian(a.array.mT.shape)
+    u, s, vt = np.linalg.svd(a.array, full_matrices=False)
+    floor = np.asarray(cutoff)[..., None] * s[..., :1]
+    kept = s > floor
+    _check_rank(a, np.where(kept, np.inf, floor - s))
+    f = np.divide(1, s, out=np.zeros_like(s), where=kept)
+    si, fi, ki = (each[..., :, None] for each in (s, f, kept))
+    sj, fj, kj = (each[..., None, :] for each in (s, f, kept))
+    with np.errstate(all="ignore"):
+        # Divided differences of f act on the symmetric and the skew part of Uᵀ dA V.
+        even = np.where(ki == kj, -fi * fj, (fi - fj) / (si - sj))
+        odd = np.where(ki == kj, fi * fj, (fi + fj) / (si + sj))
+    turned = matmul(exact(vt), transposed(a.bare))
+    core = matmul(turned, exact(u))
+    tall = a.shape[-2] > a.shape[-1]
+    # The part outside the range of U is all of `turned`, minus its part inside.
+    inner = core.jacobian.times((even + odd) / 2 - tall * fi * fi)
+    inner += transposed(core).jacobian.times((even - odd) / 2)
+    back = exact(vt.mT)
+    changes = matmul(matmul(back, build(core.nominal, core.unit, inner)), exact(u.mT)).jacobian
+    if tall:
+        changes += matmul(exact(vt.mT * fj * fj), turned).jacobian
+    return changes
+
+
+def _check_rank(a: Value, margins: Array) -> None:
+    """Warn if errors could change the rank. No singular value moves more than their norm."""
+    if np.isfinite(margins).any():
+        bound = np.linalg.norm(a.components().standard, axis=(-2, -1))
+        if np.any(bound > margins.min(-1)):
+            warn(
+                "this matrix lacks full rank, which its errors may restore, and its least-squares "
+                "solution would then jump: drop the dependent columns or terms, or raise rcond",
+                LinearizationWarning,
+            )
+
+
+def _pinv(a: Any, *, rcond: Any = None, hermitian: bool = False, **rtol: Any) -> Value:
+    matrix = mirrored(as_value(a)) if hermitian else as_value(a)
+    require_whole(matrix, "np.linalg.pinv", "its matrix")
+    unit, factor = rules.raised(matrix.unit, -1, "invert")
+    nominal = numpy_linalg(np.linalg.pinv, matrix.array, rcond, hermitian, **rtol)
+    if rcond is None:
+        rcond = rtol.get("rtol", 1e-15)
+    cutoff = max(matrix.shape[-2:]) * _EPSILON if rcond is None else rcond
+    return with_factor(build(nominal, unit, _pinv_changes(matrix, cutoff)), unit, factor)
+
+
+def solved(a: Value, b: Value, rcond: Any) -> tuple[Value, Value, Any, Array]:
+    """`np.linalg.lstsq` of plain numbers."""
+    nominal, squares, rank, singular = numpy_linalg(np.linalg.lstsq, a.array, b.array, rcond)
+    columns = b if b.ndim == 2 else moved(b, lambda array: array[:, None])
+    x = nominal if b.ndim == 2 else nominal[:, None]
+    u, s, vt = np.linalg.svd(a.array, full_matrices=False)
+    half = vt[:rank].T / s[:rank]
+    inverse = exact(half @ u[:, :rank].T)
+    del u
+    # These are the residuals with the solution held constant.
+    residuals = subtract(columns, matmul(a, exact(x)))
+    if rank == a.shape[1]:
+        # dx = A⁺ (db - dA x) + (AᵀA)⁻¹ dAᵀ r
+        pull = matmul(transposed(a), exact(residuals.nominal))
+        changes = matmul(inverse, residuals).jacobian + matmul(exact(half @ half.T), pull).jacobian
+    else:
+        inverse = build(inverse.nominal, a.unit, _pinv_changes(a, _cutoff(rcond, a)))
+        changes = matmul(inverse, columns).jacobian
+    # The sum of squares is least at the solution, so the solution's own changes drop out.
+    sums = exact(squares)
+    if squares.size:
+        sums = reduced(squares, a.unit, residuals.jacobian.times(2 * residuals.nominal), (0,))
+    return build(nominal, a.unit, changes.reshaped(nominal.shape)), sums, rank, singular
+
+
+def _cutoff(rcond: Any, a: Value) -> float:
+    if rcond is None:
+        return max(a.shape) * _EPSILON
+    return float(rcond) if 0 < rcond < 1 else _EPSILON / 2  # as LAPACK does
+
+
+def _lstsq(a: Any, b: Any, *, rcond: Any = None) -> tuple[Value, Value, Any, Array]:
+    matrix, right = as_value(a), as_value(b)
+    require_whole(matrix, "np.linalg.lstsq", "its matrix")
+    units = rules.product(right.unit, matrix.unit, -1)
+    squared = rules.raised(difference_unit(right.unit), 2, "square")
+    x, sums, rank, singular = solved(matrix.bare, right.bare, rcond)
+    return with_factor(x, *units), with_factor(sums, *squared), rank, singular
+
+
 FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.dot: lambda a, b: _paired(np.dot, as_value(a), as_value(b), -2),
     np.inner: lambda a, b: _paired(np.inner, as_value(a), as_value(b), -1),
@@ -242,4 +350,6 @@ FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.linalg.inv: _inv,
     np.linalg.det: _det,
     np.linalg.eigvalsh: _eigvalsh,
+    np.linalg.pinv: _pinv,
+    np.linalg.lstsq: _lstsq,
 }

@@ -8,8 +8,7 @@ import numpy as np
 from measval._core.autodiff import elementwise
 from measval._core.autodiff.lazy.nominals import as_array
 from measval._core.checks.bare_numbers import fits_any_unit, ratio_scale
-from measval._core.numpy.least_squares import require_whole, solved
-from measval._core.numpy.linalg import matmul, norm, numpy_linalg
+from measval._core.numpy.linalg import matmul, norm, numpy_linalg, require_whole, solved
 from measval._core.numpy.new_arrays import unit_product, with_units
 from measval._core.numpy.reductions import total
 from measval._core.numpy.shapes import indexed, joined, moved

@@ -16,7 +16,7 @@ from measval._core.autodiff.jacobian import Term
 from measval._core.autodiff.lazy.blocks import written
 from measval._core.autodiff.sparse import chain
 from measval._core.uncertainty.parts import Parts, Sides, split_limits
-from measval._core.uncertainty.sparse_route import norm, welch_satterthwaite_by_row
+from measval._core.uncertainty.row_norms import norm, welch_satterthwaite_by_row
 
 # Above this many sources, one matrix with a column for each is faster than a pass for each.
 _MANY = 32

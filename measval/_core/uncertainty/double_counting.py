@@ -15,7 +15,7 @@ from measval._core.autodiff.basis import Space
 from measval._core.autodiff.flat_jacobian import Rows
 from measval._core.autodiff.inputs import Input, Replaced, within_spans
 from measval._core.autodiff.jacobian import Term
-from measval._core.uncertainty.sparse_route import norm
+from measval._core.uncertainty.row_norms import norm
 from measval._warnings import StatisticsWarning, warn
 
 _OF_BIAS = {"offset", "centre", "below", "above", "bias", "bias_limits", "systematic"}

@@ -20,7 +20,7 @@ from measval._core.autodiff.lazy.expression import lazily
 # Between these limits, the fourth power of a weight neither overflows nor underflows.
 _LEAST_WEIGHT, _MOST_WEIGHT = 1e-30, 1e30
 
-# Each pair of slices of one input is compared, so more than this are left to the sparse route.
+# Each pair of slices of one input is compared, so more than this are left to `row_norms.py`.
 _MOST_SLICES = 12
 
 # (weight, product, estimate, dof), where the size is weight * product. It may be an expression.

@@ -16,7 +16,7 @@ from measval._core.autodiff.flat_jacobian import FlatTerm, Rows
 from measval._core.autodiff.inputs import Error, Input, Source
 from measval._core.autodiff.sparse import chain
 from measval._core.autodiff.sparse.chain import Sparse
-from measval._core.uncertainty.sparse_route import norm
+from measval._core.uncertainty.row_norms import norm
 
 # Factoring costs the square of the number of elements that are tied together, for each reading.
 MAX_TIED = 500

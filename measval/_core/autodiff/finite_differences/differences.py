@@ -13,12 +13,14 @@ import numpy as np
 
 from measval._core.arrays import Array
 from measval._core.autodiff.finite_differences.noise import (
+    Evaluate,
+    SamplePoints,
+    Tangent,
     find_departure,
     find_trend,
     level_sides,
     past_quantisation,
 )
-from measval._core.autodiff.finite_differences.sample_points import Evaluate, SamplePoints, Tangent
 
 # The error estimate is of second order and the derivative of fourth, so the true error is near
 # 1e-8.
