@@ -5,7 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from measval._core.budget.budget import Budget, Row, make_budget, percent, size_columns, smallest
+from measval._core.budget.budget import (
+    CORRELATION_NOTE,
+    Budget,
+    Row,
+    make_budget,
+    percent,
+    size_columns,
+    smallest,
+)
 from measval._core.budget.grouping import InputLabels
 from measval._core.choices import Model
 from measval._core.text.table import Cell, Table, from_rows
@@ -91,7 +99,7 @@ class Budgets:
         rest, notes = 1 - shares.sum(axis=0), []
         if np.nanmax(np.abs(rest)) >= 0.0005:
             rows.append(("correlation", rest))
-            notes.append("Correlation is what the errors that several inputs share add, or cancel.")
+            notes.append(CORRELATION_NOTE)
         table: dict[str, list[Cell]] = {"Input": [name for name, _ in rows]}
         for number, point in enumerate(self.result.points):
             while point in table:

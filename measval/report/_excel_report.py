@@ -17,7 +17,7 @@ from measval.report._frames import Coefficients, Frame, plain_cell
 from measval.report._headline import parts_table
 from measval.report._images import image_of
 from measval.report._instruments import instruments_sheet
-from measval.report._method import U_NOTE, method, uncertainty_in_words
+from measval.report._method import method, note_on_u
 from measval.report._verdicts import verdicts_sheet
 
 _COVER_WIDTHS = 26, 95  # characters
@@ -107,7 +107,7 @@ def excel_report(contents: Contents, model: Model, plots: bool) -> bytes:
     cover.add([(key, plain_cell(value)) for key, value in contents.about.items()])
     cover.add(contents.signatures, to_sign=True)
     cover.add([(each.name, each.judged._headline() + ".") for each in verdicts])
-    cover.add([("Uncertainty", U_NOTE.format(uncertainty_in_words(model)))])
+    cover.add([("Uncertainty", note_on_u(model))])
     cover.add([("", item) for item in contents.material if isinstance(item, str)])
     notes = []
     for table in tables:

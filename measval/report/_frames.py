@@ -19,7 +19,7 @@ from measval._core.text.formatting import document_text
 from measval._core.text.table import Cell, Number, Table, with_unit
 from measval._core.units.conversions import difference_unit
 from measval._errors import InputError
-from measval.report._method import U_NOTE, uncertainty_in_words
+from measval.report._method import note_on_u
 from measval.report._results import MOST_ELEMENTS, split_columns, stated_cells
 
 _EXCEL_ROWS = 1_048_575
@@ -138,7 +138,7 @@ class Frame:
             else:
                 columns.append((with_unit(name, value._unit.label), stated_cells(value, model)))
         uncertain = any(not as_value(value).is_exact for value in self.values())
-        notes = [U_NOTE.format(uncertainty_in_words(model))] * uncertain
+        notes = [note_on_u(model)] * uncertain
         headings = distinct(heading for heading, _ in columns)
         return Table(self.title, dict(zip(headings, (c for _, c in columns), strict=True)), notes)
 

@@ -42,14 +42,11 @@ def _parts(results: list[Result], model: Model) -> dict[str, list[table.Cell]]:
     values = [each.at(number) for each in results for number in range(each.value.size)]
     if model in ("ptc", "gum"):
         names = {"b": "systematic", "s": "precision", "u": "standard"}
-        columns: dict[str, list[table.Cell]] = {
-            symbol: [table.figure(getattr(x, name)) for x in values]
-            for symbol, name in names.items()
-        }
+        columns = {symbol: _results.figures(values, name) for symbol, name in names.items()}
         columns["dof"] = [table.dof_cell(x.effective_dof) for x in values]
     else:
         columns = table.limit_columns("B", [x.bias_limits for x in values])
-        columns["S"] = [table.figure(x.precision) for x in values]
+        columns["S"] = _results.figures(values, "precision")
         columns["dof"] = [table.dof_cell(x.dof) for x in values]
     return columns | {"t": [_results.t_cell(x, model) for x in values]}
 

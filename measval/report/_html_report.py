@@ -14,7 +14,7 @@ from measval.report._frames import plain_cell
 from measval.report._headline import headline_tables, parts_table
 from measval.report._images import Image, chart_of, image_of
 from measval.report._instruments import instruments_table
-from measval.report._method import U_NOTE, method, uncertainty_in_words
+from measval.report._method import method, note_on_u
 from measval.report._results import MOST_ELEMENTS
 from measval.report._verdicts import MOST_POINTS, verdicts_table
 
@@ -163,7 +163,7 @@ def html_report(contents: Contents, model: Model, plots: bool) -> str:
     tables = headline_tables(results, model)
     parts += ["<h2>Summary of results</h2>"] * bool(tables)
     if tables or verdicts:
-        parts.append(_paragraph(U_NOTE.format(uncertainty_in_words(model))))
+        parts.append(_paragraph(note_on_u(model)))
     parts += [*map(_table, tables), *_material(contents.material, model)]
     if many := [each for each in verdicts if MOST_POINTS < len(each.points) <= MOST_ELEMENTS]:
         parts += ["<h2>Verdicts by point</h2>", _verdicts(verdicts_table(many, model, True))]

@@ -3,8 +3,7 @@
 from measval._core.choices import Model
 from measval._version import __version__
 
-U_NOTE = "The uncertainty U is {}."
-_IN_WORDS = {
+IN_WORDS = {
     "rss": "at 95 % confidence, by the root-sum-square model of bias and precision",
     "additive": "at 95 % confidence or more, by the additive model of bias and precision "
     "(AEDC-TR-73-5)",
@@ -53,8 +52,8 @@ _VERDICTS = (
 )
 
 
-def uncertainty_in_words(model: Model) -> str:
-    return _IN_WORDS[model]
+def note_on_u(model: Model) -> str:
+    return f"The uncertainty U is {IN_WORDS[model]}."
 
 
 def method(model: Model, with_verdicts: bool) -> list[str]:

@@ -90,7 +90,7 @@ def elements(results: Any, descriptions: Any = None) -> list[tuple[str, str, Mea
     return rows
 
 
-def _figures(values: list[Measured], name: str) -> list[table.Cell]:
+def figures(values: list[Measured], name: str) -> list[table.Cell]:
     return [table.figure(getattr(value, name)) for value in values]
 
 
@@ -136,9 +136,9 @@ def summary_table(results: Any, descriptions: Any, model: Model, confidence: flo
         "Description": [description for _, description, _ in rows],
         "Units": [value._unit.label for value in values],
         "Result": _nominals(values, model, confidence),
-        "b": _figures(values, "systematic"),
-        "s": _figures(values, "precision"),
-        "u": _figures(values, "standard"),
+        "b": figures(values, "systematic"),
+        "s": figures(values, "precision"),
+        "u": figures(values, "standard"),
         "dof": [table.dof_cell(value.effective_dof) for value in values],
         "t": [t_cell(value, model, confidence) for value in values],
         **_limits(values, model, confidence),
@@ -165,7 +165,7 @@ def statement_table(results: Any, model: Model) -> table.Table:
         "Symbol": [symbol for symbol, _, _ in rows],
         "Units": [value._unit.label for value in values],
         "Result": _nominals(values, model),
-        "S": _figures(values, "precision"),
+        "S": figures(values, "precision"),
         "dof": [table.dof_cell(value.dof) for value in values],
         **table.limit_columns("B", [value.bias_limits for value in values]),
         "t": [t_cell(value, model) for value in values],

@@ -14,7 +14,7 @@ from measval._core.text.table import Cell, Number, Table, from_rows
 from measval._core.uncertainty.models import current_options
 from measval._core.units.conversions import difference_unit
 from measval.report._contents import Verdict
-from measval.report._method import uncertainty_in_words
+from measval.report._method import IN_WORDS
 from measval.report._results import split_columns, stated_cells
 
 # A verdict on more points than this is one row of the first page, and is listed later.
@@ -50,16 +50,15 @@ def _rows(verdict: Verdict, model: Model) -> list[_Row]:
         strict=True,
     ):
         chance = probability_text(probability, judged.confidence)
-        rows.append(
-            {
-                "Result": f"{verdict.name} at point {point}" if shape else verdict.name,
-                "Requirement": judged._requirement(place),
-                "Value ± U": stated,
-                "Probability": None if math.isnan(probability) else Number(probability, chance),
-                "Margin": margin and margin._replace(text=f"{margin.text} {unit}".rstrip()),
-                "Verdict": outcome.upper(),
-            }
-        )
+        row: _Row = {
+            "Result": f"{verdict.name} at point {point}" if shape else verdict.name,
+            "Requirement": judged._requirement(place),
+            "Value ± U": stated,
+            "Probability": None if math.isnan(probability) else Number(probability, chance),
+            "Margin": margin and margin._replace(text=f"{margin.text} {unit}".rstrip()),
+            "Verdict": outcome.upper(),
+        }
+        rows.append(row)
     return rows
 
 
@@ -123,7 +122,5 @@ def verdicts_sheet(verdicts: list[Verdict], model: Model) -> Table:
         *("Probability (%)", "Confidence (%)", "Margin"),
         *("Lower acceptance limit", "Upper acceptance limit", "Model"),
     )
-    note = (
-        f"The confidence is the probability that a pass needs. U is {uncertainty_in_words(model)}."
-    )
+    note = f"The confidence is the probability that a pass needs. U is {IN_WORDS[model]}."
     return from_rows("Verdicts", rows, order, [note])

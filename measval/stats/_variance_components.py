@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -93,11 +94,9 @@ def _numbered(labels: Any, count: int, argument: str) -> Array:
             f"{argument} and the readings have unequal lengths: {len(labels)}, {count}"
         )
     numbers: dict[Any, int] = {}
-    try:
+    with suppress(TypeError, ValueError):
         if all(label is not None and label == label for label in labels):
             return np.array([numbers.setdefault(label, len(numbers)) for label in labels], int)
-    except (TypeError, ValueError):
-        pass
     raise InputError(
         f"{argument} must have a number or a name for every reading, with none missing"
     )

@@ -40,7 +40,7 @@ def by_fixed_point(g, tolerance):
     return f
 
 
-GRAINS = {
+NOISES = {
     "fixed bracket": lambda g, t: bisected(g, t, lambda x: 300),
     "moving bracket": lambda g, t: bisected(g, t, lambda x: x * x + 5),
     "secant": by_secants,
@@ -72,15 +72,15 @@ def check(found):
     assert len(quiet) >= 0.85 * len(found)
 
 
-@pytest.mark.parametrize("grain", GRAINS)
-def test_slope_through_a_grain(grain):
+@pytest.mark.parametrize("noise", NOISES)
+def test_slope_through_numerical_noise(noise):
     rng = np.random.default_rng(0)
     found = []
     for (g, derivative), tolerance, share in itertools.product(
         CURVES, TOLERANCES, (1e-5, 1e-3, 2e-2)
     ):
         x = 10 ** rng.uniform(0, 1.3)
-        found.append((slope_or_none(GRAINS[grain](g, tolerance), x, share * x), derivative(x)))
+        found.append((slope_or_none(NOISES[noise](g, tolerance), x, share * x), derivative(x)))
     check(found)
 
 
@@ -131,11 +131,11 @@ class TestPsychrolib:
         assert solved.bias == pytest.approx(direct.bias, rel=0.02)
 
 
-@pytest.mark.parametrize("grain", GRAINS)
+@pytest.mark.parametrize("noise", NOISES)
 @pytest.mark.parametrize("tolerance", [1e-2, 1e-5])
-def test_solve_through_a_grain(grain, tolerance):
-    f = propagate(GRAINS[grain](lambda x: x * x / 4, tolerance))
-    offset = f(4.0) - 4 if grain == "float32" else 0
+def test_solve_through_numerical_noise(noise, tolerance):
+    f = propagate(NOISES[noise](lambda x: x * x / 4, tolerance))
+    offset = f(4.0) - 4 if noise == "float32" else 0
     root = solve(lambda x, a: f(x) - offset - a, 5.0, Measured(9.0037, bias=0.03))
     assert root.nominal == pytest.approx(2 * math.sqrt(9.0037), abs=2 * tolerance)
     assert root.bias == pytest.approx(0.01, rel=0.05)

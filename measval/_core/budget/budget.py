@@ -37,7 +37,7 @@ MOST_ROWS, KEPT_ROWS = 60, 20
 CORRELATION = "correlation"
 # Reports and charts pool the rows that together have less than this share.
 _SMALL = 0.01
-_SHARED = "Correlation is what the errors that several inputs share add, or cancel."
+CORRELATION_NOTE = "Correlation is what the errors that several inputs share add, or cancel."
 _CANCELLING = "Errors that cancel are still in the rows above. A budget by source leaves them out."
 
 
@@ -128,7 +128,7 @@ class Budget(Table):
             rows.append(_row(f"{count:,} others", (bias, precision), effects[-1][1]))
         notes = self._notes
         if self._correlation and abs(self._correlation.share) < 0.0005:  # it would read 0.0 %
-            notes = tuple(note for note in notes if note not in (_SHARED, _CANCELLING))
+            notes = tuple(note for note in notes if note not in (CORRELATION_NOTE, _CANCELLING))
         elif self._correlation:
             rows.append(self._correlation)
         return Budget(self._value, self._symbol, self._by, self.model, rows, notes, effects)
@@ -231,7 +231,7 @@ def make_budget(
         bias -= sum(row.bias_share for row in rows)
         precision -= sum(row.precision_share for row in rows)
         rows.append(_row(CORRELATION, (bias, precision), Effect(*[math.nan] * 6)))
-        notes.append(_SHARED)
+        notes.append(CORRELATION_NOTE)
         if precision + bias < 0 and by == "input":
             notes.append(_CANCELLING)
     if not math.isfinite(allocation.uncertainty):
