@@ -92,7 +92,7 @@ class Value(NamedTuple):
 
     @property
     def marker(self) -> Input | None:
-        """The input that `named` added to this same result, in any units; otherwise None."""
+        """If this value is a result of `.named`, the input that holds its name; otherwise None."""
         found, derivative = self._last_input()
         if found is None or found.history.marks is None or not self._reads_as(found, derivative):
             return None

@@ -46,7 +46,7 @@ def _falls_to_us(data: Any) -> bool:
 
 
 def priority() -> int | None:
-    """The `__pandas_priority__` that makes the running operator defer to the `Measured`."""
+    """Return a `__pandas_priority__` that makes pandas leave this operation to the `Measured`."""
     # An in-place operator would take the NotImplemented for its result.
     if private_names.variables_of(private_names.PANDAS_IN_PLACE):
         return None

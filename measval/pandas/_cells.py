@@ -81,7 +81,7 @@ def repeated(scalar: Value, length: int) -> Value:
 
 
 def picked(jacobian: Jacobian, rows: Array) -> Jacobian:
-    """The derivatives of these rows; none where the row is negative."""
+    """Return the Jacobian of these rows. A negative row index gives zero derivatives."""
     found = rows >= 0
     if not found.any():
         return Jacobian(rows.shape)
@@ -89,7 +89,7 @@ def picked(jacobian: Jacobian, rows: Array) -> Jacobian:
 
 
 def taken(value: Value, rows: Array) -> Value:
-    """These rows; a missing value where the row is negative."""
+    """Return these rows of the value. A negative row index gives a missing value."""
     nominal = pd.api.extensions.take(value.nominal, rows, allow_fill=True)
     return Value(nominal, value.unit, picked(value.derivatives, rows))
 
@@ -102,10 +102,10 @@ def places(order: Array, length: int) -> Array:
 
 
 def blended(jacobian: Jacobian, order: Array, at: Array) -> Jacobian:
-    """The derivatives at the fractional positions `at` in `order`, between neighbouring rows.
+    """Interpolate the derivatives between neighbouring rows, at the fractional positions `at`.
 
-    The caller gets `at` from pandas' own median, quantile or interpolation of `places`. So every
-    option of pandas chooses the same rows as it does for floats.
+    `order` sorts the rows. The caller gets `at` from pandas' own median, quantile or interpolation
+    of `places`, so every option of pandas chooses the same rows as it does for floats.
     """
     found = ~np.isnan(at)
     lower = np.where(found, at, 0).astype(np.intp)

@@ -111,7 +111,7 @@ class MeasuredDtype(ExtensionDtype):  # type: ignore[misc]
 
 
 def _unit_in(text: str) -> Unit:
-    """The unit in a dtype's name. A pickle has measval's own label; other text is the user's."""
+    """Parse the unit in a dtype's name, such as the "kPa" of "measval[kPa]"."""
     is_lookup = private_names.variables_of(*private_names.PANDAS_DTYPE_LOOKUP)
     if not (is_lookup or re.search("[ *-]", text)):
         with suppress(InputError):

@@ -29,9 +29,9 @@ from measval.pandas._cells import blended, picked, places
 
 
 class Groups:
-    """Row i of `value` is in group `ids[i]`, or in none if that is -1.
+    """A column whose rows are in groups: row i is in group `ids[i]`, or in none if that is -1.
 
-    `on_floats` does the statistic that was asked for, with its options, to an array of floats.
+    `on_floats` applies the requested pandas statistic, with its options, to an array of floats.
     """
 
     def __init__(
@@ -59,7 +59,7 @@ class Groups:
 
     @property
     def order(self) -> Array:
-        """The rows that take part, group by group."""
+        """The indices of the rows that are not missing, sorted by group."""
         return np.asarray(self.members.indices, dtype=np.intp)
 
     @property
@@ -68,18 +68,18 @@ class Groups:
 
     @property
     def starts(self) -> Array:
-        """For each place in `order`, the place where its group starts."""
+        """For each position in `order`, the position at which its group starts."""
         return np.repeat(self.members.indptr[:-1].astype(np.intp), self.sizes)
 
     def spread_out(self, by_group: Array) -> Array:
-        """Give each row the number of its group in `by_group`."""
+        """Given one number for each group, return for each row the number of its group."""
         return np.asarray(np.append(by_group, np.nan)[self.ids])
 
     def averaged(self) -> Jacobian:
         return self.jacobian.mapped(self.members).times(1 / np.maximum(self.sizes, 1))
 
     def by_row(self, in_order: Jacobian) -> Jacobian:
-        """Put derivatives that are in `order` back in the order of the rows."""
+        """Put the derivatives of rows that are sorted by group back in the column's order."""
         landing = np.full(len(self.ids), -1)
         landing[self.order] = np.arange(in_order.shape[0])
         return picked(in_order, landing)

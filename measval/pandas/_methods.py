@@ -1,4 +1,4 @@
-"""Wrap the methods of pandas that offer a dtype no hook: windows, describe and plots.
+"""Wrap the pandas methods that a custom dtype cannot handle itself: windows, describe and plots.
 
 Data with no measval column go to pandas' own method unchanged. For other data, pandas is called on
 the nominal values, and the errors are added to its result.

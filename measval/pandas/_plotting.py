@@ -69,7 +69,7 @@ class Plot:
         return drawn
 
     def _named(self, key: Any) -> Any:
-        """pandas takes an integer for a position, unless the columns are integers."""
+        """Turn a column position into its name, as pandas does unless the names are integers."""
         if isinstance(key, list | pd.Index):
             return [self._named(each) for each in key]
         return self.frame.columns[key] if isinstance(key, int) and key not in self.frame else key
@@ -98,7 +98,7 @@ class Plot:
                     self.options.setdefault(f"{letter}label", title)
 
     def _bars(self, name: Any) -> Array:
-        """The lengths below and above. A bar of limits on one side starts from the point."""
+        """Return the lengths of a column's error bars, below and above each point."""
         if name not in self.measured:
             return np.zeros((2, len(self.frame)))
         lower, upper = self.measured[name].limits(self.model)

@@ -79,12 +79,12 @@ class Space:
         return Space(by_id[key] for key in sorted(by_id))
 
     def reading(self, column: int) -> tuple[Input, int]:
-        """The input that a column belongs to, and the flat position in it."""
+        """Return the input that a column belongs to, and the index in that flattened input."""
         number = bisect_right(self.starts, column) - 1
         return self.inputs[number], column - self.starts[number]
 
     def owners(self, columns: Array) -> Array:
-        """The number of the input that each column belongs to."""
+        """For each column, return the position in `inputs` of the input that it belongs to."""
         return np.asarray(np.searchsorted(self.starts, columns, "right") - 1)
 
     def columns_in(self, wider: "Space", columns: Array) -> Array:
@@ -97,7 +97,11 @@ class Space:
 
 
 class Basis:
-    """The rows of `chain`, over the columns of `space`, arranged in `shape`."""
+    """Linear combinations of readings: one for each row of the matrix that `chain` stands for.
+
+    `space` numbers the columns, and the rows are arranged in `shape`. With an empty chain, each row
+    is one reading.
+    """
 
     def __init__(self, space: Space, chain: Chain, shape: Shape, id: int | None = None) -> None:
         self.id = new_id() if id is None else id
@@ -123,7 +127,7 @@ class Basis:
         return self._rows
 
     def key(self, row: int) -> Any:
-        """The key of one row in a scalar's gradient."""
+        """Return the key under which a scalar's gradient stores its derivative for this row."""
         if not self.chain:
             reading, _ = self.space.reading(row)
             if not reading.shape:
@@ -131,7 +135,7 @@ class Basis:
         return self, row
 
     def within(self, wider: Space, rows: Array) -> tuple[Chain, Array]:
-        """The chain and rows that give the same combinations over the columns of `wider`."""
+        """Return the chain and the row indices, with the columns renumbered for a larger space."""
         if len(wider.inputs) == len(self.space.inputs):
             return self.chain, rows
         if not self.chain:
@@ -152,7 +156,7 @@ def _counted(size: int) -> Array:
 
 
 def stack(bases: Sequence[Basis], rows: Sequence[Array]) -> tuple[Basis, list[Array]]:
-    """Join bases into one. Also returns where the `rows` of each are in it."""
+    """Join bases into one basis. Return it, and the new indices of each basis's `rows`."""
     distinct = list({basis.id: basis for basis in bases}.values())
     if len(distinct) == 1:
         return distinct[0], list(rows)
@@ -175,7 +179,7 @@ def stack(bases: Sequence[Basis], rows: Sequence[Array]) -> tuple[Basis, list[Ar
 
 
 def _cut_down(basis: Basis, rows: list[Array]) -> tuple[Basis, list[Array]]:
-    """Drop the rows that are not used. Otherwise repeated stacking doubles the size."""
+    """Drop the rows that are not in `rows`. Otherwise each call of `stack` doubles the size."""
     if not basis.chain or isinstance(basis.chain[0], Running):
         return basis, rows
     used = np.unique(np.concatenate([np.reshape(picked, -1) for picked in rows]))
@@ -186,7 +190,7 @@ def _cut_down(basis: Basis, rows: list[Array]) -> tuple[Basis, list[Array]]:
 
 
 def _side_by_side(bases: list[Basis], space: Space) -> Chain:
-    """The chain of a stacked basis: block-diagonal factors, padded with identities."""
+    """Join the bases' chains into one chain of block-diagonal matrices."""
     chains = [list(basis.chain or (identity(basis.size),)) for basis in bases]
     lasts = [chain.pop() for chain in chains]  # a stored chain always ends in a matrix
     columns = [b.space.columns_in(space, m.indices) for b, m in zip(bases, lasts, strict=True)]

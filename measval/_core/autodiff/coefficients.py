@@ -1,4 +1,4 @@
-"""A coefficient is a float times an array, kept apart so that scaling needs no array work."""
+"""A term's coefficient is stored as a float times an array, so that scaling changes one float."""
 
 from typing import Any, TypeAlias
 

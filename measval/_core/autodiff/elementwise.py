@@ -57,7 +57,7 @@ def of_two(function: Callable[..., Any], x: Numeric, y: Numeric) -> Numeric:
 
 
 def taped(z: Numeric, links: Sequence[Link]) -> Result:
-    """Record a result. Delay its evaluation only if that uses no more memory than the result."""
+    """Put the result z on the tape. Delay its evaluation only if that uses no more memory."""
     jacobian = tape.recorded(z, links)
     if type(z) is Expression:
         inputs, held = tape.kept_alive(jacobian)
@@ -68,7 +68,7 @@ def taped(z: Numeric, links: Sequence[Link]) -> Result:
 
 
 def changed(x: Numeric, before: float, factor: float, after: float) -> Numeric:
-    """Convert a nominal, given the `terms` of a `Conversion`."""
+    """Convert x to another unit, as (x + before) * factor + after."""
     if type(x) is float:
         return (x + before) * factor + after
     if before:
@@ -79,7 +79,7 @@ def changed(x: Numeric, before: float, factor: float, after: float) -> Numeric:
 
 
 def scale(x: Numeric, g: Any, s: float, y: Numeric = None, h: Any = None, t: float = 1.0) -> Result:
-    """Move the scale s into the Jacobian. The nominal is unchanged."""
+    """Return x unchanged, and its Jacobian g multiplied by s."""
     return (x, g) if s == 1 and type(x) is not Expression else taped(x, ((g, s, None, None),))
 
 

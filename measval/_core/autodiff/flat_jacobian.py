@@ -1,4 +1,4 @@
-"""A Jacobian over one set of columns, and its entries as a matrix or input by input."""
+"""A Jacobian in matrix form: a row for each element, and a column for each reading."""
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
@@ -28,7 +28,7 @@ class FlatTerm(NamedTuple):
 
 
 def _room(factors: Chain, count: int) -> int:
-    """The most entries that are worth multiplying out. Running sums are cheap to keep."""
+    """Return the largest size, in entries, to which it is worth multiplying these factors out."""
     if isinstance(factors[0], chain.Running):
         return chain.SMALL + 2 * count
     return chain.SMALL + _GROWTH * (chain.stored(factors) + count)
@@ -68,7 +68,7 @@ class Rows:
 
     @cached_property
     def term_widths(self) -> list[Array]:
-        """A bound on the entries that each term adds to each row."""
+        """For each term, an upper bound on the number of its entries in each row."""
         return [
             (term.coefficient != 0) * chain.row_widths(term.chain)[term.row_indices]
             if term.chain
@@ -113,7 +113,10 @@ class Rows:
 
 
 class Partials(NamedTuple):
-    """A scalar's θ with respect to some flat positions of one input, each listed once."""
+    """The derivatives of a scalar with respect to some elements of one input.
+
+    `positions` are indices into the flattened input, without repeats.
+    """
 
     input: Input
     positions: Array

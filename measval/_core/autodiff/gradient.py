@@ -15,7 +15,7 @@ EXACT: dict[Any, float] = {}
 
 
 class Deferred:
-    """A sum of two gradients, left unmerged so that a long `sum()` is linear."""
+    """A sum of two gradients that is calculated later, so that a long `sum()` takes linear time."""
 
     __slots__ = ("depth", "lifted", "size", "state")
     depth: int
@@ -135,7 +135,7 @@ def _visited(part: Any, visits: dict[int, _Visit], sums: list[_Visit]) -> _Visit
 
 
 def standard_of(gradient: Any) -> float:
-    """The standard uncertainty u, if `Variance` can find it; otherwise NaN."""
+    """Return a scalar's standard uncertainty by the fast route; NaN if that does not apply."""
     variance = Variance.__new__(Variance)
     variance.own, variance.shared, variance.latest = 0.0, None, None
     merged = flatten(gradient) if type(gradient) is Deferred else gradient

@@ -76,7 +76,7 @@ class Source:
         return DIVISORS[self.distribution] if self.kind == "bias" else 1.0
 
     def estimates(self, shape: Shape) -> tuple[Array, Array]:
-        """The estimate's number and dof at each element of an input of this shape."""
+        """For each element of an input of this shape, return its estimate's index and its dof."""
         own = self.estimate_shape or ()
         numbers = np.arange(math.prod(own)).reshape(own)
         return np.broadcast_to(numbers, shape), np.broadcast_to(self.dof, shape)
@@ -97,7 +97,7 @@ class Error(NamedTuple):
     centre_profile: Array | None = None
 
     def at(self, elements: Any) -> tuple[Numeric, Numeric]:
-        """Half-width and centre at a flat position, or at an array or slice of them."""
+        """Return the error's half-width and centre at these indices of the flattened input."""
         half, centre = self.half, self.centre
         if self.half_profile is not None:
             half = half * self.half_profile[elements]
@@ -126,7 +126,7 @@ def within_spans(spans: Array, count: int) -> Array:
 
 
 class History(NamedTuple):
-    """How an input was made, if it is not simply a reading."""
+    """How an input was made, if it comes from a mean, a fit or a name and not from a reading."""
 
     # For a mean of samples that holds all the errors of its readings: their origin.
     mean_of: int | None = None
@@ -215,10 +215,10 @@ class Input:
         return self._errors
 
     def is_original(self) -> bool:
-        """Whether it is a user's reading with no history.
+        """Whether the user made this input as a reading, so that no other input has its errors.
 
-        An input that was given its `errors` directly is not: it may be a copy, or hold another
-        input's errors.
+        An input that was given its `errors` directly may be a copy, or may hold another input's
+        errors.
         """
         return self._is_short and (self.history is _NO_HISTORY or not self.has_history)
 
@@ -226,7 +226,7 @@ class Input:
         return self._is_short and not self._listed
 
     def listed(self) -> tuple[Error, ...]:
-        """Its errors, except those of `shorthand`."""
+        """Return the input's errors, except those that were given as `bias=` and `precision=`."""
         return self._listed if self._is_short else self.errors
 
     def sum_up(self) -> None:
@@ -261,7 +261,7 @@ class Input:
 
 
 class _Total:
-    """One shared source's part in a `Variance`."""
+    """The summed contribution of one shared source to a result."""
 
     __slots__ = ("source", "value")
     source: int

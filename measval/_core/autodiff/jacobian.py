@@ -50,7 +50,7 @@ class Term(NamedTuple):
 
 
 class Element(dict[Any, float]):
-    """The gradient of one element. It knows its array, so that a loop can share results."""
+    """The gradient of one array element. It records its array, so that a loop can use a cache."""
 
     __slots__ = ("parent", "position")
     parent: "Jacobian"
@@ -58,7 +58,7 @@ class Element(dict[Any, float]):
 
 
 class Reuse:
-    """Results that are cached for a loop over the elements or the sums of a Jacobian."""
+    """A Jacobian's cache, for loops that read its elements or its sums many times."""
 
     components: Any = None
 
@@ -83,7 +83,7 @@ class Jacobian:
 
     @property
     def lazy_terms(self) -> tuple[Term, ...]:
-        """The terms, whose long products may still be expressions."""
+        """The terms. For a long array, a term's `product` may be an unevaluated `Expression`."""
         return self.terms
 
     @property
@@ -112,7 +112,7 @@ class Jacobian:
         return Jacobian(shape, terms)
 
     def masked(self, keep: Numeric) -> "Jacobian":
-        """Exact zero where `keep` is false, even if the derivative there is NaN."""
+        """Set the derivatives to zero where `keep` is false, even if they are NaN there."""
         keep, shape = np.asarray(keep), self.shape
         if keep.shape != shape:
             shape = np.broadcast_shapes(shape, keep.shape) if shape else keep.shape
@@ -161,7 +161,7 @@ class Jacobian:
         return self if shape == self.shape else self.rearranged(lambda a: a.reshape(shape), shape)
 
     def taken(self, positions: Array) -> "Jacobian":
-        """The elements at these flat positions."""
+        """Return the Jacobian of the elements at these indices of the flattened array."""
         return self.rearranged(lambda array: _take(array, positions), positions.shape)
 
     def element(self, position: tuple[int, ...]) -> Element:
@@ -221,7 +221,7 @@ class Jacobian:
         return merged(_collapsed(self.shape, axes), terms)
 
     def mapped(self, matrix: Sparse) -> "Jacobian":
-        """`matrix @ self.ravel()`, for a canonical CSR matrix."""
+        """Return the Jacobian of `matrix @ x.ravel()`, where `matrix` is sparse (CSR, sorted)."""
         shape = (matrix.shape[0],)
         terms, maps = [], []
         for term in self.terms:
@@ -238,7 +238,10 @@ class Jacobian:
         return merged(shape, terms + mapped_terms(maps, shape))
 
     def accumulated(self, starts: Array | None = None) -> "Jacobian":
-        """Running sums along the last axis, or from each element's flat position in `starts`."""
+        """Return the Jacobian of cumulative sums along the last axis.
+
+        With `starts`, the sum for element k begins at index `starts[k]` of the flattened array.
+        """
         if not self.terms:
             return self
         length = self.shape[-1]
@@ -286,7 +289,7 @@ def _selection(term: Term, shape: Shape) -> Sparse:
 
 
 def merged(shape: Shape, terms: Sequence[Term]) -> Jacobian:
-    """The Jacobian of these terms, with like terms added and long groups joined into one."""
+    """Make a Jacobian from terms. Terms with the same rows are added, to keep the list short."""
     if len({term.basis.id for term in terms if term.scale}) == len(terms) <= _MAX_TERMS:
         return Jacobian(shape, terms)
     groups: dict[frozenset[int], list[Term]] = {}
@@ -312,7 +315,7 @@ def merged(shape: Shape, terms: Sequence[Term]) -> Jacobian:
 
 
 def _gathered(terms: list[Term], shape: Shape) -> list[Term]:
-    """Join terms that have similar numbers of inputs, so that a sum of n arrays is n log n."""
+    """Join terms that have similar numbers of inputs, so that adding n arrays costs n log n."""
     classes: dict[tuple[int, int], list[Term]] = {}
     for term in terms:
         like = len(term.basis.space.inputs).bit_length() // 4, min(len(term.basis.chain), 2)
@@ -329,7 +332,7 @@ def _gathered(terms: list[Term], shape: Shape) -> list[Term]:
 
 
 def mapped_terms(maps: list[tuple[Sparse, Basis]], shape: Shape) -> list[Term]:
-    """The terms of the sum of `matrix @ basis` over `maps`, joined where that is cheap."""
+    """Return the terms of the sum of `matrix @ basis`, over the (matrix, basis) pairs in `maps`."""
     lefts: dict[int, tuple[Sparse, Basis]] = {}
     for left, basis in maps:
         lefts[basis.id] = (lefts[basis.id][0] + left if basis.id in lefts else left), basis

@@ -1,4 +1,4 @@
-"""Make one Jacobian from many at linear cost: pack scalars, concatenate, or buffer `x[key] = y`."""
+"""Make one Jacobian from many, in linear time: for scalars, for arrays, and for `x[key] = y`."""
 
 import math
 import weakref
@@ -42,7 +42,7 @@ def lifted(scale: float, gradient: Gradient) -> Jacobian:
 
 
 def packed(scalars: Sequence[tuple[float, Gradient]]) -> Jacobian:
-    """The Jacobian of a row of scalars."""
+    """Return the Jacobian of an array that is made of scalars, each given as (scale, gradient)."""
     count = len(scalars)
     # Running totals have a dense Jacobian. A few samples show that before the memory is used.
     samples = [len(flatten(gradient)) for _, gradient in scalars[:: max(1, count // 8)]]
@@ -74,7 +74,7 @@ def packed(scalars: Sequence[tuple[float, Gradient]]) -> Jacobian:
 
 
 def _packed_terms(group: dict[Basis, Array], count: int) -> list[Term]:
-    """Terms from (position, row, derivative) entries for each basis."""
+    """Make Jacobian terms from each basis's list of (element, row of the basis, derivative)."""
     basis, rows = stack(list(group), [found[:, 1].astype(np.intp) for found in group.values()])
     positions, _, derivatives = np.concatenate(list(group.values())).T
     shape = (count, basis.size)
@@ -127,7 +127,7 @@ def _slots(pieces: Sequence[Jacobian], by_basis: bool) -> dict[Hashable, list[tu
 
 
 class WriteBuffer:
-    """For each element, the piece that was last assigned to it, and its position there."""
+    """Records assignments `x[key] = y`, so that x's Jacobian is rebuilt only when it is needed."""
 
     def __init__(self, original: Jacobian) -> None:
         self._pieces: list[Jacobian | tuple[float, Gradient]] = [original]
@@ -136,7 +136,7 @@ class WriteBuffer:
         self._lent: Callable[[], Array | None] = lambda: None
 
     def lend(self, nominal: Array) -> Array:
-        """A read-only view for the user. A memoryview makes views of it keep it alive too."""
+        """Return a read-only view of the nominal, and note whether the user still holds it."""
         view = self._lent()
         if view is None:
             view = np.asarray(nominal.data.toreadonly())

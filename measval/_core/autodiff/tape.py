@@ -62,7 +62,7 @@ class Taped(Jacobian):
 
 
 class LongTaped(Taped):
-    """A step on long arrays. It also records which arrays it keeps alive."""
+    """A `Taped` Jacobian of a long array. It also counts the arrays that it keeps in memory."""
 
     __slots__ = ("_lazy", "held", "inputs")
 
@@ -135,7 +135,7 @@ def recorded(result: Numeric, links: Sequence[Link]) -> Jacobian:
 
 @np.errstate(all="ignore")
 def only_where(jacobian: Jacobian, keep: Array) -> Link:
-    """A link to `jacobian.masked(keep)`. On long arrays the mask is delayed."""
+    """Return a `Link` that passes the derivatives on where `keep` is true, and zero elsewhere."""
     if 0 < np.count_nonzero(keep) < keep.size:
         terms = jacobian.lazy_terms
         if all(math.isfinite(term.scale) for term in terms):
@@ -238,7 +238,7 @@ def _adjoint(operand: Any, scale: float, product: Product) -> _Adjoint:
 
 
 def _lifted_once(scalars: list[_Adjoint]) -> list[_Adjoint]:
-    """Turn scalar operands into Jacobians. Equal gradients, as from a loop, are joined."""
+    """Turn the gradients of scalar operands into Jacobians. Equal gradients are joined first."""
     alike: dict[Hashable, _Adjoint] = {}
     for adjoint in scalars:
         gradient = adjoint.operand

@@ -13,7 +13,7 @@ from measval._core.autodiff.sparse import chain
 
 
 def window_sums(jacobian: Jacobian, starts: Array, ends: Array) -> Jacobian:
-    """The Jacobian whose element k is the sum of the elements `starts[k]:ends[k]`."""
+    """Return the Jacobian of the sums `x[starts[k]:ends[k]].sum()`, given the Jacobian of x."""
     (length,), filled = jacobian.shape, starts < ends
     if not filled.any():
         return Jacobian(starts.shape)
@@ -27,7 +27,7 @@ def window_sums(jacobian: Jacobian, starts: Array, ends: Array) -> Jacobian:
 
 
 def _cuts(starts: Array, ends: Array) -> Array:
-    """Each cut is the end of the first window that lies wholly after the one before."""
+    """Choose the positions at which to cut the array, so that every window touches a cut."""
     following = np.searchsorted(starts, ends, "right")
     chosen, window = [], int(np.searchsorted(starts, starts[0], "right"))
     while window < len(starts):
@@ -37,7 +37,7 @@ def _cuts(starts: Array, ends: Array) -> Array:
 
 
 def _from_cuts(jacobian: Jacobian, cuts: Array, ends: Array, wanted: Array) -> Jacobian:
-    """The sums from the last cut before each end."""
+    """Return the Jacobian of the sums from the nearest earlier cut up to each of `ends`."""
     if not wanted.any():
         return Jacobian(ends.shape)
     marks = np.zeros(jacobian.shape[0] + 1, np.intp)

@@ -135,14 +135,14 @@ class Budget(Table):
 
 
 def smallest(weights: Sequence[float]) -> set[int]:
-    """The indices of the smallest shares that together stay under 1 %."""
+    """Return the indices of the smallest weights whose sum is under 0.01."""
     order = sorted(range(len(weights)), key=weights.__getitem__)
     totals = accumulate(weights[at] for at in order)
     return {at for at, total in zip(order, totals, strict=True) if total < _SMALL}
 
 
 def size_columns(rows: Sequence[Row], model: Model) -> dict[str, list[Cell]]:
-    """B and S, or b and s, whichever the model combines."""
+    """Return a budget's columns of sizes: B and S, or b and s for the "ptc" and "gum" models."""
     if model in ("ptc", "gum"):
         sizes: dict[str, list[Cell]] = {"b": [figure(row.systematic) for row in rows]}
     else:

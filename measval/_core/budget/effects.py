@@ -34,16 +34,16 @@ def checked_scalar(thing: Any, what: str) -> Value:
 
 
 def partials_of(value: Value) -> list[Partials]:
-    """The derivatives by input, oldest input first, without the markers of named results."""
+    """Return a scalar's derivatives for each input, oldest first. Named results are left out."""
     found = partials(value.scale, value.derivatives)
     of_readings = (each for each in found if each.input.history.marks is None)
     return sorted(of_readings, key=lambda each: each.input.id)
 
 
 class Path(NamedTuple):
-    """One source reaching the result through one input: θ times its half-width and centre.
+    """The contribution of one source through one input: its half-width and centre, times ∂y/∂x.
 
-    They are arrays, one entry a reading, only for an unshared source.
+    For an unshared source these are arrays, with an entry for each reading.
     """
 
     input: Input
@@ -144,17 +144,17 @@ def effect_of(paths: Iterable[Path]) -> Effect:
 
 
 def coverage_factor(components: Components, model: Model, confidence: float = 0.95) -> float:
-    """The t that the model uses."""
+    """Return the factor t (Student's t, or 2) that the model uses for these components."""
     if model == "gum":
         return float(student_t(components.effective_dof, confidence))
     return float(handbook_t(components.effective_dof if model == "ptc" else components.dof))
 
 
 class Allocation:
-    """Divides U among independent errors, by how much of it each one's size accounts for.
+    """Divides a result's U into the shares of its independent errors.
 
-    With t held, U doubles when every error does, so U = Σ size·∂U/∂size (Euler's theorem).
-    Each term over U is a share. Where the limits differ, U is the larger side.
+    With t constant, U doubles when every error does, so U = Σ size·∂U/∂size (Euler's theorem). Each
+    term of that sum, divided by U, is a share. Where the limits differ, U is the larger side.
     """
 
     def __init__(self, whole: Effect, model: Model, t: float) -> None:
@@ -169,7 +169,7 @@ class Allocation:
         self.uncertainty, self.sign, self._roots = max(sides, key=lambda side: side[0])
 
     def _terms(self, effect: Effect) -> tuple[float, float, float]:
-        """The shift, which adds linearly, and the bias and precision terms."""
+        """Return what an effect puts into U: a shift, a bias term and a precision term."""
         scatter = effect.precision and self._t * effect.precision
         if self._by_standard:
             bias = effect.systematic and self._t * effect.systematic

@@ -38,7 +38,7 @@ def distinct(labels: Iterable[str]) -> list[str]:
 
 
 def input_key(reading: Input) -> InputKey:
-    """The key of an input's row. Inputs with one name, as from one instrument, share a row."""
+    """Return the key that groups inputs into budget rows. Inputs with one name share a row."""
     return reading.name or reading.origin
 
 
@@ -86,7 +86,7 @@ def by_category(paths: list[Path], labels: InputLabels) -> Grouping:
 
 
 def by_source(paths: list[Path], labels: InputLabels) -> Grouping:
-    """A row for each source. Sources with one estimate, or one name and inputs, share a row."""
+    """Make a budget row for each source. Sources with one estimate, or one label, share a row."""
     groups: dict[Any, list[Path]] = {}
     for same in _grouped(paths, lambda path: path.source.estimate).values():
         reading, source = same[0][:2]
@@ -132,7 +132,7 @@ def by_input_and_shared(paths: list[Path], labels: InputLabels) -> Grouping:
 
 
 def by_choice(result: Value, chosen: Iterable[Any], labels: InputLabels) -> Grouping:
-    """A row for each chosen value, even if it has no effect, and one for what is left."""
+    """Make a budget row for each value that the user chose, and one row for all other errors."""
     groups = {}
     for head, parts in divided(result, chosen):
         paths = [path for part in parts for path in paths_through(part)]
@@ -149,9 +149,9 @@ GROUPINGS = {"input": by_input, "source": by_source, "category": by_category}
 
 
 def share_a_source(groups: Iterable[list[Path]], readings_too: bool = False) -> bool:
-    """Whether any one error reaches the result through two of the groups.
+    """Whether any error is in two of the groups, which makes them correlated.
 
-    With `readings_too`, one reading may be in several groups, and its own errors count.
+    With `readings_too`, one reading may be in several groups, and its unshared errors count too.
     """
     owners: dict[tuple[int, int], int] = {}
     return any(
@@ -163,10 +163,9 @@ def share_a_source(groups: Iterable[list[Path]], readings_too: bool = False) -> 
 
 
 def divided(result: Value, chosen: Iterable[Any]) -> list[tuple[Input | None, list[Partials]]]:
-    """The derivatives that pass through each chosen value, and then the rest.
+    """Split a result's derivatives by the chosen value that they pass through; the rest come last.
 
-    Later values are taken first, so an error that passes through two counts for the one nearer the
-    result.
+    An error that passes through two chosen values counts for the one nearer the result.
     """
     picked: dict[int, tuple[Input, Value]] = {}
     for thing in chosen:

@@ -82,7 +82,7 @@ def _floats_only(calls: list[Call]) -> str | None:
 
 
 def _library_advice() -> str | None:
-    """Cause and fix for the library call that is under way, if there is one."""
+    """If scipy or `statistics` is the caller, return a message with the cause and the fix."""
     calls = [each for each in _library_calls(True) if each.package in _LIBRARIES]
     if not calls:
         return None
@@ -116,7 +116,7 @@ def check_library() -> None:
 
 
 def check_unwrapped() -> None:
-    """Check a ufunc call whose plain array may come from an xarray object."""
+    """Refuse a ufunc call that xarray makes with the plain array of one of its objects."""
     if caller().package == "xarray":
         check_library()
 

@@ -48,7 +48,7 @@ def is_by_hand(unit: Unit) -> bool:
 
 
 def by_hand(unit: Unit) -> Unit:
-    """The unit marked as a result of `np.degrees`, if it is an angle in degrees."""
+    """Mark a unit of degrees as coming from `np.degrees`. Any other unit is unchanged."""
     if is_by_hand(unit) or not unit.is_angle or is_in_radians(unit):
         return unit
     return _tracked(unit.single, True, ())
@@ -108,7 +108,7 @@ def result_unit(unit: Unit, *operands: Unit) -> Unit:
 
 
 def function_unit(unit: Unit, operands: list[Unit]) -> Unit:
-    """Like `result_unit`, for a numpy function. It warns if degrees cancelled against radians."""
+    """Return a numpy function's result unit, marked if an operand came from `np.degrees`."""
     if unit.plain and any(each.is_angle and is_in_radians(each) for each in operands):
         warn_if_converted(*operands)
     return result_unit(unit, *operands)
@@ -125,7 +125,7 @@ def if_divided(unit: Unit, action: str) -> tuple[str, ...]:
 
 
 def if_converted_twice(unit: Unit, target: Unit) -> tuple[str, ...]:
-    """For `.to` of `π * D * angle / 360`, where the factor π is hidden in the length."""
+    """Return a warning text if a value such as `π * D * angle / 360` is converted to a length."""
     halfway = type(unit) is Tracked and unit.factors[-1:] in ((1 / 180,), (1 / 360,))
     if not (halfway and unit.dimensions and "degree" in unit.powers.keys() - target.powers.keys()):
         return ()

@@ -74,7 +74,7 @@ def check_bare(
 
 @lru_cache(maxsize=512)
 def ratio_in(unit: Unit) -> Unit | None:
-    """The unit itself if it is a scaled ratio, or else such a factor of it, as the % of kW·%."""
+    """Return the ratio unit (%, ppm, mV/V) that this unit is or contains, as kW·% does; or None."""
     parts = (interned(unit.registry, {name: 1}) for name, p in unit.powers.items() if p == 1)
     return next((each for each in (unit, *parts) if ratio_scale(each) != 1), None)
 
@@ -100,7 +100,7 @@ def _may_be_sum(value: Value, count: int) -> bool:
 
 
 def fits_any_unit(value: Value, unit: Unit) -> bool:
-    """Whether it is a bare NaN, infinity or zero. Zero does not fit °C and °F."""
+    """Whether the value is NaN, infinity or zero without a unit. Zero does not fit °C and °F."""
     if value.unit is not NUMBER or not value.is_exact:
         return False
     if type(value.nominal) is float:

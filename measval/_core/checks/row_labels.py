@@ -18,7 +18,7 @@ _numbered: WeakValueDictionary[int, Any] = WeakValueDictionary()
 
 
 def noting_labels(value: Value, column: Any) -> Value:
-    """Record `value`, which holds a new copy of the numbers in `column`, and return it."""
+    """Return `value`, after noting whether its pandas `column` has labels other than 0, 1, 2 …"""
     index = getattr(column, "index", None)
     if index is not None and not (
         index.dtype.kind in "iu" and np.array_equal(index, np.arange(len(index)))
@@ -28,7 +28,7 @@ def noting_labels(value: Value, column: Any) -> Value:
 
 
 def had_labels(value: Value) -> bool:
-    """Whether it came from such a column, or was calculated row by row from one."""
+    """Whether the value comes, row by row, from a column with labels other than 0, 1, 2 …"""
     arrays = [value.nominal]
     for basis, row_indices, _, _ in value.jacobian.lazy_terms:
         if row_indices is None and not basis.chain and basis.shape == value.shape:
@@ -45,7 +45,7 @@ def _tell() -> None:
 
 
 def note_numbered(column: Any, value: Value) -> None:
-    """Record a Series that was made with no index."""
+    """Note a Series that got the labels 0, 1, 2 …, or warn now if its data had other labels."""
     if had_labels(value):
         _tell()
     else:
@@ -53,7 +53,7 @@ def note_numbered(column: Any, value: Value) -> None:
 
 
 def check_alignment() -> None:
-    """Warn if pandas is aligning a recorded Series to a frame."""
+    """Warn if pandas is matching a Series from `note_numbered` to a frame's other labels."""
     for function in PANDAS_ALIGNMENT:
         column = variables_of(function).get(function.variables[0])
         if id(column) in _numbered:

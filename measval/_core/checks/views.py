@@ -91,7 +91,7 @@ class ViewTracker:
 def call_instead(
     array: Any, function: Any, args: tuple[Any, ...], kwargs: dict[str, Any], stamps: Array
 ) -> Any:
-    """Repeat a call with `stamps` in the place of `array`."""
+    """Call `function` again with the same arguments, but with `stamps` in place of `array`."""
     named = {name: stamps if each is array else each for name, each in kwargs.items()}
     return function(*(stamps if each is array else each for each in args), **named)
 

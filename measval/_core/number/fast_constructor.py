@@ -66,9 +66,10 @@ def _unit_named(units: Any) -> Unit:
 
 
 def _shorthand(size: Any, unit: Unit, x: float, nominal: Any) -> float:
-    """The half-width that `bias=` or `precision=` gives a reading x; infinite to decline.
+    """Return the half-width that a `bias=` or `precision=` size gives the reading x.
 
-    For an array, pass x = 1. The half-width is 1 if there is a size for each element.
+    Infinity means that the general constructor is needed. For an array, pass x = 1. The half-width
+    is 1 if there is a size for each element.
     """
     if type(size) is str:
         sizing = _sizing_of_text(size, unit)
@@ -215,7 +216,7 @@ def _sizings(sources: Any, channel: Any) -> list[Sizing]:
 
 
 def _listed(sizings: list[Sizing], x: float, array: Any) -> Any:
-    """The errors at x, or over an array or its `Readings`; None to decline."""
+    """Return the sources' errors for the reading x, or for `array`; None if a check is needed."""
     errors: tuple[Error, ...] = ()
     for sizing in sizings:
         if not sizing.is_plain:
@@ -231,7 +232,7 @@ def _listed(sizings: list[Sizing], x: float, array: Any) -> Any:
 
 
 def _own_sizing(size: Any, unit: Unit) -> Sizing | None:
-    """The sizing of a `bias=` that is more than one half-width: a sum or signed limits."""
+    """Return the `Sizing` of a `bias=` that is a datasheet's sum or a pair of limits; or None."""
     sides = size if type(size) is tuple else (size,)
     if not all(type(side) in (str, float, int) for side in sides):
         return None
@@ -239,7 +240,7 @@ def _own_sizing(size: Any, unit: Unit) -> Sizing | None:
 
 
 def _renewed(errors: tuple[Error, ...]) -> tuple[Error, ...]:
-    """The same sizes under the identity of a new bias."""
+    """Return errors of the same sizes, which belong to a new, independent bias source."""
     number, renewed = new_id(), []
     for part, (like, *sizes) in enumerate(errors):
         source = Source(number + part, "bias", True, number, stated=like.stated)

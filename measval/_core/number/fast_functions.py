@@ -35,7 +35,7 @@ def function_of(operation: Operation, count: int, otherwise: Any) -> Any:
 
 
 def by_ufunc(ufunc: Any, operands: tuple[Any, ...]) -> Any:
-    """The result of a ufunc that was called with no options, or None."""
+    """Calculate a ufunc in the kernel. Return None if the general route is needed."""
     operation = OPERATIONS.get(ufunc)
     if operation is None:
         return _stepped(ufunc, operands[0]) if ufunc in _STEPPING else None
@@ -52,7 +52,7 @@ def _stepped(ufunc: Any, a: Any) -> Any:
 
 
 def converted(value: Kernel, units: Any) -> Any:
-    """The value in other units, which are text or a `Unit`; or None."""
+    """Convert a value to `units` (text or a `Unit`). Return None if the general route is needed."""
     plan = _CONVERSION.plan(value._unit, units)
     if plan.unit is None:
         return None

@@ -30,7 +30,7 @@ def _one_element(key: Any, ndim: int) -> tuple[Any, ...] | None:
 
 
 class Indexing(Kernel, Generic[Result]):
-    """The layer of `Measured` that moves an array between the states in `states.py`."""
+    """The base class of `Measured` that has its shape, its indexing and its item assignment."""
 
     __slots__ = ()
 
@@ -105,9 +105,10 @@ class Indexing(Kernel, Generic[Result]):
         return bool(np.any(self == item))
 
     def _as_view(self, part: Any, move: Callable[[Any], Any]) -> Any:
-        """Record that `part` would be a view in numpy, if `move` makes a view.
+        """Return `part`, and track it if numpy would have made it a view of this array.
 
-        `part` may be a list of parts, and `move` then gives a list too.
+        `move` makes the same part from a plain array. `part` may be a list, and `move` then gives a
+        list too.
         """
         if type(self._nominal) is not float and views.expects_view():
             tracker = self._tracker or views.ViewTracker.of(self._numbers())

@@ -244,7 +244,10 @@ def is_number(thing: Any) -> bool:
 
 
 def operate(operation: Operation, a: Any, b: Any) -> Any:
-    """The result of an operation, or None to decline. For one operand, `b` is any float."""
+    """Calculate an operation on a and b. Return None if the general route is needed.
+
+    For an operation with one operand, pass any float as `b`.
+    """
     # The first operand is the number x in the unit `left`, with the derivatives s * g. The second
     # is y in `right`, with t * h.
     g: Any
@@ -442,7 +445,7 @@ def is_numbers(thing: Any) -> bool:
 
 
 def _answer(operation: Operation, x: float, y: float, is_itself: bool, converted: bool) -> Any:
-    """The answer to a comparison; None if `checks/ties.py` must look at it."""
+    """Compare x and y. Return None for a near tie, which `checks/ties.py` must check."""
     if listeners or not math.isfinite(x + y):
         return None
     if operation.kind == _EQUALITY:
@@ -462,7 +465,7 @@ def floored(a: Any, b: Any) -> Any:
 
 
 def is_clear_of_steps(value: Any) -> bool:
-    """Whether it is a scalar that certainly has no whole number within its U."""
+    """Whether the value is a scalar whose uncertainty interval surely contains no whole number."""
     if type(value._nominal) is not float:
         return False
     z, components = value._nominal, value._read()
@@ -473,9 +476,9 @@ def is_clear_of_steps(value: Any) -> bool:
 
 @contextmanager
 def noting_comparisons(operands: list[Any] | None) -> Iterator[None]:
-    """Add the operands of each comparison in this context to a list.
+    """Inside this `with` block, add both operands of each comparison of values to `operands`.
 
-    A fit or a solver passes None while it calls the user's function with its own trial values.
+    None turns that off: a fit or a solver does so while it calls the user's function.
     """
     token = compared.set(operands)
     if operands is not None:

@@ -485,13 +485,13 @@ def wrapped(result: Any) -> Any:
 
 
 def _check_close(a: Any, b: Any, rtol: Any = 0.0, atol: Any = 0.0, equal_nan: bool = False) -> None:
-    """Check for a tie, given the arguments of an `np.isclose` that found two scalars close."""
+    """Warn if `np.isclose` found two scalars equal, though they have different errors."""
     if all(isinstance(each, int | float) and each < ties.TOLERANCE for each in (rtol, atol)):
         arithmetic.check_tie(as_value(a), as_value(b))
 
 
 def _with_angle_mark(result: Any, operands: Iterable[Any]) -> Any:
-    """Pass the mark of `np.degrees` on from the operands to the result of a function."""
+    """Mark the result's unit as coming from `np.degrees`, if an operand's unit is so marked."""
     if type(result) is Measured:
         units = [each._unit for each in operands if isinstance(each, Measured) and each._unit.angle]
         if units:

@@ -17,7 +17,10 @@ from measval._warnings import muting
 
 
 def _correlation(a: Value, b: Value) -> tuple[Numeric, Numeric, Numeric]:
-    """r and both standard uncertainties, from 4r = u²(a/ua + b/ub) - u²(a/ua - b/ub)."""
+    """Return the correlation coefficient r, and the standard uncertainties ua and ub.
+
+    r is found from 4r = u²(a/ua + b/ub) - u²(a/ua - b/ub).
+    """
     shape = joint_shape(a.shape, b.shape)
     ua, ub = np.asarray(a.components().standard), np.asarray(b.components().standard)
     with np.errstate(all="ignore"):

@@ -85,7 +85,7 @@ def _gradient(f: Any, *spacings: Any, axis: Any = None, edge_order: Any = 1) -> 
 
 
 def _derivatives(f: Value, step: Value, axis: int, edge_order: int) -> Value:
-    """The slope of the parabola through each three points, from divided differences."""
+    """Calculate `np.gradient` along one axis, from a parabola through each three points."""
     count = f.shape[axis]
     widths = diff(step) if step.shape else moved(step, lambda h: np.broadcast_to(h, count - 1))
     widths = _along(widths, axis, f.ndim)

@@ -17,7 +17,7 @@ from measval._warnings import CopyWarning, warn
 
 
 def _piecewise(x: Any, condlist: Any, funclist: Any, *args: Any, **kw: Any) -> Value:
-    """numpy runs on the positions of x, which tells us the piece for each result."""
+    """`np.piecewise` for values. numpy works on the indices of x, to choose each result's piece."""
     readings, pieces = np.ravel(x), []
     taken = 1  # place 0 holds the zero that is used where no condition holds
 

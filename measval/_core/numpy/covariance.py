@@ -17,7 +17,7 @@ from measval._errors import InputError
 
 
 def _variables(m: Any, y: Any, rowvar: bool) -> tuple[Value, list[Unit]]:
-    """A row without units for each variable, and the units of their deviations."""
+    """Return the data as a matrix without units, one row for each variable, and each row's unit."""
     parts: list[Value] = []
     for part in map(as_value, [m] if y is None else [m, y]):
         if part.ndim > 2:

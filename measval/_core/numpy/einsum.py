@@ -20,7 +20,7 @@ Labels = list[int]
 
 
 def _aligned(array: Array, labels: Labels, order: Labels) -> Array:
-    """The array with diagonals taken and axes in `order`. An axis it lacks has length one."""
+    """Arrange an array whose axes have these labels in `order`. A missing axis gets length one."""
     view = np.einsum(array, labels, [label for label in order if label in labels])
     return np.expand_dims(view, [at for at, label in enumerate(order) if label not in labels])
 
@@ -28,7 +28,7 @@ def _aligned(array: Array, labels: Labels, order: Labels) -> Array:
 def _through(
     values: Sequence[Value], labels: Sequence[Labels], output: Labels, at: int
 ) -> Jacobian:
-    """The derivatives through one operand, whose factor is the einsum of all the others."""
+    """Return the Jacobian of an einsum's result, for the errors of the operand at index `at`."""
     own, others = labels[at], [number for number in range(len(values)) if number != at]
     order = list(dict.fromkeys([*output, *own]))
     operand = moved(values[at], lambda array: _aligned(array, own, order))
@@ -78,7 +78,7 @@ def _letters(text: str) -> list[Any]:
 def _numbered(
     subscripts: list[list[Any]], result: list[Any] | None, shapes: list[Shape]
 ) -> tuple[list[Labels], Labels]:
-    """Integer labels with each ellipsis expanded, and the output's labels, given or implied."""
+    """Turn einsum's subscripts into integer labels, for each operand and for the result."""
     pairs = zip(subscripts, shapes, strict=True)
     spare = [len(shape) - len(own) + (... in own) for own, shape in pairs]
     named = [mark for own in subscripts for mark in own if mark is not ...]

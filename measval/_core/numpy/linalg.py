@@ -84,7 +84,7 @@ def matmul(a: Value, b: Value) -> Value:
 
 
 def _paired(function: Callable[..., Any], a: Value, b: Value, axis: int) -> Value:
-    """The products of each row of `a` with each vector along `axis` of `b`."""
+    """Calculate `np.dot` or `np.inner`: sum over the last axis of `a` and over `axis` of `b`."""
     if not a.ndim or not b.ndim:
         return multiply(a, b)
     rows = moved(a, lambda x: np.expand_dims(x, tuple(range(-b.ndim, -1))))
@@ -142,7 +142,7 @@ def norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> V
 
 
 def _through_inverse(a: Value, solution: Array, change: Jacobian) -> Jacobian:
-    """d(solution) = a⁻¹ (db - da · solution), where `change` is db."""
+    """Return the Jacobian of x in a·x = b, as a⁻¹ (db - da·x). `change` is the Jacobian of b."""
     known = exact(solution)
     residual = change - matmul(a.bare, known).jacobian
     return matmul(exact(np.linalg.inv(a.array)), build(solution, known.unit, residual)).jacobian
@@ -209,7 +209,7 @@ def _eigvalsh(a: Any, *, UPLO: Any = "L") -> Value:
 
 
 def _along(turned: Value, vectors: Array, nominal: Array) -> Value:
-    """Each row of Vᵀ dA times the matching one of `vectors`."""
+    """Return the dot product of each row of `turned` with the same row of `vectors`."""
     return reduced(nominal, NUMBER, turned.jacobian.times(vectors), (turned.ndim - 1,))
 
 
@@ -243,9 +243,9 @@ def require_whole(value: Value, function: str, argument: str) -> None:
 
 
 def _pinv_changes(a: Value, cutoff: Any) -> Jacobian:
-    """The derivatives of V f(S) Uᵀ, where f is 1/s above the cutoff and zero below it.
+    """Return the Jacobian of the pseudo-inverse of `a`.
 
-    The cutoff is relative to the largest singular value.
+    Singular values below `cutoff` times the largest one count as zero.
     """
     if a.shape[-2] < a.shape[-1]:
         wide = _pinv_changes(transposed(a), cutoff)
@@ -300,7 +300,7 @@ def _pinv(a: Any, *, rcond: Any = None, hermitian: bool = False, **rtol: Any) ->
 
 
 def solved(a: Value, b: Value, rcond: Any) -> tuple[Value, Value, Any, Array]:
-    """`np.linalg.lstsq` of plain numbers."""
+    """Calculate `np.linalg.lstsq` for values without units, with the errors of both a and b."""
     nominal, squares, rank, singular = numpy_linalg(np.linalg.lstsq, a.array, b.array, rcond)
     columns = b if b.ndim == 2 else moved(b, lambda array: array[:, None])
     x = nominal if b.ndim == 2 else nominal[:, None]

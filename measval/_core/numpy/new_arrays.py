@@ -26,7 +26,7 @@ def unit_product(*factors: tuple[Unit, int]) -> Unit:
 
 
 def with_units(value: Value, unit_at: Callable[..., Unit]) -> Any:
-    """One array if every position has the same unit; otherwise an object array of scalars."""
+    """Give each element its unit, `unit_at(*index)`. If they differ, return an object array."""
     units = {position: unit_at(*position) for position in np.ndindex(value.shape)}
     first = next(iter(units.values()), NUMBER)
     if all(unit.powers == first.powers for unit in units.values()):
@@ -46,7 +46,7 @@ def _like(
     order: str = "K",
     shape: Any = None,
 ) -> Any:
-    """With a `dtype`, the result is a plain numpy array, as for a mask or a count."""
+    """`np.zeros_like` and similar functions. With a `dtype`, the result is a plain numpy array."""
     value = as_value(a)
     if dtype is not None:
         return function(value.array, dtype, order, shape=shape)

@@ -172,7 +172,7 @@ def _close(
     atol: Any = 1e-8,
     equal_nan: bool = False,
 ) -> Any:
-    """A bare `atol` is in the units of the first value."""
+    """`np.isclose` or `np.allclose` on nominal values. An `atol` without a unit is in a's unit."""
     first, second = in_common_unit([as_value(a), as_value(b)])
     margins = plain_array(rtol, "rtol"), tolerance_in(atol, first.unit, "atol")
     return function(first.nominal, second.nominal, *margins, equal_nan)

@@ -101,7 +101,7 @@ def _derivatives(
 def _jumps_or_diverges(
     evaluate: Callable[[Array], Array], y: Array, u: Array, derivatives: Array
 ) -> Array:
-    """Find what small steps miss: a jump within 2u, or x·log x at a domain's edge."""
+    """Return a mask of results that jump within 2u, or are infinitely steep at a domain's edge."""
 
     def chord(share: float) -> Array:
         return np.asarray((evaluate(share * u) - y) / share)

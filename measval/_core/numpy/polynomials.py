@@ -23,7 +23,7 @@ from measval._warnings import LinearizationWarning, warn, warn_of_units
 
 
 def _polyval(p: Any, x: Any) -> Value:
-    """Coefficients in a list or object array may each have their own units."""
+    """`np.polyval` for values. Coefficients in a list or object array may have different units."""
     p = p.coeffs if isinstance(p, np.poly1d) else p
     if isinstance(p, list | tuple) or (isinstance(p, np.ndarray) and p.dtype == object):
         coefficients = [as_value(item, "p") for item in p]
@@ -62,7 +62,7 @@ def _by_horner(coefficients: list[Value], at: Value) -> Value:
 
 
 def _trim_zeros(filt: Any, *, trim: Any = "fb") -> Value:
-    """`np.poly1d` drops leading zeros with this."""
+    """`np.trim_zeros` for values. `np.poly1d` calls it, to drop leading zeros."""
     value = as_value(filt)
     if value.ndim != 1:
         raise UnsupportedError("np.trim_zeros takes one row of values here")
@@ -199,7 +199,7 @@ def _solved_to_scale(design: Value, right: Value, rcond: Any) -> tuple[Value, Va
 
 
 def _normal_inverse(design: Value, x: Value, weights: Value) -> Value:
-    """(AᵀA)⁻¹. Each entry of AᵀA is one of the few weighted sums of a power of x."""
+    """Return (AᵀA)⁻¹ with its errors, where A is the design matrix of a polynomial fit."""
     order = design.shape[1]
     lengths = np.linalg.norm(design.array, axis=0)
     scaled = design.array / lengths

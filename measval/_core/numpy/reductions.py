@@ -32,7 +32,7 @@ def _length(a: Value, axes: Shape) -> int:
 
 
 def reduced(nominal: Any, unit: Unit, jacobian: Jacobian, axes: Shape) -> Value:
-    """A result whose derivatives are the sum of `jacobian` over `axes`."""
+    """Make the `Value` of a reduction, whose Jacobian is `jacobian` summed over `axes`."""
     return build(nominal, unit, jacobian.summed(axes).reshaped(np.shape(nominal)))
 
 
@@ -155,7 +155,7 @@ def _deviations(a: Value, axes: Shape, keep: Array | None) -> Value:
 
 
 def lanes(a: Value, axes: Shape) -> Value:
-    """Move these axes to the end, joined into one."""
+    """Move these axes to the end of the array, and flatten them into one axis."""
     if axes == (a.ndim - 1,):
         return a
     rest = tuple(length for axis, length in enumerate(a.shape) if axis not in axes)
@@ -209,7 +209,7 @@ def cumsum(a: Any, axis: int | None = None, *, skip_nan: bool = False) -> Value:
 
 
 def cumprod(a: Any, axis: int | None = None, *, skip_nan: bool = False) -> Value:
-    """Relative errors add up to the first zero. After it, only the zero's own error counts."""
+    """`np.cumprod` for values. After a factor of zero, only that factor's error counts."""
     value = as_number(as_value(a), "take the running product of")
     if axis is None or not value.ndim:
         value, axis = raveled(value), 0

@@ -100,7 +100,7 @@ def pad(
 
 
 def _zero_filler(function: Callable[..., Any], a: Any, *, k: int = 0) -> Value:
-    """`function` puts zeros among the elements."""
+    """Apply `np.diag`, `np.tril` or `np.triu`, which put exact zeros among the elements."""
     value = as_value(a)
     own = function(np.ones(value.shape, bool), k)
     return joined([value, exact(0.0)], lambda pair: np.where(own, function(pair[0], k), pair[1]))

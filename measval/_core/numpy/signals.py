@@ -28,7 +28,7 @@ _BACKWARDS = slice(None, None, -1)
 
 
 def _filter_unit(signal: Value, kernel: Value, mode: str) -> tuple[Unit, float]:
-    """The unit and factor of the result. °C is allowed for a mean or a difference."""
+    """Return the unit and factor of a convolution. °C is allowed if the weights sum to 1 or 0."""
     if kernel.unit.kind is Kind.OFFSET:
         signal, kernel = kernel, signal
     if signal.unit.kind is Kind.OFFSET and kernel.unit.plain and kernel.is_exact:

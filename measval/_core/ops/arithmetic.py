@@ -98,7 +98,7 @@ def calculate(units: UnitRule, rule: Rule, *operands: Value) -> Value:
 
 
 def rescaled(units: UnitRule, a: Value) -> Value:
-    """Apply an operation that consists only of its unit plan, such as a conversion."""
+    """Apply an operation that only multiplies by a constant or changes the unit, such as `.to`."""
     a, _, plan = follow(units, a)
     return a.labelled(plan.unit)
 
@@ -156,7 +156,7 @@ def compare(test: Callable[[Any, Any], Any], a: Value, b: Value) -> Any:
 
 
 def compare_for_branch(test: Callable[[Any, Any], Any], a: Value, b: Value) -> Any:
-    """Compare by an operator. Scalar code branches on the answer, so ties are checked."""
+    """Compare two values, as `a < b` does. For scalars, warn if the answer depends on a tie."""
     answer = compare(test, a, b)
     if a.shape or b.shape:
         return answer

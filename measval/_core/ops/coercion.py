@@ -153,7 +153,10 @@ def _from_items(items: Sequence[Any], argument: str) -> Value:
 
 
 def in_unit(value: Value, unit: Unit, readings: Any = 0.0) -> Value:
-    """Convert a value to stand beside values in `unit`, whose nominals are `readings` if known."""
+    """Convert a value to `unit`, so that it can be joined or compared with values in that unit.
+
+    `readings` are the nominals of those values, if known. They are used to check a bare number.
+    """
     if value.unit is unit:
         return value
     return follow(partial(alike, unit=unit), value, Value(readings, unit, EXACT))[0].labelled(unit)

@@ -15,7 +15,7 @@ from measval._core.ops.unit_plans import UnitRule
 
 
 def function(units: UnitRule, rule: Rule, with_arrays: bool = False) -> Operation:
-    """The operation for a unit rule and a derivative rule."""
+    """Make the kernel's `Operation` for a function, from its unit rule and its derivative rule."""
     kind = plan_cache.UNARY if len(rule.derivatives) == 1 else plan_cache.BINARY
     general = partial(arithmetic.calculate, units, rule)
     array_form = partial(on_arrays, rule) if with_arrays else None

@@ -47,7 +47,7 @@ class CachedPlan:
         return self.definitions is None or self.definitions.hold()
 
     def for_number(self, number: float, is_exact: bool) -> "CachedPlan":
-        """The plan to use when the watched operand has this number."""
+        """Return the plan for this value of the operand that the plan depends on, as 2 in x**2."""
         known = self.by_constant.get(number) if is_exact else None
         if known is not None and known.holds():
             return known
@@ -102,7 +102,7 @@ class Operation:
         self.recent = [_GENERAL_ROUTE] * 256
 
     def recent_plan(self, left: Unit, right: Unit) -> CachedPlan:
-        """Like `plan`, and faster when compiled, but the caller must test that the plan holds."""
+        """Look up a plan in a small, fast cache. The caller must check `holds()` on the result."""
         place = (id(left) + 5 * id(right)) >> 5 & 255
         plan = self.recent[place]
         if plan.left is not left or plan.right is not right:

@@ -30,7 +30,7 @@ _NOT_AN_INPUT = (
 
 
 def sensitivity(result: Value, x: Value, relative: bool) -> Numeric:
-    """∂result/∂x element by element, with the two shapes broadcast together."""
+    """Return ∂result/∂x for each element. If `relative`, multiply it by x/result."""
     if (marker := x.marker) is not None:
         check_named_in_time(result, x, marker)
         x = of_input(marker).to(x.unit)
@@ -85,7 +85,7 @@ def _between_arrays(result: Value, x: Value) -> Numeric:
 
 
 def _with_substitutes(space: Space, columns: Array) -> list[Array]:
-    """The columns, and those of the same readings in substitute inputs (-1 if none)."""
+    """Return the columns, and the same readings' columns in each substitute input (-1 if none)."""
     inputs = space.inputs
     if len({each.origin for each in inputs}) == len(inputs):
         return [columns]

@@ -66,7 +66,7 @@ def follow(rule: UnitRule, a: Value, b: Value = _NO_OPERAND) -> tuple[Value, Val
 
 @lru_cache(maxsize=512)
 def _keeping(unit: Unit) -> UnitPlan:
-    """The commonest plan, cached for the general route: no conversion, and the unit stays."""
+    """Return the plan that converts nothing, and gives the result this unit."""
     return UnitPlan(unit)
 
 
@@ -83,7 +83,10 @@ def _refusal(operand: int, action: str, fix: str) -> UnitPlan:
 def _beside_bare(
     bare: int, unit: Unit, plan: Callable[[], UnitPlan], plan_for: Callable[[Value], UnitPlan]
 ) -> UnitPlan:
-    """For a bare number beside a value in `unit`. Most units accept only a few such numbers."""
+    """Return the plan for a value in `unit` and a bare number, which is operand `bare` (1 or 2).
+
+    `plan_for` makes the plan from that number. `plan` makes it where any usual number is allowed.
+    """
     is_radians = unit.is_angle and is_in_radians(unit)
     is_count = not (unit.dimensions or unit.angle) and bare_numbers.ratio_scale(unit) == 1
     if is_radians or is_count or angles.is_by_hand(unit):
@@ -95,7 +98,7 @@ def _beside_bare(
 
 
 def addition(sign: int, left: Unit, right: Unit) -> UnitPlan:
-    """For a + b, or for a - b if `sign` is -1."""
+    """The unit rule for a + b, or for a - b if `sign` is -1."""
     if left is right and left.subtracts and not left.angle:
         return _keeping(left)
     if left is NUMBER or right is NUMBER:
@@ -136,7 +139,7 @@ def _sum_with_bare(
 
 
 def _gauge_plus_barometer(left: Unit, right: Unit) -> UnitPlan:
-    """A plain pressure beside a gauge pressure is the barometer, if its value can be one."""
+    """Plan a gauge pressure plus a plain one. The plain one must be a likely barometer reading."""
     plan = _sum(1, left, right)
     operand, unit = (1, left) if right.kind is Kind.GAUGE else (2, right)
     kilopascals = size_factor(unit, as_unit("kPa", unit))
@@ -160,7 +163,7 @@ def _gauge_plus_barometer(left: Unit, right: Unit) -> UnitPlan:
 
 
 def product(power: int, left: Unit, right: Unit) -> UnitPlan:
-    """For a * b, or for a / b if `power` is -1."""
+    """The unit rule for a * b, or for a / b if `power` is -1."""
     if left.plain and right is NUMBER:
         return _keeping(left)
     # A plain factor can turn a sum in °C into a mean, or be a conversion made by hand.
@@ -191,7 +194,7 @@ def _with_angle_mark(unit: Unit, factor: float, *operands: Unit) -> UnitPlan:
 
 
 def _scaled(power: int, left: Unit, right: Unit, operand: int, number: Value) -> UnitPlan:
-    """A product in which this operand is a plain number."""
+    """Plan a product or quotient in which operand 1 or 2 is the plain `number`."""
     unit = left if operand == 2 else right
     is_constant = number.is_scalar and number.is_exact
     may_be_mean = is_constant and not unit.adds and (power < 0 or unit.count > 1)
@@ -252,7 +255,10 @@ def common_unit(units: Sequence[Unit]) -> Unit:
 
 
 def alike(left: Unit, right: Unit, unit: Unit | None = None, test: Any = None) -> UnitPlan:
-    """Convert both operands to `unit`, or to their common unit. `test` is a comparison of them."""
+    """The unit rule that converts both operands to `unit`, or to their common unit.
+
+    `test` is given if the operands are being compared, and is that comparison.
+    """
     target = unit or common_unit((left, right))
 
     def plan() -> UnitPlan:
@@ -291,7 +297,7 @@ def remainder(left: Unit, right: Unit) -> UnitPlan:
 
 
 def same_unit(name: str, left: Unit, right: Unit) -> UnitPlan:
-    """The result has the unit of the first operand, as for abs. Gauge pressure is allowed."""
+    """The unit rule for abs and similar functions: the result has the first operand's unit."""
     for operand, unit in ((1, left), (2, right)):
         if fix := rules.fix_for_offset(unit):
             return _refusal(operand, f"take {name} of", fix)
@@ -322,7 +328,7 @@ def like_units_to_angle(name: str, left: Unit, right: Unit) -> UnitPlan:
 
 
 def _to_number(operand: int, unit: Unit, action: str) -> UnitPlan:
-    """`first` converts this unit to a plain number, or an angle to radians."""
+    """Plan the conversion of one operand to a plain number, or of an angle to radians."""
     if unit.plain:
         return UnitPlan(unit)
     if unit.dimensions:
@@ -351,7 +357,7 @@ def number_to_angle(name: str, left: Unit, right: Unit) -> UnitPlan:
 
 
 def angle_conversion(name: str, to_radians: bool, left: Unit, right: Unit) -> UnitPlan:
-    """A plain number stays plain, as in code for floats. An angle changes its unit."""
+    """The unit rule for `np.radians` and `np.degrees`. A plain number gives a plain number."""
     if left.plain:
         return UnitPlan(left, Conversion(math.radians(1) if to_radians else math.degrees(1)))
     target = as_unit("radian" if to_radians else "degree", left)
@@ -365,7 +371,7 @@ def angle_conversion(name: str, to_radians: bool, left: Unit, right: Unit) -> Un
 
 
 def unit_conversion(left: Unit, units: Any) -> UnitPlan:
-    """For `x.to(units)`."""
+    """The unit rule for `x.to(units)`."""
     warnings: list[str] = []
     unit = as_unit(units, left, warnings.append)
     warnings += angles.if_converted_twice(left, unit)

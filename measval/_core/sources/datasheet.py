@@ -1,4 +1,4 @@
-"""Parse the text of an error size, as a datasheet prints it. It is the greatest of some sums."""
+"""Parse a datasheet's wording of an error limit, such as "±(0.05% rdg + 2 digits)"."""
 
 import re
 from functools import lru_cache
@@ -69,7 +69,7 @@ Sums = list[list[Term]]
 
 @lru_cache(maxsize=256)
 def read_sums(text: str) -> Sums:
-    """The sums of terms, of which the greatest is the limit. Unit names are not parsed here."""
+    """Parse the text into sums of terms. The limit is the largest sum. Units stay as text."""
     tidy = " ".join(text[: _MAX_LENGTH + 1].replace("\u2212", "-").replace("％", "%").split())
     try:
         if len(text) > _MAX_LENGTH:

@@ -17,7 +17,7 @@ def labels_of(thing: Any) -> list[Any] | None:
 
 
 def places_of(labels: Sequence[Any], keys: Sequence[Any], argument: str) -> list[int]:
-    """Where each label is among the keys."""
+    """Return the position of each label in `keys`. Raise if one is missing or repeated."""
     labels, keys = list(labels), list(keys)
     if labels == keys:
         return list(range(len(keys)))
@@ -57,7 +57,7 @@ def axes_of(thing: Any) -> list[Any] | None:
 
 
 def aligned(size: Any, like: Any, argument: str) -> Any:
-    """Reorder labelled sizes like `like`. If they share no label, the order is kept."""
+    """Reorder a pandas or xarray `size` to match the labels of `like`, if they share any label."""
     if isinstance(size, tuple):
         return tuple(aligned(side, like, argument) for side in size)
     if hasattr(type(size), "dims") and hasattr(type(like), "dims"):

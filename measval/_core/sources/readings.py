@@ -66,7 +66,7 @@ def _without_nan(size: Any) -> Any:
 
 
 def _where_read(dof: Any, value: Value) -> Any:
-    """The dof, with infinity for a missing reading whose dof is not positive."""
+    """Return the dof, with infinity in place of an invalid dof where the reading is missing."""
     if dof is math.inf:
         return dof
     numbers = plain_array(dof, "dof")

@@ -28,10 +28,11 @@ KINDS_OF_SIZE = ("units", "reading", "full scale", "digits", "datasheet")
 
 
 class Size(NamedTuple):
-    """`amount` times what `of` names.
+    """The size of an error as it was given, such as 0.5 psi, 0.1 % of full scale or 2 digits.
 
-    "units" are those of `unit`, or the value's own if that is None. A share of the "reading" is
-    taken on the temperature scale `unit`, if there is one. A "datasheet" is the greatest of `sums`.
+    It is `amount` times what `of` names. "units" are those of `unit`, or the value's own if that is
+    None. A share of the "reading" is taken on the temperature scale `unit`, if there is one. A
+    "datasheet" is the greatest of `sums`.
     """
 
     amount: Numeric
@@ -43,7 +44,7 @@ class Size(NamedTuple):
 
 
 class Channel(NamedTuple):
-    """What a size may refer to: the unit of the readings, and their instrument's span and step."""
+    """The unit of some readings, and the full scale and resolution of their instrument."""
 
     unit: Unit
     full_scale: float | None = None
@@ -61,7 +62,7 @@ class Readings:
 
     @property
     def levels(self) -> Array:
-        """The readings as a flat array, with zero for a missing one. All percentages share it."""
+        """The readings as a flat array, with zero for a missing one."""
         if self._levels is None:
             flat = np.asarray(self.nominal).ravel()
             is_complete = is_finite(self.nominal)
@@ -330,6 +331,6 @@ def check_order(lower: Numeric, upper: Numeric, argument: str) -> None:
 
 
 def is_gain(sizes: Sequence[Size]) -> bool:
-    """Whether the limits are shares of the reading, or one is and the other is zero."""
+    """Whether all limits that are not zero are percentages of the reading."""
     others = [size.amount for size in sizes if size.of != "reading"]
     return len(others) < len(sizes) and all(type(each) is float and not each for each in others)

@@ -69,7 +69,7 @@ class Sizing:
         return self.definitions is None or self.definitions.hold()
 
     def at(self, x: float) -> tuple[Error, ...]:
-        """The errors of one finite reading, for any law but OTHER."""
+        """Return the source's errors for one finite reading. The `law` must not be OTHER."""
         if self.law == _FIXED:
             return self.errors
         if self.law == _GAIN:
@@ -90,7 +90,7 @@ class Sizing:
         return _error(first, gain * level * stretch, 0.0), _error(second, offset * stretch, 0.0)
 
     def over(self, readings: Readings) -> tuple[Error, ...]:
-        """The errors of any readings."""
+        """Return the source's errors for one reading or for an array of readings."""
         source = self.parts[0]
         if source.estimate_shape and source.estimate_shape != readings.shape:
             fitted(np.broadcast_to(0.0, source.estimate_shape), readings.shape, "dof")
@@ -144,7 +144,7 @@ def _error(source: Source, half: float, centre: float) -> Any:
 
 
 def sizing_of(source: ErrorSource, channel: tuple[Any, Any, Any]) -> Sizing:
-    """The cached sizing of a source. `channel` is a `Channel`, or a plain tuple of its fields."""
+    """Return the source's cached `Sizing` for a channel: (unit, full scale, resolution)."""
     sizing: Sizing | None = source._sizings.get(channel)
     if sizing is None or not sizing.holds():
         sizing = Sizing(source, Channel(*channel))

@@ -71,7 +71,7 @@ class Style(NamedTuple):
 
 
 class Pieces(NamedTuple):
-    """A value and its limits as text, all to be multiplied by `exponent`."""
+    """A value and its limits as separate texts, with the power of ten that they share."""
 
     nominal: str
     limits: tuple[str, ...] = ()  # none, one without sign, or the signed upper and lower
@@ -87,7 +87,7 @@ def _alone(number: float, style: Style) -> str:
 
 
 def _layout(nominal: Decimal, size: Decimal, style: Style) -> tuple[int, int | None]:
-    """The power of ten of the last digit, and the common exponent if there is one."""
+    """Choose the power of ten of the last printed digit, and a common exponent or None."""
     kind, precision = style.kind.lower(), style.precision
     largest = max(nominal.copy_abs(), size)
     if precision is None:
@@ -196,7 +196,7 @@ def scalar_text(nominal: float, lower: float, upper: float, label: str, style: S
 
 @lru_cache(maxsize=256)
 def _read_spec(spec: str, unit: Unit, digits: int) -> tuple[Style, str, re.Match[str] | None]:
-    """The style, the unit's label, and the match for `_padded` if there is a width."""
+    """Parse a format spec. Return its style, the unit's label, and the match if it has a width."""
     match = _SPEC.fullmatch(spec)
     if match is None or {"S", "R"} <= set(match["flags"]):
         raise InputError(

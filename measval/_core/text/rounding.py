@@ -10,7 +10,7 @@ _SHORT = Context(prec=FLOAT_DIGITS, rounding=ROUND_HALF_EVEN, Emin=-9999, Emax=9
 
 
 def exactly(number: float, shift: int = 0) -> Decimal:
-    """number * 10**shift."""
+    """Return number * 10**shift as a Decimal, without rounding."""
     return Decimal.from_float(number).scaleb(shift, _WIDE)
 
 
@@ -21,7 +21,7 @@ def rounded(number: Decimal, place: int) -> Decimal:
 
 
 def last_place(number: Decimal, digits: int) -> int:
-    """The power of ten of the last significant digit, after 0.0996 has become 0.10."""
+    """Return the power of ten of the last significant digit: -2 for 0.0996 to two digits (0.10)."""
     place = number.adjusted() - digits + 1
     return max(place, rounded(number, place).adjusted() - digits + 1)
 
@@ -32,7 +32,7 @@ def needs_exponent(lead: int, place: int) -> bool:
 
 
 def written(number: Decimal, exponent: int = 0, sign: str = "", grouping: str = "") -> str:
-    """number / 10**exponent, with all its digits."""
+    """Format number / 10**exponent with all its digits."""
     text = format(number.scaleb(-exponent, _WIDE), f"{sign}{',' if grouping else ''}f")
     return text.replace(",", grouping)
 
@@ -63,7 +63,7 @@ def significant(number: float | Decimal, digits: int, sign: str = "") -> str:
 
 
 def to_match(number: float, size: float, digits: int) -> str:
-    """The number rounded at the last of the significant `digits` of `size`."""
+    """Format a number to the same decimal place as `size` has when rounded to `digits` digits."""
     if math.isfinite(number) and 0 < size < math.inf:
         place = last_place(exactly(size), digits)
         if not number or exactly(number).adjusted() - place < FLOAT_DIGITS:

@@ -40,7 +40,7 @@ def figure(value: float | Decimal, sign: str = "", digits: int | None = None) ->
 def limit_columns(
     symbol: str, limits: list[tuple[float, float]], digits: int | None = None
 ) -> dict[str, list[Cell]]:
-    """One column, or two where any limits are nonsymmetric."""
+    """Return the column for ± limits, or two columns (lower, upper) if any are not symmetric."""
     if not any(abs(lower + upper) > 0 for lower, upper in limits):
         return {symbol: [figure(upper, "", digits) for _, upper in limits]}
     return {

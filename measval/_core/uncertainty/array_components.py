@@ -27,7 +27,7 @@ _COMBINED = ("systematic", "standard", "effective_dof")
 
 
 class _component:
-    """A cached, read-only array of the value's shape, with NaN for a missing reading."""
+    """A decorator that caches a component as a read-only array, with NaN for a missing reading."""
 
     def __init__(self, compute: Callable[["ArrayComponents"], Numeric]) -> None:
         self.compute, self.name = compute, compute.__name__
@@ -75,7 +75,7 @@ class ArrayComponents:
             known.update(zip(_COMBINED, found or (), strict=False))
 
     def _written(self) -> Parts:
-        """The parts, with their expressions evaluated."""
+        """Return the errors' contributions, with each delayed expression evaluated."""
         old, new = self._parts, Parts()
         lists = old.limits, old.systematic, old.precision
         arrays = iter(written([part[1] for parts in lists for part in parts]))
@@ -172,9 +172,9 @@ def welch_satterthwaite(parts: Sequence[Part], total: Numeric) -> Numeric:
 def in_one_pass(
     limits: list[Part], precision: list[Part], shape: Shape, missing: Array | None
 ) -> list[Array] | None:
-    """The root-sum-squares of both lists, and the dof of the second, as read-only arrays.
+    """Calculate B, S and dof together, from the contributions of bias and precision errors.
 
-    Returns None if the general functions must do it, or can do it without a long array.
+    Return three read-only arrays, or None if the caller must use the general functions.
     """
     size = math.prod(shape)
     found = weighed(limits, precision, shape) if shape and size else None

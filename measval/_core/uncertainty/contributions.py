@@ -62,7 +62,7 @@ def _connected(terms: Sequence[Term]) -> list[list[Term]]:
 
 
 class _Expansion:
-    """Finds the parts for terms that come from reductions, or that share readings."""
+    """Finds each error's contribution when terms come from a reduction or use the same readings."""
 
     def __init__(self, found: Parts, shape: Shape) -> None:
         self.found, self.shape = found, shape
@@ -189,7 +189,7 @@ class Pool(NamedTuple):
 
 
 def pooled(space: Space, uses: list[tuple[Input, Error]]) -> Pool:
-    """A shared source gets one column, and any other source a column for each reading."""
+    """Make a `Pool`, with one column for a shared source, and one for each reading of another."""
     columns_of: dict[int, int] = {}
     estimates_of: dict[int, int] = {}
     width = estimate_count = 0

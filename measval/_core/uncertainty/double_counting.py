@@ -48,7 +48,10 @@ def checked(
     terms: Callable[[], Sequence[Term]],
     shape: Shape,
 ) -> Any:
-    """The components, wrapped if they need a warning. `terms` is called only for a suspect."""
+    """Return the components, wrapped so that they warn if an error is counted twice.
+
+    `terms` gives the Jacobian's terms. It is slow, so it is called only if the inputs are related.
+    """
     marked = {each.id: each for space in spaces for each in space.with_history}
     marked |= {each.id: each for each in singles if each.has_history}
     if not marked:
@@ -126,7 +129,7 @@ def _twice(what: str, holder: Input) -> Caveat:
 
 
 def _gains(rows: Rows, space: Space) -> Caveat | None:
-    """Detect a percentage from saved format 1, which has no sign, on readings of both signs."""
+    """Return a warning if a percentage bias from saved format 1 acts on readings of both signs."""
     for number in {source for each in space.with_history for source in each.history.by_magnitude}:
         sizes, signs = np.zeros(space.size), np.zeros(space.size)
         for reading, start in zip(space.inputs, space.starts, strict=True):

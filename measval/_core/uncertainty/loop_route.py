@@ -40,7 +40,7 @@ class _Summary:
         return float(self.derivatives[at]) if found else 0.0
 
     def products(self, other: "_Summary", key: tuple[int, int]) -> list[float]:
-        """Σ θθ′·size² for each error."""
+        """For each error, return Σ size² times the derivatives of this row and of the other row."""
         found = self._products.get(key)
         if found is None:
             both, mine, theirs = np.intersect1d(self.positions, other.positions, True, True)
@@ -68,7 +68,7 @@ def _is_summable(error: Error) -> bool:
 
 
 def summarised_components(derivatives: ByReading, rows: list[Row]) -> ScalarComponents | None:
-    """The components from cached sums; None if those would lose precision."""
+    """Return a scalar's uncertainty components from cached sums; None if that loses precision."""
     inputs = {each.id: each for basis, _, _ in rows for each in basis.space.inputs}
     if not all(_is_summable(error) for each in inputs.values() for error in each.errors):
         return None
@@ -99,7 +99,7 @@ def _remainder(
     error: Error,
     taken: list[tuple[int, float]],
 ) -> tuple[float, float] | None:
-    """The half-width and centre of one error over all readings but those `taken`."""
+    """Return one error's total half-width and centre, over the readings that are not in `taken`."""
     if error.source.shared:
         half, centre = (
             sum(weight * summary.sums[number][side] for summary, _, weight in parts)

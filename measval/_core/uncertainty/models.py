@@ -82,7 +82,7 @@ def check_confidence(confidence: object) -> None:
 def limits(
     components: Components, model: Model, confidence: float = 0.95
 ) -> tuple[Numeric, Numeric]:
-    """Signed (U⁻, U⁺)."""
+    """Return the lower and upper uncertainty (U⁻, U⁺) by this model. U⁻ is usually negative."""
     if type(confidence) is not float or confidence != 0.95:
         check_confidence(confidence)
         if model != "gum" and confidence != 0.95:
@@ -101,7 +101,7 @@ def limits(
 
 
 class _Lazy:
-    """An array's components, with the long ones except dof as expressions."""
+    """Gives an array's uncertainty components as delayed expressions, so that U takes one pass."""
 
     def __init__(self, components: Components) -> None:
         self.components = components

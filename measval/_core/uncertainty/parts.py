@@ -1,6 +1,6 @@
-"""Split an array's errors into independent parts, which add by root-sum-square.
+"""Split an array's errors into parts: independent contributions, which add by root-sum-square.
 
-All the paths of a shared error are summed here, before anything is squared.
+A shared error can reach a result by several paths. Those are added here, before any squaring.
 """
 
 from collections.abc import Callable, Hashable, Sequence
@@ -28,7 +28,11 @@ Part: TypeAlias = tuple[float, Product, Hashable, float | Callable[[], Numeric]]
 
 
 class Sides(NamedTuple):
-    """Signed limits: the known offset, the centre, and what is left on each side."""
+    """Bias limits that are not symmetric.
+
+    `centre` is their midpoint, and `offset` is the point between them that is nearest to zero.
+    `below` and `above` are the distances from `offset` to the limits.
+    """
 
     offset: Numeric
     centre: Numeric
@@ -37,14 +41,17 @@ class Sides(NamedTuple):
 
 
 def split_limits(half: Numeric, centre: Numeric) -> Sides:
-    """Take the known offset out of limits that do not contain zero."""
+    """Describe the limits centre ± half as `Sides`."""
     lower, upper = centre - np.abs(half), centre + np.abs(half)
     offset = np.minimum(np.maximum(0.0, lower), upper)
     return Sides(offset, centre, offset - lower, upper - offset)
 
 
 class Parts:
-    """Collects the parts. Call `finish` last. The caller must silence numpy's warnings."""
+    """Collects each independent error's contribution to an array's uncertainty.
+
+    Call `finish` last. The caller must silence numpy's warnings.
+    """
 
     __slots__ = ("_shared", "limits", "of_originals", "precision", "sides", "systematic")
 
@@ -57,7 +64,7 @@ class Parts:
         self._shared: dict[int, tuple[Source, list[Scaled], list[Scaled]]] = {}
 
     def add(self, source: Source, half: Scaled, centre: Scaled | None, dof: Numeric) -> None:
-        """Add an error that has no other path to the result."""
+        """Add the whole contribution of one error."""
         weight, product = abs(half[0]), half[1]
         if source.kind == "precision":
             if weight:
@@ -71,7 +78,7 @@ class Parts:
             self.limits.append((weight, product, None, inf))
 
     def share(self, source: Source, half: Scaled, centre: Scaled | None) -> None:
-        """Add one path of a shared error."""
+        """Add one contribution of a shared error. `finish` sums all those of one source."""
         entry = self._shared.get(source.id)
         if entry is None:
             entry = self._shared[source.id] = source, [], []
@@ -191,7 +198,7 @@ def _picked(array: Numeric, reading: Input, row_indices: Array | None) -> Array:
 
 
 def _sum_once(paths: list[Scaled], sums: dict[Hashable, Scaled]) -> Scaled:
-    """The sum of the paths. It reuses the array of an earlier sum that is proportional to it."""
+    """Add up the contributions of one shared error. `sums` caches the arrays for other errors."""
     unit = 0.0
     for scale, _ in paths:
         unit = max(unit, abs(scale))
@@ -217,10 +224,10 @@ def _sum_once(paths: list[Scaled], sums: dict[Hashable, Scaled]) -> Scaled:
 def weighed(
     limits: list[Part], precision: list[Part], shape: Shape
 ) -> tuple[list[Product], list[list[float]], Any] | None:
-    """The arguments of `loops.add_squares`: products, weights, and the dof if it is constant.
+    """Turn the errors' contributions into arrays and weights for `loops.add_squares`.
 
-    Sources change only the weights, so many cost no more than one. Returns None if there are no
-    parts, or if they do not fit that form.
+    The third result is the dof, if it is the same for every element. Return None if there is no
+    contribution, or if one cannot be written in that form.
     """
     rows: dict[int, int] = {}
     products: list[Product] = []

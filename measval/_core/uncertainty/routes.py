@@ -1,4 +1,4 @@
-"""The uncertainty components of any value, by the route that suits its derivatives."""
+"""Find a value's uncertainty components (B, S, dof and so on) by the fastest method for it."""
 
 import math
 from collections.abc import Iterable
@@ -86,7 +86,7 @@ def _by_reading(scale: float, gradient: Gradient, flat: dict[Any, float]) -> Sca
 
 
 def _short_row(basis: Basis, row: int) -> Iterable[tuple[int, float]] | None:
-    """The columns and weights of a row of a basis, if it has only a few."""
+    """Return a basis row as (column, weight) pairs; None if it has more than a few entries."""
     if not basis.chain:
         return ((row, 1.0),)
     matrix = basis.chain[-1]

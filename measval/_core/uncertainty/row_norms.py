@@ -26,7 +26,10 @@ _MAX_EXPANDED = 6
 
 
 def norm(rows: Rows, sizes: Array, negative: Array | None = None, power: int = 2) -> Array:
-    """(Σ |θ·size|^power)^(1/power), with the `negative` sizes, if given, where θ < 0."""
+    """For each row, return (Σ |derivative · size|^power)^(1/power), summed over the readings.
+
+    If `negative` is given, it has the sizes to use where the derivative is negative.
+    """
     result, redo = np.zeros(rows.count), None
     if not (sizes.any() or (negative is not None and negative.any())):
         return result
@@ -95,7 +98,7 @@ def welch_satterthwaite_by_row(
 def factored_norm(
     rows: Rows, sizes: Array, negative: Array | None, power: int
 ) -> tuple[Array, Array]:
-    """The norms, and a mask of those that lost precision by cancellation or underflow."""
+    """Calculate `norm` without multiplying the rows out. Also return which rows lost precision."""
     terms, row_unit = _normalised(rows)
     every = sizes if negative is None else np.fmax(sizes, negative)
     # a missing reading may have no size
@@ -130,7 +133,7 @@ def factored_norm(
 
 
 def _normalised(rows: Rows) -> tuple[list[FlatTerm], Array]:
-    """The terms scaled to entries near one, and the factor that each row was divided by."""
+    """Scale the terms so that their entries are near 1. Also return each row's scale."""
     terms = []
     for coefficient, row_indices, factors in rows.terms:
         shrunk = []
@@ -151,7 +154,7 @@ def _normalised(rows: Rows) -> tuple[list[FlatTerm], Array]:
 
 
 def _apart(terms: list[FlatTerm]) -> list[list[FlatTerm]]:
-    """A group for each term if they are running sums that never overlap; else one group."""
+    """Put each term in its own group if no two use the same reading; otherwise return one group."""
 
     def meet(first: FlatTerm, second: FlatTerm) -> bool:
         both = (first.coefficient != 0) & (second.coefficient != 0)
@@ -166,7 +169,7 @@ def _apart(terms: list[FlatTerm]) -> list[list[FlatTerm]]:
 
 
 def _square_sum(terms: list[FlatTerm], sizes: Array) -> tuple[Array, Array]:
-    """Σ (θ·size)² for the sum of the terms, and the same without the cross products."""
+    """For each row, return Σ (derivative · size)², with and without the terms' cross products."""
     chains = []
     for term in terms:
         *front, last = term.chain
@@ -182,7 +185,11 @@ def _square_sum(terms: list[FlatTerm], sizes: Array) -> tuple[Array, Array]:
 
 
 def _entrywise(factors: Chain, function: Callable[[Array], Array]) -> Chain:
-    """Apply a function to each entry of a chain's product. No entry may be a sum."""
+    """Apply `function` to each entry of the chain's product, without multiplying it out.
+
+    Each entry must come from one entry of the last factor. Otherwise `NotFactorableError` is
+    raised.
+    """
     *front, last = factors
     if front and not (len(front) == 1 and isinstance(front[0], Running) and _is_partition(last)):
         raise NotFactorableError
@@ -207,7 +214,10 @@ def _signed_sum(terms: list[FlatTerm], above: Array, below: Array) -> Array:
 
 
 def _expanded_sum(terms: list[FlatTerm], weights: Array, power: int) -> tuple[Array, Array]:
-    """Σ θ^power·weight by the multinomial theorem, and the sum of its parts' magnitudes."""
+    """For each row, return Σ derivative^power · weight, and the size of what was added to find it.
+
+    The power of the sum of terms is expanded by the multinomial theorem.
+    """
     if len(terms) > _MAX_EXPANDED:
         raise NotFactorableError
     constant = {
@@ -233,7 +243,7 @@ def _expanded_sum(terms: list[FlatTerm], weights: Array, power: int) -> tuple[Ar
 
 
 def _moment(terms: list[tuple[FlatTerm, int]], weights: Array) -> Array:
-    """Σ weight·Π entry^order over the columns, for each row."""
+    """For each row, sum over the columns: the weight times each term's entry to its given power."""
     if not terms:
         return np.asarray(weights.sum())
     if len(terms) == 1:

@@ -8,7 +8,7 @@ from measval._core.autodiff.inputs import DIVISORS, Input, Source
 
 
 class ScalarComponents(NamedTuple):
-    """What U is calculated from. docs/error-model.md defines the symbols."""
+    """The figures from which U is calculated. docs/error-model.md defines their symbols."""
 
     offset: float  # o, the sum of the known offsets
     centre: float  # q, the sum of the limits' centres
@@ -83,7 +83,7 @@ def scalar_components(
     derivatives: Iterable[tuple[Input, int, float]],
     summed: Iterable[tuple[Source, float, float]] = (),
 ) -> ScalarComponents:
-    """The components from (input, flat position, θ), with each reading listed once.
+    """Calculate the components from (input, element index, derivative), with one for each reading.
 
     `summed` gives (source, half-width, centre) for readings that were added up beforehand.
     """
@@ -170,7 +170,7 @@ def _of_originals(derivatives: dict[Any, float], scale: float) -> ScalarComponen
 
 
 def _estimate_number(position: int, shape: tuple[int, ...], own: tuple[int, ...]) -> int:
-    """Which element of an array of shape `own` is broadcast to this flat position."""
+    """Return the index in an array of shape `own` that broadcasts to `position` in `shape`."""
     number, stride = 0, 1
     for length, own_length in zip(reversed(shape), reversed(own), strict=False):
         position, index = divmod(position, length)

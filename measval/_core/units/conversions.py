@@ -18,7 +18,7 @@ class Conversion(NamedTuple):
 
     @property
     def terms(self) -> tuple[float, float, float]:
-        """The conversion as (old + before) * factor + after. Adding -0.0 changes no float."""
+        """Return (before, factor, after), such that new = (old + before) * factor + after."""
         factor, shift = self
         if shift and factor < 1:
             # Shifting first makes 32 °F exactly 0 °C.
@@ -80,7 +80,7 @@ def root_factor(unit: Unit) -> float:
 
 
 def renamed(unit: Unit, last_letter: str) -> Unit:
-    """psig, psia or psid from any of the three; likewise for other pressures."""
+    """Return the gauge ("g"), absolute ("a") or differential ("d") form of a pressure unit."""
     (word,) = unit.words
     return interned(unit.registry, {own_name(word[:-1] + last_letter, unit.registry): 1})
 
@@ -95,7 +95,7 @@ def difference_unit(unit: Unit) -> Unit:
 
 
 def size_factor(source: Unit, target: Unit) -> float:
-    """The factor for an error or a difference: 0.5 °C is 0.5 K."""
+    """Return the factor that converts an error or a difference: 0.5 °C is 0.5 K."""
     return conversion(difference_unit(source), difference_unit(target)).factor
 
 

@@ -28,12 +28,12 @@ _names: WeakKeyDictionary[Any, dict[str, str]] = WeakKeyDictionary()
 
 
 def own_names(registry: Any) -> dict[str, str]:
-    """The registry's name for each word that we have defined in it."""
+    """Map each unit word that measval has defined in this registry to its name there."""
     return _names.get(registry, {})
 
 
 def own_name(word: str, registry: Any) -> str:
-    """The registry's name for a word of `DEFINED`, which is defined there on first use."""
+    """Return the registry's name for one of measval's own units, and define it there if needed."""
     family = [word[:-1] + letter for letter in "agd"] if word[:-1] in PRESSURES else [word]
     with _defining:
         names = dict(own_names(registry))

@@ -31,7 +31,7 @@ class Sum(NamedTuple):
 
 
 def fix_for_offset(unit: Unit) -> str | None:
-    """How to make a value in °C or °F fit for a product; None for any other unit."""
+    """Return advice on how to multiply a value in °C or °F; None for any other unit."""
     if unit.adds:
         return None
     return (
@@ -54,7 +54,7 @@ def require_true_zero(unit: Unit, action: str, name: str | None = None) -> None:
 
 
 def _reduced(like: Unit, powers: Powers) -> tuple[Unit, float]:
-    """The unit with these powers, and a factor. A ratio of like dimensions becomes plain."""
+    """Return the unit with these powers, and a factor. A ratio such as m/mm becomes a number."""
     unit = interned(like.registry, powers)
     target = _marked_part(unit)
     if target is None:
@@ -69,7 +69,7 @@ def _reduced(like: Unit, powers: Powers) -> tuple[Unit, float]:
 
 
 def _marked_part(unit: Unit) -> Unit | None:
-    """The unit deg, psid or Δ°F, if all else cancels. psig/V times mV must stay in psig."""
+    """Return the deg, psid or Δ°F in a unit whose other parts cancel, as in psig·mV/V; or None."""
     for name, power in unit.powers.items():
         part = interned(unit.registry, {name: 1})
         marked = part.is_angle or part.kind is not Kind.ORDINARY
@@ -79,7 +79,7 @@ def _marked_part(unit: Unit) -> Unit | None:
 
 
 def refused_factor(first: Unit, second: Unit, power: int) -> tuple[int, str] | None:
-    """Which operand (1 or 2) cannot be in the product first * second**power, and the fix."""
+    """If first * second**power is not allowed, return the operand at fault (1 or 2) and advice."""
     # A gauge pressure may be scaled, or multiplied by a sensitivity such as mV/psig.
     is_allowed = first.kind is Kind.GAUGE and _suits_gauge(second, power)
     if not is_allowed and (fix := fix_for_zero(first)):

@@ -98,7 +98,7 @@ class Unit:
 
     @property
     def words(self) -> Powers:
-        """The powers under names that mean the same in every registry."""
+        """The unit's powers, by names that mean the same in every pint registry."""
         words = {name: word for word, name in own_names(self.home).items()} if self.powers else {}
         return {
             words.get(name) or (PINTS + name if name in DEFINED else name): power
@@ -107,7 +107,7 @@ class Unit:
 
     @property
     def text(self) -> str:
-        """Full names, which `stored_unit` reads back in any process."""
+        """The unit in full names, as it is saved. `stored_unit` reads this text."""
         return joined(self.words, ascii=True)
 
     @property
@@ -158,7 +158,7 @@ def _snapped(power: float) -> float:
 
 @lru_cache(maxsize=_CACHE_SIZE)
 def _base(registry: Any, name: str) -> tuple[Powers, float]:
-    """The dimensions of one named unit, and its power of the radian."""
+    """Return the dimensions of one named unit, and the power of the radian in it."""
     container = registry.UnitsContainer({name: 1})
     root = registry.get_root_units(container)[1]
     dimensions = {key: float(p) for key, p in registry.get_dimensionality(container).items()}
@@ -236,7 +236,7 @@ def _stored(text: str, registry: Any) -> Unit:
 
 
 def stored_unit(text: str, near: Unit | None = None) -> Unit:
-    """The unit for text that any release of measval wrote. `near` is as in `as_unit`."""
+    """Return the unit for text from a saved file. The registry of `near` is tried first."""
     if near is not None and near.registry is not None:
         with suppress(InputError):
             return _stored(text, near.registry)
@@ -280,7 +280,7 @@ def as_quantity(magnitude: Any, unit: Unit) -> Any:
 
 @lru_cache(maxsize=512)
 def label_of(registry: Any, powers: tuple[tuple[str, float], ...], ascii: bool) -> str:
-    """The shortest spelling that is parsed back to these powers without a warning."""
+    """Return the shortest text for a unit that measval can read again without a warning."""
 
     def spelled(brief: bool) -> str:
         return joined({_word(registry, name, ascii, brief): p for name, p in powers}, ascii)
@@ -291,7 +291,7 @@ def label_of(registry: Any, powers: tuple[tuple[str, float], ...], ascii: bool) 
 
 @lru_cache(maxsize=512)
 def _word(registry: Any, name: str, ascii: bool, brief: bool) -> str:
-    """The symbol, or the name if the symbol misleads: pint's symbol for milliinch is "min"."""
+    """Return a unit's symbol, or its full name if the symbol would be read as another unit."""
     own = {own: word for word, own in own_names(registry).items()}
     symbol: str = own.get(name) or LABELS.get(name) or registry.get_symbol(name)
     if ascii:

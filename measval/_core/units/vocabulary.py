@@ -1,8 +1,8 @@
-"""Every unit word that measval knows. Add one here, and a row to tests/core/units/spellings.py.
+"""The unit words that measval accepts, besides pint's full names.
 
 pint makes a unit of almost any word, by trying each prefix and a plural: "pct" is a picocarat. So
-we accept pint's meaning silently only for a full name and for the words below. Any other word
-warns.
+any other word that pint can read gives a warning. When you add a word here, add a row to
+tests/core/units/spellings.py.
 """
 
 

@@ -35,7 +35,7 @@ _ONE_SIDED = (21, 47, 68, _SPAN)
 
 
 class Estimate(NamedTuple):
-    """The derivative of each result, and how far it can be trusted."""
+    """The estimated derivative of each result, and the errors of that estimate."""
 
     derivative: Array
     bend: Array  # half the second derivative; zero where it is smaller than its error
@@ -72,7 +72,10 @@ class Estimate(NamedTuple):
 
 
 def first_steps(x: Array, u: Array) -> Array:
-    """Steps near u that do not cross zero and exceed x's rounding. Zero for a missing x."""
+    """Choose the first step for each reading x: about its uncertainty u, and zero if x is NaN.
+
+    A step does not cross zero, and is larger than the rounding error of x.
+    """
     size = np.abs(x)
     most = np.where(size > 0, size / 8, 1.0)
     # A round fraction of u could coincide with the knots of a table or with a period.
@@ -82,7 +85,7 @@ def first_steps(x: Array, u: Array) -> Array:
 
 @cache
 def _weights(places: tuple[int, ...]) -> Array:
-    """The matrix from the changes at these places to a quartic's coefficients, lowest first."""
+    """The matrix that gives a quartic's coefficients from a function's changes at these offsets."""
     others = [[0, *(other for other in places if other != place)] for place in places]
     bases = [np.poly(o) / np.prod(p - np.array(o)) for p, o in zip(places, others, strict=True)]
     return np.asarray(np.array(bases).T[3::-1] * _SPAN ** np.arange(1, 5)[:, None])
@@ -212,7 +215,7 @@ class Differences:
         return np.where(taken | idle, trend.derivative, best.derivative), noisy & ~taken & ~idle
 
     def _offsets(self, steps: Array, wanted: Array) -> Array:
-        """Steps that add to x without rounding; zero for the readings that are finished."""
+        """Round the steps so that x + step is exact. A reading with no wanted result gets zero."""
         moved = np.zeros(len(steps), bool)
         moved[self._owner[wanted]] = True
         size = np.copysign(self._x, steps)
@@ -233,7 +236,7 @@ class Differences:
     def _stencil(
         self, steps: Array, wanted: Array, places: tuple[int, ...]
     ) -> tuple[Estimate, list[Array]]:
-        """Estimate from the quartic through x and four more points, the last one step away."""
+        """Estimate the derivatives from a quartic through x and four points within one step."""
         spacings = self._offsets(steps / _SPAN, wanted)
         a, b, c, d = changes = [self._evaluate(k * spacings) - self._y for k in places]
         # Summing in pairs gives an even function a derivative of exactly zero.

@@ -33,7 +33,7 @@ _LEAST_DISTANCE = 0.0517
 
 
 class Tangent(NamedTuple):
-    """The local behaviour of each result, within `step` of its reading."""
+    """Each result's derivative and curvature near its reading, as measured within `step`."""
 
     derivative: Array
     bend: Array
@@ -43,7 +43,7 @@ class Tangent(NamedTuple):
 
 
 class Departure(NamedTuple):
-    """The `miss` of each result from its tangent at an `offset`. Both are zero if it holds."""
+    """How far each result is from its tangent (`miss`) when its reading moves by `offset`."""
 
     offset: Array
     miss: Array
@@ -52,7 +52,7 @@ class Departure(NamedTuple):
         return Departure(*np.where(where, self, 0.0))
 
     def or_lesser(self, where: Array, offset: Array, miss: Array) -> "Departure":
-        """Keep the smaller miss, which is less likely to lie in another regime."""
+        """Take the new offset and miss where that miss is smaller, or none is known yet."""
         new = where & np.isfinite(miss) & (miss != 0)
         new &= (self.miss == 0) | (np.abs(miss) < np.abs(self.miss))
         return Departure(*np.where(new, (offset, miss), self))
@@ -94,7 +94,7 @@ class SamplePoints:
         return most
 
     def spanned(self, span: Array, wanted: Array) -> Array:
-        """A row for each wanted result, of its changes at `PLACES`."""
+        """Return each wanted result's changes when its reading moves by `PLACES` times `span`."""
         columns = [self.change(place * span, wanted)[wanted] for place in PLACES[:-1]]
         return np.array([*columns, np.zeros(wanted.sum())]).T
 
@@ -152,9 +152,11 @@ def past_quantisation(
     plateau: Array,
     wary: Array,
 ) -> tuple[Array, Array]:
-    """The derivatives, with the trend where the output is quantised; and where unsure.
+    """Replace each local derivative by the fitted trend where the output moves in steps.
 
-    A `plateau` is a `level` result that is still unchanged far away on one side.
+    Return the derivatives, and a mask of the unsure ones. The other arguments are masks of results:
+    `sloping` ones change near the reading, `level` ones do not, and a `plateau` is level far away
+    too.
     """
     departure, one_sided, gradual = find_departure(around, tangent, sloping, wary)
     if level.any():
@@ -189,9 +191,10 @@ def past_quantisation(
 def find_departure(
     around: SamplePoints, tangent: Tangent, wanted: Array, wary: Array
 ) -> tuple[Departure, Array, Array]:
-    """Where f leaves its tangent, whether on one side only, and whether gradually.
+    """Test each tangent at a distant point. Return the misses, and two masks.
 
-    It is enough that the tangent holds on one side, unless the result is `wary`.
+    The masks say which results follow their tangent on one side, and which leave it gradually. One
+    side is enough for a result to pass, unless it is `wary`.
     """
     found = Departure(*np.zeros((2, len(wanted))))
     one_sided, gradual = np.zeros((2, len(wanted)), bool)
@@ -233,7 +236,7 @@ def find_departure(
 
 
 def find_trend(around: SamplePoints, jump: Array, first: Array, wanted: Array) -> Trend:
-    """Fit over wider and wider spans, from ±`first`, until the curvature of f spoils the fit."""
+    """Estimate the derivatives by fitting curves over ±`first`, and then over wider spans."""
     best = Trend(np.full(len(wanted), np.nan), np.full(len(wanted), np.inf))
     widest = np.maximum(WIDE * around.size, np.minimum(8 * around.most(first, wanted), WIDE))
     span = 1 / around.most(1 / first, wanted)
@@ -252,7 +255,7 @@ def find_trend(around: SamplePoints, jump: Array, first: Array, wanted: Array) -
 
 
 def _allowance(around: SamplePoints, tangent: Tangent, distance: Array) -> Array:
-    """How far a smooth function may miss its tangent, from its curvature or its local error."""
+    """Return how far a smooth function may be from its tangent at this distance."""
     rise, turn = np.abs(tangent.derivative) * distance, np.abs(tangent.bend) * distance * distance
     share = np.fmin(turn / rise, 1)
     by_bend = _AGREEMENT * rise + share * turn
@@ -263,7 +266,7 @@ def _allowance(around: SamplePoints, tangent: Tangent, distance: Array) -> Array
 
 
 def _first_change(around: SamplePoints, wanted: Array) -> Departure:
-    """The nearest point at which each locally constant result changes."""
+    """For results that are constant near their readings, find the nearest change."""
     found = Departure(*np.zeros((2, len(wanted))))
     far = WIDE * around.size
     for distance in (far / 8, far, np.maximum(far, _LEAST_DISTANCE)):
@@ -283,10 +286,9 @@ def _moves_within_limits(around: SamplePoints, wanted: Array) -> Array:
 
 
 def one_of_many_jumps(around: SamplePoints, tangent: Tangent, departure: Departure) -> Array:
-    """The height of a jump between x and each departure; zero where f is continuous.
+    """Find the height of one jump between x and each departure; zero if f is continuous.
 
-    It bisects, keeping the half with more of the miss, until the interval is far shorter than a
-    segment.
+    The search bisects, and keeps the half in which f moves further from its tangent.
     """
     wanted, lead, end, miss = _leading(around, departure)
     shortest = np.maximum(tangent.step[lead] / 32, 1e-10 * around.size)
@@ -306,10 +308,10 @@ def one_of_many_jumps(around: SamplePoints, tangent: Tangent, departure: Departu
 def one_of_few_jumps(
     around: SamplePoints, tangent: Tangent, departure: Departure
 ) -> tuple[Array, Array]:
-    """The height and offset of a jump that the slope of a wide segment almost cancels.
+    """Find the height and the offset of a jump that bisection misses, as the jumps are far apart.
 
-    It divides the interval in four, six times, and keeps the quarter that differs most from the
-    others.
+    The search divides the interval in four, six times, and keeps the quarter that differs most from
+    the others.
     """
     wanted, lead, length, miss = _leading(around, departure)
     start, height, ends = np.zeros(len(lead)), np.zeros(len(lead)), (0 * miss, miss)
@@ -366,7 +368,10 @@ def is_rounded(around: SamplePoints, wanted: Array) -> Array:
 
 
 def _leading(around: SamplePoints, departure: Departure) -> tuple[Array, Array, Array, Array]:
-    """The one result that is searched for each reading: its number, offset and miss."""
+    """Choose one result of each reading to search for a jump in.
+
+    Return the mask of results that miss, and the index, offset and miss of each chosen one.
+    """
     wanted = departure.miss != 0
     lead = np.zeros(len(around.size), np.intp)
     lead[around.owner[wanted]] = np.flatnonzero(wanted)

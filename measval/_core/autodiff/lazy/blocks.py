@@ -39,9 +39,10 @@ def has_loop(function: Any) -> bool:
 
 
 class Program:
-    """Expressions as a list of calls on numbered slots. `rows` has the slot of each result.
+    """Expressions as a list of numpy calls. The calls read and write numbered variables, the slots.
 
-    If `outs` is given, the results must be distinct, and each is written to its array.
+    `rows` has the slot of each result. If `outs` is given, the results must be distinct, and each
+    is written to its array.
     """
 
     def __init__(
@@ -97,7 +98,10 @@ class Program:
 
 
 def _in_order(results: Sequence[Numeric]) -> tuple[list[tuple[Expression, Any]], dict[int, int]]:
-    """Each expression after its operands, with those or its array; and its number of uses."""
+    """Sort the expressions so that operands come first. Also return how often each is used.
+
+    Each expression is paired with its operands, or with its array if that is already known.
+    """
     found: dict[int, tuple[Expression, Any]] = {}
     uses: dict[int, int] = {}
     waiting = [each for each in results if type(each) is Expression]
@@ -145,7 +149,7 @@ def written(values: Sequence[Numeric]) -> list[Numeric]:
 
 
 def thread_count(size: int) -> int:
-    """The threads for an array of this size. joblib and Dask cap it by OMP_NUM_THREADS."""
+    """Choose the number of threads for an array of this size. OMP_NUM_THREADS limits it."""
     if size < 2 * _WORTH_A_THREAD:
         return 1
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()

@@ -57,7 +57,7 @@ class Expression(NDArrayOperatorsMixin):
         return _results.get(self.key) if self._kept is None else self._kept
 
     def note_result(self, array: Array) -> None:
-        """Reuse this array for the expression while it lives, as cos(x) is for d sin(x)."""
+        """Record the expression's evaluated array, for reuse as long as that array exists."""
         _results[self.key] = array
         if self.is_heavy:
             # In this order, so that another thread finds either the operands or the array.
@@ -81,7 +81,7 @@ def lazily(value: Numeric) -> Numeric:
 
 
 def deferred(function: Callable[..., Any], *operands: Numeric) -> Expression:
-    """The expression for a call of an elementwise function."""
+    """Return an `Expression` that stands for `function(*operands)`, without evaluating it."""
     parts: tuple[Any, ...] = tuple(
         each if type(each) is Expression else given(each) if np.ndim(each) else float(each)
         for each in operands

@@ -38,7 +38,7 @@ def zero_wins(derivatives: Array, sizes: Array, out: Array | None = None) -> Arr
 def _blocks(
     calls: Sequence[Call], slots: list[Any], size: int
 ) -> Iterator[tuple[slice, list[Any]]]:
-    """The slots of each block, once the calls have run on them."""
+    """Run the calls on one block after another. Yield each block's slice and its slots."""
     length = min(size, _BLOCK if len(slots) <= _MANY_SLOTS else _BLOCK // 4 or 1)
     parts, arrays, scratch = slots.copy(), [], []
     for place, each in enumerate(slots):
@@ -135,7 +135,7 @@ def _fourths(table: Array, squares: Array) -> Array:
 def _root(
     total: Array, weights: Array, products: list[Any], absent: Array | None, out: Array
 ) -> Array | None:
-    """Write √total to `out`. Returns where it was out of range, and was redone with hypot."""
+    """Write √total to `out`. Return a mask of the elements that were redone to avoid overflow."""
     np.sqrt(total, out)
     if lowest(total) > _LEAST_SUM and highest(total) < _MOST_SUM:
         return None

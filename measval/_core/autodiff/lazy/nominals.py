@@ -26,7 +26,7 @@ _FETCH, _MAKE = 2, 10
 
 
 class Bounds(NamedTuple):
-    """Limits on the numbers of a nominal. Those of an expression may be wider than needed."""
+    """Limits between which all the numbers of an array lie. They may be wider than needed."""
 
     low: float
     high: float
@@ -55,7 +55,7 @@ def _note(array: Array, bounds: Bounds) -> None:
 
 
 def _scanned(nominal: Expression, out: Array | None = None) -> tuple[Bounds, bool]:
-    """The exact bounds, and whether numpy would warn. The elements go to `out`, if given."""
+    """Evaluate the expression, into `out` if given. Return its bounds, and if numpy would warn."""
     program = Program([nominal], nominal.shape, () if out is None else [out])
     lows, highs, finite, alarms = zip(*program.run(program.rows[0]), strict=True)
     bounds = Bounds(min(lows), max(highs), all(finite))
@@ -75,7 +75,7 @@ def _bounds(nominal: Numeric) -> Bounds:
 
 
 def _bounds_after(function: Any, operands: list[Bounds]) -> Bounds | None:
-    """The bounds of a cheap operation's result; None unless it is certainly finite."""
+    """Return bounds for `function` of operands with these bounds; None if it may not be finite."""
     ends = [[each.low, each.high] for each in operands]
     if ends[-1][0] <= 0 <= ends[-1][1]:
         ends[-1].append(0.0)
@@ -129,7 +129,10 @@ def _suits_blocks(made: Expression, operands: tuple[Numeric, ...]) -> bool:
 
 
 def calculated(function: Callable[..., Any], *operands: Numeric) -> Numeric:
-    """`function(*operands)` for a long result, with numpy's exact numbers and warnings."""
+    """Return `function(*operands)` for long arrays, as an array or as a delayed `Expression`.
+
+    The numbers and the warnings are exactly those that numpy would give.
+    """
     made = function(*(given(x) if type(x) is np.ndarray else x for x in operands))
     for each in operands:
         if type(each) is Expression:
@@ -154,7 +157,7 @@ def calculated(function: Callable[..., Any], *operands: Numeric) -> Numeric:
 
 
 def exceeds(nominal: Numeric, floor: float) -> bool:
-    """Whether all its numbers are above `floor`. Missing readings are ignored."""
+    """Whether all numbers of the nominal are above `floor`. Missing readings are ignored."""
     if type(nominal) is float:
         return nominal > floor
     if type(nominal) is Expression:

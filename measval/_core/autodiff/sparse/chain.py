@@ -19,7 +19,7 @@ SMALL = 250_000
 
 
 class Running:
-    """Prefix sums: row k adds the elements from `starts[k]` to k."""
+    """The matrix of cumulative sums, without its entries: row k adds elements `starts[k]` to k."""
 
     __slots__ = ("nnz", "shape", "starts")
 
@@ -51,7 +51,7 @@ class Running:
 
 
 def csr(values: Array, columns: Array, pointers: Array, width: int) -> Sparse:
-    """A canonical matrix from the concatenated entries of its rows. The arguments are copied."""
+    """Make a sorted CSR matrix with no stored zeros, from copies of the three CSR arrays."""
     from scipy.sparse import csr_array
 
     kind = np.int32 if max(width, values.size) < 2**31 - 1 else np.int64
@@ -81,7 +81,7 @@ def from_dense(matrix: Array) -> Sparse:
 
 
 def selection(values: Array, columns: Array, width: int) -> Sparse:
-    """A matrix with one entry in each row."""
+    """Make a sparse matrix whose row j has one entry: `values[j]`, in column `columns[j]`."""
     return csr(values, columns, np.arange(len(columns) + 1), width)
 
 
@@ -120,7 +120,7 @@ def stored(chain: Chain) -> int:
 
 
 def row_widths(chain: Chain) -> Array:
-    """An upper bound on the entries in each row of a non-empty chain, multiplied out."""
+    """For each row of the chain's product, return an upper bound on its number of entries."""
     last = chain[-1]
     widths = _lengths(last, np.arange(last.shape[0])).astype(float)
     widest = last.shape[1]
@@ -159,7 +159,7 @@ def multiply(left: Sparse, factor: Any) -> Sparse:
 
 
 def _times_running(left: Sparse, running: Running) -> Sparse:
-    """`left @ running`: within each run, a row's entries become their sums from the right."""
+    """Return `left @ running`, which is a reversed cumulative sum along each row of `left`."""
     if not left.nnz:
         return left
     rows, starts = entry_rows(left), running.starts[left.indices]
@@ -186,7 +186,7 @@ def multiply_out(left: Sparse, chain: Chain) -> Sparse:
 
 
 def rows_of(chain: Chain, rows: Array) -> Sparse:
-    """These rows of a non-empty chain, multiplied out."""
+    """Return these rows of the chain's product, as a sparse matrix. The chain must not be empty."""
     return multiply_out(selection(np.ones(len(rows)), rows, chain[0].shape[0]), chain)
 
 
@@ -198,7 +198,7 @@ def prepended(left: Sparse, chain: Chain) -> Chain:
 
 
 def only_rows(chain: Chain, rows: Array) -> Chain:
-    """The chain for these rows alone, without the unused rows of its later factors."""
+    """Return a smaller chain, whose product has only these rows of the given chain's product."""
     first, *rest = prepended(selection(np.ones(len(rows)), rows, chain[0].shape[0]), chain)
     factors = [first]
     while rest and not isinstance(rest[0], Running):
@@ -213,7 +213,7 @@ def with_columns(matrix: Sparse, columns: Array, width: int) -> Sparse:
 
 
 def stacked(matrices: Sequence[Sparse], columns: Sequence[Array], width: int) -> Sparse:
-    """The rows of all the matrices, with new columns for their entries."""
+    """Stack the matrices vertically. `columns` has the new column of each entry of each matrix."""
     check_size(sum(matrix.nnz for matrix in matrices), "joining these values")
     lengths = np.concatenate([row_lengths(matrix) for matrix in matrices])
     values = np.concatenate([matrix.data for matrix in matrices])

@@ -10,7 +10,7 @@ _MAX_DIAGONALS = 256
 
 
 class NotFactorableError(Exception):
-    """There is no route of linear cost, so the caller must multiply the rows out."""
+    """The fast calculation does not apply, so the caller must multiply the matrices out."""
 
 
 def single_row(factors: Chain, row: int) -> Array:
@@ -50,7 +50,7 @@ def _cost(left: Sparse, right: Sparse) -> int:
 
 
 def _shortened(factors: list[Sparse], length: int, budget: int) -> list[Sparse]:
-    """Multiply the cheapest neighbours until `length` factors are left."""
+    """Multiply neighbouring matrices, the cheapest pair first, until `length` are left."""
     while len(factors) > length:
         costs = [_cost(factors[at], factors[at + 1]) for at in range(len(factors) - 1)]
         at = costs.index(min(costs))
@@ -61,7 +61,7 @@ def _shortened(factors: list[Sparse], length: int, budget: int) -> list[Sparse]:
 
 
 def _places(matrix: Sparse, rows: Array, columns: Array) -> Array:
-    """How many entries come before (row, column), reading row by row."""
+    """For each (row, column), count the stored entries before it, reading row by row."""
     width = np.int64(matrix.shape[1])
     keys = chain.entry_rows(matrix) * width + matrix.indices
     return np.searchsorted(keys, rows * width + columns)
@@ -77,7 +77,7 @@ def _lookup(matrix: Sparse, rows: Array, columns: Array) -> Array:
 
 
 def _entries(factors: list[Sparse], rows: Array, columns: Array, budget: int) -> Array:
-    """Entries of the product of one or two matrices."""
+    """Return the entries at (`rows`, `columns`) of the product of one or two matrices."""
     if len(factors) == 1 or _cost(*factors) <= budget:
         return _lookup(_shortened(factors, 1, budget)[0], rows, columns)
     left, right = factors[0], factors[1].T.tocsr()
@@ -94,7 +94,7 @@ def _entries(factors: list[Sparse], rows: Array, columns: Array, budget: int) ->
 
 
 def _between(running: Running, values: Array, first: Array, last: Array) -> Array:
-    """Sums of `values` from `first` to `last`, which lie in one run unless `last < first`."""
+    """Sum `values` from each index in `first` to that in `last`; zero where `last < first`."""
     empty = last < first
     if empty.all():
         return np.zeros(len(first))
@@ -114,9 +114,10 @@ def _range_sums(gram: Sparse, rows: Array, first: Array, last: Array) -> Array:
 
 
 def _block_sums(gram: Sparse, running: Running, rows: Array, first: Array, last: Array) -> Array:
-    """Sums of a banded matrix over each row's run so far and the columns `first` to `last`.
+    """Sum a banded matrix over rectangles, one diagonal at a time.
 
-    The band lies along the other diagonal where one side runs forwards and one backwards.
+    Rectangle j has the rows that `running` adds for `rows[j]`, and the columns `first[j]` to
+    `last[j]`.
     """
     at = chain.entry_rows(gram)
     for slope in (1, -1):

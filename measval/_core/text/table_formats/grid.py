@@ -17,11 +17,11 @@ class Grid(NamedTuple):
     notes: Sequence[str]
 
     def escaped(self, escape: Callable[[str], str]) -> list[list[str]]:
-        """The headings and then each row."""
+        """Return the headings and then each row, with `escape` applied to every cell."""
         return [list(map(escape, row)) for row in (self.headings, *self.texts)]
 
     def padded(self, escape: Callable[[str], str]) -> tuple[list[list[str]], list[int]]:
-        """As `escaped`, aligned for a fixed-width font, and the width of each column."""
+        """Return the escaped rows padded to equal column widths, and those widths."""
         rows = self.escaped(escape)
         widths = [max(3, *map(display_width, column)) for column in zip(*rows, strict=True)]
 

@@ -179,7 +179,7 @@ def _shared_out(least: list[float], most: list[float], room: float) -> list[floa
 def _row(
     cells: Sequence[str], widths: list[float], numeric: list[bool], heading: bool = False
 ) -> tuple[str, int]:
-    """Its LaTeX, and its height in lines."""
+    """Return the LaTeX for one table row, and the row's height in lines."""
     written, height = [], 1
     for cell, width, right in zip(cells, widths, numeric, strict=True):
         if right and not heading:

@@ -43,7 +43,7 @@ class Meaning(NamedTuple):
 
 
 def literal(text: str, registry: Any) -> Powers:
-    """Read text in which each word is exactly pint's word or one of our defined words."""
+    """Return the powers of the units in text that has only exact words of pint or of measval."""
     powers: Powers = defaultdict(int)
     for term in product_of(text)[0]:
         word = term.word.removeprefix(OURS)
@@ -70,7 +70,10 @@ def _pints(word: str, registry: Any) -> Powers | None:
 
 
 def meaning_of(word: str, registry: Any) -> Meaning | None:
-    """The user's meaning of a word; else its everyday one; else pint's, with a warning."""
+    """Look up a unit word: first in the user's definitions, then in `vocabulary.py`, then in pint.
+
+    A meaning that only pint gives comes with the text of a warning. An unknown word gives None.
+    """
     if is_users_word(word, registry):
         return Meaning(literal(PINTS + word, registry))
     if word.startswith((OURS, PINTS)):
@@ -126,7 +129,7 @@ def is_everyday(word: str) -> bool:
 
 
 def _everyday(word: str) -> str | None:
-    """The word, or its singular, if it has one meaning in everyday use."""
+    """Return the word or its singular, if that has only one usual meaning; otherwise None."""
     if word in AMBIGUOUS:
         return None
     if word in _known():
@@ -169,7 +172,7 @@ def _by_lower_case() -> dict[str, list[str]]:
 
 
 def _spellings(word: str, registry: Any) -> list[str]:
-    """The everyday words that differ from this one in case alone, one for each meaning."""
+    """Return the known words that differ from this one only in capitals, one for each meaning."""
     lower = word.lower()
     composed = lower not in _known() and is_everyday(lower)  # a plural, or a prefix in full
     found = _by_lower_case().get(lower, [lower] if composed else [])

@@ -24,7 +24,7 @@ NO_PHRASE = re.compile(
 
 
 def read_typed(text: str, registry: Any) -> lookup.Meaning:
-    """The meaning of text that a person typed."""
+    """Parse unit text that a person typed. Return its powers, and a warning if it is ambiguous."""
     try:
         return _read_typed(_of_limited_length(text), registry)
     except InputError as error:
@@ -32,7 +32,7 @@ def read_typed(text: str, registry: Any) -> lookup.Meaning:
 
 
 def read_written(text: str, registry: Any) -> lookup.Powers:
-    """The meaning of text that any release of measval wrote. There, "C" is a coulomb."""
+    """Parse unit text from a saved file. Nothing is guessed, so "C" is a coulomb."""
     try:
         return _finished(lookup.literal(_of_limited_length(text), registry), registry)
     except InputError as error:
@@ -78,7 +78,7 @@ def _read_typed(text: str, registry: Any) -> lookup.Meaning:
 
 
 def _without_phrases(text: str, registry: Any) -> str:
-    """Rewrite phrases. The user's words and pint's long names are protected from that."""
+    """Rewrite spellings such as "inches of water". The user's own unit names are left unchanged."""
     if NO_PHRASE.fullmatch(text):
         return text
     from measval._core.units.parsing.phrases import plain_spelling, refuse_standard_volume
