@@ -26,7 +26,10 @@ _HALVINGS = 64
 
 
 class _Side:
-    """One limit. The clearance, how far inside it the true value lies, is centre + u·t."""
+    """The lower or the upper limit, and the distribution of the true value's distance inside it.
+
+    That distance is `centre` + `standard` · t, where t follows Student's distribution with `dof`.
+    """
 
     def __init__(self, x: Value, limit: Value | None, inward: int) -> None:
         self.limit, self.inward = limit, inward
@@ -125,7 +128,7 @@ class Conformance:
         return ends[0], ends[1]
 
     def _safest(self, low: Array, high: Array) -> Array:
-        """The shift of least risk, which is midway only if both limits are equally uncertain."""
+        """Find the change of x's nominal, between `low` and `high`, that gives the least risk."""
         for _ in range(_HALVINGS // 2):
             first, second = low + (high - low) * 0.45, low + (high - low) * 0.55
             risks = self._risk(first), self._risk(second)
@@ -202,7 +205,7 @@ class Conformance:
 
 
 def element_of(point: tuple[int, ...], shape: tuple[int, ...]) -> tuple[int, ...]:
-    """The element of an array of this shape that broadcasting puts at the point."""
+    """Return the index, in an array of this shape, of the element that broadcasts to `point`."""
     last_axes = point[len(point) - len(shape) :]
     return tuple(min(at, n - 1) for at, n in zip(last_axes, shape, strict=True))
 

@@ -17,9 +17,10 @@ DENSE = 25_000_000  # entries in a matrix that is written out
 
 
 def error_factor(jacobian: Jacobian, first: Sequence[int] = ()) -> Sparse:
-    """A row for each element, and a column for each independent error of unit variance.
+    """Return F such that F @ F.T is the covariance matrix of an array with this Jacobian.
 
-    The shared sources with the ids in `first` have the first columns.
+    F has a column for each independent error. The shared sources with the ids in `first` come
+    first.
     """
     space, derivatives = written_out(jacobian)
     return chain.canonical(chain.multiply(derivatives, _on_readings(space, first)))
@@ -52,7 +53,7 @@ def row_sizes(factor: Sparse) -> Array:
 
 
 def own_and_shared(factor: Sparse) -> tuple[Array, Entries]:
-    """The root-sum-square of each row's own errors, and the columns that rows share."""
+    """Split a covariance factor into each row's independent uncertainty, and the shared columns."""
     rows = chain.entry_rows(factor)
     _, column, users = np.unique(factor.indices, return_inverse=True, return_counts=True)
     alone = users[column] == 1
@@ -62,17 +63,18 @@ def own_and_shared(factor: Sparse) -> tuple[Array, Entries]:
 
 
 def datasheet_sources(value: Value) -> list[int]:
-    """The ids of the gains and offsets that stand for limits such as "0.05% + 2 mV"."""
+    """Return the ids of the sources (a gain and an offset) behind limits such as "0.05% + 2 mV"."""
     sources = {error.source.id: error.source for each in value.inputs() for error in each.errors}
     gains = [key for key, source in sources.items() if source.stated and key + 1 in sources]
     return [*gains, *(key + 1 for key in gains)]
 
 
 def at_common_value(factor: Sparse, nominal: Array, datasheet: int) -> tuple[Array, Array]:
-    """`own_and_shared` for results of one quantity, with percentages of their median.
+    """Like `own_and_shared`, but take each shared percentage error of the values' median.
 
-    A percentage of each result would pull the mean towards zero (Peelle's pertinent puzzle). The
-    first `datasheet` columns of the factor also depend on the reading, though not in proportion.
+    In a weighted mean, a percentage of each value would pull the mean towards zero (Peelle's
+    pertinent puzzle). The first `datasheet` columns also depend on the reading, though not in
+    proportion.
     """
     own, (values, rows, columns, shape) = own_and_shared(factor)
     check_size(shape[0] * shape[1], "weighting these correlated values", DENSE)

@@ -161,7 +161,7 @@ def _names(model: Model) -> dict[int, str]:
 
 
 def _half_width(error: Acting) -> Array:
-    """From the centre to the limit: a bias's half-width, or t times a precision index."""
+    """Return the 95 % half-width of an error: a bias limit, or t times a precision index."""
     if error.source.kind == "bias":
         return error.half
     dof = error.source.estimates(error.input.shape)[1].flat[error.positions]
@@ -195,7 +195,7 @@ def _signs(cause: _Cause, rng: np.random.Generator) -> Array:
 
 
 def _moves(cause: _Cause, width: int, rng: np.random.Generator) -> Iterator[Array]:
-    """Changes of the readings that put one cause at its limits."""
+    """Yield changes of the readings that put one group of errors at its lower or upper limit."""
     count = len(cause.columns)
     if cause.shared:
         patterns = [np.ones(count)]
@@ -211,7 +211,7 @@ def _moves(cause: _Cause, width: int, rng: np.random.Generator) -> Iterator[Arra
 
 
 def _joint_moves(causes: list[_Cause], width: int, rng: np.random.Generator) -> Iterator[Array]:
-    """Move all causes at once, each by less, so that the point is as likely as a limit."""
+    """Yield changes that move all errors at once, each by less than its limit."""
     for _ in range(_PATTERNS):
         centre, half_width = np.zeros(width), np.zeros(width)
         for cause in causes:
@@ -223,7 +223,7 @@ def _joint_moves(causes: list[_Cause], width: int, rng: np.random.Generator) -> 
 
 
 class _Departure:
-    """Measures the error of first order after a move of the readings, at the worst element."""
+    """Measures how far a result is from its first-order prediction when the readings change."""
 
     def __init__(self, linear: Value, own: Space) -> None:
         self._linear = linear

@@ -23,7 +23,7 @@ from measval._warnings import LinearizationWarning, muting
 
 
 class Acting(NamedTuple):
-    """One source on the readings of one input that are in use."""
+    """The sizes of one error source, on those readings of one input that the values depend on."""
 
     source: Source
     input: Input
@@ -53,7 +53,7 @@ class Dependence:
 
 
 def _nested(returned: Any) -> Nest:
-    """The results in tuples, dicts and dataclasses. A list is one result, and text is none."""
+    """Find the results in what f returned. Tuples, dicts and dataclasses may hold several."""
     return Nest(
         returned,
         lambda x: x is returned or not isinstance(x, str | None),
@@ -69,7 +69,7 @@ def _results(returned: Any) -> dict[Path, Value]:
 
 
 class Model:
-    """A function of its uncertain `values`, whose first-order results are `linear`."""
+    """The user's function with its uncertain `values`. `linear` has its first-order results."""
 
     def __init__(self, f: Varied) -> None:
         self._f, self.values, self.names = f, f.values, f.names
@@ -158,7 +158,7 @@ class Model:
         return results
 
     def calculated(self) -> list[str]:
-        """The names of the values that are results, and so are known only to first order."""
+        """Return the names of the arguments that are calculated results, and not readings."""
         pairs = zip(self.names, self.values, strict=True)
         return [name for name, value in pairs if not _is_readings(value)]
 
@@ -182,7 +182,7 @@ def _restates(reading: Input) -> bool:
 
 
 def _unknown_input(results: Sequence[Value], known: set[int]) -> Input | None:
-    """An input with errors that did not come in through the values being varied."""
+    """Return an uncertain input of the results whose id is not `known`; None if there is none."""
     for result in results:
         for reading in () if result.is_exact else result.inputs():
             if reading.id not in known and any(e.half or e.centre for e in reading.errors):

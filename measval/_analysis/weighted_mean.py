@@ -81,7 +81,11 @@ def _all_weights(value: Value) -> Array:
 def _weights(
     own: Array, shared: Array, total: Array, nominal: Array
 ) -> tuple[Array, tuple[float, int]]:
-    """The weights, and the values' χ² about their mean with its dof."""
+    """Return the weights, and (χ², dof) for the values' differences from their mean.
+
+    `own`, `shared` and `total` are each value's independent, shared and combined errors. If the
+    mean is far outside the values, warn, and give 0 for χ² and dof.
+    """
     if not total.all() and np.ptp(nominal[total == 0]) > _ALIKE * np.abs(nominal).max():
         raise InputError(
             "values that are exact disagree, so they have no weighted mean"
@@ -107,7 +111,7 @@ def _weights(
 
 
 def _chi_squared(own: Array, shared: Array, apart: Array, rounding: float) -> tuple[float, int]:
-    """χ² and its dof. Differences that no stated error can cause are not counted."""
+    """Return χ² and its dof for the differences `apart`, given the own and shared errors."""
     if np.abs(apart).max() <= rounding or muted.get() is True:
         return 0.0, 0
     if np.all(own > 1e-5 * length(shared)):
@@ -183,11 +187,11 @@ def _least_variance(own: Array, shared: Array) -> Array:
 
 
 class NoWeightsError(UnsupportedError):
-    """A run on exact values met a weighted mean that the first run did not."""
+    """A simulation's draw reached a weighted mean whose weights were not recorded."""
 
 
 class _Layout(NamedTuple):
-    """Which readings each value depends on."""
+    """Records which readings each value depends on, to recognise the same mean in a later run."""
 
     inputs: frozenset[int]
     entries: Array
@@ -199,7 +203,7 @@ class _Layout(NamedTuple):
 
 
 class HeldWeights:
-    """The first run records the weights of each mean in turn, and later runs reuse them."""
+    """Keeps the weights of each weighted mean constant while a simulation runs f many times."""
 
     def __init__(self) -> None:
         self.noted: list[tuple[Array, _Layout]] = []

@@ -32,7 +32,7 @@ _NO_CONTAINERS = {float, int, str, Measured, np.ndarray}
 
 
 def is_measured(thing: Any) -> bool:
-    """Whether it has errors or units that a float function would lose."""
+    """Whether this object has errors or units, which a function for floats would lose."""
     if isinstance(thing, np.ndarray) and thing.dtype == object:
         return any(map(is_measured, thing.flat))
     return hasattr(type(thing), "_measval_value") or isinstance(thing, QUANTITY_TYPE)
@@ -47,7 +47,7 @@ def everything(_: Any) -> bool:
 
 
 def is_outside_domain(error: Exception) -> bool:
-    """Whether the error means "not at this value", and not that the code is wrong."""
+    """Whether the error means that a value is outside f's domain, and not that f has a bug."""
     if isinstance(error, UnitError | NotImplementedError | RecursionError | MemoryError):
         return False
     if isinstance(error, MeasvalError) and isinstance(error, TypeError):
@@ -75,12 +75,12 @@ class _WhileExploring(type):
 
 
 class _AnyWarning(Warning, metaclass=_WhileExploring):
-    """As a filter's category, it matches all warnings of the exploring thread only."""
+    """A category for a warnings filter. It matches every warning, but only inside `exploring`."""
 
 
 @contextmanager
 def exploring() -> Iterator[None]:
-    """Drop the errors and warnings of f at points that the user never asked about."""
+    """Ignore f's errors and warnings inside this block, at trial points far from the readings."""
     filters: Any = warnings.filters
     ignore = "ignore", None, _AnyWarning, None, 0
     token = is_exploring.set(True)
@@ -122,10 +122,10 @@ def signature_mismatch(f: Callable[..., Any], *args: Any) -> TypeError | None:
 
 
 class Nest:
-    """The wanted leaves of nested lists, tuples, dicts, dataclasses and pandas tables.
+    """Finds the wanted items (`leaves`) in nested lists, tuples, dicts, dataclasses and tables.
 
     With `curves`, a fitted curve counts as a container of its parameters. A container for which
-    `closed` is true counts as a leaf.
+    `closed` is true counts as one item.
     """
 
     def __init__(
@@ -141,7 +141,7 @@ class Nest:
         self._make = self._plan(whole, (), ()) or _constant(whole)
 
     def filled(self, leaves: Sequence[Any]) -> Any:
-        """A copy with these leaves. Containers that hold no leaf are not copied."""
+        """Return a copy of the containers, with these items in place of the leaves."""
         return self._make(iter(leaves))
 
     def _plan(self, thing: Any, path: Path, within: tuple[int, ...]) -> _Maker | None:
@@ -226,7 +226,10 @@ def _table_parts(table: Any) -> _Parts:
 
 
 def argument_name(path: Path, names: Sequence[str]) -> str:
-    """The name of a leaf of `(args, kwargs)`, given the function's `positional_names`."""
+    """Name an item of a call's arguments for a message, as in "table['p']".
+
+    `path` leads to the item from `(args, kwargs)`, and `names` are the function's parameters.
+    """
     by_keyword, key, *inner = path
     if not by_keyword:
         key = names[key] if key < len(names) else f"argument {key + 1}"
@@ -234,7 +237,7 @@ def argument_name(path: Path, names: Sequence[str]) -> str:
 
 
 def end_to_end(values: Sequence[Value]) -> Value:
-    """The values as one unitless row. Each keeps the numbers that it has in its own units."""
+    """Flatten the values and join them into one array without units. No number is converted."""
     nominals, jacobians = [np.zeros(0)], []
     for scalars, group in groupby(values, lambda value: value.is_scalar):
         run = list(group)

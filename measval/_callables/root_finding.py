@@ -21,7 +21,7 @@ class ConvergenceError(MeasvalError, RuntimeError):
 
 
 class Equations(NamedTuple):
-    """Both functions give NaN outside the domain."""
+    """The equations to solve, as functions of the unknowns. They give NaN outside their domain."""
 
     residuals: Callable[[Array], Array]
     derivatives: Callable[[Array], Array]  # the matrix, or its diagonal if that is all there is
@@ -85,7 +85,7 @@ def _starts(equations: Equations, guess: Array, typical: Array) -> Iterator[Arra
 
 
 def _newton(equations: Equations, x: Array) -> Array:
-    """Damped Newton steps, until they are down to rounding or gain nothing."""
+    """Refine a root by damped Newton steps, until a step no longer improves it."""
     residuals = equations.residuals(x)
     active = np.ones(len(x), bool)
     for _ in range(_STEPS):

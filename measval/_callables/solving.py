@@ -195,7 +195,7 @@ class _Problem:
         return np.asarray(matrix.toarray())
 
     def root(self, x: Array, inverse: Array) -> Any:
-        """dx = -(∂f/∂x)⁻¹ df, where df is f's change with its errors while x is held."""
+        """Return the root x with its errors: dx = -(∂f/∂x)⁻¹ df, where df has the errors of f."""
         nominal, unknowns = np.where(self.present, x, np.nan), self._unknowns
         if self._plain:
             return self._form.filled([p.nominal for p in shaped_like(unknowns, exact(nominal))])

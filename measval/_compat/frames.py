@@ -52,7 +52,7 @@ def calling_function() -> str:
 
 
 def caller(passing: tuple[str, ...] = _FRONT) -> Call:
-    """The code that operates on a `Measured`: the nearest call outside the modules `passing`."""
+    """Return the nearest call on the stack that is outside the modules named in `passing`."""
     frame = sys._getframe(1)
     while frame.f_back is not None and str(frame.f_globals.get("__name__")).startswith(passing):
         frame = frame.f_back
@@ -60,7 +60,7 @@ def caller(passing: tuple[str, ...] = _FRONT) -> Call:
 
 
 def calls_from(start: Call) -> Iterator[Call]:
-    """This call, the call that made it, and so on."""
+    """Yield this call, then the call that made it, and so on up the stack."""
     frame: FrameType | None = start.frame
     while frame is not None:
         yield Call(frame)

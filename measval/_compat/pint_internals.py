@@ -45,7 +45,7 @@ def is_offset_scale(name: str, registry: Any) -> bool:
 
 
 class Definitions:
-    """A record of the state of some registries, which tells when a cached result is out of date."""
+    """A snapshot of pint registries. `hold()` is false once their definitions have changed."""
 
     __slots__ = ("_application", "_count", "_layers", "_others", "_words")
 

@@ -52,7 +52,7 @@ _NUMBERS = (float, int, Number, Decimal)
 
 
 def _is_plain(thing: Any) -> bool:
-    """Whether the standard function can take it without losing anything."""
+    """Whether this is a plain number, with no units or errors that Python's `math` would lose."""
     if isinstance(thing, _NUMBERS):
         return True
     if isinstance(thing, np.ndarray):
@@ -183,7 +183,7 @@ def _remainder(a: Value, b: Value) -> Value:
 
 
 def _whole(standard: Function, ufunc: np.ufunc) -> Function:
-    """floor, ceil or trunc. A plain scalar gives an int, as in `math`, so it can be an index."""
+    """Make floor, ceil or trunc. A scalar without units gives an int, as in Python's `math`."""
 
     def rule(a: Value) -> Any:
         result = UFUNCS[ufunc](a)

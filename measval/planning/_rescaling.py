@@ -37,10 +37,10 @@ def scaling(factor: float) -> Change:
 
 
 def averaged_error(reading: Input, error: Error, shrink: float, model: Model) -> Error:
-    """An unshared error in the mean of 1/shrink² readings.
+    """Return an unshared error as it would be in a mean of N readings, where `shrink` is 1/√N.
 
-    What does not average away is the centre of the limits under "ptc" and "gum", and their known
-    offset under the other models.
+    The centre of the limits does not shrink under "ptc" and "gum". Under the other models, their
+    known offset does not.
     """
     if not error.centre or model in ("ptc", "gum"):
         return error._replace(half=error.half * shrink)

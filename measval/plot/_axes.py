@@ -46,7 +46,7 @@ def name_of(thing: Any) -> str | None:
 
 
 def on_axis(value: Measured, axis: Any, name: str | None = None) -> Measured:
-    """A value in the units of an axis. The first series sets the units, and the label."""
+    """Convert a value to the units of an axis. The first series sets those units, and the label."""
     name, units = value.name if name is None else name, axis.get_units()
     unit = unit_for(as_value(value), units)
     if unit is not value._unit:
@@ -81,7 +81,7 @@ def axis_label(name: str | None, unit: Unit) -> str:
 
 
 def unit_for(value: Value, units: Any) -> Unit:
-    """What a value is converted to on an axis with these units.
+    """Return the unit in which to draw a value, on an axis that has these units.
 
     Plain numbers are drawn as they are, but a calculated 0.85 is 85 on an axis in percent.
     """

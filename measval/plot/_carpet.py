@@ -56,7 +56,7 @@ def _heights(f: Callable[..., Any], a: Value, b: Value, model: Model) -> tuple[V
 
 
 def _abscissa(a: Array, b: Array, z: Array) -> Array:
-    """A sum or a difference of the two variables, whichever spreads the carpet more."""
+    """Return the x positions: a + b or a - b, scaled, whichever separates the curves more."""
     along_a, along_b = ((x - x[0]) / (x[-1] - x[0]) for x in (a, b))
     with np.errstate(all="ignore"):
         derivative_a, derivative_b = np.gradient(z, along_a, along_b)
@@ -85,7 +85,7 @@ def _family(ax: Any, x: Array, z: Array, levels: Value, name: str, end: int, col
 
 
 def _steeper_end(z: Array) -> int:
-    """The end of a family's curves at which they are further apart, so labels do not collide."""
+    """Choose the end (0 or -1) at which the curves are further apart, for their labels."""
     with np.errstate(all="ignore"):
         spacing = np.nan_to_num(np.abs(np.diff(z[::_STEPS, [0, -1]], axis=0))).min(axis=0)
     return 0 if spacing[0] > spacing[1] else -1

@@ -22,7 +22,7 @@ _FOR_BARS = (
 
 
 class _Drawn(NamedTuple):
-    """A series drawn as points or as a band. Drawn the other way too, it keeps its colour."""
+    """A record of a plotted series, so that its error bars and its band get the same colour."""
 
     banded: bool
     label: str | None
@@ -32,7 +32,7 @@ class _Drawn(NamedTuple):
     uncertainty: Array
 
     def lies_on(self, band: "_Drawn") -> bool:
-        """Whether most of these points are as near the band as those of a fit would be."""
+        """Whether most of these points lie near the band, as data lie near their fitted curve."""
         known = np.isfinite(band.x + band.y)
         if not known.any() or not np.isfinite(self.y).any():
             return False

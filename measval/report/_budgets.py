@@ -36,13 +36,13 @@ class Budgets:
 
     @cached_property
     def widest(self) -> int:
-        """The point with the largest U."""
+        """The index of the point with the largest U."""
         sizes = np.ravel(self.result.value.uncertainty(self._model))
         return int(np.argmax(np.nan_to_num(sizes, nan=-1.0)))
 
     @cached_property
     def _cancels(self) -> bool:
-        """Whether shared errors cancel so far that the inputs' shares would mislead."""
+        """Whether shared errors cancel so much that a budget by input would mislead."""
         correlation = self.at(self.widest)._correlation
         return correlation is not None and correlation.share < -0.1
 

@@ -21,7 +21,7 @@ from measval.report._results import MOST_ELEMENTS, check_size, described
 
 
 class Result(NamedTuple):
-    """A result of a report. `points` label its elements. `in_frame`: a DataFrame shows it."""
+    """A result in a report. `points` label its elements, and `in_frame` says a DataFrame has it."""
 
     symbol: str
     description: str

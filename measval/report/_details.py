@@ -37,7 +37,7 @@ def _parameter(partials: list[Partials]) -> _Parameter:
 
 
 def _channels(partials: list[Partials]) -> list[_Parameter]:
-    """One parameter for all the readings that have the same name."""
+    """Group the derivatives by their input's name, into one table parameter for each channel."""
     groups: dict[InputKey, list[Partials]] = {}
     for partial in partials:
         if len(partial.positions):
@@ -75,7 +75,7 @@ def _nominal(number: float, standard: float) -> Number:
 
 
 def _cells(partial: Partials, labels: InputLabels) -> _Row:
-    """The cells of one input. For many readings, only the figures that they share are shown."""
+    """Return one input's table cells. For many readings, only figures that all share are given."""
     reading, positions, derivatives = partial
     symbol, first = labels.short(input_key(reading)), int(positions[0])
     if len(positions) > 1:

@@ -107,7 +107,7 @@ class Frame:
                 yield from (item for item in column if isinstance(item, Measured))
 
     def calculated(self) -> Iterator[tuple[str, Measured]]:
-        """The columns that depend on several channels, and so have a budget to show."""
+        """Yield the columns that are calculated from several channels, and so need a budget."""
         for name, value in self._measured.items() if self._rows <= MOST_ELEMENTS else ():
             inputs = (each for each in as_value(value).inputs() if each.errors)
             if len({each.name or each.origin for each in inputs}) > 1:

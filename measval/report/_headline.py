@@ -12,7 +12,7 @@ from measval.report._contents import Result
 
 
 def headline_tables(results: list[Result], model: Model) -> list[table.Table]:
-    """The single values, then a table for each set of points with a column for each result."""
+    """Make the first page's tables: one for scalar results, and one for each set of test points."""
     rows: list[dict[str, table.Cell]] = []
     by_points: dict[tuple[str, ...], list[Result]] = {}
     for result in results:

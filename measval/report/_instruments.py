@@ -15,7 +15,7 @@ from measval._core.units.unit import Unit
 
 
 class _Entry(NamedTuple):
-    """One source on one channel, with its least and greatest size over the readings."""
+    """One error source of one channel, with its least and greatest size among the readings."""
 
     source: Source
     estimates: set[int]
@@ -46,7 +46,7 @@ class _Channel(NamedTuple):
 
 
 def _entry(reading: Input, errors: list[Error], factor: float) -> _Entry | None:
-    """One entry for the errors of one estimate, such as a datasheet's gain and offset."""
+    """Make one table entry from the errors of one source, such as a datasheet's gain and offset."""
     present = np.flatnonzero(~np.isnan(np.ravel(reading.nominal)))
     halves, centres = np.zeros(len(present)), np.zeros(len(present))
     for error in errors:
@@ -88,7 +88,7 @@ def _channels(inputs: list[Input], labels: InputLabels) -> list[_Channel]:
 
 
 def _shared_with(channels: list[_Channel]) -> dict[int, list[str]]:
-    """The channels on which each shared error acts."""
+    """Map each shared error to the names of the channels that it affects."""
     users: dict[int, list[str]] = {}
     for channel in channels:
         for entry in channel.entries:

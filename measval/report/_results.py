@@ -79,7 +79,7 @@ def described(named: dict[str, Measured], descriptions: Any) -> dict[str, str]:
 
 
 def elements(results: Any, descriptions: Any = None) -> list[tuple[str, str, Measured]]:
-    """Symbol, description and scalar value, with an array's elements one by one."""
+    """List the results as (symbol, description, scalar value), with one entry for each element."""
     named = named_results(results)
     texts, rows = described(named, descriptions), []
     for symbol, value in named.items():
@@ -106,7 +106,7 @@ def _nominals(values: list[Measured], model: Model, confidence: float = 0.95) ->
 def _limits(
     values: list[Measured], model: Model, confidence: float = 0.95
 ) -> dict[str, list[table.Cell]]:
-    """The columns of U. Their headings name the model, since CSV has no notes."""
+    """Return the columns of U. Their headings name the model, as a CSV file has no notes."""
     columns = table.limit_columns("U", [value.limits(model, confidence) for value in values])
     level = "" if confidence == 0.95 else f", {100 * confidence:g} %"
     return {f"{symbol} ({model}{level})": cells for symbol, cells in columns.items()}

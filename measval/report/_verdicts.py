@@ -28,7 +28,7 @@ def _at_each_point(verdict: Verdict, value: Measured) -> Measured:
 
 
 def _matched(numbers: Any, value: Measured, model: Model) -> list[Number | None]:
-    """Numbers rounded as the value is. A side with no limit is blank."""
+    """Round the numbers to the same decimal place as the value. An infinite one is left blank."""
     sizes = np.ravel(value.uncertainty(model)).tolist()
     pairs = zip(np.ravel(numbers).tolist(), sizes, strict=True)
     digits = current_options().digits

@@ -63,7 +63,7 @@ def _is_row(thing: Any) -> bool:
 
 
 def _matched(first: Any, second: Any) -> Any:
-    """The second instrument's runs, in the order of the first's where both have labels."""
+    """Reorder the second instrument's runs to match the first one's, if both have labels."""
     if _is_row(first) or _is_row(second):
         check_same_rows([first, second], "first and second")
         return second
@@ -77,7 +77,7 @@ def _matched(first: Any, second: Any) -> Any:
 
 
 def _runs(readings: Any, units: Any, path: tuple[int, ...] = ()) -> Iterator[tuple[Any, Value]]:
-    """Each run with its place: (run,) or (calibration, run)."""
+    """Yield each run of readings with its indices: (run,) or (calibration, run)."""
     if _is_row(readings) or len(path) == 2:
         run = series(readings, "each run", units)
         if run.shape[0] or not path:
@@ -105,7 +105,7 @@ def _numbered(labels: Any, count: int, argument: str) -> Array:
 def _table(
     first: Any, second: Any, units: Any, runs: Any, calibrations: Any
 ) -> tuple[Value, Array]:
-    """The readings or differences in one row, and their (calibration, run) or (run,) numbers."""
+    """Flatten the readings, or their differences. Also return each one's calibration and run."""
     trees = [list(_runs(each, units)) for each in (first, second) if each is not None]
     layouts = [[(path, run.shape[0]) for path, run in tree] for tree in trees]
     if not layouts or layouts[0] != layouts[-1]:

@@ -33,7 +33,7 @@ _NONE, _SEVERAL = 0, 2
 
 
 def mixed(matrix: Array, jacobian: Jacobian) -> Jacobian:
-    """The derivatives of `matrix @ values`."""
+    """Return the Jacobian of `matrix @ x` for a dense matrix, given the Jacobian of x."""
     return jacobian.mapped(chain.from_dense(matrix)) if jacobian.terms else Jacobian((len(matrix),))
 
 
@@ -75,7 +75,7 @@ class Polynomial:
         return build(self.values([x.array], parameters.nominal), self._units[1], jacobian)
 
     def coefficients(self, parameters: Value) -> list[Value]:
-        """The coefficients of the powers of x itself, from the zero of its own scale."""
+        """Convert the fitted parameters to the coefficients of 1, x, x² …, each with its unit."""
         count, shift = len(self.guess), -self.centre / self.half
         x_unit, y_unit = self._units
         run, rise = in_one_registry(difference_unit(x_unit), difference_unit(y_unit))
@@ -96,12 +96,12 @@ class Polynomial:
 
 
 def _trial_input(nominal: float, unit: Unit, size: float) -> Value:
-    """An input to differentiate by. Its error is small, as `propagate` uses it as a step."""
+    """Make a temporary input with a tiny error, in order to take derivatives with respect to it."""
     return of_input(Input(nominal, unit, None, shorthand=(0.0, 1e-6 * size or 1e-6, math.inf)))
 
 
 class Model:
-    """`function(x, *parameters)`, called with `Measured` values, so its derivatives are exact."""
+    """The user's curve, `function(x, *parameters)`. It is called with `Measured` values."""
 
     is_linear = is_straight = False
 
@@ -162,7 +162,7 @@ Curve: TypeAlias = Polynomial | Model
 
 
 class Inverse:
-    """Brackets each root in a table of the curve, and then refines it by Newton's method."""
+    """Finds the x at which a fitted curve gives y: from a table first, then by Newton's method."""
 
     def __init__(
         self, curve: Curve, parameters: Array, x: Array, y: Array, scatter: float, unit: str

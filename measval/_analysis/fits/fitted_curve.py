@@ -90,7 +90,7 @@ class Fit:
         return made
 
     def _measval_moved(self, parameters: Measured) -> "Fit":
-        """The curve at other parameters, for a Monte Carlo draw or a check of linearity."""
+        """Return a copy of the fit with other parameters, for Monte Carlo and `check_linearity`."""
         if parameters.shape != self._parameters.shape:
             raise UnsupportedError("a fitted curve takes one draw at a time")
         moved = copy.copy(self)
@@ -100,7 +100,7 @@ class Fit:
         return moved
 
     def _new_reading(self, x: Sequence[Array], y: Array) -> Jacobian:
-        """New independent errors in y, which share this fit's estimate of the scatter."""
+        """Return the Jacobian of the scatter that a future reading of y at these x would have."""
         (indices, dof, estimate), name = self._scatter, f"{self._name}, new reading"
         source = Source(new_id(), "precision", False, estimate, dof, name)
         index, profile = float(indices.max()), None
@@ -214,7 +214,7 @@ def predictors_of(x: Value | tuple[Value, ...]) -> list[Value]:
 def weighted_problem(
     curve: Curve, x: list[Value], y: Value, weighting: str
 ) -> tuple[Problem, OwnErrors, list[Value]]:
-    """The problem, the points' own errors, and the predictors and y without those errors.
+    """Prepare a fit. Return the problem, each point's own errors, and x and y without those.
 
     `weighting` is "equal", "precision", or "stated" to include each point's own biases.
     """

@@ -109,12 +109,12 @@ def _weighting(weighted: bool, scatter: Any) -> str:
 
 
 def _is_several(x: Any) -> bool:
-    """A tuple of numbers is one predictor, and a tuple of rows is several."""
+    """Whether x is a tuple of arrays, which means several predictors."""
     return type(x) is not Value and isinstance(x, tuple) and any(np.ndim(each) for each in x)
 
 
 def _points(x: Any, y: Any, count: int, weighting: str) -> tuple[Value | tuple[Value, ...], Value]:
-    """The points with no reading missing."""
+    """Check x and y, and return them without the points that have a missing reading."""
     several = _is_several(x)
     given = [*x, y] if several else [x, y]
     check_same_rows(given, "x and y")
@@ -298,7 +298,7 @@ def check_chi_squared(
 
 
 def _unexplained(problem: Problem, solution: Solution, rest: Sequence[Value]) -> float:
-    """The χ² that is left if the shared errors are fitted too, as for two standards."""
+    """Return the χ² that remains if the errors that points share are also fitted to the data."""
     from scipy.sparse.linalg import LinearOperator, lsqr
 
     weights, axes = solution.weights / problem.unit, solution.orthonormal

@@ -30,7 +30,7 @@ _SCANNED, _BLOCK = 400_000, 20_000
 
 
 class OwnErrors(NamedTuple):
-    """Standard uncertainties, with a row for each predictor and the last for y."""
+    """The standard uncertainties of each point alone: a row for each predictor, and then y's."""
 
     sizes: Array
     correlations: Array | None  # between the rows, at each point
@@ -42,7 +42,10 @@ class OwnErrors(NamedTuple):
 
     @np.errstate(invalid="ignore")
     def across(self, derivatives: Sequence[Array]) -> tuple[Array, Array]:
-        """The uncertainty of y - f(x), and the likeliest error in each x for such a misfit."""
+        """Return the uncertainty of each residual y - f(x), given the curve's derivatives in x.
+
+        Also return the most likely error in each x when the residual is one such uncertainty.
+        """
         parts = np.array([*map(times, -self.sizes, derivatives), self.sizes[-1]])
         largest = np.abs(parts).max(0)
         parts /= np.where(largest > 0, largest, 1.0)
@@ -77,7 +80,10 @@ def own_errors(given: Sequence[Value], rest: Sequence[Value]) -> OwnErrors:
 def projected(
     curve: Curve, parameters: Array, x: Array, y: Array, errors: OwnErrors
 ) -> tuple[Array, Array, Array]:
-    """The true x with the least χ², y less the tangent there (NaN if none is found), and its u."""
+    """Find each point's most likely true x. Return it, the residual and the residual's uncertainty.
+
+    The residual is y minus the curve's tangent at that x. It is NaN where the search fails.
+    """
     if not errors.in_x:
         return x, y - curve.values(x, parameters), errors.sizes[-1]
     unit = np.where(errors.sizes[:-1] > 0, errors.sizes[:-1], np.inf)
@@ -128,9 +134,10 @@ class _Search:
 
 
 class Solution(NamedTuple):
-    """`weights` multiply the residuals. The weighted design times `basis` is `orthonormal`.
+    """A least-squares solution: the parameters, and the residuals with their weights.
 
-    Where x has errors, `x` is the likeliest true one, and residuals are from the tangent there.
+    The weighted design matrix times `basis` is `orthonormal`. Where x has errors, `x` is the most
+    likely true x, and the residuals are measured from the tangent there.
     """
 
     parameters: Array
@@ -156,7 +163,7 @@ class Solution(NamedTuple):
 
     @property
     def step(self) -> Array:
-        """Gauss-Newton's next step, in terms of `basis`."""
+        """The next Gauss-Newton step. `basis @ step` is the change of the parameters."""
         return np.asarray((self.weights * self.residuals) @ self.orthonormal)
 
 
@@ -174,7 +181,7 @@ class Problem(NamedTuple):
         return self.errors is not None and self.errors.in_x
 
     def at(self, parameters: Array) -> tuple[Array, Array, Array]:
-        """The true x, the residuals and their weights."""
+        """For these parameters, return the most likely true x, the residuals and their weights."""
         if self.errors is None:
             return self.x, self.y - self.curve.values(self.x, parameters), np.ones(self.y.shape)
         x, residuals, sizes = projected(self.curve, parameters, self.x, self.y, self.errors)
@@ -321,7 +328,7 @@ def parameter_errors(
 
 
 def lowest(problem: Problem, plain: Solution | None) -> Solution:
-    """The best minimum that is found from the unweighted solution, or from another start."""
+    """Solve from several starting points, and return the solution with the smallest residuals."""
     found: list[Solution] = []
     failures = []
     for start in _starts(problem, plain, found):

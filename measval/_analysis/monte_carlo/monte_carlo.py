@@ -186,7 +186,7 @@ class _Runner:
         return np.concatenate(results, axis=None)
 
     def _together(self, draws: Array, layout: str) -> Array:
-        """The results, with a row for each draw."""
+        """Call f once on all the draws. Return its results, with a row for each draw."""
         count, parts = draws.shape[1], self._model.split(draws)
         if layout == "first":
             padded = [
@@ -212,7 +212,7 @@ class _Runner:
 
 
 def _test_rows(results: Array) -> list[int]:
-    """The first, last and extreme draws, which best reveal a branch on a whole array."""
+    """Choose the draws to check by single calls: the first, the last and the extreme ones."""
     rows = results.reshape(len(results), -1)
     totals = rows[:, 0] if rows.shape[1] == 1 else np.nansum(rows, axis=1)
     rows_to_test = {0, len(totals) - 1, int(totals.argmin()), int(totals.argmax())}

@@ -23,7 +23,7 @@ _DISTRIBUTIONS: dict[str, _Draw] = {
 
 
 def _pair(distribution: str, rng: np.random.Generator, count: int) -> Array:
-    """Draw the gain and the offset of a datasheet's limit, so that any mix keeps that limit.
+    """Draw the gain and the offset error of a datasheet limit, so that their sum stays within it.
 
     The projection of a random point on a sphere is rectangular, and of one on a circle is arcsine.
     """
@@ -35,7 +35,7 @@ def _pair(distribution: str, rng: np.random.Generator, count: int) -> Array:
 
 
 class _Variables(NamedTuple):
-    """Independent errors of unit variance, one for each column of `effects`."""
+    """The independent random variables to draw. `effects` has each one's effect on each value."""
 
     effects: Sparse  # CSC
     distribution: Array
@@ -65,7 +65,7 @@ class _Estimates(NamedTuple):
 
 
 class Sampler:
-    """Draws the true values of some values, with a column for each draw."""
+    """Draws possible true values of some measured values, with a column for each draw."""
 
     def __init__(self, dependence: Dependence) -> None:
         centres = np.zeros(dependence.space.size)
@@ -113,7 +113,7 @@ class Sampler:
 
 
 def _variables(dependence: Dependence) -> _Variables:
-    """One for each shared source, and one for each reading of an unshared source."""
+    """List the random variables: one for a shared source, and one for each reading of another."""
     first_variable: dict[Hashable, int] = {}
     first_estimate: dict[Hashable, int] = {}
     variable_count = estimate_count = 0

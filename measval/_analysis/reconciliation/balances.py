@@ -42,7 +42,10 @@ _SETTLED, _STALLED = 1e-10, 1e-3
 
 
 class Tangent(NamedTuple):
-    """The balances near `point`. Both factors have the same columns, of independent errors."""
+    """The balance equations, linearised at the readings `point`.
+
+    The two `…_errors` matrices have the same columns, one for each independent error.
+    """
 
     point: Array
     residuals: Array
@@ -59,7 +62,7 @@ class Tangent(NamedTuple):
 
 
 class Balances:
-    """The user's function, as a flat row of residuals of a flat row of `readings`."""
+    """The user's balance function, with its readings and its residuals each as one flat array."""
 
     def __init__(self, function: Varied) -> None:
         self._function, self.values, self.names = function, function.values, function.names
@@ -168,7 +171,7 @@ class Balances:
         return int(lost.sum())
 
     def listed(self, which: Array) -> str:
-        """Some balances, as they are indexed in what the function returns."""
+        """Name the chosen balances for a message, as in "balances [0], [2]"."""
         places = [
             "".join(f"[{key!r}]" for key in (*path, *position) if key is not None)
             for path, value in zip(self._form.paths, self._first, strict=True)
@@ -182,7 +185,7 @@ class Balances:
 
 
 def _compact(factor: Sparse) -> Sparse:
-    """The same covariance, with one column for all of a row's own errors."""
+    """Join each row's independent errors into one column. The covariance stays the same."""
     own, shared = own_and_shared(factor)
     return _joined(own, chain.from_entries(*shared))
 
@@ -192,9 +195,9 @@ def _joined(own: Array, shared: Sparse) -> Sparse:
 
 
 class Projection:
-    """The least-squares solution of a tangent's equations.
+    """Solves the linearised balances by least squares.
 
-    With G the residuals' error factor, `whitener @ G` has orthonormal rows, one for each
+    G is the factor of the residuals' covariance. `whitener @ G` has orthonormal rows, one for each
     independent balance, and `axes` is its transpose.
     """
 
@@ -237,9 +240,9 @@ def _whitened(factor: Sparse) -> tuple[Array, Array]:
 
 
 class Closure:
-    """The corrected readings, `point`, with the `tangent` and `projection` there.
+    """Corrects the readings until the balances close. `point` has the corrected readings.
 
-    `misfit` is the imbalance at the readings as independent errors of unit variance.
+    `misfit` is the first imbalance, expressed as independent errors of unit variance.
     """
 
     def __init__(self, balances: Balances) -> None:
@@ -288,7 +291,7 @@ class Closure:
         )
 
     def _inside(self, step: Array) -> Tangent | None:
-        """The tangent after as much of the step as stays in the function's domain."""
+        """Take the step, halved until it stays in f's domain. Return the tangent there, or None."""
         for halvings in range(_HALVINGS):
             try:
                 found = self._balances.at(self.tangent.point + step / 2**halvings)
@@ -318,9 +321,10 @@ class Closure:
             )
 
     def scores(self) -> Array:
-        """For each reading, the root of the χ² that a gross error in it alone would explain.
+        """Score how strongly the imbalance points to a gross error in each reading.
 
-        With independent errors that is its correction over the correction's own u.
+        With independent errors, the score is the reading's correction divided by that correction's
+        uncertainty.
         """
         balances, derivatives = self._balances, self.tangent.derivatives
         signatures = (derivatives.T @ self.projection.whitener.T) * balances.standard[:, None]

@@ -94,7 +94,7 @@ class Reconciliation:
 
     @cached_property
     def _rows(self) -> list[tuple[str, str]]:
-        """The name and units of each element. A name that is used twice gains its argument's."""
+        """The name and unit of each reading. A repeated name has its argument's name added."""
         uses = Counter(reading.name for reading in self._readings)
         rows = []
         for reading, argument in zip(self._readings, self._names, strict=True):

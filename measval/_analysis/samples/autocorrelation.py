@@ -139,7 +139,7 @@ def _stretches_read(present: Array, count: int) -> float:
 
 
 def _flat_count(cosines: Array) -> float:
-    """How many cosines lie in the flat part of every spectrum, combinations included."""
+    """Return how many of the slowest cosines lie where the spectrum is flat, for every channel."""
     sizes = length(cosines)
     scaled = cosines[sizes > 0] / sizes[sizes > 0, None]
     count, total = math.inf, cosines.shape[1]
@@ -161,7 +161,10 @@ def _with_combinations(channels: Array) -> Array:
 
 @lru_cache(maxsize=8)
 def _spectra(width: int) -> tuple[Array, Array, Array]:
-    """Model spectra of noise plus first-order drift: inverses, summed logs, and flat lengths."""
+    """Make trial spectra of noise plus drift.
+
+    Return their reciprocals, the sums of their logarithms, and how many cosines of each are flat.
+    """
     order = np.arange(1, width + 1)
     corners = np.geomspace(1, width, 3 * width.bit_length())[:, None]
     shapes = (1 + _STRENGTHS / (1 + (order / corners) ** 2)) / (1 + _STRENGTHS)
@@ -170,7 +173,7 @@ def _spectra(width: int) -> tuple[Array, Array, Array]:
 
 
 def _flat_within(series: Array, evidence: float) -> float:
-    """The shortest flat length among the spectra that fit best, by Whittle's likelihood."""
+    """Fit the trial spectra by Whittle's likelihood. Return the least count of flat cosines."""
     width = series.shape[1]
     inverses, logs, flat_for = _spectra(width)
     power = series**2 + np.finfo(float).tiny

@@ -26,7 +26,7 @@ _ROUNDING = 1e-10
 
 
 def one_each(given: Any, count: int, argument: str, labels: Any = None) -> list[Any]:
-    """One entry for each value, from a list, a mapping, or a single unit."""
+    """Return one entry for each of `count` values, from a list, a mapping or a single unit."""
     if given is None or (argument == "units" and isinstance(given, str | UNIT_TYPE)):
         return [given] * count
     each, keys = listed(given, argument), labels_of(given)
@@ -55,7 +55,7 @@ def with_covariance(
     replaced: Replaced | None = None,
     kind: ErrorKind = "precision",
 ) -> tuple[Measured, ...]:
-    """The values with new errors of covariance `factor @ factor.T`, all on one estimate."""
+    """Add new errors to the values, whose covariance matrix is `factor @ factor.T`."""
     estimate = new_id()
     sources = [Source(new_id(), kind, True, estimate, dof, origin) for _ in factor.T]
     factor = factor * DIVISORS["normal"] if kind == "bias" else factor

@@ -138,7 +138,7 @@ def _factor_of_log(
 
 
 def _under_one_name(scatter: Value, inherited: Jacobian, readings: Input | None) -> Value:
-    """Name a mean that stays a result of its readings, for budgets and sensitivities."""
+    """Add the inherited errors to a mean, and name it so that budgets can refer to it."""
     whole = build(scatter.nominal, scatter.unit, inherited + scatter.jacobian)
     name = scatter.name or (readings.name if readings else None)
     if not (name and name.strip() and inherited.terms):

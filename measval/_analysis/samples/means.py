@@ -74,7 +74,7 @@ def from_samples(
 
 
 def _labels_left(readings: Any, axis: Any) -> Any:
-    """A Series with the labels that a DataFrame's means along one axis have; or None."""
+    """If the readings are a DataFrame, return a Series with the labels of its means; or None."""
     if not hasattr(type(readings), "columns") or axis is None or np.ndim(axis):
         return None
     return readings.iloc[:, 0] if axis % 2 else readings.iloc[0]
@@ -116,7 +116,7 @@ def _used(value: Value, readings: Input) -> Array:
 
 
 def _own_precision(value: Value, readings: Input, used: Array, samples: Spread) -> float:
-    """The root-sum-square of those readings' unshared precision indices."""
+    """Return the root-sum-square of the unshared precision indices of the `used` readings."""
     own = (e for e in readings.errors if e.source.kind == "precision" and not e.source.shared)
     halves = [error.at(used)[0] for error in own]
     sizes = [length(half) if np.ndim(half) else half * samples.size**0.5 for half in halves]
@@ -139,7 +139,7 @@ def _compare_scatter(stated: Numeric, samples: Spread) -> None:
 
 
 class Averaged(NamedTuple):
-    """The mean of one input's readings, when it inherits only shared sources."""
+    """A mean of one input's readings, with the shared errors that it inherits from them."""
 
     readings: Input
     errors: tuple[Error, ...]
@@ -162,7 +162,7 @@ class Averaged(NamedTuple):
 
 
 def averaged(value: Value, samples: Spread) -> Averaged | None:
-    """The mean as an `Averaged`; None if it cannot be one input."""
+    """Return the mean's inherited errors; None if the mean cannot be stored as one new input."""
     readings = readings_of(value)
     if readings is None:
         return None

@@ -56,7 +56,7 @@ def without_scatter(values: Sequence[Value], bias_too: bool = False) -> list[Val
 
 
 def readings_of(value: Value) -> Input | None:
-    """The input, if `value` is two or more of its readings in their order, in any units."""
+    """Return the input if `value` is two or more of its readings, in order; otherwise None."""
     if value.ndim != 1 or len(value.jacobian.terms) != 1:
         return None
     basis, row_indices, _, product = value.jacobian.terms[0]
@@ -72,10 +72,10 @@ def readings_of(value: Value) -> Input | None:
 def replaced_in(
     given: Sequence[Value], rest: Sequence[Jacobian], others: Iterable[tuple[Input, Array]] = ()
 ) -> Replaced | None:
-    """The readings of `given` that have substitutes in `rest`, from `without_scatter`.
+    """Record the readings of `given` whose scatter `without_scatter` removed, to give `rest`.
 
-    The input that replaces their scatter keeps this in its history. `others` are more such
-    readings, as inputs with a flat mask.
+    The new input that holds their scatter keeps this record. `others` are more such readings, as
+    inputs with a mask.
     """
     before = {reading.id for value in given for reading in value.inputs()}
     used: dict[int, Array] = {}
@@ -95,7 +95,7 @@ def replaced_in(
 
 
 def _is_common(term: Term, jacobian: Jacobian) -> bool:
-    """Whether the term is one quantity in many points, such as a tare, a gain or a mean."""
+    """Whether the term is one quantity that affects many points, such as a tare or a gain."""
     return term.rows.size == 1 and int(np.count_nonzero(flat(term.coefficient, jacobian.shape))) > 1
 
 
@@ -138,7 +138,7 @@ class _Split(NamedTuple):
 
 
 class _Extent:
-    """The first and last point that each reading, and each shared source, acts on."""
+    """Finds the first and last point that each reading, and each shared source, affects."""
 
     def __init__(
         self, parts: Sequence[_Split], throughout: Iterable[Input], count: int, bias_too: bool

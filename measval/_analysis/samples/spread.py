@@ -71,7 +71,7 @@ def length(vectors: Array, axis: int = -1) -> Numeric:
 
 
 class Spread(NamedTuple):
-    """Samples along the last axis. A missing reading is not counted, and has zero deviation."""
+    """The count, mean and deviations of samples. A missing reading has a deviation of zero."""
 
     size: Array
     mean: Array

@@ -1,6 +1,7 @@
-"""For each kind of object that can hold a value, its parts and how to copy it with other parts.
+"""Copy the user's objects, with other uncertain values inside them.
 
-Copying runs none of the object's own code. Only the user's objects are searched, not a library's.
+Each kind of object has a `Copier`, which lists its parts and makes the copy. Copying runs none of
+the object's own code. Only the user's objects are searched, not a library's.
 """
 
 import copy
@@ -59,7 +60,7 @@ class Libraries:
 
 
 def is_ours(thing: Any) -> bool:
-    """Whether it is one of this package's modules, functions, classes or objects."""
+    """Whether this is one of measval's own modules, functions, classes or objects."""
     kind = type(thing)
     if kind is types.ModuleType:
         name = thing.__name__
@@ -129,7 +130,7 @@ def class_copier(kind: type) -> Copier | None:
 
 
 def instance_copier(thing: Any, of_library: bool) -> Copier:
-    """Copies any other object: its class, its attributes and, for a container, its items."""
+    """Return a `Copier` for an ordinary object: its class, its attributes and any items."""
     kind = type(thing)
     attributes = _attributes(thing)
     is_record = dataclasses.is_dataclass(kind) or kind is types.SimpleNamespace
@@ -215,7 +216,10 @@ def _blank(thing: Any, kind: Any, new: dict[Any, Any]) -> Any:
 
 
 def copier_of(thing: Any, passed: bool, libraries: Libraries) -> Copier | None:
-    """The copier for an object other than a function or module; None if there is none."""
+    """Return the parts of an object and a way to copy it; None if it must not be copied.
+
+    It is not for functions or modules. `passed` is true if the object is in the call's arguments.
+    """
     kind = type(thing)
     if issubclass(kind, type):
         return None if libraries.have_class(thing) else class_copier(thing)
@@ -274,7 +278,7 @@ def _partial(f: Any) -> Copier:
 
 
 def _dispatcher(registry: Mapping[type, Any]) -> Copier:
-    """A new dispatcher, because a plain copy would share the original's cache."""
+    """Return a `Copier` for a `singledispatch` function. The copy gets a cache of its own."""
 
     def build(*functions: Any) -> Any:
         made = functools.singledispatch(functions[0])
@@ -343,7 +347,7 @@ def _curve(fit: Any, passed: bool) -> Copier:
 
 
 class _Remade(MeasuredObject):
-    """The object for other arguments, which count as used once an attribute is read."""
+    """A `MeasuredObject` with other argument values, which are read only when an attribute is."""
 
     __slots__ = ("_measval_later",)
 

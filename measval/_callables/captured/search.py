@@ -24,7 +24,7 @@ _CODE = type, types.FunctionType, types.ModuleType
 
 
 class Node:
-    """One object in the search. A value is `passed` if it is in the arguments' containers."""
+    """One object that the search found. `passed` is true if it is in the call's arguments."""
 
     def __init__(self, thing: Any, name: str, passed: bool) -> None:
         self.thing, self.name, self.passed = thing, name, passed
@@ -34,7 +34,7 @@ class Node:
 
 
 class _Namespace(NamedTuple):
-    """A module's globals. Its copy is a module, which serves both functions and attributes."""
+    """The global variables of a module. They are copied into a new module object."""
 
     names: dict[str, Any]
 
@@ -222,7 +222,7 @@ class _Copies:
 
 
 def _is_value(thing: Any, passed: bool) -> bool:
-    """Whether it is a value. An argument that only wraps one is passed to f as the value."""
+    """Whether this is a `Measured`, or an argument that holds one, such as a Quantity."""
     kind = type(thing)
     if issubclass(kind, Measured) or not passed:
         return issubclass(kind, Measured)

@@ -111,16 +111,17 @@ def proxy_for(
 
 
 class Widened(BaseException):
-    """f has used another uncertain value, as in a branch. `values` has grown, so start again.
+    """Raised when f uses an uncertain value that is not yet varied. The caller must start again.
 
     It is not an `Exception`, because callers catch those of f.
     """
 
 
 class Varied:
-    """A function with its `values` and their `names`: the arguments, then the captured ones.
+    """A function that can be called with other values for each uncertain value that it uses.
 
-    Only captured values that f uses are included, so the other values of a notebook cost nothing.
+    `values` and `names` list the arguments, and then the globals and other captured values that f
+    uses.
     """
 
     def __init__(self, f: Callable[..., Any], args: tuple[Any, ...], kwargs: Any) -> None:
@@ -196,10 +197,10 @@ class Varied:
         return returned
 
     def _read_as_numbers(self, given: dict[Node, Value], nodes: set[Node], base: Any) -> set[Node]:
-        """The nodes whose errors f drops on purpose, as in `(a * b).nominal`.
+        """Find the captured values whose errors f drops on purpose, as in `(a * b).nominal`.
 
-        The result follows a small change of such a value, but does not have its errors, so it is
-        held constant. A value that f only compares has no such effect, and is varied.
+        The result follows a small change of such a value, but does not have its errors, so the
+        value is held constant. A value that f only compares has no such effect, and is varied.
         """
 
         def nudged(which: Sequence[Node], sign: int) -> tuple[Array, set[Node]]:

@@ -50,7 +50,11 @@ ObjectMaker = Callable[[float_call.FloatCall, Declared, Made], Any]
 
 
 class BlackBox:
-    """A wrapped function. If it returns less than `returns`, the errors would be dropped."""
+    """A user's function for floats, wrapped so that it takes and returns measured values.
+
+    `returns` says what the function must return. If it returns less, the call raises an error, as
+    the uncertainty would be lost.
+    """
 
     def __init__(
         self,
@@ -101,7 +105,7 @@ class BlackBox:
             return self._by_rows(map(bound, choices), failure, bound([]), progress)
 
     def _with_output_units(self, returned: Any) -> Any:
-        """Give units to the result of a call on plain numbers, if it used a value of its own."""
+        """Give the declared units to a result, if f made a `Measured` from plain arguments."""
         if self._declared.output is None or not Nest(returned, is_measured).leaves:
             return returned
         nest = Nest(returned, lambda thing: not (is_label(thing) or is_object(thing)))
@@ -169,7 +173,7 @@ class BlackBox:
         return self._with_errors(unfilled, self._differentiated(unfilled, progress))
 
     def _missing(self, call: float_call.FloatCall) -> Any:
-        """A missing result, in the form that `output` declares, where f cannot be run at all."""
+        """Return NaN results in the declared output units. It is used when every row has a NaN."""
         output = self._declared.output
         if call.constructs:
             return self._make_object(call, self._declared, Made([]))
@@ -243,11 +247,11 @@ class BlackBox:
 
 
 class _WholeCallError(Exception):
-    """Wraps a failure at the nominal values, to separate it from any later one."""
+    """f failed on whole arrays at the nominal values. The argument is f's own error."""
 
 
 class _NoReadingError(Exception):
-    """An argument has only missing readings, and f failed at the number that filled them."""
+    """All readings of an argument are missing, and f failed at the trial number used for them."""
 
 
 def _holds_errors(things: Any) -> bool:
@@ -255,7 +259,7 @@ def _holds_errors(things: Any) -> bool:
 
 
 def _is_record(thing: Any) -> bool:
-    """Whether it is a plain list or array, which is split only if f is called row by row."""
+    """Whether this is a plain list or array, which may have one entry for each row."""
     if isinstance(thing, list):
         return all(
             isinstance(each, int | float | str) or (is_measured(each) and not np.ndim(each))

@@ -42,7 +42,7 @@ def is_label(thing: Any) -> bool:
 
 
 def is_object(thing: Any) -> bool:
-    """Whether its numbers, if it has any, are behind attributes or calls."""
+    """Whether this is an object whose numbers are in its attributes or come from its methods."""
     if issubclass(type(thing), MadeByCall):
         return True
     if isinstance(thing, Number | Sequence | Iterator | set | frozenset) or is_label(thing):
@@ -53,9 +53,9 @@ def is_object(thing: Any) -> bool:
 
 
 class Evaluation:
-    """The results of f at the nominal values, and by `at` at other values.
+    """The results of f at the nominal values. `at` calls f again with changed arguments.
 
-    `outcomes` has a `Value`, a `Made` or a label for each leaf of `returned`.
+    `outcomes` has one entry for each item that f returned: a `Value`, a `Made` object or a label.
     """
 
     returned: Nest
@@ -84,7 +84,7 @@ class Evaluation:
         return Nest(returned, everything, closed=self._stays_closed)
 
     def _stays_closed(self, thing: Any) -> bool:
-        """A dataclass with more than fields is an object, unless `output` is for its fields."""
+        """Whether a returned object is kept whole, and is not split into its dataclass fields."""
         if issubclass(type(thing), MadeByCall):
             return True
         if not dataclasses.is_dataclass(thing) or isinstance(thing, type):
@@ -103,7 +103,7 @@ class Evaluation:
         return self._declared.result(thing, self.returned.paths[at], self.call.name)
 
     def _numbers(self, numbers: list[Any], skipped: int = 0) -> list[Any] | None:
-        """The results of one run, shaped as at the nominal values but for `skipped` axes."""
+        """Run f once, and return its numeric results; None if it fails or their shapes change."""
         try:
             returned = self.call.run(numbers, False)
             if isinstance(returned, float) and self.returned.paths == [()]:
@@ -187,7 +187,7 @@ class WholeArrays(Evaluation):
 
 
 class NoRowsError(Exception):
-    """The first row failed too, so calling row by row does not help. See its cause."""
+    """f failed on the first row too, so calling it row by row does not help."""
 
 
 class RowByRow(Evaluation):
@@ -286,7 +286,7 @@ def is_about_shapes(error: Exception) -> bool:
 
 
 def ignores_records(evaluation: Evaluation) -> bool:
-    """Whether the results are scalars that do not change when every array does."""
+    """Whether f returns scalars that stay the same when all its array arguments change."""
     records = {n: each.array for n, each in enumerate(evaluation.arguments) if each.shape}
     results = [each.nominal for each in evaluation.results.values()]
     if not records or not results or any(map(np.shape, results)):

@@ -65,7 +65,10 @@ class Declared(NamedTuple):
         return self.takes_quantities or _is_word(self.inputs, "SI")
 
     def of_member(self, name: Any, positional: bool = False) -> "Declared":
-        """The units for a member of a module, class or object; by position too, if asked."""
+        """Return the declared units for one attribute or function of a module, class or object.
+
+        Input units that were given by position are kept only if `positional` is true.
+        """
         output = self.output
         if isinstance(output, Mapping) or output is None:
             output = (output or {}).get(name, self.by_name.get(name))
@@ -73,7 +76,7 @@ class Declared(NamedTuple):
         return Declared(inputs, output, self.by_name)
 
     def of_part(self, path: Path) -> "Declared":
-        """The units for an object among the results."""
+        """Return the declared units for the object at `path` in the function's result."""
         return self._replace(output=_declared_for(self.output, path, "output"))
 
     def check_parameters(self, f: Any, names: Sequence[str]) -> None:
@@ -87,7 +90,7 @@ class Declared(NamedTuple):
                 pass  # a compiled function does not say
 
     def argument(self, thing: Any, path: Path, names: Sequence[str], name: str) -> Value:
-        """A leaf of `(args, kwargs)` in the units that the function works in."""
+        """Convert one argument to the units that were declared for it. `path` says which it is."""
         if self.takes_quantities:
             return as_value(thing, name)
         units = _one(_declared_for(self._of_argument(path[1], names), path[2:], "inputs"), "inputs")
@@ -192,7 +195,7 @@ class FloatCall(NamedTuple):
 
 
 class MadeByCall:
-    """A proxy for the result of a call. As an argument, it adds that call's arguments."""
+    """Base class of the proxies for objects that f returns. It holds the call that made one."""
 
     __slots__ = ()
     _measval_call: FloatCall
@@ -213,7 +216,7 @@ class Binder:
     def bound(
         self, args: Sequence[Any], kwargs: dict[str, Any], plain: Sequence[Any] = ()
     ) -> FloatCall:
-        """The call. The `plain` arrays among the arguments count as exact values, row by row."""
+        """Prepare the call. The arrays in `plain` have no errors, but are split into rows too."""
         chosen = set(map(id, plain))
         whole = chosen | {id(a) for a in (*args, *kwargs.values()) if is_measured_column(a)}
 
@@ -297,7 +300,7 @@ def aligned(arguments: list[Argument]) -> list[Argument]:
 
 
 def checked_for_change(call: FloatCall) -> FloatCall:
-    """The call with its first run done twice, to check that the object has not changed."""
+    """Wrap the call so that its first run is done twice, and raises if the two results differ."""
     pending = call.repeats
 
     def run(numbers: Sequence[Any], afresh: bool) -> Any:

@@ -31,13 +31,13 @@ class MissingReadings:
 
     @property
     def are_everywhere(self) -> bool:
-        """Whether an argument has no reading at all, so that its filler is only a guess."""
+        """Whether all readings of some argument are missing."""
         return any(
             missing.all() and not self._arguments[n].holders for n, missing in self.places.items()
         )
 
     def cut_from(self, evaluation: Evaluation) -> None:
-        """Set the results of incomplete rows to missing. Raises if other rows are affected."""
+        """Set the results of rows with a missing reading to NaN. Raise if f mixes the rows."""
         results, used = evaluation.results, []
         base = flat_nominals(results.values())
         for number, missing in self.places.items():
@@ -73,7 +73,7 @@ def _has_missing(value: Value) -> bool:
 
 
 def _is_item(argument: Argument) -> bool:
-    """Whether it is one number of a list, which f takes as a whole."""
+    """Whether the argument is one number inside a list."""
     return argument.value.is_scalar and any(isinstance(key, int) for key in argument.holders[-1:])
 
 

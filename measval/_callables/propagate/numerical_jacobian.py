@@ -20,11 +20,11 @@ _FAR_SPLITS = 3
 
 
 class MixingError(Exception):
-    """An argument whose missing readings were filled affects rows other than its own."""
+    """The numbers that replace missing readings have changed the results of other rows."""
 
 
 def placed(rows: Shape, result: Shape, leading: bool = False) -> Shape | None:
-    """The shape in which `rows` broadcast to a result; None if they do not.
+    """Return `rows` padded so that it broadcasts to the shape `result`; None if it cannot.
 
     The rows run along the last axes of the result, as in numpy, or else along the first.
     """
@@ -37,10 +37,11 @@ def placed(rows: Shape, result: Shape, leading: bool = False) -> Shape | None:
 
 
 class NumericalJacobian:
-    """Finds `jacobians`, one for each result, and the `unreliable` arguments.
+    """Differentiates f numerically. `jacobians` has a Jacobian for each result.
 
-    `unclear` says that some derivative is unreliable, even that of an exact reading. `has_idle`
-    says that an elementwise argument has no effect. The `incomplete` arguments must be elementwise.
+    `unreliable` lists the uncertain arguments with an unreliable derivative, and `unclear` says if
+    any argument has one. `has_idle` says that an argument has no effect. The `incomplete` arguments
+    have missing readings, and must affect only their own rows.
     """
 
     def __init__(
@@ -164,7 +165,7 @@ class NumericalJacobian:
         return all(undisturbed((codes >> bit) & 1 == 1) for bit in range(bits))
 
     def _by_columns(self, number: int) -> None:
-        """Move one reading at a time."""
+        """Differentiate with respect to one argument, by moving one of its readings at a time."""
         x, u = self._x[number], self._u[number]
         owner = np.zeros(len(self._y), np.intp)
         entries = [(np.zeros(0), np.zeros(0, np.intp), np.zeros(0, np.intp))]

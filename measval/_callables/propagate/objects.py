@@ -26,9 +26,10 @@ _ELEMENTS_EACH = 500
 
 
 class MeasuredObject(MadeByCall):
-    """The proxy. Reading an attribute runs `f(...).name` on the same measured arguments.
+    """A proxy for the object that `f(...)` returns. Its attributes are measured values.
 
-    So the attributes are correlated with each other and with those arguments.
+    Reading one propagates `f(...).name` from the same arguments, so the attributes are correlated
+    with each other and with those arguments.
     """
 
     __slots__ = ("_measval_call", "_measval_declared", "_measval_read", "_measval_sample")
@@ -164,7 +165,7 @@ class _Method:
 
 
 def _remembering(call: FloatCall, first: Made) -> Run:
-    """Cache the objects that are made for one attribute's derivatives, for the next one."""
+    """Return the call's `run` with a cache, so that all attributes use the same trial objects."""
     kept: dict[Any, Any] = {}
     identities: set[int] = set()
     room = _MOST_KEPT

@@ -51,7 +51,7 @@ def is_blank(text: str) -> bool:
 
 
 def decimal_marks(cells: Iterable[Cell]) -> set[str]:
-    """The marks that the list uses in places where they cannot separate thousands."""
+    """Return the characters ("." or ",") that the list clearly uses as decimal marks."""
     marks = set()
     for cell in cells:
         for digits in () if cell.is_number else _DIGITS.findall(cell.text[:_MAX_LENGTH]):
@@ -117,7 +117,7 @@ def _ends(match: re.Match[str], column: Column) -> tuple[float | str, float | st
 
 
 def limits_of(text: str, column: Column) -> float | str | tuple[float | str, float | str]:
-    """One limit, or signed ones in either order: "-1/+10", "+0.3/-0.1 %"."""
+    """Parse a cell as one limit, or as signed limits such as "-1/+10" or "+0.3/-0.1 %"."""
     match = _SIGNED.fullmatch(text)
     if match is None:
         if text.startswith("-"):
@@ -129,7 +129,7 @@ def limits_of(text: str, column: Column) -> float | str | tuple[float | str, flo
 
 
 def range_of(text: str, column: Column) -> float | str | tuple[float | str, float | str]:
-    """A span, or two ends: "100", "0 to 100", "-50…150 °C", "±10"."""
+    """Parse a cell as a span, or as a range such as "0 to 100", "-50…150 °C" or "±10"."""
     text = re.sub(r"\.\.+", "…", text)
     if both_ways := re.fullmatch(r"(?:±|\+ ?/? ?-) ?(.+)", text):
         text = f"-{both_ways[1]} to {both_ways[1]}"

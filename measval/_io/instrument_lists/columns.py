@@ -98,7 +98,7 @@ def checked_columns(columns: Any) -> dict[str, str | None]:
 
 
 def find_layout(tables: list[Table], chosen: dict[str, str | None]) -> Layout:
-    """Find the list among a workbook's sheets, or among a text's splits at each separator."""
+    """Find the list and its headings among candidate tables: sheets, or splits of a text file."""
     layouts, faults = [], []
     for table in tables:
         try:

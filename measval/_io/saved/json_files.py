@@ -156,7 +156,7 @@ def _json(plain: Any) -> str:
 
 
 def _plain(field: Any) -> Any:
-    """A record in the types of JSON, which has no arrays and no NaN."""
+    """Convert a record to JSON's types, which include no arrays and no NaN."""
     if isinstance(field, dict):
         return {name: _plain(part) for name, part in field.items()}
     if isinstance(field, list):
@@ -180,7 +180,7 @@ def _name_of(function: Any) -> str:
 
 
 def _with_model(raw: Any, given: Any) -> Any:
-    """A fit's record, with the user's function in place of its name."""
+    """Put the user's function into a saved fit's record, which holds only the function's name."""
     if type(raw) is not dict or type(saved := raw.get("model")) is not dict:
         return raw
     names = [str(raw.get("name")), str(saved.get("function"))]
