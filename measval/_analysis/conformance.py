@@ -43,7 +43,7 @@ class _Side:
             self.standard, self.dof = components.standard, components.effective_dof
 
     def score(self, shift: Numeric) -> Numeric:
-        """The clearance in standard uncertainties, if x's nominal were larger by `shift`."""
+        """Return the distance inside the limit, in standard uncertainties, for x + `shift`."""
         clearance = self.centre + self.inward * shift
         on_limit = (clearance == 0) & (self.standard == 0)
         return np.where(on_limit, math.inf, clearance / self.standard)
@@ -52,7 +52,7 @@ class _Side:
         return special.stdtr(self.dof, -self.score(shift))
 
     def shift_for(self, risk: float) -> Numeric:
-        """The shift at which the true value is beyond this limit with probability `risk`."""
+        """Return what to add to x, so that the chance of being beyond the limit is `risk`."""
         return self.inward * (-special.stdtrit(self.dof, risk) * self.standard - self.centre)
 
 

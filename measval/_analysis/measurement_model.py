@@ -128,13 +128,13 @@ class Model:
         ]
 
     def on_numbers(self, parts: Sequence[Array]) -> list[Any]:
-        """The nominal results for exact values, in the units of `linear`."""
+        """Call f with exact values. Return plain numbers, in the units of `linear`."""
         results = self._call([exact(p, v.unit) for p, v in zip(parts, self.values, strict=True)])
         _refuse_unreached(results, set())
         return [result.nominal for result in results]
 
     def on_one_draw(self, parts: Sequence[Array]) -> list[Any]:
-        """Like `on_numbers`, but the values keep their errors if f uses them."""
+        """Call f for one random draw. The values keep their errors only if f needs them."""
         if not self._needs_errors:
             try:
                 return self.on_numbers(parts)

@@ -169,7 +169,7 @@ def _constant(thing: Any) -> _Maker:
 
 
 def _parts(thing: Any) -> _Parts | None:
-    """A container's keys and items, and how to make another like it."""
+    """Return a container's (key, item) pairs and a function to rebuild it; otherwise None."""
     if type(thing) in _NO_CONTAINERS:
         return None
     if isinstance(thing, list):
@@ -251,7 +251,7 @@ def end_to_end(values: Sequence[Value]) -> Value:
 
 
 def shaped_like(values: Sequence[Value], row: Value) -> list[Value]:
-    """The row cut into pieces with the shapes and units of `values`."""
+    """Cut a flat array into pieces with the shapes and units of `values`."""
     pieces, start = [], 0
     for value in values:
         size = math.prod(value.shape)

@@ -192,7 +192,7 @@ def _is_steady(others: Array, derivatives: Array, inverse: Array) -> Array:
 
 
 def _least_determined(derivatives: Array, inverse: Array, shift: Array) -> Array:
-    """The move within `shift` that changes the residuals least."""
+    """Return a change of the unknowns, within `shift`, that barely changes the residuals."""
     push = np.random.default_rng(0).uniform(-1, 1, len(shift)) * (np.abs(derivatives) @ shift)
     move = inverse @ push
     most = np.max(np.abs(move) / shift, where=shift > 0, initial=0.0)

@@ -91,7 +91,7 @@ def _packed(guess: Any) -> Any:
 
 
 class _Problem:
-    """The unknowns and residuals as flat rows of numbers, without those of missing readings."""
+    """The user's function, with its unknowns and residuals as flat arrays for the root finder."""
 
     def __init__(self, f: Callable[..., Any], guess: Any, args: tuple[Any, ...]) -> None:
         self._f, self._args = f, args
@@ -122,7 +122,7 @@ class _Problem:
         self._check_missing([as_value(each) for each in Nest(args, _is_numbers).leaves])
 
     def _first_residuals(self) -> list[Value]:
-        """Call f once, which decides how to call it and how many unknowns there are."""
+        """Call f at the guess, to learn if it takes `Measured` values and how many unknowns."""
         start = exact(flat_nominals(self._unknowns))
         try:
             residuals = self._raw(start, self._exact_args)
@@ -138,7 +138,7 @@ class _Problem:
         return residuals
 
     def _check_missing(self, args: list[Value]) -> None:
-        """A missing reading makes its own root missing. Any other NaN is a bad guess."""
+        """Raise if f is not finite at the guess, unless a missing reading is the cause."""
         shape = self._unknowns[0].shape
         missing = np.zeros(len(self.guess), bool)
         for value in args:

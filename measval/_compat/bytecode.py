@@ -49,7 +49,7 @@ def nested_code(code: CodeType) -> Iterator[CodeType]:
 
 
 def defines(module: CodeType, name: str, variables: Collection[str]) -> bool:
-    """Whether a module uses this name; with `variables`, for a function that has them."""
+    """Whether a module uses this name, or has a function of that name with these variables."""
     for code in nested_code(module):
         own = {*code.co_varnames, *code.co_cellvars}
         if code.co_name == name and own.issuperset(variables):

@@ -52,7 +52,7 @@ class Value(NamedTuple):
         return not (self.derivatives if self.is_scalar else self.derivatives.lazy_terms)
 
     def _last_input(self) -> tuple[Input | None, float]:
-        """The input of the last term and its derivative, if the term is that whole input."""
+        """Return the newest input and the derivative by it; None unless it is a whole input."""
         if self.is_scalar:
             if not self.derivatives or isinstance(self.derivatives, Deferred):
                 return None, 0.0
@@ -66,7 +66,7 @@ class Value(NamedTuple):
         return basis.space.inputs[0] if is_one_input else None, derivative
 
     def _reads_as(self, reading: Input, derivative: float) -> bool:
-        """Whether this value equals the input converted, with the conversion's derivative."""
+        """Whether this value is that input in some unit, with `derivative` as the factor."""
         if reading.shape != self.shape:
             return False
         if reading.nominal is self.nominal:
@@ -102,7 +102,7 @@ class Value(NamedTuple):
         return found if same else None
 
     def gross_derivative(self) -> float:
-        """The sum of the magnitudes of its finite derivatives. It identifies a named result."""
+        """Sum the magnitudes of the finite derivatives. `marker` recognises a result by this."""
         if self.is_scalar:
             derivatives = [self.scale * np.array(list(flatten(self.derivatives).values()))]
         else:

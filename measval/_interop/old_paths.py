@@ -55,8 +55,9 @@ MOVED = {
     "_storage.json_files": "_io.saved.json_files",
     "_text.table": "_core.text.table",
     "_units.unit": "_core.units.unit",
+    "stats._type_b": "stats._pooling",
 }
-_OLD_PACKAGES = {old.partition(".")[0] for old in MOVED}
+_OLD_PACKAGES = {old.partition(".")[0] for old in MOVED if old.startswith("_")}
 
 
 class _OldPaths(Loader):

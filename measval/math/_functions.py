@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from decimal import Decimal
 from functools import cache, partial, reduce, wraps
 from math import (
@@ -72,6 +73,8 @@ def _drop_in(
     def general(*args: Any) -> Any:
         if all(map(_is_plain, args)):
             return standard(*args)
+        with suppress(ValueError, ZeroDivisionError):
+            standard(*[1] * len(args))  # for its TypeError, if the number of arguments is wrong
         values = [as_value(each) for each in args]
         result = wrapped(rule(*values))
         column = next(filter(defers, args), None)

@@ -22,7 +22,7 @@ from measval.pandas._dtype import MeasuredDtype
 
 
 def unwrapped(x: Measured) -> Any:
-    """A column for pandas if x is one-dimensional or is to fill a column; otherwise x."""
+    """Return x as a column if it has one dimension or fills a new column; otherwise x itself."""
     if x.ndim == 1:
         return MeasuredArray(x)
     making = private_names.variables_of(private_names.PANDAS_NEW_COLUMN)
@@ -32,7 +32,7 @@ def unwrapped(x: Measured) -> Any:
 
 
 def _falls_to_us(data: Any) -> bool:
-    """Whether we must do the operation, as pandas cannot store its result for these dtypes."""
+    """Whether measval must do an operation on this data, as pandas cannot store the result."""
     if isinstance(data, pd.DataFrame):
         dtypes = list(data.dtypes)
     elif isinstance(data, pd.Series) and (

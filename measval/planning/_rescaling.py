@@ -51,14 +51,14 @@ def averaged_error(reading: Input, error: Error, shrink: float, model: Model) ->
 
 
 class Rescaler:
-    """The derivatives of a scalar result, from which it is rebuilt with other sizes of error."""
+    """Recalculates a scalar result from its derivatives, with other sizes for some errors."""
 
     def __init__(self, result: Any, what: str) -> None:
         value = checked_scalar(result, what)
         self.result, self.partials = wrap(value), partials_of(value)
 
     def summed(self) -> "Rescaler":
-        """A rescaler with the same figures, whose cost does not grow with the readings."""
+        """Return an equivalent, faster rescaler, with each array input summed to one reading."""
         uses = Counter(error.source.id for each in self.partials for error in each.input.errors)
         short = copy.copy(self)
         short.partials = [_summed(each, uses) for each in self.partials]
@@ -72,7 +72,7 @@ class Rescaler:
         return self._where(lambda _, error: not error.source.shared)
 
     def select(self, of: Any) -> Selection:
-        """The errors that an input, a source, a name in a budget, or a list of these means."""
+        """Find the errors that `of` names: an input, a source, a budget row, or a list."""
         if isinstance(of, list | tuple) and of:
             return set().union(*map(self.select, of))
         if isinstance(of, str):
@@ -133,7 +133,7 @@ class Rescaler:
         return wrap(Value(self.result.nominal, self.result._unit, _gradient(partials)))
 
     def changed_input(self, selection: Selection, change: Change) -> Measured | None:
-        """The input that has the selected errors, with only those. None if several have."""
+        """Return the input that has the selected errors, with only those; None if several do."""
         ids = {key for key, _ in selection}
         inputs = [partial.input for partial in self.partials if partial.input.id in ids]
         if len({reading.origin for reading in inputs}) > 1:

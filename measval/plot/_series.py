@@ -42,7 +42,7 @@ class _Drawn(NamedTuple):
         return bool(near.sum() > np.isfinite(self.y).sum() / 2)
 
     def likeness(self, other: "_Drawn") -> tuple[bool, ...]:
-        """Signs that two drawings are of one series, with the most certain first."""
+        """Return tests of whether two plots show one series, with the most certain first."""
         points, band = (other, self) if self.banded else (self, other)
         return (
             self.label is not None and self.label == other.label,

@@ -146,7 +146,7 @@ class Contents:
         return self.results[-1]
 
     def _add(self, key: str | None, thing: Any, among_results: bool) -> bool:
-        """Add an item that `results` and `extras` both take. False if it is of another kind."""
+        """Add a verdict, reconciliation, DataFrame, table or fit. Return False for all else."""
         if isinstance(thing, Conformance):
             self._add_verdict(key, thing, among_results)
         elif isinstance(thing, Reconciliation):

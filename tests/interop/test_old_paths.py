@@ -56,3 +56,8 @@ def test_the_pickle_opens_before_measval_is_imported():
 @pytest.mark.parametrize("path", MOVED)
 def test_every_old_module_leads_to_one_that_exists(path):
     assert [name for name in vars(importlib.import_module(f"measval.{path}")) if name[0] != "_"]
+
+
+@pytest.mark.parametrize("name", ["resolution", "uniform"])
+def test_a_function_that_moved_inside_a_public_package_opens(name):
+    assert pickle.loads(f"cmeasval.stats._type_b\n{name}\n.".encode()) is getattr(stats, name)

@@ -66,3 +66,21 @@ def test_functions_with_no_rule_refuse_uncertain_values():
     for function in (math.ulp, math.frexp, standard.sqrt, standard.floor, float, int):
         with pytest.raises(TypeError, match=r"\.nominal.*measval\.math.*propagate"):
             function(Measured(4.0, bias=0.1))
+
+
+@pytest.mark.parametrize("x", [Measured(0.5, bias=0.01), Measured([0.5, 0.7], bias=0.01)])
+@pytest.mark.parametrize(
+    ("name", "count"),
+    [*((name, 2) for name in ONE.split() if name != "log"), ("log", 3), ("floor", 2)]
+    + [(name, count) for name in ("atan2", "fmod", "pow", "remainder") for count in (1, 3)],
+)
+def test_a_wrong_number_of_arguments_is_refused(x, name, count):
+    with pytest.raises(TypeError, match="argument"):
+        getattr(math, name)(*[x] * count)
+
+
+@pytest.mark.parametrize("x", [Measured(0.5, bias=0.01), Measured([0.5, 0.7], bias=0.01)])
+def test_a_method_refuses_a_wrong_number_of_arguments(x):
+    for call in (lambda: x.arctan(x), x.fmod, lambda: x.arctan2(x, x)):
+        with pytest.raises(TypeError, match="arguments"):
+            call()

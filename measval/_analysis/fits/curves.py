@@ -219,7 +219,7 @@ class Inverse:
         return roots
 
     def _refined(self, y: Array, under: Array, over: Array) -> Array:
-        """The roots, given x values at which the curve is `under` y and `over` y."""
+        """Find x for each y, between an x where the curve is `under` y and one `over` it."""
         x = under / 2 + over / 2
         active: Array = np.arange(len(y))
         tolerance: Array = 4 * _EPS * np.abs(x) + 1e-9 * np.abs(over - under)

@@ -42,7 +42,7 @@ class ExtrapolationWarning(MeasvalWarning):
 
 
 class Scatter(NamedTuple):
-    """The precision index of a new reading at each point, and the estimate that it is from."""
+    """The standard deviation of a new reading at each fitted point, with its dof."""
 
     indices: Array
     dof: float

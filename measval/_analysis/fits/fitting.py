@@ -72,7 +72,7 @@ def _fitted(curve: Curve, x: Value | tuple[Value, ...], y: Value, weighting: str
 
 
 def _frozen_scatter(solution: Solution, scatter: Scatter, unit: Unit, name: str) -> Input:
-    """The curve's own errors. They are shared, as every use of the curve has the same ones."""
+    """Make the input that holds the curve's errors from scatter. All uses of it share them."""
     count = len(solution.parameters)
     errors = []
     for profile in np.eye(count):

@@ -168,7 +168,7 @@ class Solution(NamedTuple):
 
 
 class Problem(NamedTuple):
-    """A curve and its points. With `errors`, a point's weight is `unit` over its error."""
+    """A curve and its data points. With `errors`, a point's weight is `unit` / its error."""
 
     curve: Curve
     x: Array
@@ -356,7 +356,7 @@ def _starts(problem: Problem, plain: Solution | None, found: list[Solution]) -> 
 
 
 def _reweighted(problem: Problem, errors: OwnErrors, solution: Solution) -> Array:
-    """The fit with each error in x converted to an error in y, by the curve's slope."""
+    """Return starting parameters, from a fit that turns errors in x into errors in y."""
     for _ in range(3):
         sizes = errors.across(problem.derivatives(solution, errors))[0]
         if not sizes.all():
@@ -367,7 +367,7 @@ def _reweighted(problem: Problem, errors: OwnErrors, solution: Solution) -> Arra
 
 
 def _better_line(problem: Problem, errors: OwnErrors, best: Solution | None) -> Iterator[Array]:
-    """Try every direction of a line, whose χ² has a closed form. Yields any better start."""
+    """Try lines of every slope. Yield the best one's parameters if it improves on `best`."""
     curve, rise = problem.curve, np.ptp(problem.y) / 2 or 1.0
     # In these units the points span ±1 both ways.
     x, y = curve.design(problem.x, curve.guess)[:, 1], problem.y / rise

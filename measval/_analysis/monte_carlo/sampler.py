@@ -48,7 +48,7 @@ class _Variables(NamedTuple):
 
 
 class _Estimates(NamedTuple):
-    """The variables that have finite dof, the estimate of each, and those estimates' dof."""
+    """Groups the random variables that have finite dof by the estimate of their size."""
 
     rows: Array
     estimate: Array

@@ -88,7 +88,10 @@ class Balances:
         self.left_out = self._leave_out_missing()
 
     def take_as_one_quantity(self, corrected: Array) -> bool:
-        """If the balances only made the readings equal, weight them as `weighted_mean` does."""
+        """If the balances only make the readings equal, weight them as `weighted_mean` does.
+
+        Return whether the problem has changed, and must be solved again.
+        """
         try:
             changes = [comparable(value.unit, self.values[0].unit) for value in self.values]
         except UnitError:

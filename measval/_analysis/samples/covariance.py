@@ -38,7 +38,7 @@ def one_each(given: Any, count: int, argument: str, labels: Any = None) -> list[
 
 
 def labels_and_names(things: Any, count: int, names: Any) -> tuple[Any, list[Any]]:
-    """The labels and the names of some values. Each defaults to the other."""
+    """Return the values' labels (dict or pandas keys) and names. Each defaults to the other."""
     labels = labels_of(things)
     if names is None:
         return labels, [None] * count if labels is None else list(map(str, labels))

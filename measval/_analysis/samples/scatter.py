@@ -100,7 +100,7 @@ def _is_common(term: Term, jacobian: Jacobian) -> bool:
 
 
 class _Split(NamedTuple):
-    """A Jacobian as its common terms, and a matrix of the rest."""
+    """A Jacobian in two parts: the terms that many points share, and a matrix of the others."""
 
     common: Jacobian
     space: Space

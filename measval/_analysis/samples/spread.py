@@ -108,5 +108,5 @@ def is_far_above(chi_squared: float, dof: int, error_dof: float, level: float = 
 
 
 def is_far_below(ratio: Any, dof: Any, level: float = 1e-6) -> Any:
-    """Whether scatter of `ratio` times the stated precision is under a third, and significant."""
+    """Whether `ratio`, of scatter to stated precision, is under 1/3 and not so by chance."""
     return (ratio < 1 / 3) & (special.chdtr(dof, dof * ratio**2) < level)

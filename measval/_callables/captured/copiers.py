@@ -109,7 +109,7 @@ class _ClassCopy(ABCMeta):
 
 
 def class_copier(kind: type) -> Copier | None:
-    """Copies a class as a sibling. In a subclass, `super()` would find the original's methods."""
+    """Return a `Copier` for a class. The copy has the same bases, so that `super()` works."""
     if type(kind) not in (type, ABCMeta, _ClassCopy) or issubclass(kind, BaseException):
         return None
     members = {key: each for key, each in vars(kind).items() if type(each) not in _STORAGE}

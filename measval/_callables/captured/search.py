@@ -45,7 +45,7 @@ class _Namespace(NamedTuple):
 
 
 class CapturedValues:
-    """The search of one call. `values` are the uncertain nodes, with the arguments first."""
+    """Finds the uncertain `values` that a call of f can access, with the arguments first."""
 
     def __init__(
         self, f: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]

@@ -55,7 +55,7 @@ class Proxy(Measured):
         return self.shape[0] if self.shape else super().__len__()
 
     def _following(self, method: Callable[[Measured, Any], Measured], argument: Any) -> Measured:
-        """Apply a conversion or an index, which does not count as a use. Returns a proxy."""
+        """Convert or index the value, and return a new proxy. This does not count as a use."""
         original, used_before = self._original, self._node in self._used
         result = method(self, argument)
         if original is None or not isinstance(result, Measured):

@@ -28,7 +28,7 @@ from measval._errors import InputError, MeasvalError
 
 
 class Made(NamedTuple):
-    """An object among the results: each instance that f made, with the numbers that made it."""
+    """An object that f returned: each instance of it, with the arguments that gave it."""
 
     examples: list[tuple[Sequence[Any], Any]]
 

@@ -260,7 +260,7 @@ class Binder:
         return FloatCall(name, [argument], lambda numbers, _: as_quantity(numbers[0], unit))
 
     def _plain(self, thing: Any, path: Path) -> FloatCall:
-        """A plain array as an argument. Cells that are not floats are passed on by position."""
+        """Prepare an argument that is a plain array. Cells that are not floats go by index."""
         name, cells = argument_name(path, self._names), np.asarray(thing)
         floats = cells.dtype.kind == "f"
         value = as_value(thing) if floats else exact(np.arange(cells.size).reshape(cells.shape))

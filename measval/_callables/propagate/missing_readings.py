@@ -56,7 +56,7 @@ class MissingReadings:
         del evaluation.results
 
     def _moved(self, evaluation: Evaluation, number: int, base: Array) -> Array | None:
-        """Which results change when the fillers do; None if f fails at the other fillers."""
+        """Find the results that depend on the numbers put in for NaN; None if f fails."""
         filled, moved = self.fillers[number], None
         low, high = filled.min(), filled.max()
         for other in (low, high) if low < high else (0.99 * low - 1e-9, 1.01 * low + 1e-9):

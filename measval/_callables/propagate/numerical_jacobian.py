@@ -73,7 +73,7 @@ class NumericalJacobian:
                     self._by_columns(number)
 
     def _elementwise(self, shape: Shape, numbers: list[int]) -> bool:
-        """Move all the readings at once, if each result depends on one of them alone."""
+        """Differentiate by moving all readings at once; False if a result depends on several."""
         places = np.arange(math.prod(shape)).reshape(shape if math.prod(shape) > 1 else ())
         layouts = [placed(places.shape, result, self._by_row) for result in self._shapes]
         pairs = [(a, b) for a, b in zip(layouts, self._shapes, strict=True) if a is not None]

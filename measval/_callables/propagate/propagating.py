@@ -114,14 +114,14 @@ class Library:
 
 
 class Class(Library):
-    """A class, or anything else that can be called and has functions of its own."""
+    """A wrapped class or callable object. Calls of it and of its functions propagate errors."""
 
     def __init__(self, original: Any, declared: Declared) -> None:
         super().__init__(original, declared)
         vars(self)["_measval_box"] = BlackBox(original, declared, MeasuredObject)
 
     def _measval_units(self, name: str) -> Declared:
-        """The units for a member. Those by position belong to the constructor, if it has any."""
+        """Return a member's declared units. Units given by position are for the constructor."""
         positional = not positional_names(self.__wrapped__)
         return Declared.of_member(self._measval_declared, name, positional)
 

@@ -20,7 +20,7 @@ _GROWTH = 8
 
 
 class FlatTerm(NamedTuple):
-    """Row j is `coefficient[j]` times row `row_indices[j]` of `chain`."""
+    """A Jacobian term whose row j is `coefficient[j]` times row `row_indices[j]` of `chain`."""
 
     coefficient: Array
     row_indices: Array

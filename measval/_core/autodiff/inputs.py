@@ -248,7 +248,7 @@ class Input:
 
     @property
     def has_history(self) -> bool:
-        """Whether it is related to other inputs in a way that derivatives cannot show."""
+        """Whether it repeats errors of other inputs, which `double_counting.py` checks for."""
         return bool(self.history.replaces or self.history.by_magnitude)
 
     @property
@@ -269,7 +269,7 @@ class _Total:
 
 
 class Variance:
-    """Adds up u² of a scalar input by input. It gives NaN unless all inputs are originals."""
+    """Adds up a scalar's variance, one input at a time. Every input must be `is_original`."""
 
     __slots__ = ("latest", "own", "shared")
     own: float
@@ -308,7 +308,7 @@ class Variance:
         self.latest = total
 
     def standard(self) -> float:
-        """u; or NaN if an input was declined, or a square may have overflowed or underflowed."""
+        """Return the standard uncertainty; NaN after an unsuitable input or an overflow."""
         square = self.own
         if self.shared is not None:
             for total in self.shared.values():

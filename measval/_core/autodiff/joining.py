@@ -115,7 +115,7 @@ def concatenated(pieces: Sequence[Jacobian]) -> Jacobian:
 
 
 def _slots(pieces: Sequence[Jacobian], by_basis: bool) -> dict[Hashable, list[tuple[int, Term]]]:
-    """Terms that can share one term of the result: at most one from each piece."""
+    """Group the pieces' terms, with at most one from each piece. Each group becomes one term."""
     slots: dict[Hashable, list[tuple[int, Term]]] = {}
     for number, piece in enumerate(pieces):
         seen: Counter[int] = Counter()

@@ -37,7 +37,7 @@ _new_tuple: Any = tuple.__new__
 
 
 class Taped(Jacobian):
-    """A Jacobian that is stored as the links to its operands until its terms are needed."""
+    """A Jacobian that stores only its operands and local derivatives, until it is needed."""
 
     __slots__ = ("_serial", "_sweeps", "length", "links")
 
@@ -103,7 +103,7 @@ class LongTaped(Taped):
 
 
 def recorded(result: Numeric, links: Sequence[Link]) -> Jacobian:
-    """The Jacobian of `result`, from its links. A link's arrays may also be floats or None."""
+    """Put an operation on the tape, and return its Jacobian. Each operand has one `Link`."""
     live, length = [], 1
     for link in links:
         operand, scale, times, over = link
@@ -159,7 +159,7 @@ def is_constant(derivatives: Any) -> bool:
 
 
 def kept_alive(jacobian: Jacobian) -> tuple[set[int], set[int]]:
-    """The ids of the long arrays that it holds: its inputs' nominals, and all others."""
+    """Return the ids of the long arrays that a Jacobian holds: those of inputs, and others."""
     return (jacobian.inputs, jacobian.held) if type(jacobian) is LongTaped else (set(), set())
 
 
@@ -178,7 +178,7 @@ def _swept(root: Taped) -> tuple[Term, ...]:
 
 
 def _sweep(root: Taped, settling: bool) -> tuple[Term, ...]:
-    """Visit each step once, after all steps that use it, without recursion."""
+    """Apply the chain rule backwards along the tape, and return the Jacobian terms of `root`."""
     adjoints: dict[int, _Adjoint] = {}
     waiting = [(root._serial, _adjoint(root, 1.0, None))]
     ends: list[_Adjoint] = []

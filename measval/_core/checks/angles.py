@@ -27,7 +27,7 @@ EDGES = sorted(
 
 
 class Tracked(Unit):
-    """The unit of an angle, with a record of what the user's code has done to its number."""
+    """An angle unit that records the constant factors, such as π, that scaled its value."""
 
     __slots__ = ("by_hand", "factors")
     by_hand: bool
@@ -87,7 +87,7 @@ def _factor_warning(unit: Unit) -> tuple[str, ...]:
 
 
 def if_converted(*units: Unit) -> tuple[str, ...]:
-    """For units that are converted with a factor, though the user did not ask for it."""
+    """Return a warning text if one of these units, which are converted, is from `np.degrees`."""
     if not any(map(is_by_hand, units)):
         return ()
     return (
@@ -115,7 +115,7 @@ def function_unit(unit: Unit, operands: list[Unit]) -> Unit:
 
 
 def if_divided(unit: Unit, action: str) -> tuple[str, ...]:
-    """For the argument of exp, log and the like, where `angle / 90` was meant as a ratio."""
+    """Return a warning text if an angle such as `angle / 90` is used as a ratio, as in exp."""
     if type(unit) is not Tracked or unit.by_hand or is_in_radians(unit):
         return ()
     return (
@@ -136,5 +136,5 @@ def if_converted_twice(unit: Unit, target: Unit) -> tuple[str, ...]:
 
 
 def mix_as_floats(first: Unit, second: Unit) -> bool:
-    """Whether one unit is marked degrees and the other is plain. They need no conversion."""
+    """Whether one unit is from `np.degrees` and the other is plain. Neither is then converted."""
     return (is_by_hand(first) and second.plain) or (first.plain and is_by_hand(second))

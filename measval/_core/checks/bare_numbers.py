@@ -22,7 +22,7 @@ _SAMPLE = 256  # the number of readings examined, so that a loop of assignments 
 
 @lru_cache(maxsize=512)
 def ratio_scale(unit: Unit) -> float:
-    """0.01 for % and 1e-6 for ppm; 1 for any unit that is no scaled ratio."""
+    """Return the size of a ratio unit: 0.01 for %, 1e-6 for ppm, and 1 if it is no ratio."""
     if unit.plain or unit.dimensions or unit.angle:
         return 1.0
     scale = root_factor(unit)

@@ -52,7 +52,7 @@ class ViewTracker:
         return cls(np.zeros(nominal.shape, np.uint32, order))
 
     def view(self, stamps: Any) -> "ViewTracker | None":
-        """The tracker of a part, given the same part of `stamps`; None if numpy made a copy."""
+        """Return a tracker for a slice, given that slice of `stamps`; None if numpy copied it."""
         return ViewTracker(stamps, self) if np.may_share_memory(stamps, self.stamps) else None
 
     def check_read(self, key: Any = ...) -> None:

@@ -13,6 +13,7 @@ from measval._core.number.indexing import Flat, Indexing, Result
 from measval._core.numpy.shapes import moved
 from measval._core.ops.coercion import as_value
 from measval._core.ops.elementary import UFUNCS
+from measval._errors import UnsupportedError
 
 
 def _function_as_method(function: Any) -> Any:
@@ -25,6 +26,10 @@ def _function_as_method(function: Any) -> Any:
 
 def _ufunc_as_method(ufunc: np.ufunc) -> Any:
     def method(self: Any, *others: Any) -> Any:
+        if len(others) != ufunc.nin - 1:
+            raise UnsupportedError(
+                f"x.{ufunc.__name__}() takes {ufunc.nin - 1} arguments, not {len(others)}"
+            )
         result = by_ufunc(ufunc, (self, *others))
         if result is None:
             return self._wrap(UFUNCS[ufunc](*map(as_value, (self, *others))))

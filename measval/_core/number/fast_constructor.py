@@ -34,7 +34,7 @@ _texts: dict[Any, Any] = {}  # by (size, unit), for sizes that are text or a pai
 
 
 def _sizing_of_text(size: Any, unit: Unit) -> Sizing | None:
-    """The cached sizing of a size given as text or as a pair. None if it warns or is refused."""
+    """Return the cached `Sizing` for a size such as "0.1%" or (-1, 2); None if it must warn."""
     sizing: Sizing | None = _texts.get((size, unit))
     if sizing is None or not sizing.holds():
         warnings: list[str] = []

@@ -83,7 +83,7 @@ def _parameters(function: Any) -> _Parameters:
 def bound(
     function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]
 ) -> tuple[tuple[Any, ...], dict[str, Any]]:
-    """The required arguments in order, and the options that differ from their defaults."""
+    """Split a numpy call into its required arguments, and the options that are not defaults."""
     names, required, defaults = _parameters(function)
     named = dict(zip(names, args, strict=False))
     for name in named.keys() & kwargs.keys():

@@ -17,7 +17,7 @@ from measval._errors import InputError
 
 
 def _matching(value: Value, axis: Any, nominal: Any, keep: Any = True) -> Value:
-    """Give each result the errors of the first reading along the axis that equals it."""
+    """Give a minimum or maximum the errors of the first reading that equals it."""
     axes = axes_of(value, axis)
     rows = lanes(value, axes)
     if not rows.array.size:

@@ -71,7 +71,7 @@ def _keeping(unit: Unit) -> UnitPlan:
 
 
 def _refusal(operand: int, action: str, fix: str) -> UnitPlan:
-    """A plan that raises. Its check can give the operand's name, which a rule does not know."""
+    """Return a plan that raises a `UnitError`, with the operand's name, when it is followed."""
 
     def check(*operands: Value) -> None:
         value = operands[operand - 1]

@@ -241,7 +241,7 @@ def factor_for(size: Size, channel: Channel, argument: str) -> float:
 def resolve(
     size: Size, channel: Channel, readings: Readings, argument: str
 ) -> tuple[float, Array | None]:
-    """The size in the channel's unit: a float, and a flat array if it varies by element."""
+    """Return a size in the channel's unit: a factor, and an array if it varies by reading."""
     shape = readings.shape
     if size.of == "datasheet":
         lines = datasheet_lines(size, channel, argument, warn_of_units)

@@ -412,7 +412,7 @@ def id_of(text: str) -> int:
 
 
 def claimed(text: str, definition: str) -> Key:
-    """The one `Key` for this text. Raises if a source in use defines the text differently."""
+    """Return the `Key` for this text. Raise if a source in use defines that key differently."""
     with _lock:
         if getattr(_in_use.get(text), "definition", definition) != definition:
             gc.collect()  # a key that only garbage holds is not in use

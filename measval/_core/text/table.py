@@ -115,7 +115,7 @@ class Table:
 def from_rows(
     title: str, rows: Sequence[Mapping[str, Cell]], order: Sequence[str], notes: Iterable[str] = ()
 ) -> Table:
-    """A table with the first heading of `order`, and each other one that some row has."""
+    """Make a table with its columns in `order`. Empty columns after the first are left out."""
     columns = {heading: [row.get(heading) for row in rows] for heading in order}
     kept = [order[0], *(heading for heading in order[1:] if any(columns[heading]))]
     return Table(title, {heading: columns[heading] for heading in kept}, notes)

@@ -34,7 +34,7 @@ def contributions(terms: Sequence[Term], shape: Shape) -> Parts:
 
 
 def _connected(terms: Sequence[Term]) -> list[list[Term]]:
-    """Split the terms into groups that share no reading and no per-element estimate."""
+    """Split Jacobian terms into independent groups, which share no reading and no estimate."""
     leader = list(range(len(terms)))
 
     def find(number: int) -> int:
@@ -136,7 +136,7 @@ class _Expansion:
             self._signed(rows, _over_columns(space, halves), _over_columns(space, centres))
 
     def _signed(self, rows: Rows, halves: Array, centres: Array) -> None:
-        """Independent errors with signed limits: a negative θ swaps the sides of each."""
+        """Add independent errors with signed limits. A negative derivative swaps the sides."""
         offset, centre, below, above = split_limits(halves, centres)
         sides = rows @ offset, rows @ centre, norm(rows, below, above), norm(rows, above, below)
         self.found.sides.append(Sides(*(side.reshape(self.shape) for side in sides)))
@@ -162,7 +162,7 @@ class _Expansion:
 
 
 def _poolable(uses: Uses) -> bool:
-    """Whether the errors can be pooled. Shared signed limits must be summed before splitting."""
+    """Whether these errors may go in a `Pool`. Shared signed limits must be added up first."""
     once = len(uses) == 1 and uses[0][0].size == 1
     return once or not any(error.source.shared and error.centre for _, error in uses)
 

@@ -186,7 +186,7 @@ def _student_below(cutoff: float, otherwise: float, dof: Numeric, tail: float) -
 
 @lru_cache(maxsize=32)
 def _series(tail: float) -> Array | None:
-    """The Chebyshev series of log t in 2/dof - 1, for dof ≥ 1. None if it differs from scipy."""
+    """Fit a Chebyshev series to log t as a function of 2/dof - 1; None if it is not accurate."""
 
     def logarithm(x: Any) -> Any:
         return np.log(-_stdtrit()(2 / (x + 1), tail))

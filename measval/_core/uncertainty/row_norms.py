@@ -201,7 +201,7 @@ def _is_partition(matrix: chain.Sparse) -> bool:
 
 
 def _signed_sum(terms: list[FlatTerm], above: Array, below: Array) -> Array:
-    """Σ θ²·weight, where the weight depends on the sign of θ."""
+    """For each row, sum derivative² times `above`, or times `below` where it is negative."""
     if len(terms) > 1:
         raise NotFactorableError
     coefficient, row_indices, factors = terms[0]

@@ -131,7 +131,7 @@ def scalar_components(
 
 
 def independent_components(derivatives: dict[Any, float], scale: float) -> ScalarComponents | None:
-    """Fast route for a result of the user's own scalar readings; None for any other."""
+    """Calculate the components quickly if all inputs are scalar readings; otherwise give None."""
     limits, indices, dofs = [], [], []
     for key, derivative in derivatives.items():
         if type(key) is not Input:

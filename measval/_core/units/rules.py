@@ -41,7 +41,7 @@ def fix_for_offset(unit: Unit) -> str | None:
 
 
 def fix_for_zero(unit: Unit) -> str | None:
-    """Like `fix_for_offset`, for any scale with an arbitrary zero, such as gauge pressure."""
+    """Return advice on how to multiply a value in °C, °F or gauge pressure; otherwise None."""
     if unit.kind is Kind.GAUGE:
         return 'add the barometer first, or subtract Measured(0, "psig") for a difference'
     return fix_for_offset(unit)

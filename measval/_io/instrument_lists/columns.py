@@ -78,7 +78,7 @@ class Layout(NamedTuple):
 
 
 def folded(text: str) -> str:
-    """The text without capitals, spaces or punctuation, except what keeps 1-2 apart from 12."""
+    """Normalise text for matching: lower case, with punctuation kept only between digits."""
     return re.sub(r"(?<!\d)[\W_]|[\W_](?!\d)", "", text.casefold())
 
 

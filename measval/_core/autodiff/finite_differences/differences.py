@@ -162,7 +162,7 @@ class Differences:
         return best
 
     def _widened(self, best: Estimate, steps: Array, u: Array, hidden: Array) -> Estimate:
-        """Try longer steps where rounding dominates, or where a `hidden` result did not move."""
+        """Try longer steps where rounding error dominates, or a `hidden` result did not move."""
         size = np.abs(self._x)
         for wide in (1.1e-5 * size, np.where(u < np.inf, u, 0.0), 1.1e-2 * size, 1.1e-5 + 0 * size):
             level = best.scale == 0
@@ -200,7 +200,7 @@ class Differences:
     def _past_noise(
         self, best: Estimate, noisy: Array, side_derivative: Array
     ) -> tuple[Array, Array]:
-        """Use the trend where no short step converged. Also returns where it is unreliable."""
+        """Fit a trend to the `noisy` results. Return the derivatives, and which are unsure."""
         slight = noisy & (best.error <= 0.005 * best.scale)
         departure, one_sided, _ = find_departure(self._around, best.tangent, slight, slight)
         noisy = noisy & (~slight | (departure.miss != 0) & ~one_sided)

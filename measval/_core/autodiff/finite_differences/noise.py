@@ -333,7 +333,7 @@ def one_of_few_jumps(
 
 
 def is_lone(around: SamplePoints, jump: Array, place: Array) -> Array:
-    """Whether f is smooth over a wide span except for this jump, as between two correlations."""
+    """Whether this is f's only jump over a wide span, as where one formula replaces another."""
     wanted = jump > 0
     if not wanted.any():
         return wanted
@@ -380,6 +380,6 @@ def _leading(around: SamplePoints, departure: Departure) -> tuple[Array, Array, 
 
 
 def _shared(around: SamplePoints, departure: Departure, lead: Array, height: Array) -> Array:
-    """The jumps of a reading's other results, taken in proportion to their misses."""
+    """Estimate each result's jump from the one that was searched, in proportion to its miss."""
     jump = np.abs(departure.miss) * (height / np.abs(departure.miss[lead]))[around.owner]
     return np.where(np.isfinite(jump) & ~around.is_faint(jump), jump, 0.0)

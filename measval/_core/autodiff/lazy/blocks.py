@@ -92,7 +92,7 @@ class Program:
         return shared_out(piece, _cuts(self.shape), thread_count(math.prod(self.shape)))
 
     def run(self, watched: int = -1) -> list[tuple[float, float, bool, bool]]:
-        """Run the calls. Returns the result of `loops.run` for each piece."""
+        """Run the calls. For each piece of the arrays, return the range of the slot `watched`."""
         run = partial(loops.run, self.calls, watched=watched)
         return self.in_pieces(lambda _, slots, size: run(slots, size))
 

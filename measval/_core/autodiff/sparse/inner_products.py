@@ -18,7 +18,7 @@ def single_row(factors: Chain, row: int) -> Array:
 
 
 def inner(first: Chain, rows: Array, second: Chain, others: Array) -> Array:
-    """For each j, row `rows[j]` of `first` times row `others[j]` of `second`."""
+    """For each j, return row `rows[j]` of `first` dotted with row `others[j]` of `second`."""
     if not len(rows):
         return np.zeros(0)
     if first and rows.min() == rows.max():

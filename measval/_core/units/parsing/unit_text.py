@@ -170,7 +170,7 @@ def _is_pressure(terms: list[Term], registry: Any) -> bool:
 
 
 def _is_density_times_pressure(terms: list[Term], registry: Any) -> bool:
-    """Whether it is like "kg/m**3*Pa", which flow equations mean as Python does."""
+    """Whether the unit is like "kg/m**3*Pa", where the Pa is surely not in the denominator."""
     is_density = lookup.dimensions_of(terms[:-1], registry) == {"[mass]": 1, "[length]": -3}
     return is_density and _is_pressure(terms[-1:], registry)
 
