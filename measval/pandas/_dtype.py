@@ -131,7 +131,7 @@ def _joins_in(others: list[Any], unit: Unit) -> bool:
 
 
 def register_with_dask() -> None:
-    """Register once. Each new column calls this, because Dask may be imported later."""
+    """Register the dtype with Dask, if that has been imported. Each new column calls this."""
     if hasattr(sys.modules.get("dask.dataframe"), "from_pandas"):
         _register_dtype()
 

@@ -328,7 +328,7 @@ def parameter_errors(
 
 
 def lowest(problem: Problem, plain: Solution | None) -> Solution:
-    """Solve from several starting points, and return the solution with the smallest residuals."""
+    """Solve from the unweighted solution `plain` and from other starts. Return the best fit."""
     found: list[Solution] = []
     failures = []
     for start in _starts(problem, plain, found):

@@ -90,7 +90,7 @@ for _name in (
 
 @cache
 def _class_for(kind: type) -> Any:
-    """The proxy class for a value of this class, so that a user's subclass keeps its methods."""
+    """Return a `Proxy` class that derives from `kind`, so a user's subclass keeps its methods."""
     if kind is Measured:
         return Proxy
     return kind if issubclass(kind, Proxy) else type(kind.__name__, (Proxy, kind), {})

@@ -259,7 +259,7 @@ def _holds_errors(things: Any) -> bool:
 
 
 def _is_record(thing: Any) -> bool:
-    """Whether this is a plain list or array, which may have one entry for each row."""
+    """Whether this may be per-row data: a flat list, or an array or column with no `Measured`."""
     if isinstance(thing, list):
         return all(
             isinstance(each, int | float | str) or (is_measured(each) and not np.ndim(each))

@@ -94,7 +94,7 @@ def _entries(factors: list[Sparse], rows: Array, columns: Array, budget: int) ->
 
 
 def _between(running: Running, values: Array, first: Array, last: Array) -> Array:
-    """Sum `values` from each index in `first` to that in `last`; zero where `last < first`."""
+    """Sum `values` from each index in `first` to that in `last`, which are in the same run."""
     empty = last < first
     if empty.all():
         return np.zeros(len(first))
