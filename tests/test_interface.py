@@ -153,6 +153,17 @@ def test_no_modules_import_each_other_in_a_circle():
     assert set(graphlib.TopologicalSorter(graph).static_order()) == set(IMPORTS)
 
 
+def test_the_circle_that_pandas_requires_has_at_most_four_files():
+    def reached_from(name):
+        found = {name}
+        while new := {to for each in found for to in IMPORTS[each]} - found:
+            found |= new
+        return found
+
+    ((dtype, _),) = CIRCULAR
+    assert len([name for name in reached_from(dtype) if dtype in reached_from(name)]) <= 4
+
+
 def test_a_first_result_needs_no_slow_import():
     code = """if True:
         import sys, pint

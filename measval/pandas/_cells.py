@@ -1,4 +1,4 @@
-"""Convert the cells that pandas passes, select or interpolate rows, and find measured columns."""
+"""Convert the cells that pandas passes, and select or interpolate the rows of a column."""
 
 from typing import Any
 
@@ -12,7 +12,6 @@ from measval._core.ops.coercion import as_value
 from measval._core.units.unit import NUMBER
 from measval._core.value import Value, build, exact
 from measval._errors import InputError, UnsupportedError
-from measval.pandas._dtype import MeasuredDtype
 
 # Methods of `interpolate` whose result lies on the line between two neighbours.
 _BETWEEN_NEIGHBOURS = ("linear", "time", "index", "values", "nearest", "zero", "slinear")
@@ -132,19 +131,3 @@ def interpolated(value: Value, method: str, index: Any, **options: Any) -> Value
     order = present if method == "linear" else present[index[present].argsort(kind="stable")]
     at = on_floats(places(order, len(index)))
     return Value(on_floats(value.nominal), value.unit, blended(value.derivatives, order, at))
-
-
-def measured_columns(data: Any) -> dict[int, Value]:
-    """The measured columns by position, as names may repeat. A Series is one column."""
-    dtypes = [data.dtype] if data.ndim == 1 else data.dtypes
-    places = [at for at, dtype in enumerate(dtypes) if isinstance(dtype, MeasuredDtype)]
-    return {at: read_column(data if data.ndim == 1 else data.iloc[:, at]) for at in places}
-
-
-def nominal_of(data: Any) -> Any:
-    if data.ndim == 1:
-        return pd.Series(read_column(data).nominal, data.index, name=data.name, copy=True)
-    plain = data.copy()
-    for at, value in measured_columns(data).items():
-        plain.isetitem(at, value.nominal.copy())
-    return plain

@@ -20,8 +20,8 @@ from measval._core.numpy.shapes import indexed
 from measval._core.value import Value
 from measval._warnings import warn
 from measval.pandas._array import MeasuredArray
-from measval.pandas._cells import measured_columns, nominal_of
 from measval.pandas._dtype import MeasuredDtype
+from measval.pandas._frames import measured_columns, nominal_of
 from measval.pandas._groups import unit_of_sums
 from measval.pandas._plotting import Plot
 

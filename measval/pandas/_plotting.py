@@ -13,8 +13,8 @@ from measval._core.number.measured import wrap
 from measval._core.text.escaping import as_plot_text
 from measval._core.text.table import with_unit
 from measval._core.units.unit import as_unit
-from measval.pandas._cells import measured_columns, nominal_of
 from measval.pandas._dtype import MeasuredDtype
+from measval.pandas._frames import measured_columns, nominal_of
 
 _WITH_BARS = ("line", "bar", "barh", "scatter")
 _DRAWN = ["number", "datetime", "datetimetz"]

@@ -10,8 +10,9 @@ from measval._core.choices import Model
 from measval._core.number.measured import Measured, wrap
 from measval._errors import InputError, MeasvalError, UnsupportedError
 from measval.pandas._array import MeasuredArray
-from measval.pandas._cells import nominal_of, read_cells, repeated
+from measval.pandas._cells import read_cells, repeated
 from measval.pandas._dtype import MeasuredDtype
+from measval.pandas._frames import nominal_of
 from measval.pandas._plotting import Plot
 
 _HEADINGS = ("nominal", "B", "S", "dof", "U", "units")
