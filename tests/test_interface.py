@@ -178,6 +178,19 @@ def test_a_first_result_needs_no_slow_import():
     assert not {"scipy", "pandas", "matplotlib", "uncertainties"} & set(loaded)
 
 
+def test_importing_a_module_loads_no_part_of_scipy():
+    """Each part takes 0.1 to 0.3 s, which a program that only saves a value must not pay."""
+    code = """if True:
+        import importlib, sys, pandas, pint, scipy
+        before = set(sys.modules)
+        for name in sys.argv[1:]:
+            importlib.import_module(f"measval.{name}")
+        print(*(name for name in set(sys.modules) - before if name.startswith("scipy.")))
+    """
+    names = sorted(IMPORTS.keys() - {"__init__"})
+    assert subprocess.check_output([sys.executable, "-c", code, *names], text=True).split() == []
+
+
 def test_only_compat_reads_frames_and_bytecode():
     clever = re.compile(r"_getframe|\.f_(back|code|locals|globals)|\.co_\w+|__code__|import dis\b")
     package = ROOT / "measval"

@@ -5,7 +5,7 @@ from functools import cached_property, partial
 from typing import Any, cast
 
 import numpy as np
-from scipy import special
+import scipy
 
 from measval._core.arrays import Array, FloatOrArray, Numeric, plain
 from measval._core.autodiff.elementwise import joint_shape
@@ -49,11 +49,11 @@ class _Side:
         return np.where(on_limit, math.inf, clearance / self.standard)
 
     def beyond(self, shift: Numeric = 0.0) -> Numeric:
-        return special.stdtr(self.dof, -self.score(shift))
+        return scipy.special.stdtr(self.dof, -self.score(shift))
 
     def shift_for(self, risk: float) -> Numeric:
         """Return what to add to x, so that the chance of being beyond the limit is `risk`."""
-        return self.inward * (-special.stdtrit(self.dof, risk) * self.standard - self.centre)
+        return self.inward * (-scipy.special.stdtrit(self.dof, risk) * self.standard - self.centre)
 
 
 class Conformance:

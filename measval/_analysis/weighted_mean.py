@@ -8,7 +8,7 @@ from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy
 
 from measval._analysis.covariance_factor import (
     DENSE,
@@ -134,7 +134,9 @@ def _chi_squared(own: Array, shared: Array, apart: Array, rounding: float) -> tu
 def _check_agreement(value: Value, misfits: list[tuple[Array, float, int]]) -> None:
     """Warn if χ² is far too large at any element, allowing for errors that are poorly known."""
     level = _RARE / len(misfits)
-    suspects = [m for m in misfits if m[1] > 2 * m[2] > 0 and special.chdtrc(m[2], m[1]) < level]
+    suspects = [
+        m for m in misfits if m[1] > 2 * m[2] > 0 and scipy.special.chdtrc(m[2], m[1]) < level
+    ]
     if not suspects:
         return
     components = value.components()

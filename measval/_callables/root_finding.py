@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from measval._core.arrays import Array
 from measval._errors import MeasvalError
@@ -80,7 +80,8 @@ def _starts(equations: Equations, guess: Array, typical: Array) -> Iterator[Arra
         return np.nan_to_num(matrix * typical / sizes[:, None], posinf=1e6, neginf=-1e6)
 
     for method in ("hybr", "lm"):
-        yield (optimize.root(residuals, guess / typical, jac=jacobian, method=method).x * typical)
+        solution = scipy.optimize.root(residuals, guess / typical, jac=jacobian, method=method)
+        yield solution.x * typical
     yield guess
 
 

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from measval._core.arrays import Array
 from measval._core.autodiff.jacobian import Jacobian
@@ -53,7 +53,7 @@ class Groups:
         np.cumsum(self.present, out=pointers[1:])
         ids = self.ids[self.present].astype(kind)
         # Changing the format is a counting sort.
-        return sparse.csc_array(
+        return scipy.sparse.csc_array(
             (np.ones(len(ids)), ids, pointers), shape=(self.count, length)
         ).tocsr()
 

@@ -8,7 +8,7 @@ from functools import cache, partial
 from numbers import Real
 from typing import Any
 
-from scipy import optimize
+import scipy
 
 from measval._core.budget.effects import effect_of, partials_of, paths_through
 from measval._core.choices import Model
@@ -75,7 +75,7 @@ def _largest_factor(
         excess(top / 2**octave)
     best = min(found, key=found.__getitem__)
     if found[best] < without * (1 - 1e-12):
-        optimize.minimize_scalar(
+        scipy.optimize.minimize_scalar(
             lambda k: excess(best * k), bounds=(0.5, 2.0), options={"xatol": 1e-12}
         )
     elif without >= target:
@@ -88,7 +88,7 @@ def _largest_factor(
     if good is not None and found[good] < target:
         bad = min(factor for factor in found if factor > good)
         # Where t jumps there is no root, so the answer is the last trial that met the target.
-        optimize.brentq(excess, good, bad, xtol=1e-15 * bad, disp=False)
+        scipy.optimize.brentq(excess, good, bad, xtol=1e-15 * bad, disp=False)
     return largest_good(), min(found.values())
 
 

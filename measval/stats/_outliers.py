@@ -3,8 +3,8 @@
 from typing import Any, get_args
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import special
 
 from measval._analysis.samples.spread import along_axis, checked_significance, spread
 from measval._core.arrays import Array
@@ -23,7 +23,7 @@ def critical_deviation(method: OutlierMethod, n: Any, significance: float = 0.05
         above = -1.6819236 + 1.6386898 * m - 0.00721312 * m**2
         return np.where(n < 65, above / (1 + 0.59286772 * m - 0.00355709 * m**2), 3.0)
     # Thompson's level is for one reading, and Grubbs's for the farthest of N.
-    t = -special.stdtrit(n - 2, significance / (2 * n if method == "grubbs" else 2))
+    t = -scipy.special.stdtrit(n - 2, significance / (2 * n if method == "grubbs" else 2))
     return np.asarray((n - 1) / np.sqrt(n * (1 + (n - 2) / t**2)))
 
 

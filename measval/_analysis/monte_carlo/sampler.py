@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from measval._analysis.measurement_model import Dependence
 from measval._core.arrays import Array
@@ -160,7 +160,7 @@ def _merged(variables: _Variables) -> _Variables:
     kept = own.taken(order[starts])
     kept.effects.data = own_sizes
     traits = map(np.concatenate, zip(kept[1:], others[1:], strict=True))
-    return _Variables(sparse.hstack([kept.effects, others.effects], format="csc"), *traits)
+    return _Variables(scipy.sparse.hstack([kept.effects, others.effects], format="csc"), *traits)
 
 
 def _ordered(variables: _Variables) -> _Variables:

@@ -3,8 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
-from scipy.sparse import csr_array, hstack
+import scipy
 
 from measval._analysis.covariance_factor import (
     DENSE,
@@ -108,7 +107,7 @@ class Balances:
         datasheet = datasheet_sources(self.readings)
         errors = error_factor(self.readings.jacobian.times(factors), datasheet)
         own, shared = at_common_value(errors, in_one_unit(self.readings.nominal), len(datasheet))
-        self._errors = _joined(own / factors, csr_array(shared / factors[:, None]))
+        self._errors = _joined(own / factors, scipy.sparse.csr_array(shared / factors[:, None]))
         self.start = self._tangent(self.start.point, self._first)
         return bool(shared.size)
 
@@ -145,12 +144,14 @@ class Balances:
         space, matrix = written_out(whole.jacobian.taken(self._kept))
         start = space.start_of.get(self._trial.id)
         own = np.arange(0) if start is None else start + np.arange(len(point))
-        derivatives = csr_array((count, len(point))) if start is None else matrix[:, own]
+        derivatives = (
+            scipy.sparse.csr_array((count, len(point))) if start is None else matrix[:, own]
+        )
         others = Space(each for each in space.inputs if each.id != self._trial.id)
         rest = matrix[:, np.delete(np.arange(space.size), own)]
         terms = mapped_terms([(rest, Basis(others, (), (others.size,)))], (count,))
         constants = Jacobian((count,), terms)
-        errors = self._errors, csr_array((count, self._errors.shape[1]))
+        errors = self._errors, scipy.sparse.csr_array((count, self._errors.shape[1]))
         if terms:
             both = _compact(error_factor(concatenated([self.readings.jacobian, constants])))
             errors = both[: len(point)], both[len(point) :]
@@ -194,7 +195,9 @@ def _compact(factor: Sparse) -> Sparse:
 
 
 def _joined(own: Array, shared: Sparse) -> Sparse:
-    return hstack([chain.selection(own, np.arange(len(own)), len(own)), shared], format="csr")
+    return scipy.sparse.hstack(
+        [chain.selection(own, np.arange(len(own)), len(own)), shared], format="csr"
+    )
 
 
 class Projection:
@@ -232,9 +235,9 @@ class Projection:
 
 def _whitened(factor: Sparse) -> tuple[Array, Array]:
     check_size(factor.shape[0] * factor.shape[1], "closing these balances", 4 * DENSE)
-    lower, failed = lapack.dpotrf((factor @ factor.T).toarray(), lower=True)
+    lower, failed = scipy.linalg.lapack.dpotrf((factor @ factor.T).toarray(), lower=True)
     if not failed:
-        whitener = lapack.dtrtri(lower, lower=True)[0]
+        whitener = scipy.linalg.lapack.dtrtri(lower, lower=True)[0]
         if np.abs(whitener).max() < 100:  # so squaring the factor cost few digits
             return whitener, factor.T @ whitener.T
     left, sizes, right = np.linalg.svd(factor.toarray(), full_matrices=False)

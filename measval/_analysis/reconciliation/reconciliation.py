@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy
 
 from measval._analysis.reconciliation.balances import Balances, Closure
 from measval._callables.arguments import quietly
@@ -82,7 +82,7 @@ class Reconciliation:
 
     @cached_property
     def _limit(self) -> float:
-        return float(special.chdtri(self.dof, _SIGNIFICANCE)) if self.dof else 0.0
+        return float(scipy.special.chdtri(self.dof, _SIGNIFICANCE)) if self.dof else 0.0
 
     @property
     def ok(self) -> bool:

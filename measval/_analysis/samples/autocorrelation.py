@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft, special
+import scipy
 
 from measval._analysis.samples.spread import Spread, batch_sums, length
 from measval._core.arrays import Array
@@ -39,9 +39,10 @@ def effective_size(samples: Spread, present: Array) -> tuple[Array, Array]:
     steps = samples.deviations.shape[-1]
     size = np.maximum(samples.size, 2)
     total = length(samples.deviations)[..., None]
-    padded = fft.next_fast_len(2 * steps, real=True)
-    power = np.abs(fft.rfft(samples.deviations / np.where(total > 0, total, 1.0), padded)) ** 2
-    correlations = fft.irfft(power, padded)[..., : steps // 2 * 2]
+    padded = scipy.fft.next_fast_len(2 * steps, real=True)
+    scaled = samples.deviations / np.where(total > 0, total, 1.0)
+    power = np.abs(scipy.fft.rfft(scaled, padded)) ** 2
+    correlations = scipy.fft.irfft(power, padded)[..., : steps // 2 * 2]
     pairs = correlations[..., ::2] + correlations[..., 1::2]
     kept = np.logical_and.accumulate(pairs > 0, axis=-1)
     lags = np.clip(2 * kept.sum(-1) - 1, 0, steps - 2)
@@ -67,7 +68,7 @@ def _allow_for_slow_drift(samples: Spread, present: Array, effective: Array, dof
     for lane in map(tuple, np.argwhere(length(stretches) > index * samples.size)):
         factor, (slow_dof,) = long_run([deviations[lane]], [present[lane]], np.array([True]))
         ratio = np.sum((factor / index[lane]) ** 2)
-        if ratio > 1.5 and special.fdtrc(slow_dof, dof[lane], ratio) < _FALSE_ALARMS:
+        if ratio > 1.5 and scipy.special.fdtrc(slow_dof, dof[lane], ratio) < _FALSE_ALARMS:
             effective[lane], dof[lane] = max(effective[lane] / ratio, 1.0), slow_dof
 
 
@@ -83,7 +84,7 @@ def plainly_autocorrelated(series: Sequence[Array]) -> int | None:
     if levels < 1:
         return None
     tests = levels * sum(each.size for each in series) / steps
-    critical = -special.ndtri(_FALSE_ALARMS / tests)
+    critical = -scipy.special.ndtri(_FALSE_ALARMS / tests)
     for number, deviations in enumerate(series):
         largest = np.abs(deviations).max(-1, keepdims=True)
         sums = deviations / np.where(largest > 0, largest, 1.0)
@@ -117,7 +118,7 @@ def long_run(
     rows = len(deviations[0])
     batch = math.ceil(rows / _MOST_BATCHES)
     sums = np.array([batch_sums(each, batch) for each in deviations])
-    cosines = fft.dct(sums, norm="ortho")[:, 1:]
+    cosines = scipy.fft.dct(sums, norm="ortho")[:, 1:]
     flat, total = _flat_count(cosines[counted]), cosines.shape[1]
     most = max(total // 2, min(total, 9))
     count = int(min(most, max(flat, _FEWEST_COSINES)))

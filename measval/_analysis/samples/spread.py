@@ -5,7 +5,7 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy
 
 from measval._core.arrays import Array, Numeric
 from measval._core.numpy.reductions import axes_of, lanes
@@ -104,9 +104,9 @@ def batch_sums(series: Array, batch: int) -> Array:
 
 def is_far_above(chi_squared: float, dof: int, error_dof: float, level: float = 1e-6) -> bool:
     """Whether χ² is too large for stated errors that have `error_dof`, by an F test at `level`."""
-    return bool(special.fdtrc(dof, min(error_dof, 1e9), chi_squared / dof) < level)
+    return bool(scipy.special.fdtrc(dof, min(error_dof, 1e9), chi_squared / dof) < level)
 
 
 def is_far_below(ratio: Any, dof: Any, level: float = 1e-6) -> Any:
     """Whether `ratio`, of scatter to stated precision, is under 1/3 and not so by chance."""
-    return (ratio < 1 / 3) & (special.chdtr(dof, dof * ratio**2) < level)
+    return (ratio < 1 / 3) & (scipy.special.chdtr(dof, dof * ratio**2) < level)
