@@ -108,7 +108,7 @@ def check_library(package: str) -> None:
 
 
 def variables_of(*functions: PrivateName) -> dict[str, Any]:
-    """The variables of the nearest running call of one of these functions; empty if none runs."""
+    """Return the variables of the first of these functions that is running; empty if none is."""
     for function in functions:
         package = function.package
         for call in library_calls(package) if package in sys.modules else ():

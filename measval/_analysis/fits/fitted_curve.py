@@ -232,7 +232,7 @@ def weighted_problem(
 
 def _within(thing: Any, fitted: Value, argument: str) -> Value:
     at, low, high = _given(thing, fitted.unit, argument), fitted.array.min(), fitted.array.max()
-    # the rounding error of a unit conversion
+    # The slack allows for the rounding error of a unit conversion.
     slack = 1e-12 * (high - low) + 1e-15 * max(-low, high)
     outside = (at.array < low - slack) | (at.array > high + slack)
     if outside.any():

@@ -170,7 +170,7 @@ def _one(declared: Any, what: str) -> Any:
 def _in_si(unit: Unit) -> Unit:
     """The SI base units. pint's base units cannot be used, as they follow the registry's system."""
     if unit.has_gauge:
-        # the conversion is then refused, with advice about the barometer
+        # The conversion to Pa is then refused, with advice about the barometer.
         return as_unit("Pa", unit)
     if not unit.dimensions.keys() <= _BASE_UNITS.keys():
         raise UnitError(f"{unit} has no SI base units: declare this argument's units by name")

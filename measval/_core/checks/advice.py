@@ -103,7 +103,7 @@ def refusal(what: str) -> UnsupportedError:
     return UnsupportedError(_library_advice() or usual)
 
 
-def check_library() -> None:
+def check_calling_library() -> None:
     """Raise or warn now if the calling library would go wrong later without a clear message."""
     calls = list(_library_calls(False))
     if calls and (message := _floats_only(calls)):
@@ -118,13 +118,13 @@ def check_library() -> None:
 def check_unwrapped() -> None:
     """Refuse a ufunc call that xarray makes with the plain array of one of its objects."""
     if caller().package == "xarray":
-        check_library()
+        check_calling_library()
 
 
 def check_ufunc(ufunc: np.ufunc, operands: tuple[Any, ...]) -> None:
     # scipy's root finders call isnan on each result. After that, their C code would hide our error.
     if ufunc is np.isnan:
-        check_library()
+        check_calling_library()
     else:
         check_unwrapped()
     for operand in operands:

@@ -459,7 +459,7 @@ class Measured(ArrayMethods["Measured"]):
         """An object array of scalars, which keeps the uncertainty; never an array of floats."""
         if dtype is not None and np.dtype(dtype) != object:
             raise advice.refusal(f"an array of {np.dtype(dtype)}")
-        advice.check_library()
+        advice.check_calling_library()
         boxes = np.empty(self.shape, dtype=object)
         items = np.ndindex(self.shape)
         whole = (self[position] if position else self for position in items)

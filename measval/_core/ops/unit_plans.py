@@ -321,7 +321,8 @@ def like_units(name: str, left: Unit, right: Unit) -> UnitPlan:
 def like_units_to_angle(name: str, left: Unit, right: Unit) -> UnitPlan:
     def in_radians(plan: UnitPlan) -> UnitPlan:
         if watch := plan.watch:
-            plan = plan._replace(watch=watch._replace(plan_for=lambda x: in_radians(watch[1](x))))
+            plan_for = watch.plan_for
+            plan = plan._replace(watch=watch._replace(plan_for=lambda x: in_radians(plan_for(x))))
         return plan._replace(unit=as_unit("radian", left))
 
     return in_radians(like_units(name, left, right))

@@ -101,7 +101,7 @@ def factored_norm(
     """Calculate `norm` without multiplying the rows out. Also return which rows lost precision."""
     terms, row_unit = _normalised(rows)
     every = sizes if negative is None else np.fmax(sizes, negative)
-    # a missing reading may have no size
+    # A missing reading may have no size.
     unit = every.max(initial=0.0, where=np.isfinite(every)) or 1.0
     sizes = sizes / unit
     above = sizes**power

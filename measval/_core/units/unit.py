@@ -167,7 +167,7 @@ def _base(registry: Any, name: str) -> tuple[Powers, float]:
 
 def _kind(registry: Any, powers: Powers) -> Kind:
     for name, power in powers.items():
-        # inside a product pint renames dB to delta_decibel, which is undefined
+        # Inside a product, pint renames dB to delta_decibel, which is undefined.
         if name not in registry:
             name = name.removeprefix("delta_")
         definition = pint_internals.unit_definitions(registry)[registry.get_name(name)]

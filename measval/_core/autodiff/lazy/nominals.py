@@ -136,7 +136,7 @@ def calculated(function: Callable[..., Any], *operands: Numeric) -> Numeric:
     made = function(*(given(x) if type(x) is np.ndarray else x for x in operands))
     for each in operands:
         if type(each) is Expression:
-            # otherwise a later tape would hold an array that it has not counted
+            # Otherwise a later tape would hold an array that it has not counted.
             each.is_heavy = False
     if not (parts := made.operands):  # x**1, or an expression that is already evaluated
         return made.array

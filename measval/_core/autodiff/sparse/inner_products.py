@@ -68,7 +68,7 @@ def _places(matrix: Sparse, rows: Array, columns: Array) -> Array:
 
 
 def _lookup(matrix: Sparse, rows: Array, columns: Array) -> Array:
-    # for fewer, scipy scans each row, which is slower than bisection
+    # For a few entries, scipy scans each row, which is slower than our bisection.
     if len(rows) > matrix.nnz // 8:
         return np.asarray(matrix[rows, columns]).reshape(-1)
     places = _places(matrix, rows, columns)
